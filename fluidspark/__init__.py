@@ -1,0 +1,29 @@
+"""Community detection on large edge lists, on Apache Spark or in one process."""
+
+from importlib import import_module
+from typing import Any
+
+from fluidspark.errors import FluidsparkError, InputError
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `--help` and Spark's workers import only what they need.
+_HOMES = {
+    "detect": "fluidspark.api.detection",
+    "evaluate": "fluidspark.api.evaluation",
+    "natural_community": "fluidspark.api.around",
+    "track": "fluidspark.api.tracking",
+    "Result": "fluidspark.api.result",
+}
+
+__all__ = ["FluidsparkError", "InputError", "Result", "detect", "evaluate", "natural_community", "track"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fluidspark' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,5 @@
+import sys
+
+from fluidspark.cli import main
+
+sys.exit(main())

@@ -1,0 +1,71 @@
+"""What an algorithm is given, and what it gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidspark.graph import Graph
+from fluidspark.options import Options
+
+UNLABELLED = -1
+
+
+@dataclass(frozen=True)
+class Component:
+    """One connected component, its vertices in a seeded random order. Arrays have a row for each vertex."""
+
+    graph: Graph
+    number: int = 0
+    graph_weight: float = 0.0  # the sum of all vertices' strengths in the whole graph; 0 if this is all of it
+    fluids: tuple[int, ...] = ()  # its share of each -k
+    start: int | None = None  # the --start vertex, if it lies here
+    initial: np.ndarray | None = None  # labels from --init: 0, 1, 2... or UNLABELLED
+    positions: np.ndarray | None = None  # coordinates from --init; NaN for a new vertex
+
+
+class Trial(NamedTuple):
+    """One value tried in a search for k, the resolution or beta: a row of the table `search`."""
+
+    parameter: str
+    value: float
+    communities: int
+    modularity: float
+    description_length: float | None = None
+    chosen: bool = False
+
+
+@dataclass
+class Detection:
+    """A component's communities. Labels are any integers from 0 up: the engine renumbers them."""
+
+    labels: np.ndarray
+    supersteps: int = 0
+    converged: bool = True
+    unsettled: int = 0
+    history: list[tuple[int, float]] = field(default_factory=list)  # (moved, seconds) of each superstep
+    # Labels for each value of the algorithm's parameter. Every component must give the same values.
+    levels: dict[float, np.ndarray] = field(default_factory=dict)
+    # The columns of the algorithm's own per-vertex table: plain values, and labels to be renumbered.
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    groupings: dict[str, np.ndarray] = field(default_factory=dict)
+    # Overlapping communities as (vertex, label, strength) arrays. Each label must also occur in `labels`.
+    memberships: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+    trials: list[Trial] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # for the user; equal ones are counted and shown once
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """A method, as the engine sees it. `detect` gets every component, also a lone vertex, unless `whole` says no."""
+
+    detect: Callable[[Component, Options], Detection]
+    options: tuple[str, ...] = ()  # those it takes, beyond what all take; giving another is an error
+    # From the components' vertex and edge counts, a mask of those that are one community without a run.
+    whole: Callable[[np.ndarray, np.ndarray, Options], np.ndarray] | None = None
+    # Raises InputError unless the options suit it and it can take components of up to (vertices, edges).
+    # It is called with zeros before the input is read, and again as soon as the sizes are known.
+    check: Callable[[int, int, Options], None] | None = None
+    table: str = ""  # the name of its per-vertex table
+    parameter: str = ""  # what its levels and trials vary

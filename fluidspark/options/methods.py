@@ -1,0 +1,72 @@
+"""Options that choose the algorithm, steer the propagation methods and reshape any partition."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fluidspark.options.fields import as_given, number, one_of, option, several, switch, text, whole
+
+# A constant, so that results do not depend on the machine. Such a task needs about 1.5 GB.
+MAX_TASK_EDGES = 25_000_000
+
+
+def fluid_counts(value: Any) -> str | tuple[int, ...]:
+    if isinstance(value, str) and value == "auto":
+        return value
+    try:
+        return tuple(several(whole(1))(value))
+    except ValueError:
+        raise ValueError("expected a whole number of 1 or more, a list such as 4,8,16, or auto") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions:
+    """algorithm"""
+
+    algorithm: str = option(
+        "",
+        text,
+        "multifluid (the default), fluidc (the default with -k), lpa, cdlp, growth, natural, particles, or a "
+        "baseline: louvain, leiden, infomap, walktrap, fastgreedy, leading-eigenvector, spinglass, "
+        "edge-betweenness",
+        metavar="NAME",
+        short="-a",
+    )
+    k: str | tuple[int, ...] | None = option(
+        None, fluid_counts, "fluidc: the number of fluids, a list such as 4,8,16, or auto", metavar="N"
+    )
+    k_search: str = option("short", one_of("short", "full"), "fluidc: how -k auto searches, short or full")
+    restarts: int = option(1, whole(1), "fluidc: keep the best of N runs by modularity", metavar="N")
+    resolution: float | None = option(
+        None,
+        number(above=True),
+        "multifluid, louvain, leiden: higher gives smaller communities",
+        metavar="GAMMA",
+    )
+    levels: bool = option(False, switch, "multifluid: also write the partitions at other resolutions")
+    hop_attenuation: float = option(
+        0.0, number(0, 1), "lpa: the share of its strength that a label loses at each hop", metavar="DELTA"
+    )
+    directed: bool = option(False, switch, "cdlp: a neighbour linked both ways counts twice")
+    seed: int = option(0, whole(-(2**63)), "fixes every random choice (default: 0)", metavar="S")
+    max_supersteps: int = option(100, whole(1), "the cap on supersteps (default: 100)", metavar="N")
+    tolerance: float = option(
+        1e-4, number(0, 1), "the share of unsettled vertices that counts as converged (default: 0.0001)"
+    )
+    max_task_edges: int = option(
+        MAX_TASK_EDGES,
+        whole(0),
+        f"a component with more edges takes the Pregel route; 0 forces it (default: {MAX_TASK_EDGES})",
+        metavar="N",
+    )
+    max_forest_edges: int = option(
+        50_000_000,
+        whole(0),
+        "under Spark, GraphFrames finishes the components if more edges are left after contraction",
+        metavar="N",
+    )
+    connected: bool = option(False, switch, "split a community that falls into pieces")
+    min_size: int = option(
+        1, whole(1), "fold a smaller community into its best-linked neighbour", metavar="N"
+    )
+    init: Any = option(None, as_given, "start from an earlier result or an id/label file", metavar="OLD")
+    match: Any = option(None, as_given, "keep the community numbers of an earlier result", metavar="OLD")

@@ -1,0 +1,41 @@
+"""Options that say where a command runs. None of them changes a result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fluidspark.options.fields import one_of, option, switch, text
+
+
+def settings(value: Any) -> tuple[tuple[str, str], ...]:
+    """Spark settings from a mapping (nested, as TOML reads dotted keys), pairs, or KEY=VALUE texts."""
+    found: dict[str, str] = {}
+    for item in value.items() if isinstance(value, Mapping) else [value] if isinstance(value, str) else value:
+        if isinstance(item, str) and "=" not in item:
+            raise ValueError("expected KEY=VALUE")
+        key, setting = item.split("=", 1) if isinstance(item, str) else item
+        if isinstance(setting, Mapping):
+            found.update((f"{key}.{inner}", leaf) for inner, leaf in settings(setting))
+        else:
+            found[key] = str(setting).lower() if isinstance(setting, bool) else str(setting)
+    return tuple(found.items())
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """where it runs"""
+
+    engine: str = option(
+        "auto",
+        one_of("auto", "local", "spark"),
+        "local (this process, no JVM), spark, or auto: local for local files that fit in memory",
+    )
+    master: str | None = option(None, text, "the Spark master (default: local[*])", metavar="URL")
+    remote: str | None = option(None, text, "a Spark Connect server", metavar="URL")
+    conf: tuple[tuple[str, str], ...] = option(
+        (), settings, "a Spark setting; repeatable", metavar="KEY=VALUE"
+    )
+    scratch: str | None = option(
+        None, text, "a folder that all executors reach, for a Spark run's working files", metavar="DIR"
+    )
+    quiet: bool = option(False, switch, "no progress or notes; warnings are still shown", short="-q")

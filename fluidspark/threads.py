@@ -1,0 +1,36 @@
+"""Threads for kernels, which release the GIL. Work is split so that results never depend on their number."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_state = threading.local()
+
+
+def thread_count() -> int:
+    """The cores this code may use. Spark sets OMP_NUM_THREADS to the cores of a task."""
+    if hasattr(_state, "share"):
+        return int(_state.share)
+    for variable in ("FLUIDSPARK_THREADS", "OMP_NUM_THREADS"):
+        if os.environ.get(variable, "").isdecimal():
+            return max(1, int(os.environ[variable]))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """`function` of each item, in order. Calls within calls share out the same cores."""
+    items = list(items)
+    cores = thread_count()
+    workers = min(cores, len(items))
+    if workers <= 1:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_state, "share", cores // workers))
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,56 @@
+"""Fixtures for all tests: one lazily started SparkSession, and the public test data."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def spark():
+    from fluidspark.options.running import RunOptions
+    from fluidspark.spark.session import get_session
+
+    conf = {
+        "spark.driver.memory": "2g",
+        "spark.sql.shuffle.partitions": "3",
+        "spark.default.parallelism": "3",
+    }
+    session = get_session(RunOptions(master="local[2]", conf=tuple(conf.items())))
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public test data, with graphs/NAME/edges.tsv.gz and files/."""
+    folder = os.environ.get("FLUIDSPARK_TEST_DATA")
+    if not folder:
+        pytest.skip("set FLUIDSPARK_TEST_DATA to the folder of public test data")
+    return Path(folder)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spark" in item.fixturenames:
+            item.add_marker(pytest.mark.spark)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"no test may be skipped in CI: {report.longrepr}"
+    return report
