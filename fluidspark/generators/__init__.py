@@ -1,0 +1,1 @@
+"""Benchmark graphs with known communities, as NumPy arrays. The seed fixes each one."""
