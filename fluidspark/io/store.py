@@ -1,0 +1,126 @@
+"""The few file operations that results and scratch folders need, and the mounted disk that offers them."""
+
+import os
+import re
+import shutil
+import uuid
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):/")
+
+
+def scheme_of(path: str) -> str:
+    """`s3a` for s3a://bucket/key, and nothing for a plain path."""
+    found = _SCHEME.match(path)
+    return found[1].lower() if found else ""
+
+
+def join(folder: str, *names: str) -> str:
+    return "/".join([folder.rstrip("/"), *names])
+
+
+class Store(ABC):
+    """A file system. Paths are text, plain or qualified, and are never patterns. Failures are OSErrors."""
+
+    @abstractmethod
+    def qualify(self, path: str) -> str:
+        """The absolute path with its scheme, as Spark takes it."""
+
+    def local_path(self, path: str) -> Path | None:
+        """Where plain Python finds the path, if it lies on a mounted disk."""
+        return None
+
+    @abstractmethod
+    def exists(self, path: str) -> bool: ...
+
+    @abstractmethod
+    def is_folder(self, path: str) -> bool: ...
+
+    @abstractmethod
+    def read_bytes(self, path: str) -> bytes: ...
+
+    @abstractmethod
+    def write_bytes(self, path: str, data: bytes) -> None:
+        """Replace the file whole or not at all. Missing folders are made."""
+
+    @abstractmethod
+    def make_folder(self, path: str) -> None: ...
+
+    @abstractmethod
+    def delete(self, path: str) -> None:
+        """Remove a file, or a folder with all in it. It need not exist."""
+
+    @abstractmethod
+    def move(self, source: str, target: str) -> None:
+        """Rename to a path that is free, in a folder that exists. An object store copies, then deletes."""
+
+    @abstractmethod
+    def prune(self, path: str) -> None:
+        """Remove a folder if it is empty."""
+
+    @abstractmethod
+    def list(self, path: str) -> list[str]:
+        """The sorted names in a folder; none if there is no such folder."""
+
+
+class LocalStore(Store):
+    def qualify(self, path: str) -> str:
+        return f"file://{self.local_path(path)}"  # Hadoop takes a path as it is, with no percent escapes
+
+    def local_path(self, path: str) -> Path:
+        if scheme_of(path) == "file":
+            path = re.sub(r"^file:(//(localhost)?(?=/))?", "", path, flags=re.IGNORECASE)
+        return Path(path).expanduser().absolute()
+
+    def exists(self, path: str) -> bool:
+        return os.path.lexists(self.local_path(path))
+
+    def is_folder(self, path: str) -> bool:
+        return os.path.isdir(self.local_path(path))
+
+    def read_bytes(self, path: str) -> bytes:
+        return self.local_path(path).read_bytes()
+
+    def write_bytes(self, path: str, data: bytes) -> None:
+        target = self.local_path(path)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+        try:
+            with partial.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def make_folder(self, path: str) -> None:
+        self.local_path(path).mkdir(parents=True, exist_ok=True)
+
+    def delete(self, path: str) -> None:
+        target = self.local_path(path)
+        if target.is_dir() and not target.is_symlink():
+            shutil.rmtree(target)
+        else:
+            target.unlink(missing_ok=True)
+
+    def move(self, source: str, target: str) -> None:
+        os.rename(self.local_path(source), self.local_path(target))
+
+    def prune(self, path: str) -> None:
+        remove_if_empty(self.local_path(path))
+
+    def list(self, path: str) -> list[str]:
+        try:
+            return sorted(os.listdir(self.local_path(path)))
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+
+def remove_if_empty(folder: Path) -> bool:
+    try:
+        folder.rmdir()
+    except OSError:
+        return False
+    return True
