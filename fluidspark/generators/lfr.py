@@ -80,6 +80,7 @@ def _connect(
 
     inside = wire(np.minimum(internal, sizes[truth] - 1), bounds, np.arange(vertices), rng)
     lost = internal - sum(np.bincount(ends, minlength=vertices) for ends in inside)
+    lost[lost == 1] = 0  # mostly the odd stub of a community, whose small vertex needs its other edges
     external = degrees - internal - _round_evenly(lost * (mixing / (1 - mixing) if mixing < 1 else 0), rng)
     outside = wire(np.maximum(external, 0), np.array([0, vertices]), truth, rng)
     src, dst = (np.concatenate(ends) for ends in zip(inside, outside, strict=True))

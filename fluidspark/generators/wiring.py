@@ -44,7 +44,7 @@ def _splice(
     edge_bounds: np.ndarray,
     rng: np.random.Generator,
 ) -> int:
-    """Use up two free stubs u and v by turning an edge a-b of their run into u-a and v-b. Returns the edges."""
+    """Turn edges a-b into u-a and v-b, for free stubs u and v of their run. Returns the number of edges."""
 
     def keys(one: np.ndarray, other: np.ndarray) -> np.ndarray:
         return np.minimum(one, other) * len(runs) + np.maximum(one, other)
