@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.errors import InputError
+from fluidspark.io.arrays import to_numpy
 
 MAX_WEIGHT = 1e100  # sums of squares of such weights are still finite
 
@@ -28,7 +29,9 @@ def check_rows(batch: pa.RecordBatch | pa.Table) -> None:
         if name in names and batch[name].null_count:
             raise InputError(f"a row has a null id in its {name} column: drop it, or pass --skip-bad-rows")
     if "weight" in names and len(batch):
-        weights = batch["weight"].to_numpy(zero_copy_only=False)
+        if batch["weight"].null_count:
+            raise InputError("a row has a null weight: fill it in, or pass --skip-bad-rows")
+        weights = to_numpy(batch["weight"])
         if not (weights.min() >= 0 and weights.max() <= MAX_WEIGHT):
             found = weights[np.argmin((weights >= 0) & (weights <= MAX_WEIGHT))]
             raise InputError(f"a weight is {found}, and must be a number from 0 to 1e100")
