@@ -57,7 +57,7 @@ def _check_writable(store: Store, path: str) -> None:
 
 
 class Output:
-    """A locked result folder. `work` is a folder for scratch, not yet made, that a crashed run finds again."""
+    """A locked result folder. `work`, not yet made, is for scratch: the rerun after a crash finds it."""
 
     def __init__(self, held: HeldFolder) -> None:
         self._held = held

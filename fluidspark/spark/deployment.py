@@ -28,9 +28,8 @@ def check_executors(session: "SparkSession", modules: Iterable[str] = ()) -> Non
             mend = _SHIP_PACKAGE if module == "fluidspark" else _SHIP_ENVIRONMENT
             raise InputError(f"the executors cannot import {module} ({found[module][1:]}): {mend}")
     if found["fluidspark"] != __version__:
-        raise InputError(
-            f"the executors have fluidspark {found['fluidspark']} and the driver {__version__}: {_SHIP_PACKAGE}"
-        )
+        versions = f"fluidspark {found['fluidspark']} and the driver {__version__}"
+        raise InputError(f"the executors have {versions}: {_SHIP_PACKAGE}")
     _checked.setdefault(session, set()).update(wanted)
 
 

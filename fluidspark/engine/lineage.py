@@ -1,0 +1,112 @@
+"""Which of today's communities descend from which of yesterday's, and the numbers that follow from that.
+
+Two communities are linked if one holds most of the other (see `linked`). Along the links, largest overlap
+first, each old number passes to at most one new community. The rest get numbers that were never used.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.errors import InputError
+
+EVENTS = ("continued", "grew", "shrank", "split", "merged", "born", "died")
+NOTABLE_CHANGE = 0.1  # a smaller change of size is "continued"
+
+
+class Sizes(NamedTuple):
+    numbers: np.ndarray  # ascending
+    sizes: np.ndarray
+
+
+class Links(NamedTuple):
+    previous: np.ndarray
+    community: np.ndarray
+    overlap: np.ndarray
+
+
+class Lineage(NamedTuple):
+    numbers: np.ndarray  # what each of the new communities is called from now on
+    events: pa.Table
+
+
+def linked(overlap: Any, old_size: Any, old_shared: Any, new_size: Any, new_shared: Any) -> Any:
+    """Whether two communities are linked, for arrays or Spark columns. `shared` counts the members that both
+    graphs have: vertices that came or went do not break a link, until they are three quarters of the whole.
+    """
+    return (
+        ((2 * overlap >= old_shared) & (4 * overlap >= old_size))
+        | ((2 * overlap >= new_shared) & (4 * overlap >= new_size))
+        | ((3 * overlap > old_size) & (3 * overlap > new_size))
+    )
+
+
+def trace(old: Sizes, new: Sizes, links: Links, first_unused: int = 0) -> Lineage:
+    order = np.lexsort((links.community, links.previous, -links.overlap))
+    parents = np.searchsorted(old.numbers, links.previous[order])
+    children = np.searchsorted(new.numbers, links.community[order])
+    heirs = _heirs(parents, children, len(old.numbers), len(new.numbers))
+
+    first_unused = max(first_unused, int(old.numbers.max(initial=-1)) + 1)
+    if first_unused + len(new.numbers) >= 2**63:
+        raise InputError("--match has no numbers left: the earlier labels are too large, so renumber them")
+    fresh = np.setdiff1d(np.arange(len(new.numbers)), children[heirs])
+    numbers = np.empty(len(new.numbers), np.int64)
+    numbers[children[heirs]] = old.numbers[parents[heirs]]
+    numbers[fresh] = first_unused + np.arange(len(fresh))
+
+    events = _events(old, Sizes(numbers, new.sizes), parents, children, links.overlap[order])
+    # Kept with the result, since the highest number ever given may belong to a community long dead.
+    unused = np.full(len(events), first_unused + len(fresh), np.int64)
+    return Lineage(numbers, events.append_column("next_community", pa.array(unused)))
+
+
+def _heirs(parents: np.ndarray, children: np.ndarray, old_count: int, new_count: int) -> np.ndarray:
+    """A mask of the links along which a number passes."""
+    heirs = (np.bincount(parents)[parents] == 1) & (np.bincount(children)[children] == 1)
+    given, named = np.zeros(old_count, bool), np.zeros(new_count, bool)
+    for link in np.flatnonzero(~heirs):
+        if not (given[parents[link]] or named[children[link]]):
+            heirs[link] = given[parents[link]] = named[children[link]] = True
+    return heirs
+
+
+def _events(
+    old: Sizes, new: Sizes, parents: np.ndarray, children: np.ndarray, overlap: np.ndarray
+) -> pa.Table:
+    offspring = np.bincount(parents, minlength=len(old.sizes))
+    origins = np.bincount(children, minlength=len(new.sizes))
+    split, merged = offspring[parents] > 1, origins[children] > 1
+    before, after = old.sizes[parents], new.sizes[children]
+    notable = abs(after - before) / before >= NOTABLE_CHANGE
+    alone = ~split & ~merged
+    kinds = {
+        "continued": alone & ~notable,
+        "grew": alone & notable & (after > before),
+        "shrank": alone & notable & (after < before),
+        "split": split,
+        "merged": merged,
+    }
+    columns = (new.numbers[children], old.numbers[parents], after, before, overlap)
+    parts = [_rows(event, *(column[mask] for column in columns)) for event, mask in kinds.items()]
+    born, died = origins == 0, offspring == 0
+    parts.append(_rows("born", new.numbers[born], None, new.sizes[born], 0, 0))
+    parts.append(_rows("died", old.numbers[died], old.numbers[died], 0, old.sizes[died], 0))
+    return pa.concat_tables(parts).sort_by([(key, "ascending") for key in ("community", "previous", "event")])
+
+
+def _rows(event: str, community: np.ndarray, previous: np.ndarray | None, *counts: Any) -> pa.Table:
+    rows = len(community)
+    size, previous_size, overlap = (np.full(rows, count, np.int64) for count in counts)
+    return pa.table(
+        {
+            "event": pa.repeat(event, rows),
+            "community": community,
+            "previous": pa.nulls(rows, pa.int64()) if previous is None else previous,
+            "size": size,
+            "previous_size": previous_size,
+            "overlap": overlap,
+            "jaccard": overlap / (size + previous_size - overlap),
+        }
+    )
