@@ -1,0 +1,107 @@
+"""Pack fluidspark and the libraries it runs on, as they are installed here, for `spark-submit --archives`.
+
+The archive holds lib/, and a launcher bin/python that needs only this Python's version on the executors'
+PATH. Spark brings its own pyspark. Pack on a machine with the executors' operating system and processor.
+"""
+
+import argparse
+import gzip
+import io
+import sys
+import tarfile
+from contextlib import ExitStack
+from importlib import metadata
+from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+PACKAGE = Path(__file__).resolve().parents[1] / "fluidspark"
+FROM_SPARK = {"pyspark", "py4j"}
+
+# -S keeps the machine's own packages from mixing with these.
+LAUNCHER = """#!/bin/sh
+PYTHONPATH="$(cd "$(dirname "$0")/../lib" && pwd)${{PYTHONPATH:+:$PYTHONPATH}}"
+export PYTHONPATH
+exec "${{FLUIDSPARK_PYTHON:-python{0}.{1}}}" -S "$@"
+""".format(*sys.version_info)
+
+
+def needed_distributions(extras: list[str]) -> list[metadata.Distribution]:
+    found: dict[str, metadata.Distribution] = {}
+    pending, seen = [("fluidspark", extra) for extra in ["", *extras]], set()
+    while pending:
+        name, extra = wanted = pending.pop()
+        if wanted in seen or name in FROM_SPARK:
+            continue
+        seen.add(wanted)
+        found[name] = metadata.distribution(name)
+        for need in map(Requirement, found[name].requires or []):
+            if need.marker is None or need.marker.evaluate({"extra": extra}):
+                pending += [(canonicalize_name(need.name), inner) for inner in ["", *need.extras]]
+    return [found[name] for name in sorted(found) if name != "fluidspark"]
+
+
+def files_to_pack(extras: list[str]) -> dict[str, Path]:
+    """Each file by its name under lib/. The package comes from this checkout."""
+    files = {
+        str(path.relative_to(PACKAGE.parent)): path
+        for path in sorted(PACKAGE.rglob("*"))
+        if "__pycache__" not in path.parts
+    }
+    for distribution in needed_distributions(extras):
+        if distribution.files is None:
+            sys.exit(f"pack: {distribution.name} does not list its files: install it with pip")
+        for file in distribution.files:
+            unused = "tests" in file.parts[1:-1] and file.parts[0] in ("numba", "pandas", "pyarrow")
+            if ".." not in file.parts and not file.is_absolute() and not unused:
+                files[str(file)] = Path(str(file.locate()))
+    return {name: path for name, path in files.items() if path.is_file()}
+
+
+def write_archive(target: Path, files: dict[str, Path], compress: bool) -> None:
+    with ExitStack() as stack:
+        stream = stack.enter_context(gzip.open(target, "wb", 1) if compress else target.open("wb"))
+        archive = stack.enter_context(tarfile.open(fileobj=stream, mode="w", dereference=True))
+        launcher = tarfile.TarInfo("bin/python")
+        launcher.size, launcher.mode = len(LAUNCHER), 0o755
+        archive.addfile(launcher, io.BytesIO(LAUNCHER.encode()))
+        for name, path in files.items():
+            archive.add(path, f"lib/{name}", filter=_readable_by_all)
+
+
+def _readable_by_all(member: tarfile.TarInfo) -> tarfile.TarInfo:
+    member.mode = 0o755 if member.mode & 0o100 else 0o644
+    member.uid = member.gid = 0
+    member.uname = member.gname = ""
+    return member
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/pack", description=__doc__)
+    parser.add_argument(
+        "archive", type=Path, nargs="?", default="dist/environment.tar.gz", help="NAME.tar.gz or NAME.tar"
+    )
+    parser.add_argument(
+        "--extra", action="append", default=[], choices=["baselines", "formats"], help="pack this extra too"
+    )
+    arguments = parser.parse_args()
+    target = arguments.archive
+    if not target.name.endswith((".tar.gz", ".tgz", ".tar")):
+        parser.error("Spark unpacks an archive by its name: end it in .tar.gz, .tgz or .tar")
+    try:
+        files = files_to_pack(arguments.extra)
+    except metadata.PackageNotFoundError as error:
+        sys.exit(f'pack: {error.name} is not installed: run `pip install ".[all]"` in the checkout')
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name}.partial")
+    try:
+        write_archive(partial, files, compress=target.suffix != ".tar")
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+    print(target)
+
+
+if __name__ == "__main__":
+    main()
