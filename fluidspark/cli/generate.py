@@ -1,0 +1,49 @@
+"""Write a benchmark graph with known communities: DIR/edges, DIR/truth and DIR/parameters.
+
+examples:
+  fluidspark generate lfr --vertices 22186 --mixing 0.4 -o graph
+  fluidspark generate planted --vertices 100000000 --engine spark -o big
+"""
+
+import argparse
+import json
+from typing import Any
+
+from fluidspark.cli.flags import add_flags, given_options
+from fluidspark.errors import InputError
+from fluidspark.options.fields import parse_options
+from fluidspark.options.generation import GenerateOptions
+from fluidspark.secrets import redact
+
+_KINDS = "lfr, gn, planted, hierarchical, two-truths, evolving or random"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("kind", nargs="?", metavar="KIND", help=_KINDS)
+    add_flags(parser, GenerateOptions)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    given = given_options(arguments)
+    if "kind" not in given:
+        raise InputError(f"give the kind of graph: {_KINDS}")
+    kind = str(given.pop("kind"))
+    options = parse_options(GenerateOptions, given)
+    from fluidspark.api.generation import generate
+
+    summary = generate(kind, options)
+    summary["output"] = redact(summary["output"])
+    print(json.dumps(summary) if options.json else _as_text(summary))
+
+
+def _as_text(summary: dict[str, Any]) -> str:
+    def cell(value: Any) -> str:
+        return (
+            f"{value:.4g}" if isinstance(value, float) else f"{value:,}" if isinstance(value, int) else value
+        )
+
+    asked, realised = summary["asked"], summary["realised"]
+    rows = [("", "asked", "realised")]
+    rows += [(name, cell(asked.get(name, "")), cell(realised.get(name, ""))) for name in realised | asked]
+    lines = [f"{name:<16}{wanted:>15}{got:>15}".rstrip() for name, wanted, got in rows]
+    return "\n".join([f"{summary['kind']} graph written to {summary['output']}", *lines])

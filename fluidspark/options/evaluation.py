@@ -1,0 +1,20 @@
+"""Options of `evaluate`."""
+
+from dataclasses import dataclass
+
+from fluidspark.options.fields import number, option, whole
+from fluidspark.options.reading import ReadOptions
+from fluidspark.options.running import RunOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreOptions:
+    """scores"""
+
+    resolution: float = option(1.0, number(), "the resolution of modularity (default: 1)", metavar="GAMMA")
+    rho: int = option(0, whole(0, 1000), "also give the ρ matrix of the N largest communities", metavar="N")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluateOptions(RunOptions, ReadOptions, ScoreOptions):
+    """The input options describe the edges."""

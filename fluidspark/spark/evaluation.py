@@ -1,0 +1,223 @@
+"""Tallies from DataFrames. Only counts by size and by volume reach the driver, never vertices or links."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from fluidspark.io.edges import MAX_WEIGHT, check_rows
+from fluidspark.metrics import findings
+from fluidspark.metrics.agreement import Overlap, Sizes
+from fluidspark.metrics.findings import Comparison, Fit
+from fluidspark.metrics.quality import ROUNDING, Links, Tally
+
+_FLOATS = (T.FloatType, T.DoubleType)
+
+
+def count_labels(partition: DataFrame) -> tuple[int, int]:
+    return _checked_counts(_labelled(partition, "partition"))
+
+
+def compare_labels(partition: DataFrame, truth: DataFrame) -> Comparison:
+    """One query: a cube over the two labels holds the pieces and the communities of both sides."""
+    ours, theirs = _labelled(partition, "partition"), _labelled(truth, "truth")
+    kind = _common_type(ours.schema["id"].dataType, theirs.schema["id"].dataType)
+    faults = [f"{side}_{fault}" for side in "ab" for fault in ("null", "clash")]
+    kept = [F.min(fault).alias(fault) for fault in faults]
+    rows = (
+        ours.withColumn("id", F.col("id").cast(kind))
+        .toDF("id", "a", "a_null", "a_clash")
+        .join(
+            theirs.withColumn("id", F.col("id").cast(kind)).toDF("id", "b", "b_null", "b_clash"), "id", "full"
+        )
+        .groupBy("a", "b")
+        .agg(F.count("*").alias("rows"), *kept)
+        .withColumn(
+            "shared", F.when(F.col("a").isNotNull() & F.col("b").isNotNull(), F.col("rows")).otherwise(0)
+        )
+        .cube("a", "b")
+        .agg(F.grouping_id().alias("set"), F.sum("rows").alias("rows"), F.sum("shared").alias("size"), *kept)
+        .groupBy("set", F.col("a").isNotNull().alias("in_a"), F.col("b").isNotNull().alias("in_b"), "size")
+        .agg(F.count("*").alias("groups"), F.sum("rows").alias("rows"), *kept)
+        .collect()
+    )
+    for row in (row for row in rows if row["set"] == 3):
+        _refuse("partition", row["a_null"], row["a_clash"])
+        _refuse("truth", row["b_null"], row["b_clash"])
+    first = [row for row in rows if row["set"] == 1 and row["in_a"]]
+    second = [row for row in rows if row["set"] == 2 and row["in_b"]]
+    pieces = [row for row in rows if row["set"] == 0 and row["size"]]
+    return Comparison(
+        Overlap(_sizes(first), _sizes(second), _sizes(pieces)) if pieces else None,
+        *(sum(row[column] for row in side) for side in (first, second) for column in ("rows", "groups")),
+    )
+
+
+def fit_labels(partition: DataFrame, edges: DataFrame, vertices: DataFrame | None, largest: int) -> Fit:
+    with ExitStack() as held:
+        found = held.enter_context(_cached(_labelled(partition, "partition")))
+        labelled, communities = _checked_counts(found)
+        kind = _common_type(found.schema["id"].dataType, edges.schema["src"].dataType)
+        labels = found.where(F.col("label").isNotNull()).select(F.col("id").cast(kind).alias("id"), "label")
+        pairs = held.enter_context(_cached(_pairs(edges, kind)))
+        loops, repeats, distinct = _checked_pairs(pairs)
+        unassigned, assigned = _count_vertices(pairs, vertices, labels)
+        links = held.enter_context(_cached(_links(pairs, labels)))
+        volumes = held.enter_context(_cached(_volumes(links)))
+        tally = _tally(links, volumes, communities)
+        top = _largest(links, volumes, largest)
+    return Fit(tally, labelled, loops, repeats, distinct - tally.edges, unassigned, labelled - assigned, top)
+
+
+@contextmanager
+def _cached(frame: DataFrame) -> Iterator[DataFrame]:
+    try:
+        yield frame.persist()
+    finally:
+        frame.unpersist()
+
+
+def _labelled(table: DataFrame, side: str) -> DataFrame:
+    """(id, label, null, clash) for each id. The last two are null unless the id is, or it has two labels."""
+    table = table.select(table.columns[:2]).toDF("id", "label")
+    if any(isinstance(field.dataType, T.ArrayType | T.MapType | T.StructType) for field in table.schema):
+        raise findings.nested_labels(side)
+    label = F.col("label")
+    if isinstance(table.schema["label"].dataType, _FLOATS):
+        label = F.when(~F.isnan(label), label + 0.0)
+    return (
+        table.groupBy("id")
+        .agg(F.min(label).alias("label"), F.max(label).alias("last"))
+        .select(
+            "id",
+            "label",
+            F.when(F.col("id").isNull(), True).alias("null"),
+            F.when(F.col("label") != F.col("last"), F.col("id")).alias("clash"),
+        )
+    )
+
+
+def _refuse(side: str, null: bool | None, clash: Any) -> None:
+    if null:
+        raise findings.null_id(side)
+    if clash is not None:
+        raise findings.two_labels(side, clash)
+
+
+def _checked_counts(labelled: DataFrame) -> tuple[int, int]:
+    counts = F.count("label"), F.count_distinct("label"), F.min("null"), F.min("clash")
+    vertices, communities, null, clash = labelled.agg(*counts).collect()[0]
+    _refuse("partition", null, clash)
+    return vertices, communities
+
+
+def _common_type(one: T.DataType, other: T.DataType) -> T.DataType:
+    """Ids of two types meet as numbers if they can, else as text."""
+    if one == other:
+        return one
+    if all(isinstance(kind, T.IntegralType) for kind in (one, other)):
+        return T.LongType()
+    numbers = all(isinstance(kind, (T.IntegralType, *_FLOATS)) for kind in (one, other))
+    return T.DoubleType() if numbers else T.StringType()
+
+
+def _sizes(rows: list[Any]) -> Sizes:
+    return Sizes(*np.array(sorted((row["size"], row["groups"]) for row in rows if row["size"])).T.copy())
+
+
+def _pairs(edges: DataFrame, kind: T.DataType) -> DataFrame:
+    """(low, high, rows, weight, bad_weight) for each pair of ends. `low` is null where an id was."""
+    src, dst = F.col("src").cast(kind), F.col("dst").cast(kind)
+    weighted = "weight" in edges.columns
+    weight = F.coalesce("weight", F.lit(float("nan"))) if weighted else F.lit(1.0)
+    low = F.when(src.isNotNull() & dst.isNotNull(), F.least(src, dst))
+    return edges.groupBy(low.alias("low"), F.greatest(src, dst).alias("high")).agg(
+        F.count("*").alias("rows"),
+        (F.sum(weight) if weighted else F.max(weight)).alias("weight"),
+        F.min(F.when(~weight.between(0, MAX_WEIGHT), weight)).alias("bad_weight"),
+    )
+
+
+def _total(amount: Column, condition: Column) -> Column:
+    return F.coalesce(F.sum(F.when(condition, amount)), F.lit(0))
+
+
+def _checked_pairs(pairs: DataFrame) -> tuple[int, int, int]:
+    """The numbers of loops, repeats and distinct edges."""
+    loop, rows = F.col("low") == F.col("high"), F.col("rows")
+    loops, repeats, distinct, nulls, bad_weight = pairs.agg(
+        _total(rows, loop),
+        _total(rows - 1, ~loop),
+        F.count_if(~loop),
+        F.count_if(F.col("low").isNull()),
+        F.min("bad_weight"),
+    ).collect()[0]
+    check_rows(pa.table({"id": [None if nulls else 0], "weight": [bad_weight or 0.0]}))
+    return loops, repeats, distinct
+
+
+def _count_vertices(pairs: DataFrame, vertices: DataFrame | None, labels: DataFrame) -> tuple[int, int]:
+    """How many of the graph's vertices lack a label, and how many have one."""
+    ids = pairs.select(F.explode(F.array("low", "high")).alias("id"))
+    if vertices is not None:
+        ids = ids.union(vertices.select(F.col("id").cast(labels.schema["id"].dataType)))
+    counts = F.count("id"), F.count("label"), F.count_if(F.col("id").isNull())
+    total, assigned, nulls = ids.distinct().join(labels, "id", "left").agg(*counts).collect()[0]
+    check_rows(pa.table({"id": [None if nulls else 0]}))
+    return total - assigned, assigned
+
+
+def _links(pairs: DataFrame, labels: DataFrame) -> DataFrame:
+    """(a, b, edges, weight) with a <= b."""
+    return (
+        pairs.where(F.col("low") != F.col("high"))
+        .join(labels.toDF("low", "one"), "low", "inner")
+        .join(labels.toDF("high", "other"), "high", "inner")
+        .groupBy(F.least("one", "other").alias("a"), F.greatest("one", "other").alias("b"))
+        .agg(F.count("*").alias("edges"), F.sum("weight").alias("weight"))
+    )
+
+
+def _volumes(links: DataFrame) -> DataFrame:
+    """(label, volume, cut) of the communities that have an edge."""
+    cut = F.when(F.col("a") != F.col("b"), F.col("weight")).otherwise(0.0)
+    return (
+        links.select(F.explode(F.array("a", "b")).alias("label"), "weight", cut.alias("cut"))
+        .groupBy("label")
+        .agg(F.sum("weight").alias("volume"), F.sum("cut").alias("cut"))
+    )
+
+
+def _tally(links: DataFrame, volumes: DataFrame, communities: int) -> Tally:
+    kinds = volumes.groupBy("volume", "cut").count().toArrow()
+    volume, cut, count = (column.to_numpy() for column in kinds.columns)
+    crossing = F.col("a") != F.col("b")
+    positive = F.col("weight") * float((volume * count).sum()) > F.col("of_a") * F.col("of_b") * ROUNDING
+    edges, crossing_edges, positive_pairs = (
+        links.join(volumes.select("label", "volume").toDF("a", "of_a"), "a", "inner")
+        .join(volumes.select("label", "volume").toDF("b", "of_b"), "b", "inner")
+        .agg(
+            _total(F.col("edges"), F.lit(True)),
+            _total(F.col("edges"), crossing),
+            F.count_if(crossing & positive),
+        )
+        .collect()[0]
+    )
+    return Tally(volume, cut, count, edges, crossing_edges, positive_pairs, communities)
+
+
+def _largest(links: DataFrame, volumes: DataFrame, count: int) -> tuple[list[Any], np.ndarray, Links]:
+    top = volumes.where(F.col("volume") > 0).orderBy(F.desc("volume"), "label").limit(count)
+    among = links.join(top.select(F.col("label").alias("a")), "a", "semi").join(
+        top.select(F.col("label").alias("b")), "b", "semi"
+    )
+    chosen, rows = (top.collect(), among.collect()) if count else ([], [])
+    ranks = {row["label"]: rank for rank, row in enumerate(chosen)}
+    low, high = (np.array([ranks[row[end]] for row in rows], np.int64) for end in "ab")
+    edges, weight = (np.array([row[column] for row in rows]) for column in ("edges", "weight"))
+    return list(ranks), np.array([row["volume"] for row in chosen]), Links(low, high, edges, weight)

@@ -1,0 +1,236 @@
+"""Scores against scikit-learn, igraph and the definitions, on both engines."""
+
+import datetime
+import json
+import math
+
+import igraph
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from sklearn import metrics
+
+import fluidspark
+from fluidspark.api.evaluation import compare
+from fluidspark.cli import main
+from fluidspark.metrics.agreement import Overlap, Sizes, agreement_scores
+
+
+@pytest.fixture(params=["local", pytest.param("spark", marks=[pytest.mark.spark, pytest.mark.slow])])
+def table(request):
+    """Makes a table of the engine under test from columns."""
+    if request.param == "local":
+        return lambda **columns: pa.table(columns)
+    spark = request.getfixturevalue("spark")
+    return lambda **columns: spark.createDataFrame(pa.table(columns)).repartition(2)
+
+
+def reference_agreement(first, second):
+    shared = metrics.mutual_info_score(first, second)
+    entropies = metrics.mutual_info_score(first, first) + metrics.mutual_info_score(second, second)
+    same = len(set(zip(first, second, strict=True))) == len(set(first)) == len(set(second))
+    return {
+        "nmi": metrics.normalized_mutual_info_score(first, second, average_method="geometric"),
+        "nmi_arithmetic": igraph.compare_communities(list(first), list(second), "nmi"),
+        "nmi_joint": 1.0 if same else shared / (entropies - shared),
+        # For two partitions into single vertices scikit-learn divides rounding error by rounding error.
+        "ami": 1.0 if same else metrics.adjusted_mutual_info_score(first, second),
+        "ari": metrics.adjusted_rand_score(first, second),
+    }
+
+
+def reference_quality(labels, rows, weighted, resolution):
+    graph = igraph.Graph(len(labels), [row[:2] for row in rows], edge_attrs={"w": [row[2] for row in rows]})
+    graph.simplify(combine_edges="sum")
+    weights = graph.es["w"] if weighted else [1.0] * graph.ecount()
+    names, codes = np.unique(labels, return_inverse=True)
+    joint = np.zeros((len(names), len(names)))
+    for (one, other), weight in zip(graph.get_edgelist(), weights, strict=True):
+        joint[codes[one], codes[other]] += weight
+        joint[codes[other], codes[one]] += weight
+    volumes, total = joint.sum(axis=1), joint.sum()
+    live = np.flatnonzero(volumes)
+    conductances = [
+        (volumes[c] - joint[c, c]) / min(volumes[c], total - volumes[c]) if len(live) > 1 else 0 for c in live
+    ]
+    crossing = igraph.VertexClustering(graph, codes.tolist()).crossing()
+    expected = {
+        "edges": graph.ecount(),
+        "modularity": graph.modularity(codes.tolist(), weights, resolution),
+        "coverage": np.trace(joint) / total,
+        "mixing": np.mean(crossing),
+        "conductance": np.mean(conductances),
+        "max_conductance": max(conductances),
+        "rho_positive_pairs": np.triu(joint * total > np.outer(volumes, volumes), 1).sum(),
+    }
+    if len(live) == 1:
+        return expected | {"rho_within": None}, None
+    order = sorted(live, key=lambda c: -volumes[c])
+    starts, ends = np.indices(joint.shape).reshape(2, -1)
+    covariance = np.cov(
+        [starts == c for c in order], [ends == c for c in order], aweights=joint.ravel(), ddof=0
+    )
+    spread = np.sqrt(np.diag(covariance))
+    rho = (covariance / np.outer(spread, spread))[: len(order), len(order) :]
+    return expected | {"rho_within": np.diag(rho).mean()}, (names[order].tolist(), rho)
+
+
+@st.composite
+def cases(draw):
+    vertices = draw(st.integers(2, 40))
+
+    def labels():
+        return draw(
+            st.lists(st.integers(0, draw(st.integers(0, vertices - 1))), min_size=vertices, max_size=vertices)
+        )
+
+    vertex = st.integers(0, vertices - 1)
+    weight = st.integers(0, 40).map(lambda eighths: eighths / 8)
+    rows = [(0, 1, 1.0), *draw(st.lists(st.tuples(vertex, vertex, weight), max_size=120))]
+    return labels(), labels(), rows, draw(st.booleans()), draw(st.sampled_from([1.0, 0.3, 2.5]))
+
+
+def check_case(case, make):
+    found, truth, rows, weighted, resolution = case
+    ids = list(range(len(found)))
+    src, dst, weights = map(list, zip(*rows, strict=True))
+    scores = fluidspark.evaluate(
+        make(id=ids, community=found),
+        truth=make(id=ids[::-1], name=[f"group {label}" for label in truth[::-1]]),
+        edges=make(src=src, dst=dst, w=weights),
+        weight="w" if weighted else None,
+        resolution=resolution,
+        rho=100,
+    )
+    quality, rho = reference_quality(found, rows, weighted, resolution)
+    expected = reference_agreement(found, truth) | quality
+    assert {name: scores[name] for name in expected} == pytest.approx(expected, abs=1e-9)
+    assert scores["edges"] + scores["self_loops"] + scores["duplicate_edges"] == len(rows)
+    if rho is not None:
+        assert scores["rho"]["communities"] == rho[0]
+        np.testing.assert_allclose(scores["rho"]["matrix"], rho[1], atol=1e-9, rtol=0)
+
+
+@settings(max_examples=150)
+@given(cases())
+@example(([0, 0, 0], [0, 0, 0], [(0, 1, 1.0)], False, 1.0))
+@example(([0, 1, 2], [0, 1, 2], [(0, 1, 1.0)], False, 1.0))
+@example(([0, 0, 0], [0, 1, 2], [(0, 1, 1.0), (2, 2, 3.0)], True, 1.0))
+def test_scores_match_the_references(case):
+    check_case(case, lambda **columns: pa.table(columns))
+
+
+@pytest.mark.slow
+@settings(max_examples=4)
+@given(cases())
+def test_scores_match_the_references_on_spark(spark, case):
+    check_case(case, lambda **columns: spark.createDataFrame(pa.table(columns)).repartition(2))
+
+
+@pytest.mark.parametrize(("communities", "classes"), [(2, 3), (300, 7), (150, 200)])
+def test_chance_correction_holds_where_its_sum_is_cut_short(communities, classes):
+    rng = np.random.default_rng(communities)
+    first = (rng.random(20_000) ** 2 * communities).astype(int)
+    second = np.where(rng.random(20_000) < 0.5, first % classes, rng.integers(0, classes, 20_000))
+    scores = compare(*(pa.table({"id": np.arange(20_000), "c": side}) for side in (first, second)), None)
+    expected = reference_agreement(first, second)
+    assert {name: scores[name] for name in expected} == pytest.approx(expected, abs=1e-9)
+
+
+def test_ten_billion_vertices_do_not_overflow():
+    def equal(groups):
+        return Sizes(np.array([10**10 // groups]), np.array([groups]))
+
+    scores = agreement_scores(Overlap(equal(2), equal(4), equal(4)))
+    assert scores["nmi"] == pytest.approx(math.sqrt(0.5))
+    assert (scores["ami"], scores["ari"]) == pytest.approx((2 / 3, 0.5))
+
+
+def test_missing_vertices_are_counted_and_left_out(table, capsys):
+    scores = fluidspark.evaluate(
+        table(id=[1, 2, 3, 4, 5, 5], community=[0, 0, 1, 1, 2, 2]),
+        truth=table(id=[1, 2, 3, 4, 5, 8, 9], label=[0.0, -0.0, 1.5, 1.5, math.nan, 7.0, None]),
+        edges=table(src=[1, 3, 2, 7, 6], dst=[2, 4, 7, 2, 6]),
+    )
+    expected = {
+        "vertices": 5,
+        "communities": 3,
+        "truth_communities": 3,
+        "compared_vertices": 4,
+        "missing_from_truth": 1,
+        "missing_from_partition": 1,
+        "nmi": 1.0,
+        "edges": 2,
+        "self_loops": 1,
+        "duplicate_edges": 1,
+        "unscored_edges": 1,
+        "unassigned_vertices": 2,
+        "vertices_outside_graph": 1,
+        "modularity": 0.5,
+    }
+    assert {name: scores[name] for name in expected} == expected
+    assert capsys.readouterr().err.count("warning:") == 4
+
+
+def test_ids_of_two_types_meet_as_text(table):
+    days = [datetime.date(2020, 1, day) for day in (1, 1, 2, 2)]
+    scores = fluidspark.evaluate(
+        table(id=[1, 2, 3], inside=[True, True, False]), truth=table(id=["1", "2", "3", "x"], day=days)
+    )
+    assert (scores["compared_vertices"], scores["missing_from_partition"], scores["ari"]) == (3, 1, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("truth", "message"),
+    [
+        ({"id": [1, 2, 2], "label": [0, 0, 1]}, "vertex '2' more than one community"),
+        ({"id": [1, None], "label": [0, 0]}, "has no id"),
+        ({"id": [7, 8], "label": [0, 0]}, "none of the partition's 2 vertices"),
+        ({"id": [1, 2], "label": [[0], [0, 1]]}, "lists or records"),
+    ],
+)
+def test_a_truth_that_is_no_partition_is_refused(table, truth, message):
+    partition = table(id=[1, 2], community=[0, 1])
+    with pytest.raises(fluidspark.InputError, match=message):
+        compare(partition, table(**truth), getattr(partition, "sparkSession", None))
+
+
+def test_a_negative_weight_is_refused_even_where_a_repeat_would_hide_it(table):
+    edges = table(src=[1, 2], dst=[2, 1], w=[5.0, -1.0])
+    with pytest.raises(fluidspark.InputError, match="weight"):
+        fluidspark.evaluate(table(id=[1, 2], community=[0, 1]), edges=edges, weight="w")
+
+
+def test_scores_without_a_scored_edge_are_none(table):
+    scores = fluidspark.evaluate(table(id=[1, 2], community=[0, 1]), edges=table(src=[1], dst=[1]), rho=2)
+    assert (scores["modularity"], scores["mixing"], scores["conductance"]) == (None, None, None)
+    assert scores["rho"] == {"communities": [], "matrix": []}
+
+
+def test_an_option_of_the_graph_needs_the_graph():
+    with pytest.raises(fluidspark.InputError, match="--resolution applies to the graph"):
+        fluidspark.evaluate({1: 0}, truth={1: 0}, resolution=2)
+
+
+def test_the_command_scores_files(data, capsys):
+    karate = data / "graphs" / "karate"
+    words = ["evaluate", f"{karate}/truth.tsv.gz", "--edges", f"{karate}/edges.tsv.gz", "--rho", "2"]
+    assert main([*words, "--truth", f"{karate}/truth.tsv.gz", "--json"]) == 0
+    scores = json.loads(capsys.readouterr().out)
+    labels = pd.read_csv(karate / "truth.tsv.gz", sep="\t", header=None, index_col=0)[1]
+    graph = igraph.Graph.TupleList(
+        pd.read_csv(karate / "edges.tsv.gz", sep="\t", header=None).values
+    ).simplify()
+    modularity = graph.modularity(pd.factorize(labels[graph.vs["name"]])[0].tolist())
+    assert (scores["nmi"], scores["edges"], scores["modularity"]) == (
+        1,
+        78,
+        pytest.approx(modularity, abs=1e-9),
+    )
+    assert main(words) == 0
+    assert ["modularity", f"{modularity:.4f}"] in [
+        line.split() for line in capsys.readouterr().out.splitlines()
+    ]
