@@ -9,7 +9,6 @@ import gzip
 import io
 import sys
 import tarfile
-from contextlib import ExitStack
 from importlib import metadata
 from pathlib import Path
 
@@ -20,11 +19,11 @@ PACKAGE = Path(__file__).resolve().parents[1] / "fluidspark"
 FROM_SPARK = {"pyspark", "py4j"}
 
 # -S keeps the machine's own packages from mixing with these.
-LAUNCHER = """#!/bin/sh
+LAUNCHER = f"""#!/bin/sh
 PYTHONPATH="$(cd "$(dirname "$0")/../lib" && pwd)${{PYTHONPATH:+:$PYTHONPATH}}"
 export PYTHONPATH
-exec "${{FLUIDSPARK_PYTHON:-python{0}.{1}}}" -S "$@"
-""".format(*sys.version_info)
+exec "${{FLUIDSPARK_PYTHON:-python{sys.version_info.major}.{sys.version_info.minor}}}" -S "$@"
+"""
 
 
 def needed_distributions(extras: list[str]) -> list[metadata.Distribution]:
@@ -60,9 +59,10 @@ def files_to_pack(extras: list[str]) -> dict[str, Path]:
 
 
 def write_archive(target: Path, files: dict[str, Path], compress: bool) -> None:
-    with ExitStack() as stack:
-        stream = stack.enter_context(gzip.open(target, "wb", 1) if compress else target.open("wb"))
-        archive = stack.enter_context(tarfile.open(fileobj=stream, mode="w", dereference=True))
+    with (
+        gzip.open(target, "wb", 1) if compress else target.open("wb") as stream,
+        tarfile.open(fileobj=stream, mode="w", dereference=True) as archive,
+    ):
         launcher = tarfile.TarInfo("bin/python")
         launcher.size, launcher.mode = len(LAUNCHER), 0o755
         archive.addfile(launcher, io.BytesIO(LAUNCHER.encode()))

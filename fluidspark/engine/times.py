@@ -161,7 +161,7 @@ def first_start(earliest: Any, options: WindowOptions) -> Any:
 
 
 def cut_windows(first: Any, latest: Any, options: WindowOptions) -> list[tuple[Any, Any]]:
-    """The start and end of each window, up to the first that reaches past the latest row. Ends are outside."""
+    """Each window's start and (excluded) end, up to the first that reaches past the latest row."""
     assert options.window is not None
     windows: list[tuple[Any, Any]] = []
     while not windows or windows[-1][1] <= latest:

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.io.locking import FolderBusy, lock_folder
-from fluidspark.io.results import STATE, SUCCESS, check_folder, is_own, own_files
+from fluidspark.io.results import STATE, SUCCESS, check_folder, is_own, own_files, replaced_files
 from fluidspark.io.store import Store, join, remove_if_empty
 from fluidspark.io.swapping import clear_twin, swap_in
 
@@ -42,15 +42,17 @@ class HeldFolder:
 
     def publish(self) -> None:
         self._lock.check()
-        check_folder(self.store, self.folder, True, self.store.list(self.staging))
+        tables = self.store.list(self.staging)
+        check_folder(self.store, self.folder, True, tables)
+        old = replaced_files(self.store, self.folder, tables)
         staged = self.store.local_path(self.staging)
         replacing = self.store.exists(join(self.folder, SUCCESS))
-        if not (replacing and self._local and staged and swap_in(self._local, staged)):
-            self._move_in()
+        if not (replacing and self._local and staged and swap_in(self._local, staged, set(old))):
+            self._move_in(old)
 
-    def _move_in(self) -> None:
+    def _move_in(self, old: list[str]) -> None:
         store, aside = self.store, self._state("old")
-        old, new = own_files(store, self.folder), own_files(store, self.staging)
+        new = own_files(store, self.staging)
         if store.exists(join(self.folder, SUCCESS)):
             old.insert(0, SUCCESS)
         # Whatever takes room on the disk comes before the first change to the result.

@@ -22,6 +22,17 @@ FORMAT_VERSION = 1
 SUCCESS = "_SUCCESS"
 STATE = ".fluidspark"  # inside a result's folder while a run is at work there, and after one has died
 CORE_TABLES = ("partitions", "communities", "timings", "run")
+RESULT_TABLES = (
+    *CORE_TABLES,
+    "events",
+    "growth",
+    "levels",
+    "links",
+    "memberships",
+    "positions",
+    "search",
+    "snapshots",
+)
 
 _ROWS_PER_FILE = 2**19
 
@@ -45,6 +56,16 @@ def own_files(store: Store, folder: str) -> list[str]:
         with contextlib.suppress(PermissionError):  # a folder that cannot be read is someone else's
             found += [f"{table}/{name}" for name in store.list(join(folder, table)) if is_own(table, name)]
     return found
+
+
+def replaced_files(store: Store, folder: str, tables: list[str]) -> list[str]:
+    """The files that these tables supersede. A result and a generated graph can share a folder."""
+    of_result = "run" in tables
+    return [
+        file
+        for file in own_files(store, folder)
+        if (table := file.partition("/")[0]) in tables or (table in RESULT_TABLES) == of_result
+    ]
 
 
 def check_folder(store: Store, folder: str, overwrite: bool, tables: Iterable[str] = CORE_TABLES) -> None:

@@ -21,8 +21,8 @@ _CURRENT_FOLDER = -100
 _EXCHANGE = 2
 
 
-def swap_in(folder: Path, staged: Path) -> bool:
-    """Make the staged tables the folder's result. Where that cannot be done, change nothing and say False."""
+def swap_in(folder: Path, staged: Path, replaced: set[str]) -> bool:
+    """Put the staged tables in place of the `replaced` files; or change nothing, and say False."""
     folder = folder.resolve()
     if os.path.ismount(folder) or _is_working_folder(folder):
         return False
@@ -31,7 +31,7 @@ def swap_in(folder: Path, staged: Path) -> bool:
         _make_like(folder, twin)
         (twin / STATE).mkdir()
         os.link(folder / STATE / LOCK, twin / STATE / LOCK)
-        _link_users_files(folder, twin)
+        _link_the_rest(folder, twin, replaced)
         for file in staged.glob("*/*"):
             (twin / file.parent.name).mkdir(exist_ok=True)
             os.link(file, twin / file.relative_to(staged))
@@ -74,27 +74,26 @@ def _make_like(model: Path, copy: Path) -> None:
     shutil.copystat(model, copy)
 
 
-def _link_users_files(folder: Path, twin: Path) -> None:
+def _link_the_rest(folder: Path, twin: Path, replaced: set[str]) -> None:
+    tables = {file.partition("/")[0] for file in replaced}
     pending, links = [folder], 0
     while pending:
-        source = pending.pop()
-        for path in source.iterdir():
-            if source == folder and path.name in (STATE, SUCCESS):
-                continue
-            if source.parent == folder and is_own(source.name, path.name):
+        for path in pending.pop().iterdir():
+            name = str(path.relative_to(folder))
+            if name in (STATE, SUCCESS) or name in replaced:
                 continue
             links += 1
             if links > _MOST_LINKS or (path.is_dir() and not os.access(path, os.W_OK)):
                 raise OSError(errno.EMLINK, "the user's files cannot be linked")
             if path.is_dir() and not path.is_symlink():
-                _make_like(path, twin / path.relative_to(folder))
+                _make_like(path, twin / name)
                 pending.append(path)
-            elif source == folder and path.is_dir() and any(is_own(path.name, n) for n in os.listdir(path)):
+            elif name in tables:
                 raise OSError(errno.EXDEV, "a table lies elsewhere, behind a link")
             else:
-                os.link(path, twin / path.relative_to(folder), follow_symlinks=False)
-        if source.parent == folder and any(is_own(source.name, name) for name in os.listdir(source)):
-            remove_if_empty(twin / source.name)
+                os.link(path, twin / name, follow_symlinks=False)
+    for table in tables:
+        remove_if_empty(twin / table)
 
 
 def _drain(source: Path, target: Path, depth: int) -> None:

@@ -20,7 +20,7 @@ def table(groups, column="community"):
 
 
 OLD = {
-    10: range(0, 20),
+    10: range(20),
     11: range(20, 40),
     12: range(40, 60),
     13: range(60, 90),
@@ -30,7 +30,7 @@ OLD = {
 }
 NEW = {
     0: [*range(20, 40), *range(200, 210)],
-    1: [*range(0, 20), 210],
+    1: [*range(20), 210],
     2: range(90, 110),
     3: range(60, 78),
     4: range(40, 54),

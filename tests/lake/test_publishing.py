@@ -148,6 +148,14 @@ def test_overwrite_removes_stale_tables_and_nothing_else(tmp_path, way):
     assert folder.stat().st_mode & 0o777 == 0o750
 
 
+def test_a_result_does_not_replace_the_generated_graph_beside_it(tmp_path, way):
+    with publishing(tmp_path, False, None) as out:
+        out.commit({"edges": pa.table({"src": [1], "dst": [2]})})
+    publish(tmp_path, 1)
+    publish(tmp_path, 2)
+    assert read_table(tmp_path, "edges", None).num_rows == 1 and not (tmp_path / "levels").exists()
+
+
 def test_a_file_saved_during_the_exchange_is_kept(tmp_path, monkeypatch):
     folder, exchange = tmp_path / "out", swapping._exchange
     publish(folder, 1)
