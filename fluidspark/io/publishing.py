@@ -58,6 +58,7 @@ class HeldFolder:
         # Whatever takes room on the disk comes before the first change to the result.
         store.write_bytes(join(self.staging, SUCCESS), b"")
         store.write_bytes(self._state("journal"), json.dumps({"old": old, "new": new}).encode())
+        store.make_folder(aside)
         for root, files in ((aside, old), (self.folder, new)):
             for table in _tables_of(files):
                 store.make_folder(join(root, table))

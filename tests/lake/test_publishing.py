@@ -144,7 +144,7 @@ def test_overwrite_removes_stale_tables_and_nothing_else(tmp_path, way):
     kept = {"backup", "link", "empty"}
     assert set(os.listdir(folder)) == {"_SUCCESS", "partitions", "communities", "events", "run"} | kept
     assert pd.read_parquet(folder / "link")["generation"].tolist() == [1, 1, 1]
-    assert duckdb.sql(f"select sum(generation) from '{folder}/partitions/*.parquet'").fetchone() == (6,)
+    assert duckdb.sql(f"select sum(generation) from '{folder}/partitions/*.parquet'").fetchall() == [(6,)]
     assert folder.stat().st_mode & 0o777 == 0o750
 
 
