@@ -125,7 +125,7 @@ def _fit(engine: Any, labels: Any, graph: EdgeList, options: ScoreOptions, sessi
 def _tallies(session: "SparkSession | None") -> Iterator[Any]:
     """The module that tallies this engine's tables."""
     if session is None:
-        yield import_module("fluidspark.metrics.tables")
+        yield import_module("fluidspark.engine.evaluation")
     else:
         from fluidspark.spark.errors import translated
 

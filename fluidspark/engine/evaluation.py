@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fluidspark.io.arrays import from_numpy, to_numpy
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap
 from fluidspark.metrics.findings import Comparison, Fit
@@ -42,7 +43,7 @@ def fit_labels(partition: pa.Table, edges: pa.Table, vertices: pa.Table | None, 
     one, other = numbers[: len(src)].astype(np.int64), numbers[len(src) : 2 * len(src)]
     proper = one != other
     keys = (np.minimum(one, other) * len(ids) + np.maximum(one, other))[proper]
-    weights = edges["weight"].to_numpy()[proper] if "weight" in edges.column_names else None
+    weights = to_numpy(edges["weight"])[proper] if "weight" in edges.column_names else None
     distinct, _, weights = merge_repeats(keys, weights)
     low, high = np.divmod(distinct, max(len(ids), 1))
     scored = (codes[low] >= 0) & (codes[high] >= 0)
@@ -65,14 +66,20 @@ def fit_labels(partition: pa.Table, edges: pa.Table, vertices: pa.Table | None, 
 def _largest(
     links: Links, volumes: np.ndarray, labels: pa.Array, count: int
 ) -> tuple[list[Any], np.ndarray, Links]:
-    by_label = pc.sort_indices(labels).to_numpy() if count and len(labels) else np.empty(0, np.int64)
+    by_label = (
+        to_numpy(pc.sort_indices(labels)).astype(np.int64) if count and len(labels) else np.empty(0, np.int64)
+    )
     chosen = by_label[np.argsort(-volumes[by_label], kind="stable")][:count]
     chosen = chosen[volumes[chosen] > 0]
     ranks = np.full(len(volumes), -1)
     ranks[chosen] = np.arange(len(chosen))
     among = (ranks[links.low] >= 0) & (ranks[links.high] >= 0)
     ranked = Links(ranks[links.low], ranks[links.high], links.edges, links.weight)
-    return labels.take(chosen).to_pylist(), volumes[chosen], Links(*(column[among] for column in ranked))
+    return (
+        labels.take(from_numpy(chosen)).to_pylist(),
+        volumes[chosen],
+        Links(*(column[among] for column in ranked)),
+    )
 
 
 def _labelled(table: pa.Table, side: str) -> _Labelled:
@@ -103,7 +110,7 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
 def _encoded(column: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     """Each row's place among the distinct values, and those values."""
     encoded = column.combine_chunks().dictionary_encode()
-    return encoded.indices.to_numpy(), encoded.dictionary
+    return to_numpy(encoded.indices), encoded.dictionary
 
 
 def _places(ids: pa.Array, among: pa.Array) -> np.ndarray:
@@ -117,4 +124,4 @@ def _places(ids: pa.Array, among: pa.Array) -> np.ndarray:
             ids, among = ids.cast(common), among.cast(common)
         except pa.ArrowInvalid:
             ids, among = ids.cast(pa.large_string()), among.cast(pa.large_string())
-    return pc.index_in(ids, value_set=among).fill_null(-1).to_numpy()
+    return to_numpy(pc.coalesce(pc.index_in(ids, value_set=among), from_numpy(np.array([-1], np.int32))[0]))
