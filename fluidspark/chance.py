@@ -26,3 +26,20 @@ def shuffle(items: np.ndarray, key: int) -> None:
     for position in range(len(items) - 1, 0, -1):
         other = draw(key, position) % (position + 1)
         items[position], items[other] = items[other], items[position]
+
+
+@kernel
+def draws(key: int, values: np.ndarray) -> np.ndarray:
+    drawn = np.empty(len(values), np.int64)
+    for index in range(len(values)):
+        drawn[index] = draw(key, values[index])
+    return drawn
+
+
+def sample(population: int, count: int, key: int) -> np.ndarray:
+    """`count` distinct numbers below `population`, ascending (Floyd's method, which lists no more than those)."""
+    limits = np.arange(population - count, population)
+    chosen: set[int] = set()
+    for limit, pick in zip(limits.tolist(), (draws(key, limits) % (limits + 1)).tolist(), strict=True):
+        chosen.add(limit if pick in chosen else pick)
+    return np.array(sorted(chosen), np.int64)

@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -19,17 +20,33 @@ def thread_count() -> int:
     for variable in ("FLUIDSPARK_THREADS", "OMP_NUM_THREADS"):
         if os.environ.get(variable, "").isdecimal():
             return max(1, int(os.environ[variable]))
+    return cores()
+
+
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def using_threads(count: int | None) -> Iterator[None]:
+    before = dict(vars(_state))
+    if count is not None:
+        _state.share = count
+    try:
+        yield
+    finally:
+        vars(_state).clear()
+        vars(_state).update(before)
 
 
 def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
     """`function` of each item, in order. Calls within calls share out the same cores."""
     items = list(items)
-    cores = thread_count()
-    workers = min(cores, len(items))
+    available = thread_count()
+    workers = min(available, len(items))
     if workers <= 1:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_state, "share", cores // workers))
+    pool = ThreadPoolExecutor(workers, initializer=setattr, initargs=(_state, "share", available // workers))
     try:
         return list(pool.map(function, items))
     finally:

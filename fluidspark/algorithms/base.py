@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,14 @@ from fluidspark.graph import Graph
 from fluidspark.options import Options
 
 UNLABELLED = -1
+
+State = dict[
+    str, np.ndarray
+]  # what a vertex tells its neighbours: "labels", and whatever else its rule needs
+
+
+def ignore_superstep(moved: int) -> None:
+    """The default of `Component.watch`."""
 
 
 @dataclass(frozen=True)
@@ -19,10 +27,12 @@ class Component:
     graph: Graph
     number: int = 0
     graph_weight: float = 0.0  # the sum of all vertices' strengths in the whole graph; 0 if this is all of it
-    fluids: tuple[int, ...] = ()  # its share of each -k
+    fluids: int | None = None  # its share of -k
     start: int | None = None  # the --start vertex, if it lies here
     initial: np.ndarray | None = None  # labels from --init: 0, 1, 2... or UNLABELLED
     positions: np.ndarray | None = None  # coordinates from --init; NaN for a new vertex
+    earlier: dict[str, np.ndarray] = field(default_factory=dict)  # the other columns beside those
+    watch: Callable[[int], None] = ignore_superstep  # shows progress: call it with each superstep's moves
 
 
 class Trial(NamedTuple):
@@ -56,6 +66,28 @@ class Detection:
     notes: list[str] = field(default_factory=list)  # for the user; equal ones are counted and shown once
 
 
+class Rule:
+    """An update rule, as the Pregel loop sees it. `state` has an entry for each slot; row r is slot first + r."""
+
+    labels: int = 0  # where above 0, the labels are 0..labels-1, and this value means "none yet"
+    keeps_every_label: ClassVar[bool] = False
+    synchronous: ClassVar[bool] = False  # all move at once, for exactly the cap's number of rounds
+
+    def totals(self, graph: Graph, labels: np.ndarray) -> np.ndarray:
+        """What these rows add to the per-label totals, which are exact at each barrier."""
+        return np.zeros(0)
+
+    def propose(
+        self, graph: Graph, state: State, totals: np.ndarray, first: int, base: int, key: int
+    ) -> State:
+        """The state that each row would take if it alone moved. Row r is vertex base + r."""
+        raise NotImplementedError
+
+    def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
+        """Update the rows one at a time, in `state` and `totals`."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
 class Algorithm:
     """A method, as the engine sees it. `detect` gets every component, also a lone vertex, unless `whole` says no."""
@@ -69,3 +101,6 @@ class Algorithm:
     check: Callable[[int, int, Options], None] | None = None
     table: str = ""  # the name of its per-vertex table
     parameter: str = ""  # what its levels and trials vary
+    writes_ids: bool = (
+        False  # its labels start as the ids, in `Component.initial`, and are written as they are
+    )

@@ -70,3 +70,6 @@ class MethodOptions:
     )
     init: Any = option(None, as_given, "start from an earlier result or an id/label file", metavar="OLD")
     match: Any = option(None, as_given, "keep the community numbers of an earlier result", metavar="OLD")
+    truth: Any = option(
+        None, as_given, "an id/label file; the summary gives the NMI against it", metavar="FILE"
+    )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fluidspark.options.fields import one_of, option, switch, text
+from fluidspark.options.fields import one_of, option, switch, text, whole
 
 
 def settings(value: Any) -> tuple[tuple[str, str], ...]:
@@ -39,3 +39,6 @@ class RunOptions:
         None, text, "a folder that all executors reach, for a Spark run's working files", metavar="DIR"
     )
     quiet: bool = option(False, switch, "no progress or notes; warnings are still shown", short="-q")
+    blocks: int | None = option(
+        None, whole(1, 100_000), "the number of blocks to cut the graph into (default: by size)", metavar="N"
+    )

@@ -1,0 +1,296 @@
+"""The update rule of FluidC and LPA, which both routes and both engines call.
+
+A vertex takes the label with the highest score and keeps its own on a tie; other ties fall by a hash.
+LPA scores a label by its weight among the neighbours (Raghavan et al. 2007). FluidC also counts the vertex
+itself, and divides by the fluid's size (Parés et al. 2017). A correctly rounded quotient orders two
+fractions as cross-multiplying does while the products are under 2**52, so unweighted ties are exact.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fluidspark.algorithms.base import Detection, Rule, State
+from fluidspark.arrays import rank
+from fluidspark.chance import draw, shuffle
+from fluidspark.graph import Graph
+from fluidspark.jit import inline, kernel, prefetch
+
+WEIGHTED_TIE = 1e-12  # weighted scores this close, relatively, are equal but for rounding
+RUN = 256  # consecutive vertices visited together: their rows stream from memory
+_AHEAD = 32
+_SKIP_BELOW = 0.1  # once a smaller share of the vertices moves, those with a safe lead are skipped
+_SIZE_DRIFT = 1.25  # the change in the ratio of two fluids' sizes that a safe lead allows for
+_REFINEMENT_SWEEPS = 8
+_NO_LEADS = np.empty(0, np.float32)
+
+
+def label_type(labels: int) -> type:
+    """Narrow labels fit the processor's cache."""
+    return np.uint16 if labels < 2**16 else np.uint32
+
+
+def without_equal_weights(graph: Graph) -> Graph:
+    """Equal weights must give exactly the unweighted result, rounding and all."""
+    weights = graph.weights
+    equal = weights is not None and len(weights) and weights[0] > 0 and (weights == weights[0]).all()
+    return graph._replace(weights=None) if equal else graph
+
+
+class Sweeper:
+    """Sweeps over the rows of a graph. Row r's label is `labels[first + r]`; later entries do not move.
+
+    `sizes` makes the rule FluidC's; its last entry stands for the label "no fluid yet". `scores` makes it
+    that of Leung et al. 2009, with a row (score, preference) for each label.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        labels: np.ndarray,
+        *,
+        sizes: np.ndarray | None = None,
+        scores: np.ndarray | None = None,
+        attenuation: float = 0.0,
+        first: int = 0,
+    ) -> None:
+        self.graph, self.labels, self.sizes, self.scores = graph, labels, sizes, scores
+        self.attenuation, self.first = attenuation, first
+        self.leads = _NO_LEADS
+        counted = graph.weights is None and scores is None
+        self._tally = np.zeros(len(labels if sizes is None else sizes), np.int32 if counted else np.float64)
+        longest = int(graph.degrees().max(initial=0)) + 1
+        self._seen, self._values = np.empty(longest, labels.dtype), np.empty(longest)
+
+    def move(self, key: int) -> int:
+        """Update the vertices one at a time, and return how many moved."""
+        scores = None if self.scores is None else self.scores[self.first :]
+        return self._sweep(self.labels[self.first :], scores, True, key, 0)
+
+    def propose(self, key: int, base: int = 0) -> tuple[np.ndarray, np.ndarray | None, int]:
+        """The labels and scores that each would take if it alone moved, and how many would."""
+        own = slice(self.first, self.first + self.graph.vertices)
+        labels, scores = self.labels[own].copy(), None if self.scores is None else self.scores[own].copy()
+        return labels, scores, self._sweep(labels, scores, False, key, base)
+
+    def _sweep(self, labels: np.ndarray, scores: np.ndarray | None, live: bool, key: int, base: int) -> int:
+        state = (self.labels, self.sizes, self.scores, self.attenuation, self.first, self.leads)
+        work = (self._tally, self._seen, self._values)
+        return int(_sweep(*self.graph, *state, *work, labels, scores, live, key, base))
+
+
+def propagate(
+    sweeper: Sweeper, key: int, cap: int, tolerance: float, watch: Callable[[int], None], warm: bool = False
+) -> Detection:
+    """The asynchronous algorithm, until at most the tolerated share of vertices would still move."""
+    vertices = sweeper.graph.vertices
+    allowed = int(tolerance * vertices)
+    result = Detection(sweeper.labels)
+    moved = 0 if warm else vertices
+    while True:
+        start = time.perf_counter()
+        capped = result.supersteps == cap
+        if capped and sweeper.sizes is not None:
+            _flood(sweeper.graph.offsets, sweeper.graph.neighbours, sweeper.labels, sweeper.sizes)
+        flooding = sweeper.sizes is not None and sweeper.sizes[-1] > 0
+        if vertices > RUN and moved <= _SKIP_BELOW * vertices and not flooding and not len(sweeper.leads):
+            sweeper.leads = np.zeros(vertices, np.float32)
+        if capped or (moved <= allowed and not flooding):
+            # This looks at every vertex and renews the leads, so skipping cannot hide an unsettled one.
+            result.unsettled = sweeper.propose(0)[2]
+            result.converged = result.unsettled <= allowed
+            if result.converged or capped:
+                return result
+        moved = sweeper.move(draw(key, result.supersteps))
+        result.supersteps += 1
+        result.history.append((moved, time.perf_counter() - start))
+        watch(moved)
+
+
+@dataclass(frozen=True)
+class FluidRule(Rule):
+    """FluidC for the Pregel loop."""
+
+    labels: int
+    keeps_every_label = True
+
+    def totals(self, graph: Graph, labels: np.ndarray) -> np.ndarray:
+        return np.bincount(labels, minlength=self.labels + 1)
+
+    def propose(
+        self, graph: Graph, state: State, totals: np.ndarray, first: int, base: int, key: int
+    ) -> State:
+        return {"labels": Sweeper(graph, state["labels"], sizes=totals, first=first).propose(key, base)[0]}
+
+    def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
+        _sweep_until_still(Sweeper(graph, state["labels"], sizes=totals), key)
+
+
+@dataclass(frozen=True)
+class MajorityRule(Rule):
+    """LPA for the Pregel loop. There may be as many labels as vertices, so a block numbers those it sees."""
+
+    attenuation: float = 0.0
+
+    def propose(
+        self, graph: Graph, state: State, totals: np.ndarray, first: int, base: int, key: int
+    ) -> State:
+        names, sweeper = self._sweeper(graph, state, first)
+        labels, scores, _ = sweeper.propose(key, base)
+        return {"labels": names[labels]} | ({} if scores is None else {"scores": scores})
+
+    def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
+        names, sweeper = self._sweeper(graph, state, 0)
+        _sweep_until_still(sweeper, key)
+        state["labels"][:] = names[sweeper.labels]
+
+    def _sweeper(self, graph: Graph, state: State, first: int) -> tuple[np.ndarray, Sweeper]:
+        names, codes = rank(state["labels"])
+        sweeper = Sweeper(graph, codes, scores=state.get("scores"), attenuation=self.attenuation, first=first)
+        return names.astype(state["labels"].dtype), sweeper
+
+
+def _sweep_until_still(sweeper: Sweeper, key: int) -> None:
+    for sweep in range(_REFINEMENT_SWEEPS):
+        if not sweeper.move(draw(key, sweep)):
+            break
+
+
+@kernel
+def shuffled_runs(rows: int, key: int, live: bool) -> tuple[np.ndarray, int]:
+    """The first row of each run, in the order of a sweep, and their length, which is less in a small graph."""
+    length = min(RUN, 1 + rows // RUN)
+    starts = np.arange(0, rows, length)
+    if live:
+        shuffle(starts, key)
+    return starts, length
+
+
+@inline
+def tally_row(
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    scores: np.ndarray | None,
+    labels: np.ndarray,
+    start: np.uint64,
+    end: np.uint64,
+    tally: np.ndarray,
+    seen: np.ndarray,
+) -> np.uint64:
+    """Add a row's labels to `tally` and list them in `seen`, with no branch. Returns the list's length."""
+    count, last = np.uint64(0), np.uint64(len(neighbours) - 1)
+    for entry in range(start, end):
+        prefetch(labels, neighbours[min(entry + np.uint64(_AHEAD), last)])
+        other = neighbours[entry]
+        label = labels[other]
+        seen[count] = label
+        count += np.uint64(tally[label] == 0)
+        amount = 1 if weights is None else weights[entry]
+        tally[label] += amount if scores is None else amount * scores[other, 0] * scores[other, 1]
+    return count
+
+
+@kernel
+def _sweep(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    sizes: np.ndarray | None,
+    scores: np.ndarray | None,
+    attenuation: float,
+    first: int,
+    leads: np.ndarray,
+    tally: np.ndarray,
+    seen: np.ndarray,
+    values: np.ndarray,
+    new_labels: np.ndarray,
+    new_scores: np.ndarray | None,
+    live: bool,
+    key: int,
+    base: int,
+) -> int:
+    """Apply the rule to each row, writing to `new_labels`, which is a view of `labels` in a `live` sweep.
+
+    `leads[row]` is the weight of neighbours that must change before the row needs another look.
+    """
+    rows, moved, skipping = len(offsets) - 1, 0, len(leads) > 0
+    slack = 1.0 if weights is None and scores is None else 1.0 + WEIGHTED_TIE
+    unlabelled = len(tally) if sizes is None else len(sizes) - 1
+    runs, length = shuffled_runs(rows, key, live)
+    for run in runs:
+        for row in range(np.uint64(run), np.uint64(min(run + length, rows))):
+            if skipping and live and leads[row] > 0:
+                continue
+            start, end = np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])
+            own = labels[np.uint64(first) + row]
+            count = tally_row(neighbours, weights, scores, labels, start, end, tally, seen)
+            mine, own_size = np.float64(tally[own]), 1.0
+            if sizes is not None:
+                itself = 1.0
+                if weights is not None and end > start:
+                    itself = weights[start:end].sum() / np.float64(end - start)
+                own_size = np.float64(sizes[own])
+                mine = -1.0 if own == unlabelled else np.inf if own_size == 1 else (mine + itself) / own_size
+                tally[unlabelled] = 0
+            tally[own] = 0
+            best = 0.0
+            for place in range(count):
+                label = seen[place]
+                value = np.float64(tally[label]) if sizes is None else tally[label] / sizes[label]
+                values[place], tally[label], best = value, 0, max(best, value)
+            if best <= mine * slack:
+                if skipping:
+                    leads[row] = (
+                        (mine - best) / 2 if sizes is None else (mine - _SIZE_DRIFT * best) * own_size / 2
+                    )
+                continue
+            ties = np.uint64(0)
+            for place in range(count):
+                label = seen[place]
+                seen[ties] = label
+                ties += np.uint64((values[place] * slack >= best) & (label != unlabelled))
+            if skipping:
+                leads[row] = 0
+            if ties == 0:
+                continue
+            chosen = seen[0] if ties == 1 else seen[np.uint64(draw(key, base + np.int64(row))) % ties]
+            moved += 1
+            if scores is not None and new_scores is not None:
+                inherited = 0.0
+                for entry in range(start, end):
+                    if labels[neighbours[entry]] == chosen:
+                        inherited = max(inherited, scores[neighbours[entry], 0])
+                new_scores[row, 0] = max(inherited - attenuation, 0.0)
+            new_labels[row] = chosen
+            if live and sizes is not None:
+                sizes[own] -= 1
+                sizes[chosen] += 1
+            if live and skipping:
+                for entry in range(start, end):
+                    leads[neighbours[entry]] -= 1 if weights is None else weights[entry]
+    return moved
+
+
+@kernel
+def _flood(offsets: np.ndarray, neighbours: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> None:
+    """Give each vertex that no fluid has reached to the nearest one."""
+    unlabelled = len(sizes) - 1
+    if sizes[unlabelled] == 0:
+        return
+    queue, end = np.empty(len(labels), np.uint32), 0
+    for vertex in range(len(labels)):
+        queue[end] = vertex
+        end += labels[vertex] != unlabelled
+    done = 0
+    while done < end:
+        vertex = queue[done]
+        done += 1
+        for other in neighbours[offsets[vertex] : offsets[vertex + 1]]:
+            if labels[other] == unlabelled:
+                labels[other], queue[end] = labels[vertex], other
+                sizes[labels[vertex]] += 1
+                sizes[unlabelled] -= 1
+                end += 1

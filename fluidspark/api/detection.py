@@ -1,0 +1,233 @@
+"""Finding communities: from any input to a result in memory, or in a folder."""
+
+import dataclasses
+import json
+import os
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from fluidspark.algorithms import BASELINES, find_algorithm
+from fluidspark.api import record
+from fluidspark.api.engines import choose_session
+from fluidspark.api.inputs import cast_id, load_edges, load_labels
+from fluidspark.api.outputs import Table, is_arrow, is_result, open_store, read_table
+from fluidspark.api.result import Result
+from fluidspark.api.scratch import passing_scratch
+from fluidspark.api.settings import make_options
+from fluidspark.engine.exchange import MemoryExchange
+from fluidspark.engine.loading import sources_of
+from fluidspark.engine.pipeline import Outcome, run_pipeline
+from fluidspark.io.edges import EdgeList
+from fluidspark.options import Options
+from fluidspark.progress import Progress
+from fluidspark.secrets import redact
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+def detect(edges: Any, algorithm: str | None = None, **options: Any) -> Result:
+    """Find the communities of a graph.
+
+    `edges` is a Spark DataFrame or a GraphFrame, which give Spark DataFrames; or a pandas DataFrame, a NumPy
+    array of pairs, a networkx graph or a path, which give pandas DataFrames. The keywords are the options of
+    `fluidspark detect`, with `_` for `-`. `quiet=False` shows progress.
+
+    >>> triangles = [("a", "b"), ("b", "c"), ("c", "a"), ("x", "y"), ("y", "z"), ("z", "x"), ("c", "x")]
+    >>> detect(triangles).partitions["community"].tolist()
+    [0, 0, 0, 1, 1, 1]
+    """
+    settings = make_options({"quiet": True, "algorithm": algorithm, **options})
+    progress = Progress(settings.quiet)
+    session = start_engine(edges, settings, progress)
+    result = detect_source(edges, settings, session, progress)
+    frame = getattr(edges, "edges", edges) if type(edges).__module__.startswith("graphframes") else edges
+    result._as_pandas = not type(frame).__module__.startswith("pyspark")
+    return result
+
+
+def start_engine(
+    source: Any, options: Options, progress: Progress, needs_spark: bool = False
+) -> "SparkSession | None":
+    with progress.phase("startup"):
+        chosen = (
+            dataclasses.replace(options, engine="spark")
+            if needs_spark and options.engine == "auto"
+            else options
+        )
+        others = [options.vertices, options.init, options.match, options.truth]
+        session = choose_session([*(_paths(source) or [source]), *others], chosen)
+        if session is not None and not str(session.conf.get("spark.master", "")).startswith("local["):
+            from fluidspark.spark.deployment import check_executors
+
+            check_executors(session, ["igraph"] if options.algorithm in BASELINES else [])
+    return session
+
+
+def detect_source(
+    source: Any,
+    options: Options,
+    session: "SparkSession | None",
+    progress: Progress,
+    scratch: str | None = None,
+    dry: bool = False,
+) -> Result:
+    """Read the input and all that the options name, and detect. See `detect_edges` for `scratch`."""
+    with progress.phase("read", announce=False):
+        edges = load_edges(source, options, session)
+        initial, old, truth = (
+            None if given is None else load_labels(given, session, like=edges.table)
+            for given in (options.init, options.match, options.truth)
+        )
+        earlier = None if options.init is None else _earlier_table(options, session)
+        if edges.description:
+            progress.note(edges.description)
+    result = detect_edges(
+        edges,
+        options,
+        session,
+        progress,
+        initial=initial,
+        earlier=earlier,
+        scratch=scratch,
+        dry=dry,
+        owned=True,
+    )
+    result.summary["inputs"] = json.dumps([redact(_absolute(path)) for path in _paths(source)])
+    if dry:
+        return result
+    if old is not None or truth is not None:
+        with progress.phase("score"):
+            result = _compare(result, options.match, truth, session)
+    result._stored["run"] = record.run_table(record.finish(result.summary, progress))
+    return result
+
+
+def detect_edges(
+    edges: EdgeList,
+    options: Options,
+    session: "SparkSession | None",
+    progress: Progress,
+    *,
+    initial: Table | None = None,
+    earlier: Table | None = None,
+    scratch: str | None = None,
+    dry: bool = False,
+    owned: bool = False,
+) -> Result:
+    """Detect on a graph that has been read. `options` come from `make_options`.
+
+    `initial` is (id, label), and `earlier` the algorithm's own table of an earlier run. Under Spark, large
+    tables read from `scratch` until the caller removes it; with no `scratch`, Spark holds them. Edges that
+    are `owned` are emptied, to free their memory.
+    """
+    weighted = "weight" in edges.table.schema.names
+    start = None if options.start is None else cast_id(options.start, edges.table)
+    running = dataclasses.replace(options, weight="weight" if weighted else None, start=start)
+    attributes = {}
+    if "init" in find_algorithm(options.algorithm).options:
+        attributes = {
+            name: table for name, table in (("initial", initial), ("earlier", earlier)) if table is not None
+        }
+    with ExitStack() as stack:
+        if session is None:
+            outcome, tables = _detect_here(edges, attributes, running, progress, dry, owned)
+        else:
+            from fluidspark.spark.detection import detect_on_spark
+
+            folder = scratch or stack.enter_context(passing_scratch(options.scratch, session))
+            store = open_store(folder, session)
+            outcome, tables = detect_on_spark(
+                edges, attributes, running, session, store, folder, progress, dry
+            )
+        facts = {
+            "scratch_bytes": 0,
+            **outcome.facts,
+            "skipped_rows": edges.skipped_rows,
+            "input": edges.description,
+        }
+        if not facts.get("converged", True):
+            progress.warn(_not_converged(facts, options))
+        result = Result(
+            tables, record.summarise(facts, options, session and session.version, progress), session
+        )
+        if session is not None and scratch is None:
+            from fluidspark.spark.holding import hold
+
+            for name in [name for name, table in tables.items() if not is_arrow(table)]:
+                tables[name], release = hold(tables[name])
+                result._releases.append(release)
+    tables["timings"] = record.timings_table(progress, outcome.history)
+    tables["run"] = record.run_table(record.finish(result.summary, progress))
+    result._history = outcome.history
+    return result
+
+
+def _detect_here(
+    edges: EdgeList,
+    attributes: dict[str, Table],
+    options: Options,
+    progress: Progress,
+    dry: bool,
+    owned: bool,
+) -> tuple[Outcome, dict[str, Table]]:
+    exchange, id_type = MemoryExchange(options.blocks or 1), edges.table.schema.field("src").type
+    with progress.phase("read"):
+        loaded = exchange.load(sources_of(edges, attributes, stamped=False))
+        if owned:
+            edges.table = edges.vertices = None
+            pa.default_memory_pool().release_unused()
+    outcome = run_pipeline(exchange, loaded, options, id_type, progress, dry)
+    return outcome, {name: exchange.table(*sent) for name, sent in outcome.tables.items()}
+
+
+def _not_converged(facts: dict[str, Any], options: Options) -> str:
+    state = f"not converged after {facts['supersteps']} supersteps"
+    if facts["unsettled"]:
+        state += f": {facts['unsettled']:,} of {facts['vertices']:,} vertices would still move"
+    return state if options.algorithm == "cdlp" else f"{state}; a higher cap gives it longer"
+
+
+def _compare(result: Result, old: Any, truth: Table | None, session: "SparkSession | None") -> Result:
+    if truth is not None:
+        from fluidspark.api.evaluation import compare
+
+        result.summary["nmi"] = compare(result.tables["partitions"], truth, session)["nmi"]
+    if old is not None:
+        from fluidspark.api.matching import match_tables
+
+        own = {name: result._stored[name] for name in ("timings", "run")}
+        tables = match_tables(
+            {name: table for name, table in result.tables.items() if name not in own}, old, session
+        )
+        result._stored = tables | own
+    vars(result).pop("tables")
+    return result
+
+
+def _earlier_table(options: Options, session: "SparkSession | None") -> Table | None:
+    """The algorithm's own table of the --init result, with its numeric columns alone."""
+    name, old = find_algorithm(options.algorithm).table, options.init
+    table = None
+    if name and isinstance(old, Result):
+        table = old.tables.get(name)
+    elif name and isinstance(old, str) and is_result(old, session):
+        table = read_table(old, name, session)
+    if table is not None and is_arrow(table) != (session is None):
+        table = table.toArrow() if session is None else session.createDataFrame(table)
+    return (
+        None
+        if table is None
+        else table.select([c for c in table.schema.names if c not in ("component", "snapshot")])
+    )
+
+
+def _paths(source: Any) -> list[str]:
+    items = source if isinstance(source, list | tuple) else [source]
+    return [str(item) for item in items] if all(isinstance(item, str | os.PathLike) for item in items) else []
+
+
+def _absolute(path: str) -> str:
+    return os.path.abspath(path) if os.path.exists(path) else path

@@ -1,0 +1,72 @@
+"""The tables `run` and `timings`."""
+
+import dataclasses
+import json
+import platform
+import sys
+import time
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import pyarrow as pa
+
+from fluidspark import __version__
+from fluidspark.io.results import FORMAT_VERSION
+from fluidspark.io.rows import from_rows
+from fluidspark.options import Options
+from fluidspark.progress import Progress
+from fluidspark.secrets import public_options, redact
+
+PHASES = ("startup", "read", "prepare", "components", "detect", "score", "write")
+
+_TIMINGS = pa.schema(
+    {"phase": pa.string(), "superstep": pa.int64(), "seconds": pa.float64(), "moved": pa.int64()}
+)
+_TEXT = "algorithm engine route options input inputs notes fluidspark_version python_version spark_version"
+_TEXT += " numpy_version numba_version pyarrow_version"
+_FRACTIONAL = "modularity seconds total_weight nmi"
+
+
+def timings_table(progress: Progress, history: list[tuple[int, float]]) -> pa.Table:
+    rows: list[tuple] = [
+        (name, None, progress.seconds[name], None) for name in PHASES if name in progress.seconds
+    ]
+    rows += [("detect", number, seconds, moved) for number, (moved, seconds) in enumerate(history, 1)]
+    return from_rows(rows, _TIMINGS)
+
+
+def summarise(
+    facts: dict[str, Any], options: Options, spark_version: str | None, progress: Progress
+) -> dict[str, Any]:
+    """The row of `run`. `finish` brings its time and its notes up to date."""
+    given = {field.name: getattr(options, field.name) for field in dataclasses.fields(Options)}
+    given["k"] = options.k[0] if isinstance(options.k, tuple) and len(options.k) == 1 else options.k
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "algorithm": options.algorithm,
+        "engine": "local" if spark_version is None else "spark",
+        "options": json.dumps(public_options(given), default=lambda value: f"<{type(value).__name__}>"),
+        "seed": options.seed,
+        **facts,
+        "inputs": "[]",
+        "nmi": None,
+        "started": datetime.now(UTC) - timedelta(seconds=time.perf_counter() - progress.started),
+        "fluidspark_version": __version__,
+        "python_version": platform.python_version(),
+        "spark_version": spark_version,
+        **{f"{name}_version": sys.modules[name].__version__ for name in ("numpy", "numba", "pyarrow")},
+    }
+    summary["input"] = redact(summary["input"])
+    return finish(summary, progress)
+
+
+def finish(summary: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    summary.update(seconds=time.perf_counter() - progress.started, notes=json.dumps(progress.notes))
+    return summary
+
+
+def run_table(summary: dict[str, Any]) -> pa.Table:
+    types = dict.fromkeys(_TEXT.split(), pa.string()) | dict.fromkeys(_FRACTIONAL.split(), pa.float64())
+    types |= {"converged": pa.bool_(), "started": pa.timestamp("us", "UTC")}
+    row = summary | {"started": round(summary["started"].timestamp() * 1e6)}
+    return from_rows([tuple(row.values())], pa.schema({name: types.get(name, pa.int64()) for name in row}))

@@ -1,0 +1,124 @@
+"""A graph cut into blocks, and how a block learns about its vertices' neighbours.
+
+A vertex is known by its rank among the sorted ids, and a block holds a range of them. Its rows point at
+*slots*: its own vertices and their neighbours in other blocks, in ascending order. As the graph is
+symmetric, a block knows which of its vertices each other block has a slot for, and in what order; so a
+message is a bare array of values, and the messages that a block receives, end to end, fill its slots.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.engine.exchange import Exchange, Mail, Parcel, Task, joined
+from fluidspark.graph import Graph
+from fluidspark.jit import kernel
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The driver's handle on the graph."""
+
+    exchange: Exchange
+    adjacency: Mail  # a Block's parcel
+    ids: Mail
+    starts: np.ndarray  # each block's first vertex, and then the number of vertices
+    splitters: pa.Array  # the least id that each block but the first may hold
+    edges: int
+    weighted: bool
+    weight: float  # the sum of all strengths
+    self_loops: int
+    duplicate_edges: int
+
+    @property
+    def vertices(self) -> int:
+        return int(self.starts[-1])
+
+    def share(self, labels: Mail) -> Mail:
+        """Kept `labels`, as mail that fills each block's slots."""
+        return self.exchange.run(_share, adjacency=self.adjacency, labels=labels).mail("shared")
+
+
+class Block:
+    """A task's view of its share of the graph."""
+
+    def __init__(self, parcel: Parcel) -> None:
+        self.parcel = parcel
+        self.graph = Graph(parcel["offsets"], parcel["neighbours"], parcel["weights"])
+        self.slots: np.ndarray = parcel["slots"]  # the vertex in each
+        self.starts: np.ndarray = parcel["starts"]
+        self.first: int = parcel["first"]  # the slot of row 0
+        self.base: int = parcel["base"]  # the vertex of row 0
+        self.own = slice(self.first, self.first + self.graph.vertices)
+
+    @classmethod
+    def build(cls, graph: Graph, slots: np.ndarray, starts: np.ndarray, index: int) -> "Block":
+        bounds = np.searchsorted(slots, starts)
+        ends, exports = np.zeros(len(starts), np.int64), np.empty(0, np.uint32)
+        if len(slots) > graph.vertices:
+            _list_exports(graph.offsets, graph.neighbours, bounds, index, ends[1:], exports)
+            np.cumsum(ends, out=ends)
+            exports = np.empty(ends[-1], np.uint32)
+            _list_exports(graph.offsets, graph.neighbours, bounds, index, ends[:-1].copy(), exports)
+        where = {"slots": slots, "starts": starts, "first": int(bounds[index]), "base": int(starts[index])}
+        return cls({**graph._asdict(), **where, "exports": exports, "export_ends": ends})
+
+    def with_graph(self, graph: Graph) -> Parcel:
+        """This block's parcel with some edges removed or reweighted. The slots stay as they are."""
+        return self.parcel | graph._asdict()
+
+    @property
+    def vertices(self) -> np.ndarray:
+        return self.slots[self.own]
+
+    def exports(self, receiver: int) -> np.ndarray:
+        """The rows that `receiver` has slots for."""
+        ends = self.parcel["export_ends"]
+        return self.parcel["exports"][ends[receiver] : ends[receiver + 1]]
+
+    def share(self, task: Task, topic: str, **columns: np.ndarray) -> None:
+        task.keep(topic, **columns)
+        for receiver in np.flatnonzero(np.diff(self.parcel["export_ends"])).tolist():
+            rows = self.exports(receiver)
+            task.send(
+                topic, receiver, **{name: values.take(rows, axis=0) for name, values in columns.items()}
+            )
+
+
+def owners(starts: np.ndarray, vertices: np.ndarray) -> np.ndarray:
+    return np.searchsorted(starts, vertices, side="right") - 1
+
+
+def slot_values(shared: list[Parcel]) -> dict[str, Any]:
+    return {name: joined(shared, name) for name in shared[0]}
+
+
+def _share(task: Task, adjacency: Parcel, labels: Parcel) -> None:
+    Block(adjacency).share(task, "shared", labels=labels["labels"])
+
+
+@kernel
+def _list_exports(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    bounds: np.ndarray,
+    home: int,
+    cursors: np.ndarray,
+    exports: np.ndarray,
+) -> None:
+    """Advance a block's cursor for each row with a neighbour there, and note the row if there is room."""
+    owner = np.empty(bounds[-1], np.uint32)
+    for block in range(len(bounds) - 1):
+        for slot in range(bounds[block], bounds[block + 1]):
+            owner[slot] = block
+    for row in range(len(offsets) - 1):
+        last = home
+        for entry in range(offsets[row], offsets[row + 1]):
+            block = np.int64(owner[neighbours[entry]])
+            if block != last and block != home:
+                if len(exports):
+                    exports[cursors[block]] = row
+                cursors[block] += 1
+            last = block

@@ -1,0 +1,165 @@
+"""Steps and mail: all that the engine asks of the thing that runs it.
+
+A step calls one function once in each task. Tasks share nothing; they send each other parcels of packed
+arrays, which a later step receives, and each returns a small report to the driver. A parcel is never changed
+once sent, and is freed when the driver drops its `Mail`.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.arrays import split_by
+from fluidspark.threads import in_threads
+
+Parcel = dict[str, Any]  # NumPy arrays, Arrow arrays and tables, and plain JSON values
+Program = Callable[..., Parcel | None]
+Source = tuple[Any, Program]  # a table, and the function of (task, rows) that takes each chunk of it
+
+CHUNK_ROWS = 4_000_000
+_CHUNK_BYTES = 256 * 2**20
+
+
+class Task:
+    def __init__(self, index: int, blocks: int) -> None:
+        self.index, self.blocks = index, blocks
+        self.outbox: list[tuple[str, int, Parcel]] = []
+
+    def send(self, topic: str, receiver: int, /, **parcel: Any) -> None:
+        """The step that reads `topic` gives this to its task number `receiver`, modulo its number of tasks."""
+        self.outbox.append((topic, receiver, parcel))
+
+    def send_split(self, topic: str, receivers: np.ndarray, /, **columns: np.ndarray) -> None:
+        """Send each row of the columns to its own block."""
+        for receiver, pick in split_by(receivers, self.blocks):
+            self.send(topic, receiver, **{name: values[pick] for name, values in columns.items()})
+
+    def keep(self, topic: str, /, **parcel: Any) -> None:
+        self.send(topic, self.index, **parcel)
+
+
+@dataclass(frozen=True)
+class Mail:
+    """One topic of one step. As a step's argument it arrives as a list of parcels, in the senders' order.
+
+    Mail that each task `kept` arrives as that one parcel.
+    """
+
+    content: Any  # the exchange's own business; None if nothing was sent
+    kept: bool = False
+
+
+class Step:
+    def __init__(self, reports: list[Parcel], contents: dict[str, Any]) -> None:
+        self.reports = reports
+        self._contents = contents
+
+    def mail(self, topic: str) -> Mail:
+        """Each topic can be taken once, so that it lives no longer than its taker needs it."""
+        return Mail(self._contents.pop(topic, None))
+
+    def kept(self, topic: str) -> Mail:
+        return Mail(self._contents.pop(topic, None), kept=True)
+
+    def each(self, name: str) -> list[Any]:
+        return [report[name] for report in self.reports]
+
+    def total(self, name: str) -> Any:
+        return sum(self.each(name))
+
+    def joined(self, name: str) -> np.ndarray:
+        return joined(self.reports, name)
+
+
+class Exchange(ABC):
+    blocks = 1  # the number of tasks in a step, unless it asks for another
+
+    @abstractmethod
+    def load(self, sources: Mapping[str, Source]) -> dict[str, Step]:
+        """Read each table once, in chunks."""
+
+    @abstractmethod
+    def run(self, program: Program, /, tasks: int | None = None, **arguments: Any) -> Step:
+        """`program(task, **arguments)` in each task. Mail, alone or as a dict's values, is delivered."""
+
+    @abstractmethod
+    def table(self, mail: Mail, schema: pa.Schema) -> Any:
+        """The Arrow tables sent as `rows`, as one table of this engine."""
+
+    def finish_forest(self, forest: Mail, edges: int) -> Mail | None:
+        """Answers as from `forests.answer_roots`, where the forest should not go to one task."""
+        return None
+
+
+def joined(parcels: list[Parcel], name: str, dtype: type = np.int64) -> np.ndarray:
+    if len(parcels) == 1:
+        return parcels[0][name]
+    return np.concatenate([parcel[name] for parcel in parcels]) if parcels else np.empty(0, dtype)
+
+
+def deliver(argument: Any, parcels_of: Callable[[Any], list[Parcel]]) -> Any:
+    """An argument as its task sees it."""
+    if isinstance(argument, dict):
+        return {key: deliver(value, parcels_of) for key, value in argument.items()}
+    if not isinstance(argument, Mail):
+        return argument
+    parcels = [] if argument.content is None else parcels_of(argument.content)
+    return (parcels[0] if parcels else {}) if argument.kept else parcels
+
+
+def chunks_of(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """The batches, regrouped into tables of bounded rows and bytes."""
+    held: list[pa.RecordBatch] = []
+    rows = size = 0
+    for batch in batches:
+        for start in range(0, len(batch), CHUNK_ROWS // 4):
+            held.append(batch.slice(start, CHUNK_ROWS // 4))
+            rows, size = rows + len(held[-1]), size + held[-1].nbytes
+            if rows >= CHUNK_ROWS or size >= _CHUNK_BYTES:
+                yield pa.Table.from_batches(held)
+                held, rows, size = [], 0, 0
+    if held:
+        yield pa.Table.from_batches(held)
+
+
+class MemoryExchange(Exchange):
+    """Tasks as threads of this process."""
+
+    def __init__(self, blocks: int = 1) -> None:
+        self.blocks = blocks
+
+    def load(self, sources: Mapping[str, Source]) -> dict[str, Step]:
+        return {name: self._load(*source) for name, source in sources.items()}
+
+    def _load(self, table: pa.Table, program: Program) -> Step:
+        chunks = list(chunks_of(table.to_batches()))
+        return self._step(lambda task: program(task, chunks[task.index]), len(chunks))
+
+    def run(self, program: Program, /, tasks: int | None = None, **arguments: Any) -> Step:
+        count = tasks or self.blocks
+
+        def call(task: Task) -> Parcel | None:
+            def parcels_of(content: list[tuple[int, Parcel]]) -> list[Parcel]:
+                return [parcel for receiver, parcel in content if receiver % count == task.index]
+
+            return program(task, **deliver(arguments, parcels_of))
+
+        return self._step(call, count)
+
+    def _step(self, call: Callable[[Task], Parcel | None], count: int) -> Step:
+        tasks = [Task(index, self.blocks) for index in range(count)]
+        reports = in_threads(call, tasks)
+        contents = defaultdict(list)
+        for task in tasks:
+            for topic, receiver, parcel in task.outbox:
+                contents[topic].append((receiver, parcel))
+        return Step([report or {} for report in reports], dict(contents))
+
+    def table(self, mail: Mail, schema: pa.Schema) -> pa.Table:
+        parts = [parcel["rows"] for _, parcel in mail.content or []]
+        return pa.concat_tables(parts) if parts else pa.Table.from_batches([], schema)

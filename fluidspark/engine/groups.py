@@ -1,0 +1,109 @@
+"""Numbering groups of vertices 0, 1, 2... by falling size, ties by smallest member.
+
+A group is numbered by the block of its smallest member, its *leader*. Blocks are in the order of the ids,
+so the driver needs only each block's count of groups of each size: no sort, and nothing for each group.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fluidspark.arrays import least_by, place_in_group, rank, rank_pairs, running_starts, sum_by
+from fluidspark.engine.blocks import Blocks, owners
+from fluidspark.engine.exchange import Mail, Parcel, Task, joined
+from fluidspark.engine.ids import mix
+
+
+@dataclass(frozen=True)
+class Groups:
+    numbers: Mail  # kept: `labels`, and `leads`, the mask of the leaders
+    sizes: np.ndarray  # the sizes that occur, falling
+    counts: np.ndarray  # how many groups have each
+    largest_amount: int
+    listed: Parcel  # `numbers`, `sizes` and `amounts` of the groups that were asked for, by number
+
+    @property
+    def count(self) -> int:
+        return int(self.counts.sum())
+
+
+def number_groups(
+    blocks: Blocks,
+    labels: Mail,
+    *,
+    amounts: Mail | None = None,
+    list_above: int | None = None,
+    signed: bool = False,
+) -> Groups:
+    """Number kept `labels`. Unless they are `signed`, a negative one means no group, and becomes -1.
+
+    Kept `amounts` are summed over each group, and the groups with a sum above `list_above` are listed.
+    """
+    exchange, starts = blocks.exchange, blocks.starts
+    parts = exchange.run(_send_parts, labels=labels, amounts=amounts, starts=starts, signed=signed)
+    wholes = exchange.run(_join_parts, parts=parts.mail("parts"), starts=starts)
+    falling, homes, codes = rank_pairs(-wholes.joined("sizes"), wholes.joined("owners"))
+    counts = sum_by(codes, wholes.joined("counts"), len(falling))
+    table = {"sizes": -falling, "owners": homes, "firsts": running_starts(counts)[:-1]}
+    numbering = exchange.run(_number, parts=wholes.mail("parts"), table=table, list_above=list_above)
+    applied = exchange.run(_apply, members=parts.kept("members"), answers=numbering.mail("answers"))
+    order = np.argsort(numbering.joined("numbers"))
+    sizes, size_codes = rank(falling)
+    return Groups(
+        numbers=applied.kept("numbers"),
+        sizes=-sizes,
+        counts=sum_by(size_codes, counts, len(sizes)),
+        largest_amount=max(numbering.each("largest")),
+        listed={name: numbering.joined(name)[order] for name in ("numbers", "sizes", "amounts")},
+    )
+
+
+def _send_parts(task: Task, labels: Parcel, amounts: Parcel | None, starts: np.ndarray, signed: bool) -> None:
+    names, codes = rank(labels["labels"])
+    firsts = least_by(codes, np.arange(len(codes)), len(names))
+    part = {
+        "names": names,
+        "places": np.arange(len(names)),
+        "senders": np.full(len(names), task.index),
+        "leaders": firsts + starts[task.index],
+        "sizes": np.bincount(codes, minlength=len(names)),
+        "amounts": np.zeros_like(names) if amounts is None else sum_by(codes, amounts["amounts"], len(names)),
+    }
+    real = np.flatnonzero(signed | (names >= 0))
+    homes = mix(names[real], names[real]) % task.blocks
+    task.send_split("parts", homes, **{name: values[real] for name, values in part.items()})
+    task.keep("members", codes=codes, firsts=firsts, base=int(starts[task.index]))
+
+
+def _join_parts(task: Task, parts: list[Parcel], starts: np.ndarray) -> Parcel:
+    names, codes = rank(joined(parts, "names"))
+    whole = {name: sum_by(codes, joined(parts, name), len(names)) for name in ("sizes", "amounts")}
+    whole["leaders"] = least_by(codes, joined(parts, "leaders"), len(names))
+    homes = owners(starts, whole["leaders"])
+    addresses = {name: joined(parts, name) for name in ("senders", "places")}
+    task.send_split(
+        "parts", homes[codes], **addresses, **{name: values[codes] for name, values in whole.items()}
+    )
+    sizes, blocks, kinds = rank_pairs(whole["sizes"], homes)
+    return {"sizes": sizes, "owners": blocks, "counts": np.bincount(kinds, minlength=len(sizes))}
+
+
+def _number(task: Task, parts: list[Parcel], table: Parcel, list_above: int | None) -> Parcel:
+    leaders, codes = rank(joined(parts, "leaders"))
+    sizes, amounts = np.zeros_like(leaders), np.zeros_like(leaders)
+    sizes[codes], amounts[codes] = joined(parts, "sizes"), joined(parts, "amounts")
+    mine = table["owners"] == task.index
+    numbers = table["firsts"][mine][np.searchsorted(-table["sizes"][mine], -sizes)] + place_in_group(sizes)
+    answers = {"places": joined(parts, "places"), "numbers": numbers[codes], "leaders": leaders[codes]}
+    task.send_split("answers", joined(parts, "senders"), **answers)
+    listed = np.zeros(len(leaders), bool) if list_above is None else amounts > list_above
+    listing = {"numbers": numbers[listed], "sizes": sizes[listed], "amounts": amounts[listed]}
+    return {**listing, "largest": int(amounts.max(initial=0))}
+
+
+def _apply(task: Task, members: Parcel, answers: list[Parcel]) -> None:
+    places, firsts = joined(answers, "places"), members["firsts"]
+    numbers, leads = np.full(len(firsts), -1), np.zeros(len(members["codes"]), bool)
+    numbers[places] = joined(answers, "numbers")
+    leads[firsts[places]] = firsts[places] + members["base"] == joined(answers, "leaders")
+    task.keep("numbers", labels=numbers[members["codes"]], leads=leads)

@@ -1,0 +1,81 @@
+"""What the routes are given, and what they give back."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import zip_longest
+
+import numpy as np
+
+from fluidspark.algorithms.base import Algorithm
+from fluidspark.arrays import running_starts
+from fluidspark.engine.blocks import Blocks
+from fluidspark.engine.exchange import Mail
+from fluidspark.engine.groups import Groups
+from fluidspark.options import Options
+from fluidspark.progress import Progress
+
+
+@dataclass(frozen=True)
+class Job:
+    blocks: Blocks
+    components: Groups  # the listed ones take the Pregel route; their amounts are twice their edges
+    algorithm: Algorithm
+    options: Options
+    progress: Progress
+    known: dict[str, Mail]  # kept columns: `initial` and `earlier` from --init, and `start`
+
+
+@dataclass
+class Tally:
+    """How a run went, added up over components."""
+
+    supersteps: int = 0
+    converged: bool = True
+    unsettled: int = 0
+    history: list[tuple[int, float]] = field(default_factory=list)
+    notes: Counter[str] = field(default_factory=Counter)
+
+    def add(self, other: "Tally") -> None:
+        """Count in a run that went on beside this one."""
+        self.supersteps = max(self.supersteps, other.supersteps)
+        self.converged &= bool(other.converged)
+        self.unsettled += other.unsettled
+        if other.history:
+            pairs = zip_longest(self.history, other.history, fillvalue=(0, 0.0))
+            self.history = [(mine[0] + theirs[0], mine[1] + theirs[1]) for mine, theirs in pairs]
+        if other.notes:
+            self.notes.update(other.notes)
+
+
+@dataclass
+class Found:
+    """Kept `labels` (-1 for a vertex that another route has), and what came with them."""
+
+    labels: Mail
+    tally: Tally
+    levels: dict[float, Mail] = field(default_factory=dict)
+    groupings: dict[str, Mail] = field(default_factory=dict)
+    values: Mail | None = None
+    memberships: Mail | None = None
+    trials: list[tuple] = field(default_factory=list)  # (component, *Trial), where the driver made them
+    task_trials: Mail | None = None
+
+
+class Shares:
+    """k shared among the components in proportion to their vertices, by largest remainder."""
+
+    def __init__(self, k: int, sizes: np.ndarray, counts: np.ndarray) -> None:
+        vertices = int((sizes * counts).sum())
+        quotas = [divmod(k * size, vertices) for size in sizes.tolist()]  # in Python: it can pass 64 bits
+        self._starts = running_starts(counts)
+        self._floors = np.array([floor for floor, _ in quotas])
+        self._rounded_up = np.zeros_like(counts)
+        left = k - int((self._floors * counts).sum())
+        for kind in sorted(range(len(quotas)), key=lambda kind: -quotas[kind][1]):
+            self._rounded_up[kind] = min(left, counts[kind])
+            left -= self._rounded_up[kind]
+        self.without = int((counts - self._rounded_up)[self._floors == 0].sum())
+
+    def of(self, components: np.ndarray) -> np.ndarray:
+        kinds = np.searchsorted(self._starts, components, side="right") - 1
+        return self._floors[kinds] + (components - self._starts[kinds] < self._rounded_up[kinds])

@@ -1,0 +1,193 @@
+"""A run from loaded chunks to tables: prepare, components, detect by either route, and score."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.algorithms import find_algorithm
+from fluidspark.algorithms.base import Trial
+from fluidspark.algorithms.fluidc import BETTER
+from fluidspark.engine import ids
+from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.drivers import PREGEL_ALGORITHMS, run_on_pregel_route
+from fluidspark.engine.exchange import Exchange, Mail, Parcel, Step, Task
+from fluidspark.engine.extras import extra_tables
+from fluidspark.engine.forests import connected_pieces, fold
+from fluidspark.engine.groups import Groups, number_groups
+from fluidspark.engine.job import Found, Job, Shares
+from fluidspark.engine.preparing import attach, prepare
+from fluidspark.engine.scoring import Score, Sent, score
+from fluidspark.engine.task_route import pack_components, run_in_tasks
+from fluidspark.errors import InputError
+from fluidspark.io.arrays import from_numpy, from_strings, to_numpy
+from fluidspark.options import Options
+from fluidspark.progress import Progress
+
+
+@dataclass
+class Outcome:
+    facts: dict[str, Any]  # plain values for the table `run`
+    history: list[tuple[int, float]]
+    tables: dict[str, Sent]
+
+
+def run_pipeline(
+    exchange: Exchange,
+    loaded: dict[str, Step],
+    options: Options,
+    id_type: pa.DataType,
+    progress: Progress,
+    dry: bool = False,
+) -> Outcome:
+    """A `dry` run stops once the route is known."""
+    algorithm = find_algorithm(options.algorithm)
+    with progress.phase("prepare"):
+        blocks = prepare(exchange, loaded, options.weight is not None, options.directed)
+        choices = options.k if isinstance(options.k, tuple) else ()
+        if choices and max(choices) > blocks.vertices:
+            raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
+        known = _known_columns(blocks, loaded, options, progress)
+    with progress.phase("components"):
+        degrees = exchange.run(_degrees, adjacency=blocks.adjacency).kept("degrees")
+        limit = min(2 * options.max_task_edges, 2**62)
+        components = number_groups(blocks, connected_pieces(blocks), amounts=degrees, list_above=limit)
+    job = Job(blocks, components, algorithm, options, progress, known)
+    facts = _describe(job)
+    if dry:
+        return Outcome(facts, [], {})
+    with progress.phase("detect", announce=False):
+        packed = pack_components(job) if components.count > len(components.listed["numbers"]) else None
+    runs = [_run_once(job, packed, k, id_type) for k in choices or [None]]
+    best = next(run for run in runs if run.score.modularity >= max(r.score.modularity for r in runs) - BETTER)
+    with progress.phase("score", announce=False):
+        levels = {value: _reshape(job, labels).numbers for value, labels in best.found.levels.items()}
+        if len(runs) > 1:
+            for k, run in zip(choices, runs, strict=True):
+                levels[k] = run.communities.numbers
+                trial = Trial("k", k, run.communities.count, run.score.modularity, chosen=run is best)
+                best.found.trials.append((None, *trial))
+        tables = best.score.tables | extra_tables(job, best.found, best.communities, levels, id_type)
+    tally = best.found.tally
+    for note, times in sorted(tally.notes.items()):
+        progress.note(note if times == 1 else f"{note} ({times:,} components)")
+    facts |= {
+        "communities": best.communities.count,
+        "largest_community": int(best.communities.sizes[0]),
+        "modularity": best.score.modularity,
+        "supersteps": tally.supersteps,
+        "converged": tally.converged or (0 < tally.unsettled <= options.tolerance * blocks.vertices),
+        "unsettled": tally.unsettled,
+    }
+    return Outcome(facts, tally.history, tables)
+
+
+@dataclass
+class _Run:
+    found: Found
+    communities: Groups
+    score: Score
+
+
+def _run_once(job: Job, packed: tuple[Mail, int] | None, k: int | None, id_type: pa.DataType) -> _Run:
+    components = job.components
+    shares = None if k is None else Shares(k, components.sizes, components.counts)
+    with job.progress.phase("detect", total=job.options.max_supersteps):
+        found = run_on_pregel_route(job, shares) if len(components.listed["numbers"]) else None
+        if packed is not None:
+            found = run_in_tasks(job, *packed, shares, found)
+    assert found is not None
+    if shares is not None and shares.without:
+        small = f"{shares.without:,} components are" if shares.without > 1 else "1 component is"
+        found.tally.notes[f"{small} too small for a share of -k {k}; each is one more community"] = 1
+    with job.progress.phase("score"):
+        communities = _reshape(job, found.labels)
+        keeps_labels = job.algorithm.writes_ids and not job.options.connected and job.options.min_size == 1
+        written = found.labels if keeps_labels else communities.numbers
+        return _Run(found, communities, score(job.blocks, communities, components, written, id_type))
+
+
+def _reshape(job: Job, labels: Mail) -> Groups:
+    """Apply --connected and --min-size, and number the communities."""
+    blocks, options = job.blocks, job.options
+    if options.connected:
+        labels = connected_pieces(blocks, within=labels)
+    groups = number_groups(blocks, labels, signed=True)
+    while (lasting := int(groups.counts[groups.sizes >= options.min_size].sum())) < groups.count:
+        labels, folded = fold(blocks, groups.numbers, lasting)
+        if not folded:  # the small ones left are whole components
+            break
+        groups = number_groups(blocks, labels)
+    return groups
+
+
+def _describe(job: Job) -> dict[str, Any]:
+    """The graph's sizes and its route, once the algorithm has agreed to take it."""
+    blocks, components, options = job.blocks, job.components, job.options
+    largest_edges, large_edges = components.largest_amount // 2, int(components.listed["amounts"].sum()) // 2
+    if job.algorithm.check is not None:
+        job.algorithm.check(int(components.sizes[0]), largest_edges, options)
+    if large_edges and options.algorithm not in PREGEL_ALGORITHMS:
+        raise InputError(
+            f"{options.algorithm} runs each component in one task, and the largest has {largest_edges:,} edges: "
+            f"raise --max-task-edges, or use one of {', '.join(PREGEL_ALGORITHMS)}"
+        )
+    return {
+        "route": "task" if not large_edges else "pregel" if large_edges == blocks.edges else "mixed",
+        "vertices": blocks.vertices,
+        "edges": blocks.edges,
+        "components": components.count,
+        "largest_component": int(components.sizes[0]),
+        "largest_component_edges": largest_edges,
+        "self_loops": blocks.self_loops,
+        "duplicate_edges": blocks.duplicate_edges,
+        "total_weight": blocks.weight / 2,
+        "blocks": blocks.exchange.blocks,
+    }
+
+
+def _known_columns(
+    blocks: Blocks, loaded: dict[str, Step], options: Options, progress: Progress
+) -> dict[str, Mail]:
+    known = {}
+    for name in ("initial", "earlier"):
+        if name in loaded and loaded[name].total("rows"):
+            known[name], matched = attach(blocks, loaded[name])
+            if name == "initial":
+                progress.note(
+                    f"starting from the earlier labels of {matched:,} of {blocks.vertices:,} vertices"
+                )
+    if find_algorithm(options.algorithm).writes_ids:
+        known["initial"] = blocks.exchange.run(_ids_as_labels, ids=blocks.ids, starts=blocks.starts).kept(
+            "labels"
+        )
+    if options.start is not None:
+        start = (
+            from_strings([options.start])
+            if isinstance(options.start, str)
+            else from_numpy(np.array([options.start]))
+        )
+        marking = blocks.exchange.run(_mark, own=blocks.ids, start=ids.widened(start))
+        if not marking.total("found"):
+            raise InputError(f"--start: the graph has no vertex {options.start!r}")
+        known["start"] = marking.kept("marks")
+    return known
+
+
+def _degrees(task: Task, adjacency: Parcel) -> None:
+    task.keep("degrees", amounts=Block(adjacency).graph.degrees())
+
+
+def _ids_as_labels(task: Task, ids: Parcel, starts: np.ndarray) -> None:
+    """Text cannot be a label, so its rank among the ids stands in."""
+    ranks = np.arange(starts[task.index], starts[task.index + 1])
+    task.keep(
+        "labels", label=np.array(to_numpy(ids["ids"])) if pa.types.is_integer(ids["ids"].type) else ranks
+    )
+
+
+def _mark(task: Task, own: Parcel, start: pa.Array) -> Parcel:
+    marks = ids.find(own["ids"], start) >= 0
+    task.keep("marks", start=marks)
+    return {"found": int(marks.sum())}

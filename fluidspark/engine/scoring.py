@@ -1,0 +1,191 @@
+"""Measuring a numbered partition: the tables `partitions`, `communities` and `links`, and its modularity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.arrays import rank, rank_pairs, sum_by
+from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.exchange import Mail, Parcel, Task, joined
+from fluidspark.engine.groups import Groups
+from fluidspark.graph import Graph
+from fluidspark.io.arrays import from_numpy
+from fluidspark.jit import kernel
+from fluidspark.subgraphs import internal_sums
+
+LINKED = 200  # the table `links` covers this many of the largest communities
+
+Sent = tuple[Mail, pa.Schema]  # a table that the blocks hold
+
+
+@dataclass(frozen=True)
+class Score:
+    modularity: float
+    tables: dict[str, Sent]
+
+
+def arrow_table(**columns: np.ndarray | pa.Array) -> pa.Table:
+    arrays = [from_numpy(values) if isinstance(values, np.ndarray) else values for values in columns.values()]
+    return pa.Table.from_arrays(arrays, names=list(columns))
+
+
+def send_table(task: Task, name: str, table: pa.Table) -> Parcel:
+    """Keep a share of a table. The report, a table of no rows, tells the driver its schema."""
+    if table.num_rows:
+        task.keep(name, rows=table)
+    return {name: table.slice(0, 0)}
+
+
+def score(
+    blocks: Blocks, communities: Groups, components: Groups, written: Mail, id_type: pa.DataType
+) -> Score:
+    """`written` holds the labels to write for the communities: their numbers, unless the method has its own."""
+    exchange = blocks.exchange
+    measured = exchange.run(
+        _measure,
+        adjacency=blocks.adjacency,
+        shared=blocks.share(communities.numbers),
+        written=written,
+        components=components.numbers,
+        ids=blocks.ids,
+        id_type=id_type,
+        count=communities.count,
+        weighted=blocks.weighted,
+    )
+    summed = exchange.run(
+        _sum_up, parts=measured.mail("parts"), links=measured.mail("links"), total=blocks.weight
+    )
+    steps = {"partitions": measured, "communities": summed, "links": summed}
+    tables = {name: (step.mail(name), step.reports[0][name].schema) for name, step in steps.items()}
+    return Score(summed.total("modularity"), tables)
+
+
+def _measure(
+    task: Task,
+    adjacency: Parcel,
+    shared: list[Parcel],
+    written: Parcel,
+    components: Parcel,
+    ids: Parcel,
+    id_type: pa.DataType,
+    count: int,
+    weighted: bool,
+) -> Parcel:
+    block, labels = Block(adjacency), joined(shared, "labels").astype(np.min_scalar_type(max(count, 256)))
+    graph = block.graph if weighted else block.graph._replace(weights=None)
+    internal_degrees, internal_weights = internal_sums(graph, labels, block.first)
+    numbers, codes = rank(labels[block.own])
+    amounts = {
+        "size": np.ones(len(codes), np.int64),
+        "degree": graph.degrees(),
+        "internal_degree": internal_degrees,
+        "volume": graph.strengths(),
+        "internal": internal_weights,
+    }
+    parts = {name: sum_by(codes, values, len(numbers)) for name, values in amounts.items()}
+    for name, values in (("community", written["labels"]), ("component", components["labels"])):
+        parts[name] = np.empty(len(numbers), np.int64)
+        parts[name][codes] = values
+    task.send_split("parts", numbers // -(-count // task.blocks), numbers=numbers, **parts)
+    _send_links(
+        task, graph, labels, block.first, numbers[numbers < LINKED], parts["community"][numbers < LINKED]
+    )
+    table = arrow_table(
+        id=narrowed(ids["ids"], id_type),
+        community=written["labels"],
+        component=components["labels"],
+        degree=amounts["degree"],
+        internal_degree=internal_degrees,
+    )
+    return send_table(task, "partitions", table)
+
+
+def narrowed(ids: pa.Array, id_type: pa.DataType) -> pa.ChunkedArray:
+    """Ids in the input's type. Plain Arrow text holds at most 2 GiB, so it is cast in slices."""
+    step = max(1, len(ids) * 2**28 // max(ids.nbytes, 2**28))
+    slices = [pa.concat_arrays([ids[start : start + step]]) for start in range(0, len(ids), step)]
+    return pa.chunked_array([part.cast(id_type) for part in slices], id_type)
+
+
+def _send_links(
+    task: Task, graph: Graph, labels: np.ndarray, first: int, numbers: np.ndarray, names: np.ndarray
+) -> None:
+    counts, weights = np.zeros((LINKED, LINKED + 1), np.int64), np.zeros((LINKED, LINKED + 1))
+    _count_links(*graph, labels, first, counts, weights)
+    sources, targets = np.nonzero(counts[:, :LINKED])
+    sums = {
+        "edges": counts[sources, targets],
+        "weight": (counts if graph.weights is None else weights)[sources, targets],
+    }
+    task.send("links", 0, sources=sources, targets=targets, **sums, numbers=numbers, names=names)
+
+
+def _sum_up(task: Task, parts: list[Parcel], links: list[Parcel], total: float) -> Parcel:
+    numbers, codes = rank(joined(parts, "numbers"))
+    sums = {
+        name: sum_by(codes, joined(parts, name, dtype), len(numbers))
+        for dtype, names in (
+            (np.int64, ("size", "degree", "internal_degree")),
+            (np.float64, ("volume", "internal")),
+        )
+        for name in names
+    }
+    names = {name: np.empty(len(numbers), np.int64) for name in ("community", "component")}
+    for name, values in names.items():
+        values[codes] = joined(parts, name)
+    sizes, volumes, internal = sums["size"], sums["volume"], sums["internal"]
+    cuts = np.where(sums["degree"] > sums["internal_degree"], np.maximum(volumes - internal, 0), 0)
+    communities = arrow_table(
+        **names,
+        size=sizes,
+        internal_edges=sums["internal_degree"] // 2,
+        external_edges=sums["degree"] - sums["internal_degree"],
+        edge_density=_ratio(sums["internal_degree"], sizes * (sizes - 1.0)),
+        conductance=_ratio(cuts, np.minimum(volumes, total - volumes)),
+        internal_weight=internal / 2,
+        external_weight=cuts,
+    )
+    modularity = float((internal / total - (volumes / total) ** 2).sum()) if total else 0.0
+    return (
+        send_table(task, "communities", communities)
+        | send_table(task, "links", _links(links))
+        | {"modularity": modularity}
+    )
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
+
+
+def _links(links: list[Parcel]) -> pa.Table:
+    names = np.zeros(LINKED, np.int64)
+    names[joined(links, "numbers")] = joined(links, "names")
+    ends = names[joined(links, "sources")], names[joined(links, "targets")]
+    sources, targets, codes = rank_pairs(np.minimum(*ends), np.maximum(*ends))
+    return arrow_table(
+        source=sources,
+        target=targets,
+        edges=sum_by(codes, joined(links, "edges"), len(sources)) // 2,  # each was seen from both ends
+        weight=sum_by(codes, joined(links, "weight"), len(sources)) / 2,
+    )
+
+
+@kernel
+def _count_links(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    first: int,
+    counts: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for row in range(len(offsets) - 1):
+        own = labels[first + row]
+        if own < LINKED:
+            for entry in range(offsets[row], offsets[row + 1]):
+                other = min(np.int64(labels[neighbours[entry]]), LINKED)
+                counts[own, other] += 1
+                if weights is not None:
+                    sums[own, other] += weights[entry]
