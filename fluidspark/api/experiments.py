@@ -6,7 +6,6 @@ import json
 import os
 import threading
 from collections import defaultdict
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -141,7 +140,10 @@ def _run_cases(
     progress: Progress,
 ) -> dict[str, Rows]:
     done: dict[str, Rows] = {}
-    lock, work = threading.Lock(), partial(study.run, grid=grid)
+    lock = threading.Lock()
+
+    def work(case: Case) -> Rows:
+        return study.run(case, grid)
 
     def save(finished: dict[str, Rows]) -> None:
         content = json.dumps(finished).encode()
@@ -169,7 +171,7 @@ def _run_cases(
 
 
 def _gather(outcomes: list[Rows], grid: Grid, progress: Progress) -> Tables:
-    rows = defaultdict(list)
+    rows: Rows = defaultdict(list)
     for outcome in outcomes:
         for table, found in outcome.items():
             rows[table] += found

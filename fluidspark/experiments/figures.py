@@ -56,10 +56,11 @@ def lines(axes: Any, table: "DataFrame", x: str, y: str, by: str, order: Sequenc
 
     for place, name in enumerate(order):
         line = table[table[by] == name].groupby(x)[y].mean()
+        colour: Any
         if isinstance(name, str):
             label, colour = name, _COLOURS[place % len(_COLOURS)]
         else:
-            label, colour = f"{name:,}", colormaps["viridis_r"](0.1 + 0.9 * (place + 1) / len(order) - 0.05)
+            label, colour = f"{name:,}", colormaps["viridis_r"](0.05 + 0.9 * (place + 1) / len(order))
         if len(line):
             marker = _MARKERS[place % len(_MARKERS)]
             axes.plot(
@@ -70,7 +71,9 @@ def lines(axes: Any, table: "DataFrame", x: str, y: str, by: str, order: Sequenc
 
 def legend(figure: "Figure", title: str | None = None) -> None:
     """One legend under the figure, for the lines of all its panels."""
-    entries = {line.get_label(): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]}
+    entries = {
+        str(line.get_label()): line for axes in figure.axes for line in axes.get_legend_handles_labels()[0]
+    }
     across = max(2, int(figure.get_figwidth() / (1.0 if title else 1.6)))
     figure.legend(
         entries.values(),

@@ -1,13 +1,14 @@
 """Independent cases as Spark tasks."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from fluidspark.spark.errors import translated
+from fluidspark.spark.workers import prepare_worker
 
 _CASES_PER_PARTITION = 4
 _FEWEST_CASES = 16
@@ -25,7 +26,8 @@ def run_in_waves(
 
 
 def _wave(session: SparkSession, work: Callable[[Any], Any], cases: list[tuple[str, Any]]) -> dict[str, Any]:
-    def run(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        prepare_worker()
         for batch in batches:
             for key, case in map(cases.__getitem__, batch["id"].to_pylist()):
                 yield pa.record_batch({"key": [key], "outcome": [json.dumps(work(case))]})

@@ -1,6 +1,6 @@
 """The planted graph as DataFrames. Each task makes its own rows, so nothing is shuffled."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pyarrow as pa
@@ -8,6 +8,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from fluidspark.generators.planted import PlantedModel
+from fluidspark.spark.workers import prepare_worker
 
 ROWS_PER_BATCH = 2**19
 BATCHES_PER_TASK = 8
@@ -27,7 +28,8 @@ def planted_frames(model: PlantedModel, session: SparkSession) -> tuple[dict[str
 def _rows(session: SparkSession, total: int, make: Callable[[int, int], Any], *names: str) -> DataFrame:
     step = ROWS_PER_BATCH
 
-    def fill(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def fill(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        prepare_worker()
         for batch in batches:
             for start in batch["id"].to_pylist():
                 yield pa.record_batch(list(make(start, min(start + step, total))), names=names)
