@@ -1,6 +1,5 @@
 """--match: giving a result the community numbers of an earlier one, and the table of what changed."""
 
-import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.api.inputs import load_labels
-from fluidspark.api.outputs import Table, is_arrow, is_result, read_table
+from fluidspark.api.outputs import Table, is_arrow, on_engine, table_of
 from fluidspark.engine.lineage import Links, Sizes, linked, trace
 from fluidspark.errors import InputError
 
@@ -25,46 +24,39 @@ _NUMBERED = {
 
 def match_tables(tables: dict[str, Table], old: Any, session: "SparkSession | None") -> dict[str, Table]:
     """The tables with the numbers of `old` (a result, or any ids with labels), and `events`."""
-    labels = load_labels(old, session, like=tables["partitions"])
-    return match_labels(tables, labels, first_unused(_events_of(old, session)), session)
+    labels = load_labels(old, session, like=on_engine(tables["partitions"], session))
+    return match_labels(tables, labels, first_unused(table_of(old, "events", session)), session)
 
 
 def match_labels(
     tables: dict[str, Table], labels: Table, unused: int, session: "SparkSession | None"
 ) -> dict[str, Table]:
-    """As `match_tables`, for a table of id and label. No new community gets a number below `unused`."""
-    if session is None:
+    """As `match_tables`, for a table of id and label. No new community gets a number below `unused`.
+
+    Under Spark too, any of the tables may be Arrow, and `events` is.
+    """
+    if is_arrow(tables["partitions"]) and is_arrow(labels):
         found = _overlaps(tables["partitions"], labels)
     else:
         from fluidspark.spark import matching
         from fluidspark.spark.errors import translated
 
         with translated():
-            found = matching.overlaps(tables["partitions"], labels)
+            found = matching.overlaps(on_engine(tables["partitions"], session), on_engine(labels, session))
     if found is None:
         raise InputError("--match keeps community numbers, and these labels are not all whole numbers")
     old, new, links = found
     numbers, events = trace(old, new, links, unused)
     mapping = pa.table({"_from": new.numbers, "_to": numbers})
-    if session is not None:
-        mapping, events = session.createDataFrame(mapping), session.createDataFrame(events)
-    renumber = _renumber if session is None else matching.renumber
-    matched = {
-        name: renumber(table, _NUMBERED[name], mapping) if name in _NUMBERED else table
-        for name, table in tables.items()
-    }
+    matched = dict(tables)
+    for name in _NUMBERED.keys() & tables.keys():
+        if is_arrow(tables[name]):
+            matched[name] = _renumber(tables[name], _NUMBERED[name], mapping)
+        else:
+            from fluidspark.spark.matching import renumber
+
+            matched[name] = renumber(tables[name], _NUMBERED[name], on_engine(mapping, session))
     return {**matched, "events": events}
-
-
-def _events_of(old: Any, session: "SparkSession | None") -> Table | None:
-    if hasattr(old, "tables"):
-        return old.tables.get("events")
-    if isinstance(old, str | os.PathLike) and not os.fspath(old).startswith("table:"):
-        folder = os.fspath(old).rstrip("/")
-        for candidate in dict.fromkeys([folder, folder.removesuffix("/partitions")]):
-            if candidate and is_result(candidate, session):
-                return read_table(candidate, "events", session)
-    return None
 
 
 def first_unused(events: Table | None) -> int:

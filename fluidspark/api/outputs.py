@@ -21,6 +21,13 @@ def is_arrow(table: Table) -> bool:
     return type(table).__module__.startswith("pyarrow")
 
 
+def on_engine(table: Table, session: "SparkSession | None") -> Table:
+    """The table as a DataFrame of this session, or with no session as an Arrow table."""
+    if is_arrow(table):
+        return table if session is None else session.createDataFrame(table)
+    return table.toArrow() if session is None else table
+
+
 def open_store(path: Location, session: "SparkSession | None") -> Store:
     path = os.fspath(path)
     if scheme_of(path) == "file" or (session is None and not scheme_of(path)):
@@ -135,6 +142,30 @@ def load_table(store: Store, folder: str, name: str, session: "SparkSession | No
     return read_frame(store, folder, name, session)
 
 
+def table_of(old: Any, name: str, session: "SparkSession | None") -> Table | None:
+    """A table of what --init or --match names, if that is a result; of a tracked one, the last snapshot."""
+    table = None
+    if hasattr(old, "tables"):
+        table = old.tables.get(name)
+    elif isinstance(old, str | os.PathLike) and not os.fspath(old).startswith("table:"):
+        folder = os.fspath(old).rstrip("/")
+        for candidate in dict.fromkeys([folder, folder.removesuffix("/partitions")]):
+            if table is None and candidate and is_result(candidate, session):
+                table = read_table(candidate, name, session)
+    return None if table is None else last_snapshot(on_engine(table, session))
+
+
+def last_snapshot(table: Table) -> Table:
+    if "snapshot" not in table.schema.names:
+        return table
+    if is_arrow(table):
+        import pyarrow.compute as pc
+
+        return table.filter(pc.equal(table["snapshot"], pc.max(table["snapshot"]))).drop_columns("snapshot")
+    last = table.agg({"snapshot": "max"}).collect()[0][0]
+    return table.where(table["snapshot"] == last).drop("snapshot")
+
+
 def check_output_table(name: str, session: "SparkSession | None") -> None:
     """The early refusal for `publish_table`."""
     from fluidspark.spark.errors import translated
@@ -151,7 +182,7 @@ def publish_table(table: Table, name: str, session: "SparkSession | None") -> No
 
     spark = _needed(session)
     with translated():
-        write_catalog_table(spark.createDataFrame(table) if is_arrow(table) else table, name, spark)
+        write_catalog_table(on_engine(table, spark), name, spark)
 
 
 def _needed(session: "SparkSession | None") -> "SparkSession":

@@ -4,10 +4,12 @@ Two communities are linked if one holds most of the other (see `linked`). Along 
 first, each old number passes to at most one new community. The rest get numbers that were never used.
 """
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from fluidspark.errors import InputError
 
@@ -60,6 +62,20 @@ def trace(old: Sizes, new: Sizes, links: Links, first_unused: int = 0) -> Lineag
     # Kept with the result, since the highest number ever given may belong to a community long dead.
     unused = np.full(len(events), first_unused + len(fresh), np.int64)
     return Lineage(numbers, events.append_column("next_community", pa.array(unused)))
+
+
+def no_events() -> pa.Table:
+    none = np.empty(0, np.int64)
+    return trace(Sizes(none, none), Sizes(none, none), Links(none, none, none)).events
+
+
+def count_events(events: pa.Table) -> Counter[str]:
+    """How often each happened. A split or a merger counts once, however many parts it has."""
+    counts: Counter[str] = Counter()
+    for event in EVENTS:
+        subjects = events["previous" if event == "split" else "community"]
+        counts[event] = len(subjects.filter(pc.equal(events["event"], event)).unique())
+    return +counts
 
 
 def _heirs(parents: np.ndarray, children: np.ndarray, old_count: int, new_count: int) -> np.ndarray:

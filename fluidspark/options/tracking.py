@@ -1,14 +1,14 @@
 """Options that cut the input of `track` into windows."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from fluidspark.options import Options
-from fluidspark.options.fields import as_given, one_of, option, switch
+from fluidspark.errors import InputError
+from fluidspark.options.fields import as_given, one_of, option, parse_options, switch
 
 _UNITS = {
     ("",): ("number", 1),
@@ -80,7 +80,17 @@ class WindowOptions:
     )
     snapshots: bool = option(False, switch, "each input is one snapshot, in the order given")
 
+    def __post_init__(self) -> None:
+        if self.snapshots:
+            if any(value is not None for value in (self.time, self.window, self.step, self.since)):
+                raise InputError("--snapshots takes each input whole: drop it, or the options of --time")
+        elif self.time is None or self.window is None:
+            raise InputError("say how to cut the input: --time COLUMN --window LENGTH, or --snapshots")
+        elif self.step is not None and (self.step.unit == "number") != (self.window.unit == "number"):
+            raise InputError("give a unit to both --window and --step, or to neither")
 
-@dataclass(frozen=True, kw_only=True)
-class TrackOptions(Options, WindowOptions):
-    """Every option of `track`."""
+
+def take_options(given: dict[str, Any], group: Any, names: tuple[str, ...] = ()) -> Any:
+    """Remove a group's options (or just those named) from `given`, and parse them."""
+    wanted = names or [field.name for field in fields(group)]
+    return parse_options(group, {name: given.pop(name, None) for name in wanted})

@@ -1,7 +1,6 @@
 """Edges with ticks, on Spark. The workers read times with the local engine's code, so the two agree."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from pyspark.sql.types import DoubleType, LongType, StructField, StructType
 from fluidspark.engine.times import is_plain
 from fluidspark.engine.windows import tally, with_ticks
 from fluidspark.options.tracking import WindowOptions
+from fluidspark.spark.workers import prepare_worker
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 def tally_frame(frame: "DataFrame", borders: np.ndarray) -> np.ndarray:
     def per_task(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        prepare_worker()
         totals = np.zeros((2, len(borders) + 1), np.uint64)
         for batch in batches:
             totals += tally(batch, borders)
@@ -35,11 +36,11 @@ class SparkTimeline:
     """The input, read once and kept on the executors' disks until `close`."""
 
     def __init__(self, frame: "DataFrame", options: WindowOptions) -> None:
-        # The other options may hold DataFrames, which cannot travel to a worker.
-        rules = WindowOptions(**{field.name: getattr(options, field.name) for field in fields(WindowOptions)})
         ticks = StructField("time", DoubleType() if is_plain(options) else LongType())
         schema = StructType([ticks if field.name == "time" else field for field in frame.schema])
-        converted = frame.mapInArrow(lambda batches: (with_ticks(batch, rules) for batch in batches), schema)
+        converted = frame.mapInArrow(
+            lambda batches: (with_ticks(batch, options) for batch in batches), schema
+        )
         self._frame = converted.persist(StorageLevel.DISK_ONLY)
 
     def extent(self) -> tuple[Any, Any] | None:

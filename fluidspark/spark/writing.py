@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.io.results import file_prefix, is_data, is_own
 from fluidspark.io.store import Store, join
+from fluidspark.spark.paths import literal_path
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -30,7 +31,7 @@ def write_frame(store: Store, folder: str, name: str, frame: "DataFrame") -> Non
 
 
 def read_frame(store: Store, folder: str, name: str, session: "SparkSession") -> "DataFrame":
-    literal = re.sub(r"[][{}*?\\]", r"\\\g<0>", store.qualify(join(folder, name)))
+    literal = literal_path(store.qualify(join(folder, name)))
     return session.read.option("pathGlobFilter", "*.parquet").parquet(literal)
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fluidspark import InputError
 from fluidspark.api.matching import first_unused, match_labels, match_tables
-from fluidspark.api.outputs import publishing
+from fluidspark.api.outputs import on_engine, publishing
 
 
 def table(groups, column="community"):
@@ -110,6 +110,8 @@ def test_spark_matches_as_the_local_engine_does(spark):
     frames = {name: spark.createDataFrame(rows).repartition(3) for name, rows in tables.items()}
     found = match_labels(frames, spark.createDataFrame(labels), 70, spark)
     for name, expected in match_labels(tables, labels, 70, None).items():
-        assert sorted(found[name].toArrow().to_pylist(), key=str) == sorted(expected.to_pylist(), key=str)
+        assert sorted(on_engine(found[name], None).to_pylist(), key=str) == sorted(
+            expected.to_pylist(), key=str
+        )
     with pytest.raises(InputError, match="not all whole numbers"):
         match_labels(frames, spark.createDataFrame([(1, "red")], "id long, label string"), 0, spark)

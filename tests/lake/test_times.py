@@ -15,7 +15,7 @@ MIDNIGHT = 1_706_659_200  # 31 January 2024, in UTC
 
 
 def rules(window="1d", **given):
-    return parse_options(WindowOptions, {"window": window, **given})
+    return parse_options(WindowOptions, {"time": "t", "window": window, **given})
 
 
 def windows(first, last, **given):

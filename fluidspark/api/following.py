@@ -1,0 +1,93 @@
+"""One window of `track`: started from the last, matched to it, and added to the history."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from fluidspark.algorithms import find_algorithm
+from fluidspark.api import record
+from fluidspark.api.detection import detect_edges
+from fluidspark.api.history import History
+from fluidspark.api.matching import first_unused, match_labels
+from fluidspark.api.outputs import Table, is_arrow, on_engine, table_of
+from fluidspark.api.result import Result
+from fluidspark.api.windows import Window
+from fluidspark.engine.lineage import count_events, no_events
+from fluidspark.errors import InputError
+from fluidspark.io.edges import EdgeList
+from fluidspark.io.store import join
+from fluidspark.options import Options
+from fluidspark.progress import Progress
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+
+@dataclass
+class Follower:
+    options: Options
+    session: "SparkSession | None"
+    progress: Progress
+    labels: dict[str, Table]  # of --init, --match and --truth
+    history: History
+    scratch: str | None
+
+    def detect(self, window: Window, edges: EdgeList, paths: list[str]) -> Result:
+        session, labels, scratch, inner = self.session, self.labels, self.scratch, Progress(quiet=True)
+        for phase in ("startup", "read"):  # counted once, with the first window that is computed
+            inner.record(phase, self.progress.seconds.pop(phase, 0.0))
+        initial, earlier, old, unused = self._inheritance()
+        try:
+            result = detect_edges(
+                edges,
+                self.options,
+                session,
+                inner,
+                initial=initial,
+                earlier=earlier,
+                scratch=scratch and join(scratch, f"snapshot-{window.snapshot}"),
+            )
+        except InputError as error:
+            raise InputError(f"snapshot {window.snapshot} ({window.name}): {error}") from error.__cause__
+        tables, summary = result._stored, result.summary
+        tables = tables | {"events": no_events()}
+        if old is not None:
+            tables = match_labels(tables, old, unused, session)
+        if "truth" in labels:
+            from fluidspark.api.evaluation import compare
+
+            summary["nmi"] = compare(on_engine(tables["partitions"], session), labels["truth"], session)[
+                "nmi"
+            ]
+        summary["inputs"] = json.dumps(paths)
+        self.history.add(window.snapshot, tables | {"run": record.run_table(record.finish(summary, inner))})
+        self.progress.note(_describe(window, summary, count_events(tables["events"])))
+        return result
+
+    def _inheritance(self) -> tuple[Any, Any, Any, int]:
+        """The labels and the algorithm's table to start from, the labels to match, and the next number."""
+        session, algorithm = self.session, find_algorithm(self.options.algorithm)
+        if (previous := self.history.latest("partitions")) is None:
+            initial, old = self.labels.get("init"), self.labels.get("match")
+            earlier = table_of(self.options.init, algorithm.table, session) if algorithm.table else None
+            events = table_of(self.options.match, "events", session)
+        else:
+            pairs = previous.select(["id", "community"])
+            initial = old = (
+                pairs.rename_columns(["id", "label"]) if is_arrow(pairs) else pairs.toDF("id", "label")
+            )
+            earlier, events = self.history.latest(algorithm.table), self.history.latest("events")
+        if "init" not in algorithm.options:
+            return None, None, old, first_unused(events)
+        if earlier is not None:
+            earlier = on_engine(
+                earlier.select([c for c in earlier.schema.names if c != "component"]), session
+            )
+        return None if initial is None else on_engine(initial, session), earlier, old, first_unused(events)
+
+
+def _describe(window: Window, summary: dict[str, Any], events: Counter[str]) -> str:
+    sizes = f"vertices {summary['vertices']:,}, communities {summary['communities']:,}"
+    changes = ", ".join(f"{count:,} {event}" for event, count in events.items() if event != "continued")
+    return f"snapshot {window.snapshot} ({window.name}): {sizes}" + (f"; {changes}" if changes else "")

@@ -1,0 +1,77 @@
+"""--init with --match: tonight's run against last night's result."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fluidspark
+from fluidspark.cli import main
+from tests.lake.graphs import contents, numbers, planted_edges, words
+
+pytestmark = pytest.mark.slow
+
+METHODS = [{"algorithm": "multifluid"}, {"algorithm": "fluidc", "k": 50}, {"algorithm": "lpa"}]
+ROUTES = [{}, {"max_task_edges": 0}]
+
+
+@pytest.fixture(scope="module")
+def edges():
+    return planted_edges(vertices=10_000, community_size=200, mixing=0.3)
+
+
+def rewired(edges, seed):
+    """1% of the edges replaced by random ones, a few of which lead to new vertices."""
+    random, changed = np.random.default_rng(seed), edges.copy()
+    rows = random.choice(len(edges), len(edges) // 100, replace=False)
+    changed.iloc[rows] = random.integers(0, edges["src"].max() + 20, (len(rows), 2))
+    return changed
+
+
+@pytest.mark.parametrize("route", ROUTES, ids=["task", "pregel"])
+@pytest.mark.parametrize("method", METHODS, ids=lambda method: method["algorithm"])
+def test_a_small_change_keeps_the_numbers_and_saves_supersteps(edges, method, route, record_property):
+    old, changed = fluidspark.detect(edges, **method, **route), rewired(edges, seed=2)
+    cold = fluidspark.detect(changed, **method, **route)
+    warm = fluidspark.detect(changed, init=old, match=old, **method, **route)
+    before, after = numbers(old.partitions), numbers(warm.partitions)
+    kept = np.mean([before.get(vertex) == number for vertex, number in after.items()])
+    record_property("figures", (kept, warm.summary["supersteps"], cold.summary["supersteps"]))
+    assert kept >= 0.97
+    assert warm.summary["converged"] and 3 * warm.summary["supersteps"] <= cold.summary["supersteps"]
+
+
+@pytest.mark.parametrize("route", ROUTES, ids=["task", "pregel"])
+@pytest.mark.parametrize("method", METHODS, ids=lambda method: method["algorithm"])
+def test_a_converged_result_moves_nothing(edges, method, route):
+    old = fluidspark.detect(edges, tolerance=0, **method, **route)
+    again = fluidspark.detect(edges, init=old, match=old, tolerance=0, seed=5, **method, **route)
+    assert old.summary["converged"]
+    assert numbers(again.partitions) == numbers(old.partitions)
+    assert again.timings["moved"].sum() == 0 and set(again.events["event"]) == {"continued"}
+
+
+def test_a_nightly_job_in_one_folder_never_reuses_a_number(tmp_path):
+    def triangle(name):
+        return [(f"{name}{first}", f"{name}{second}") for first, second in ("12", "23", "31")]
+
+    out, seen = tmp_path / "out", []
+    out.mkdir()
+    for night, names in enumerate(["abc", "bc", "b", "b", "abc"]):
+        edges = pd.DataFrame([edge for name in names for edge in triangle(name)], columns=["src", "dst"])
+        edges.to_csv(out / "edges.csv", index=False)
+        earlier = {"init": out, "match": out, "overwrite": True} if night else {}
+        assert main(words("detect", out / "edges.csv", output=out, **earlier)) == 0
+        seen.append({vertex[0]: number for vertex, number in numbers(out).items()})
+    assert seen == [{"a": 0, "b": 1, "c": 2}, {"b": 1, "c": 2}, {"b": 1}, {"b": 1}, {"a": 3, "b": 1, "c": 4}]
+
+    (out / "edges.csv").write_text("src,dst\na1,\n")
+    before = contents(out)
+    assert main(words("detect", out / "edges.csv", output=out, match=out, overwrite=True)) == 2
+    assert contents(out) == before
+
+
+def test_a_label_file_gives_its_own_numbers(tmp_path):
+    (tmp_path / "labels.csv").write_text("id,label\n1,70\n2,70\n8,30\n9,30\n")
+    result = fluidspark.detect([(1, 2), (2, 3), (3, 1), (5, 6)], match=tmp_path / "labels.csv")
+    assert numbers(result.partitions) == {1: 70, 2: 70, 3: 70, 5: 71, 6: 71}
+    assert result.events["event"].tolist() == ["died", "grew", "born"]
