@@ -1,77 +1,172 @@
 """Edges and labels from whatever a caller has, as tables of the chosen engine."""
 
 import os
-from typing import Any
+import re
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from fluidspark.api.engines import paths_in, spark_frame
 from fluidspark.errors import InputError
+from fluidspark.io.columns import Request
 from fluidspark.io.edges import EdgeList
+from fluidspark.io.files import TABLE_PREFIX, list_files, local_path, table_format
+from fluidspark.io.formats import plan_files
+from fluidspark.io.memory import as_frame, comes_from
+from fluidspark.io.reading import read_plan
+from fluidspark.io.typed import combine, read_frame
+from fluidspark.io.values import PLAIN_INTEGER, plain_integers
 from fluidspark.options.reading import ReadOptions
+from fluidspark.secrets import redact
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+Table = Any  # an Arrow table on the local engine, a DataFrame on Spark
 
 
-def _table(source: Any, session: Any) -> Any:
-    if isinstance(source, list | tuple) and len(source) == 1:
-        source = source[0]
-    if hasattr(source, "tables"):
-        source = source.tables["partitions"]
-    if type(source).__module__.startswith("pyspark"):
-        return source
-    if isinstance(source, str | os.PathLike):
-        import pyarrow.csv
-        import pyarrow.parquet
-
-        path = os.fspath(source)
-        if not os.path.exists(path):
-            raise InputError(f"no such file: {path}")
-        if os.path.isdir(f"{path}/partitions"):
-            path += "/partitions"
-        if os.path.isdir(path) or path.endswith(".parquet"):
-            return session.read.parquet(path) if session else pyarrow.parquet.read_table(path)
-        first = pa.input_stream(path).read(1000).split(b"\n")[0]
-        source = pyarrow.csv.read_csv(
-            path,
-            pyarrow.csv.ReadOptions(autogenerate_column_names=first[:1].isdigit()),
-            pyarrow.csv.ParseOptions(delimiter="\t" if b"\t" in first else "," if b"," in first else " "),
-        )
-    elif isinstance(source, np.ndarray):
-        source = pa.table({str(place): column for place, column in enumerate(source.T)})
-    elif isinstance(source, dict):
-        source = pa.table({"id": list(source), "label": list(source.values())})
-    elif not isinstance(source, pa.Table):
-        source = pa.Table.from_pandas(source, preserve_index=False)
-    return session.createDataFrame(source) if session else source
-
-
-def _select(table: Any, columns: dict[str, Any]) -> Any:
-    names = table.schema.names
-    chosen = {
-        role: column if column in names else names[int(column) - 1]
-        for role, column in columns.items()
-        if column is not None
-    }
-    if isinstance(table, pa.Table):
-        return pa.table(
-            {r: table[c].cast(pa.float64()) if r == "weight" else table[c] for r, c in chosen.items()}
-        )
-    return table.select(
-        [(table[c].cast("double") if r == "weight" else table[c]).alias(r) for r, c in chosen.items()]
+def load_edges(
+    source: Any, options: ReadOptions, session: "SparkSession | None", time: str | int | None = None
+) -> EdgeList:
+    """`source` is one or more paths, `table:NAME`, a frame, an array or a graph."""
+    if options.where and session is None:
+        raise InputError("--where needs Spark: drop --engine local")
+    pieces = _pieces(source, Request("edges", options, time), session)
+    vertices = [] if options.vertices is None else [options.vertices]
+    if comes_from(source, "graphframes"):
+        vertices.append(source.vertices.select("id"))
+    request = Request("vertices", ReadOptions(encoding=options.encoding, skip_bad_rows=options.skip_bad_rows))
+    for listed in vertices:
+        for piece in _pieces(listed, request, session, may_be_empty=True):
+            description = piece.description and f"vertices from {piece.description}"
+            pieces.append(EdgeList(None, piece.table, description, piece.skipped_rows))
+    edges = _combined(pieces, session)
+    description = (
+        f"read {edges.description}; ids are {'text' if _id_bits(edges.table) is None else 'integers'}"
     )
+    if edges.skipped_rows:
+        description += f"; skipped {edges.skipped_rows:,} bad row{'s' * (edges.skipped_rows > 1)}"
+    return replace(edges, description=redact(description))
 
 
-def load_edges(source: Any, options: ReadOptions, session: Any, time: str | int | None = None) -> EdgeList:
-    if type(source).__name__.startswith("GraphFrame"):
-        return EdgeList(load_edges(source.edges, options, session, time).table, source.vertices.select("id"))
-    wanted = {"src": options.src or 1, "dst": options.dst or 2, "weight": options.weight, "time": time}
-    vertices = None if options.vertices is None else _select(_table(options.vertices, session), {"id": 1})
-    return EdgeList(_select(_table(source, session), wanted), vertices, "read")
+def load_labels(source: Any, session: "SparkSession | None", like: Table | None = None) -> Table:
+    """Columns id and label, from a result, a file, a frame or a mapping.
+
+    The ids get the type of `like`'s first column, where that loses nothing.
+    """
+    if comes_from(source, "fluidspark") and hasattr(source, "tables"):
+        source = _last_snapshot(source.tables["partitions"])
+    elif len(paths := paths_in(source)) == 1 and _is_result(paths[0], session):
+        from fluidspark.api.outputs import read_table
+
+        if (partitions := read_table(paths[0], "partitions", session)) is None:
+            raise InputError(f"{redact(paths[0])} holds no partition")
+        source = _last_snapshot(partitions)
+    labels = _combined(_pieces(source, Request("labels"), session), session).table
+    if like is None or (bits := _id_bits(like)) == _id_bits(labels):
+        return labels
+    if session is not None:
+        from fluidspark.spark.reading_frames import with_id_type
+
+        return with_id_type(labels, bits)
+    ids = labels["id"]
+    if bits and ids.type == pa.string() and any(plain_integers(chunk) is None for chunk in ids.chunks):
+        return labels
+    try:
+        return labels.set_column(0, "id", ids.cast(pa.type_for_alias(f"int{bits}") if bits else pa.string()))
+    except pa.ArrowInvalid:
+        return labels
 
 
-def load_labels(source: Any, session: Any, like: Any = None) -> Any:
-    return _select(_table(source, session), {"id": 1, "label": 2})
+def cast_id(value: Any, like: Table) -> int | str:
+    """A vertex, perhaps as typed on the command line, in the type of `like`'s first column."""
+    if (bits := _id_bits(like)) is None:
+        return str(value)
+    text = str(value).removesuffix(".0")
+    if not re.fullmatch(PLAIN_INTEGER, text) or not -(2 ** (bits - 1)) <= int(text) < 2 ** (bits - 1):
+        raise InputError(f"the graph has no vertex {value!r}: its ids are integers")
+    return int(text)
 
 
-def cast_id(value: Any, like: Any) -> Any:
-    kind = str(like.schema[0].type if isinstance(like, pa.Table) else like.schema[0].dataType).lower()
-    return str(value) if "string" in kind else int(value)
+def _id_bits(table: Table) -> int | None:
+    """The width of the integers in the first column, or None for text."""
+    field = table.schema[0]
+    if isinstance(field, pa.Field):
+        return field.type.bit_width if pa.types.is_integer(field.type) else None
+    from fluidspark.spark.reading_frames import INTEGER_BITS
+
+    return INTEGER_BITS.get(field.dataType.simpleString())
+
+
+def _pieces(
+    source: Any, request: Request, session: "SparkSession | None", may_be_empty: bool = False
+) -> list[EdgeList]:
+    # A list of names given as the vertices is not a list of files.
+    paths = paths_in(source)
+    if request.kind != "edges" and isinstance(source, list | tuple) and not all(map(_names_data, paths)):
+        paths = []
+    if session is not None:
+        from fluidspark.spark.reading import read_object, read_paths
+
+        frame = spark_frame(source)
+        source = source if frame is None else frame
+        pieces = read_paths(paths, request, session) if paths else read_object(source, request, session)
+    elif paths:
+        pieces = read_plan(
+            plan_files([file for path in paths for file in list_files(_mounted(path))], request), request
+        )
+    else:
+        pieces = [read_frame(as_frame(source, request), request)]
+    if not may_be_empty and not any(_may_have_rows(piece.table) for piece in pieces):
+        skipped = sum(piece.skipped_rows for piece in pieces)
+        where = redact(", ".join(paths[:3])) or "the input"
+        raise InputError(
+            f"no {request.kind} in {where}" + (f": all {skipped:,} rows are bad" if skipped else "")
+        )
+    return pieces
+
+
+def _may_have_rows(table: Table | None) -> bool:
+    return len(table) > 0 if isinstance(table, pa.Table) else table is not None
+
+
+def _names_data(path: str) -> bool:
+    return os.path.isfile(path) or path.startswith(TABLE_PREFIX)
+
+
+def _mounted(path: str) -> str:
+    local = local_path(path)
+    if local is None or table_format(local):
+        raise InputError(f"{redact(path)} needs Spark: use --engine spark")
+    return local
+
+
+def _combined(pieces: list[EdgeList], session: "SparkSession | None") -> EdgeList:
+    if session is None:
+        combined = combine(pieces)
+        pa.default_memory_pool().release_unused()
+        return combined
+    from fluidspark.spark.reading_frames import combine_frames
+
+    return combine_frames(pieces, session)
+
+
+def _is_result(path: str, session: "SparkSession | None") -> bool:
+    if path.startswith(TABLE_PREFIX) or os.path.isfile(path) or re.search(r"[*?{]", path):
+        return False
+    from fluidspark.api.outputs import is_result
+
+    return is_result(path, session)
+
+
+def _last_snapshot(partitions: Table) -> Table:
+    """Of a result of `track`, which has the vertices of every snapshot."""
+    if "snapshot" in partitions.schema.names:
+        if isinstance(partitions, pa.Table):
+            partitions = partitions.filter(pc.equal(partitions["snapshot"], pc.max(partitions["snapshot"])))
+        else:
+            last = partitions.agg({"snapshot": "max"}).first()[0]
+            partitions = partitions.where(partitions["snapshot"] == last)
+    return partitions.select(["id", "community"])

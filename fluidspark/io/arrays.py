@@ -9,7 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 _DTYPES = {
-    pa.from_numpy_dtype(dtype): dtype for dtype in map(np.dtype, ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"])
+    pa.from_numpy_dtype(dtype): dtype
+    for dtype in (
+        np.dtype(f"{kind}{size}") for kind in "iuf" for size in (1, 2, 4, 8) if (kind, size) != ("f", 1)
+    )
 }
 
 

@@ -1,21 +1,77 @@
 """Options that say how to read the input."""
 
+import codecs
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from fluidspark.options.fields import as_given, option, switch, text
+from fluidspark.options.fields import as_given, one_of, option, switch, text
+
+FORMATS = (
+    *("text", "jsonl", "parquet", "orc", "delta", "iceberg"),
+    *("mtx", "metis", "pajek", "gml", "graphml", "gexf", "xlsx"),
+)
+DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+_FORMAT_ALIASES = {"csv": "text", "tsv": "text", "json": "jsonl"}
+
+
+def column(value: Any) -> str | int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    if not isinstance(value, str) or not value:
+        raise ValueError("expected a column's name or position")
+    return value
+
+
+def _format(value: Any) -> str:
+    name = text(value).lower()
+    return str(one_of(*FORMATS)(_FORMAT_ALIASES.get(name, name)))
+
+
+def _delimiter(value: Any) -> str:
+    character = {**DELIMITERS, "\\t": "\t"}.get(text(value), value)
+    if len(character) != 1 or not character.isascii() or character.isalnum() or character in '"\r\n\0':
+        raise ValueError(f"expected one punctuation mark, or one of {', '.join(DELIMITERS)}")
+    return str(character)
+
+
+def _encoding(value: Any) -> str:
+    try:
+        "".encode(text(value))  # refuses codecs that are not for text
+        return codecs.lookup(value).name.removesuffix("-sig")
+    except LookupError:
+        raise ValueError("expected the name of an encoding, such as utf-8, cp1251 or shift-jis") from None
+
+
+def _comments(value: Any) -> str:
+    if value != "none" and not all(
+        mark.isascii() and not mark.isalnum() and mark > '"' for mark in text(value)
+    ):
+        raise ValueError("expected the marks that start a comment, such as '#', or none")
+    return str(value)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """input"""
 
-    src: str | int | None = option(None, as_given, "the source column, by name or position", metavar="COLUMN")
-    dst: str | int | None = option(None, as_given, "the target column, by name or position", metavar="COLUMN")
-    weight: str | int | None = option(
-        None, as_given, "the weight column; unweighted without", metavar="COLUMN"
+    src: str | int | None = option(
+        None, column, "the source column, by name or position (the first is 1)", metavar="COLUMN"
     )
+    dst: str | int | None = option(None, column, "the target column", metavar="COLUMN")
+    weight: str | int | None = option(None, column, "the weight column; unweighted without", metavar="COLUMN")
     vertices: Any = option(None, as_given, "a file of all vertices, for those with no edge", metavar="FILE")
-    format: str | None = option(None, text, "the format, where it is not detected")
+    format: str | None = option(None, _format, f"where it is not detected: {', '.join(FORMATS)}")
     where: str | None = option(None, text, "a Spark SQL condition on the input's rows", metavar="CONDITION")
     skip_bad_rows: bool = option(False, switch, "count malformed rows and go on")
+    header: bool | None = option(None, switch, "text: the first row names the columns; or --no-header")
+    delimiter: str | None = option(
+        None, _delimiter, f"text: a character, or {', '.join(DELIMITERS)}", metavar="CHARACTER"
+    )
+    comments: str | None = option(
+        None, _comments, "text: the marks that start a comment line, or none", metavar="MARKS"
+    )
+    decimal: str | None = option(None, one_of(".", ","), "text: the weights' decimal mark", metavar="MARK")
+    encoding: str | None = option(
+        None, _encoding, "text: an encoding other than UTF-8, UTF-16 and Windows-1252", metavar="NAME"
+    )

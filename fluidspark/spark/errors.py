@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from urllib.parse import unquote
 
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.secrets import redact
@@ -14,6 +15,11 @@ _RAISED_BY_US = re.compile(
 )
 _CAUSE = re.compile(r"^(?:Caused by: |: )(.+)", re.MULTILINE)
 _PYTHON_CAUSE = re.compile(r"^[\w.]*(?:Error|Exception): .+", re.MULTILINE)
+_FAILED_FILE = re.compile(r"FAILED_READ_FILE.* while reading file (\S+?)\.\s")
+_DAMAGE = re.compile(
+    r"(?i)unexpected end of (input )?stream|crc (error|failure)|stream corrupted|bad block header|not a gzip file"
+    r"|invalid (block type|stored block|distance|code lengths)|incorrect (header|data) check|Malformed ORC"
+)
 _LONGEST_CAUSE = 400
 
 # Text in Spark's message, whether the user's input is at fault, and the mend.
@@ -29,7 +35,7 @@ _KNOWN = (
     ("CANNOT_READ_FILE_FOOTER", True, "the file is damaged, or of another format"),
     ("is not a Parquet file", True, "the file is damaged, or of another format"),
     ("PARQUET_COLUMN_DATA_TYPE_MISMATCH", True, "a folder's files differ in type: list them one by one"),
-    ("Unexpected end of input stream", True, "a compressed file is cut short"),
+    ("FAILED_READ_FILE.FILE_NOT_EXIST", True, "the input must stay in place, where all executors reach it"),
     ("CAST_INVALID_INPUT", True, "mend that value, or the condition that reads it"),
     ("OutOfMemoryError", False, "raise spark.driver.memory or spark.executor.memory with --conf"),
     ("No space left on device", False, "free some, or move --scratch and spark.local.dir"),
@@ -51,6 +57,9 @@ def translated() -> Iterator[None]:
 def _translate(message: str) -> FluidsparkError:
     if ours := _RAISED_BY_US.search(message):
         return (InputError if ours[1] == "InputError" else FluidsparkError)(redact(ours[2]))
+    if (file := _FAILED_FILE.search(message)) and _DAMAGE.search(message):
+        name = redact(unquote(file[1])).removeprefix("file://")
+        return InputError(f"{name} is cut short or damaged: copy or download it again")
     for sign, mendable, mend in _KNOWN:
         if sign in message:
             line = next(line for line in message.splitlines() if sign in line)

@@ -1,0 +1,75 @@
+"""What the usual column names mean."""
+
+import re
+from collections.abc import Sequence
+
+_STARTS = ("src", "source", "from", "origin", "sender")
+_ENDS = ("dst", "dest", "destination", "target", "tgt", "trg", "to", "receiver", "recipient")
+_NODE = re.compile(r"(node|vertex)?(id)?")
+_NOT_A_NODE = re.compile(r"date|time|year|day|ts$")
+# Names that mean the two ends only where they are the first two columns: start and end may also be dates.
+_LEADING_PAIRS = {
+    *(("u", "v"), ("i", "j"), ("start", "end"), ("head", "tail"), ("tail", "head"), ("parent", "child")),
+    *(("left", "right"), ("ego", "alter"), ("follower", "followee"), ("citing", "cited"), ("row", "col")),
+}
+_NUMBERED = (("1", "2"), ("0", "1"), ("a", "b"), ("x", "y"), ("u", "v"), ("i", "j"), ("one", "two"))
+WEIGHT = re.compile(
+    r"(edge)?(weights?|w|wt|value|count|score|strength|amount|rating|freq(uency)?|similarity)"
+)
+ATTRIBUTE = re.compile(r"time(stamp)?|ts|t|date(time)?|day|year|month|(edge)?(type|label)|relation(ship)?")
+INDEX = re.compile(r"|Unnamed: \d+|__index_level_\d+__|index")
+VERTEX_NAMES = ("id", "nodeid", "vertexid", "node", "vertex", "nodes", "vertices", "ids", "name")
+LABEL_NAMES = ("community", "modularityclass", "cluster", "class", "truth", "partition", "group", "label")
+
+
+def key_of(name: str) -> str:
+    """A name without case and punctuation. Neo4j's `person:START_ID(People)` is `startid`."""
+    if neo4j := re.search(r":((?:START_|END_)?ID)(\(.*\))?$", name, re.I):
+        name = neo4j[1]
+    return re.sub(r":(int|long|float|double|string)$|[\W_]", "", name.casefold())
+
+
+def end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
+    """The likeliest pairs of columns whose names can only mean source and target."""
+    keys = [key_of(name) for name in names]
+    starts, ends = _with_affix(keys, _STARTS, "start"), _with_affix(keys, _ENDS, "end")
+    ranked = [
+        (0 if not rest else 1 if _NODE.fullmatch(rest) else 2, start, end)
+        for start, rest in starts
+        for end, other in ends
+        if rest == other and start != end and not _NOT_A_NODE.search(rest)
+    ]
+    best = min((rank for rank, _, _ in ranked), default=0)
+    return sorted({(start, end) for rank, start, end in ranked if rank == best})
+
+
+def _with_affix(keys: list[str], words: tuple[str, ...], before_node: str) -> list[tuple[int, str]]:
+    found = []
+    for place, key in enumerate(keys):
+        for word in (*words, before_node):
+            for rest in {key.removeprefix(word), key.removesuffix(word)} - {key}:
+                if word != before_node or (rest and _NODE.fullmatch(rest)):
+                    found.append((place, rest))
+    return found
+
+
+def is_pair(first: str, second: str) -> bool:
+    """Whether two names go together, as gene1 and gene2 or u and v do. Two ids may look the same."""
+    one, two = key_of(first), key_of(second)
+    return (one, two) in _LEADING_PAIRS or any(
+        one.removesuffix("id").endswith(a) and len(one) > len(a) and two == b.join(one.rsplit(a, 1))
+        for a, b in _NUMBERED
+    )
+
+
+def numbered_nodes(names: Sequence[str]) -> list[tuple[int, int]]:
+    nodes = [place for place, name in enumerate(names) if re.match(r"node|vertex|id.$", key_of(name))]
+    return [(one, two) for one in nodes for two in nodes if is_pair(names[one], names[two])]
+
+
+def names_ends(names: Sequence[str]) -> bool:
+    return bool(end_pairs(names) or numbered_nodes(names))
+
+
+def names_vertex(name: str) -> bool:
+    return key_of(name) in VERTEX_NAMES or key_of(name) in LABEL_NAMES
