@@ -92,6 +92,12 @@ def number_by_size(labels: np.ndarray) -> np.ndarray:
     return numbers
 
 
+def rounded(values: np.ndarray) -> np.ndarray:
+    """Without the last bits, which may depend on the order of a sum across blocks, or on a machine's logarithm."""
+    fractions, exponents = np.frexp(values)
+    return np.ldexp(np.round(fractions * 2.0**26), exponents - 26)
+
+
 @kernel
 def _mark(values: np.ndarray, low: int, bitmap: np.ndarray) -> None:
     for value in values:

@@ -93,7 +93,7 @@ def propagate(
         start = time.perf_counter()
         capped = result.supersteps == cap
         if capped and sweeper.sizes is not None:
-            _flood(sweeper.graph.offsets, sweeper.graph.neighbours, sweeper.labels, sweeper.sizes)
+            flood(sweeper.graph.offsets, sweeper.graph.neighbours, sweeper.labels, sweeper.sizes)
         flooding = sweeper.sizes is not None and sweeper.sizes[-1] > 0
         if vertices > RUN and moved <= _SKIP_BELOW * vertices and not flooding and not len(sweeper.leads):
             sweeper.leads = np.zeros(vertices, np.float32)
@@ -275,7 +275,7 @@ def _sweep(
 
 
 @kernel
-def _flood(offsets: np.ndarray, neighbours: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> None:
+def flood(offsets: np.ndarray, neighbours: np.ndarray, labels: np.ndarray, sizes: np.ndarray) -> None:
     """Give each vertex that no fluid has reached to the nearest one."""
     unlabelled = len(sizes) - 1
     if sizes[unlabelled] == 0:

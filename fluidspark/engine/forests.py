@@ -6,7 +6,7 @@ pairs and gets back the smallest label of the tree of each `src` that it sent.
 
 import numpy as np
 
-from fluidspark.arrays import rank, rank_pairs, rank_together, sum_by
+from fluidspark.arrays import rank, rank_pairs, rank_together, rounded, sum_by
 from fluidspark.engine.blocks import Block, Blocks, slot_values
 from fluidspark.engine.exchange import Mail, Parcel, Step, Task, joined
 from fluidspark.subgraphs import forest_roots, inside_groups, piece_roots
@@ -116,9 +116,3 @@ def _choose_links(task: Task, links: list[Parcel], labels: Parcel, lasting: int)
     src, dst = np.concatenate([groups[best], asked]), np.concatenate([targets[best], asked])
     task.keep("forest", src=src, dst=dst, by=task.index)
     return {"chosen": len(best), "pairs": len(src)}
-
-
-def rounded(sums: np.ndarray) -> np.ndarray:
-    """Sums taken across blocks, without the last bits, which depend on where the blocks were cut."""
-    fractions, exponents = np.frexp(sums)
-    return np.ldexp(np.round(fractions * 2.0**26), exponents - 26)

@@ -43,6 +43,7 @@ class Settled:
     tally: Tally
     unsettled: np.ndarray  # for each part
     unlabelled: int
+    totals: np.ndarray
 
 
 def iterate(
@@ -80,7 +81,7 @@ def iterate(
         if done.all() or number == cap:
             # The counts describe the labels as they were before this step's moves.
             tally.converged, tally.unsettled = bool(done.all()), int(unsettled.sum())
-            return Settled(step.kept("before"), tally, unsettled, int(unlabelled.sum()))
+            return Settled(step.kept("before"), tally, unsettled, int(unlabelled.sum()), totals)
         totals, moved, patches = step.total("totals"), step.total("moved"), None
         if refined[~done].any():
             refinement = exchange.run(

@@ -7,11 +7,10 @@ from dataclasses import asdict
 import numpy as np
 
 from fluidspark.algorithms import find_algorithm
-from fluidspark.arrays import rank, split_by
+from fluidspark.arrays import rank, rounded, split_by
 from fluidspark.engine.batches import Batch, run_batch
 from fluidspark.engine.blocks import Block, owners
 from fluidspark.engine.exchange import Mail, MemoryExchange, Parcel, Task, joined
-from fluidspark.engine.forests import rounded
 from fluidspark.engine.job import Found, Job, Shares, Tally
 from fluidspark.options import Options
 from fluidspark.subgraphs import take_rows

@@ -1,0 +1,127 @@
+"""What multifluid raises (modularity at a resolution) and what it chooses by (a description length)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidspark.arrays import rounded
+
+
+class Objective(NamedTuple):
+    """A vertex of strength k scores community c by gain·(its weight into c) − cost·k·volume + prior·ln(size).
+
+    `gain` and `cost` are numbers, or have an entry for each community. Modularity has a cost of γ over the
+    graph's total strength.
+    """
+
+    cost: float | np.ndarray
+    gain: float | np.ndarray = 1.0
+    prior: float = 0.0
+
+
+class Fit(NamedTuple):
+    """All that the scores need to know of a partition: three sums for each community."""
+
+    sizes: np.ndarray
+    volumes: np.ndarray
+    internal: np.ndarray  # the strength inside: each edge twice
+    edges: int
+
+    @property
+    def total(self) -> float:
+        return float(self.volumes.sum())
+
+    @property
+    def shares(self) -> tuple[float, float]:
+        """The share of the strength that lies inside communities, and the share that chance would put there."""
+        total = self.total
+        return (
+            (float(self.internal.sum()) / total, float(((self.volumes / total) ** 2).sum()))
+            if total
+            else (1.0, 1.0)
+        )
+
+    def modularity(self, resolution: float = 1.0) -> float:
+        inside, expected = self.shares
+        return inside - resolution * expected
+
+    def description_length(self) -> float:
+        """In nats, of a degree-corrected planted partition; 0 for one community. Weights count at a mean of 1."""
+        vertices, count = int(self.sizes.sum()), len(self.sizes)
+        assignment = math.lgamma(vertices + 1) - float(log_factorials(self.sizes).sum())
+        size_choices = math.lgamma(vertices) - math.lgamma(count) - math.lgamma(vertices - count + 1)
+        inside, expected = self.shares
+        saved = _relative_entropy(inside, expected) + _relative_entropy(1 - inside, 1 - expected)
+        return assignment + size_choices - self.edges * saved
+
+
+class Modularity(NamedTuple):
+    """A judge of single moves and of groups, by modularity. Its values are in edges of mean weight."""
+
+    scale: float  # the resolution over the total strength
+    mean_weight: float
+
+    def objective(self, fit: Fit) -> Objective:
+        return Objective(self.scale)
+
+    def values(self, fit: Fit) -> np.ndarray:
+        return (fit.internal - self.scale * fit.volumes**2) / (2 * self.mean_weight)
+
+
+class Likelihood(NamedTuple):
+    """A judge by a planted partition in which each community has a density of its own. Its values are in nats.
+
+    One resolution cannot suit both the largest and the smallest communities of a graph; this can.
+    """
+
+    scale: float  # that of the one resolution that suits the partition best
+    between: float  # the density between communities, as a multiple of chance
+    total: float
+    mean_weight: float
+    naming: float  # what one more community costs
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Likelihood | None":
+        """None unless the partition has communities at all."""
+        inside, expected = fit.shares
+        if not 0 < expected < inside - 1e-9:
+            return None
+        within, between = inside / expected, max(1 - inside, 0.5 / fit.edges) / (1 - expected)
+        if within <= between:
+            return None
+        scale = (within - between) / math.log(within / between) / fit.total
+        naming = math.log(fit.sizes.mean() + 1) + math.log(fit.edges) / 2
+        return cls(
+            *rounded(np.array([scale, between, fit.total, fit.total / (2 * fit.edges), naming])).tolist()
+        )
+
+    def _contrasts(self, fit: Fit) -> np.ndarray:
+        """Each community's density inside, over that between communities."""
+        by_chance = self.between * fit.volumes * (fit.volumes / self.total)
+        return np.maximum(
+            np.divide(fit.internal, by_chance, out=np.ones(len(by_chance)), where=by_chance > 0), 1
+        )
+
+    def objective(self, fit: Fit) -> Objective:
+        contrasts = self._contrasts(fit)
+        return Objective(
+            rounded((contrasts - 1) * self.between / self.total), rounded(np.log(contrasts)), self.mean_weight
+        )
+
+    def values(self, fit: Fit) -> np.ndarray:
+        contrasts = self._contrasts(fit)
+        saved = fit.internal * (np.log(contrasts) - 1 + 1 / contrasts) / (2 * self.mean_weight)
+        return saved + log_factorials(fit.sizes) - self.naming
+
+
+Judge = Modularity | Likelihood
+
+
+def log_factorials(values: np.ndarray) -> np.ndarray:
+    distinct, codes = np.unique(values, return_inverse=True)
+    return np.array([math.lgamma(value + 1) for value in distinct.tolist()])[codes]
+
+
+def _relative_entropy(share: float, expected: float) -> float:
+    return share * math.log(share / expected) if share > 0 and expected > 0 else 0.0
