@@ -106,25 +106,36 @@ def cut_by_time(
 
 
 def cut_by_source(sources: list[Any], options: ReadOptions, session: "SparkSession | None") -> Cut:
-    lists = _with_one_id_type([load_edges(source, options, session) for source in sources])
-    windows = []
-    for snapshot, (source, edges) in enumerate(zip(sources, lists, strict=True)):
-        name = redact(os.fspath(source)) if isinstance(source, str | os.PathLike) else type(source).__name__
-        windows.append(Window(snapshot, name, None, None, *digest_of(edges.table)))
-    if not any(window.rows for window in windows):
+    loaded = {snapshot: _load_snapshot(source, options, session) for snapshot, source in enumerate(sources)}
+    digests = {snapshot: digest_of(edges.table) for snapshot, edges in loaded.items() if edges is not None}
+    filled = {snapshot: edges for snapshot, edges in loaded.items() if edges and digests[snapshot][0]}
+    if not filled:
         raise InputError("no snapshot has a row, so there is nothing to track")
-    vertices = None if options.vertices is None else lists[0].vertices
+    lists = dict(zip(filled, _with_one_id_type(list(filled.values())), strict=True))
+    windows = []
+    for snapshot, source in enumerate(sources):
+        name = redact(os.fspath(source)) if isinstance(source, str | os.PathLike) else type(source).__name__
+        rows, digest = digests.get(snapshot, (0, f"{0:016x}"))
+        if snapshot in lists and lists[snapshot] is not filled[snapshot]:
+            rows, digest = digest_of(lists[snapshot].table)  # other ids are another result
+        windows.append(Window(snapshot, name, None, None, rows, digest))
+    vertices = None if options.vertices is None else lists[min(lists)].vertices
     return Cut(windows, lambda window: lists[window.snapshot], vertices)
+
+
+def _load_snapshot(source: Any, options: ReadOptions, session: "SparkSession | None") -> EdgeList | None:
+    try:
+        return load_edges(source, options, session)
+    except InputError as error:
+        if str(error).startswith("no edges in") and not str(error).endswith("rows are bad"):
+            return None
+        raise
 
 
 def _with_one_id_type(lists: list[EdgeList]) -> list[EdgeList]:
     """Ids as int64 where the snapshots' integers differ in width, and as text where some are not integers."""
     local = is_arrow(lists[0].table)
-    kinds = {
-        str(edges.table["src"].type) if local else dict(edges.table.dtypes)["src"]
-        for edges in lists
-        if not local or edges.table.num_rows
-    }
+    kinds = {str(edges.table["src"].type) if local else dict(edges.table.dtypes)["src"] for edges in lists}
     if len(kinds) <= 1:
         return lists
     common = "int64" if local else "bigint"

@@ -21,7 +21,10 @@ _S3_SETTINGS = {
 
 
 def client_store(path: str, session: "SparkSession") -> Store:
-    """A mounted path must be the same one on the server. For S3, the session's fs.s3a settings are used."""
+    """A mounted path must be the same one on the server.
+
+    For S3 the session's fs.s3a settings are used. A server hides its own keys, and then the client's count.
+    """
     import pyarrow as pa
     from pyarrow import fs
 
@@ -50,7 +53,8 @@ def _s3_settings(session: "SparkSession", bucket: str) -> dict[str, str]:
     settings = {}
     for key, keyword in _S3_SETTINGS.items():
         value = _hadoop_setting(session, f"fs.s3a.bucket.{bucket}.{key}")
-        if value := value or _hadoop_setting(session, f"fs.s3a.{key}"):
+        value = value or _hadoop_setting(session, f"fs.s3a.{key}")
+        if value and "(redacted)" not in value:
             settings[keyword] = value
     return settings
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _WRITTEN_BY = "fluidspark.output"  # the table property that marks a table as ours to replace
+_PART = r"(?:[\w-]+|`(?:[^`]|``)+`)"
 
 
 def write_frame(store: Store, folder: str, name: str, frame: "DataFrame") -> None:
@@ -38,12 +39,16 @@ def read_frame(store: Store, folder: str, name: str, session: "SparkSession") ->
 def check_table(target: str, session: "SparkSession") -> None:
     """Refuse to replace a table that fluidspark did not make."""
     name = _split(target)[1]
-    if session.catalog.tableExists(name):
-        properties = session.sql("SHOW TBLPROPERTIES IDENTIFIER(:name)", args={"name": name}).collect()
-        if all(row["key"] != _WRITTEN_BY for row in properties) and not session.table(name).isEmpty():
-            raise InputError(
-                f"the table {name} holds rows that fluidspark did not write: choose another --output-table"
-            )
+    if (
+        session.catalog.tableExists(name)
+        and not _is_marked(name, session)
+        and not session.table(name).isEmpty()
+    ):
+        raise InputError(f"{target} holds rows that fluidspark did not write: choose another --output-table")
+
+
+def _is_marked(name: str, session: "SparkSession") -> bool:
+    return any(row["key"] == _WRITTEN_BY for row in session.sql(f"SHOW TBLPROPERTIES {name}").collect())
 
 
 def write_catalog_table(frame: "DataFrame", target: str, session: "SparkSession") -> None:
@@ -54,15 +59,23 @@ def write_catalog_table(frame: "DataFrame", target: str, session: "SparkSession"
         writer = frame.writeTo(name).tableProperty(_WRITTEN_BY, "true")
         (writer.using(provider) if provider else writer).create()
         return
-    columns = session.table(name).columns
-    if missing := [column for column in columns if column not in frame.columns]:
-        raise InputError(f"the table {name} has a column {missing[0]!r} that the partition lacks: drop it")
-    mark = f"ALTER TABLE IDENTIFIER(:name) SET TBLPROPERTIES ('{_WRITTEN_BY}' = 'true')"
-    session.sql(mark, args={"name": name}).collect()
+    kinds, wanted = dict(frame.dtypes), dict(session.table(name).dtypes)
+    columns = list(wanted)
+    for column in dict.fromkeys(
+        [*columns, *(key for key in ("snapshot", "id", "community") if key in kinds)]
+    ):
+        # Spark would turn text into numbers, and snapshots into repeated rows, with no word.
+        if column not in kinds or column not in wanted or (kinds[column] == "string" != wanted[column]):
+            raise InputError(f"{target} does not fit the partition in its column {column!r}: drop the table")
+    if not _is_marked(name, session):
+        session.sql(f"ALTER TABLE {name} SET TBLPROPERTIES ('{_WRITTEN_BY}' = 'true')").collect()
     frame.select(*columns).write.insertInto(name, overwrite=True)
 
 
 def _split(target: str) -> tuple[str | None, str]:
-    found = re.fullmatch(r"(?:table:)?(?:(\w+):)?(.+)", target, flags=re.DOTALL)
-    assert found is not None
-    return found[1], found[2]
+    """The format, if one is given, and the name, which is safe to put in a query."""
+    found = re.fullmatch(rf"(?:table:)?(?:(\w+):)?({_PART}(?:\.{_PART})*)", target)
+    if found is None:
+        raise InputError(f"--output-table cannot be {target!r}: expected db.name or FORMAT:db.name")
+    parts = re.findall(_PART, found[2])
+    return found[1], ".".join(part if part.startswith("`") else f"`{part}`" for part in parts)

@@ -30,14 +30,19 @@ def rewired(edges, seed):
 @pytest.mark.parametrize("route", ROUTES, ids=["task", "pregel"])
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method["algorithm"])
 def test_a_small_change_keeps_the_numbers_and_saves_supersteps(edges, method, route, record_property):
-    old, changed = fluidspark.detect(edges, **method, **route), rewired(edges, seed=2)
-    cold = fluidspark.detect(changed, **method, **route)
-    warm = fluidspark.detect(changed, init=old, match=old, **method, **route)
-    before, after = numbers(old.partitions), numbers(warm.partitions)
-    kept = np.mean([before.get(vertex) == number for vertex, number in after.items()])
-    record_property("figures", (kept, warm.summary["supersteps"], cold.summary["supersteps"]))
-    assert kept >= 0.97
-    assert warm.summary["converged"] and 3 * warm.summary["supersteps"] <= cold.summary["supersteps"]
+    """Supersteps are added over five seeds: two fluids that share a community can trade vertices for long."""
+    figures = []
+    for seed in range(5):
+        options, changed = {"seed": seed, **method, **route}, rewired(edges, seed)
+        old, cold = fluidspark.detect(edges, **options), fluidspark.detect(changed, **options)
+        warm = fluidspark.detect(changed, init=old, match=old, **options)
+        before, after = numbers(old.partitions), numbers(warm.partitions)
+        kept = sum(before.get(vertex) == number for vertex, number in after.items()) / len(after)
+        assert kept >= 0.97 and warm.summary["converged"]
+        figures.append((kept, warm.summary["supersteps"], cold.summary["supersteps"]))
+    record_property("figures", figures)
+    _, warm_steps, cold_steps = np.sum(figures, axis=0)
+    assert 3 * warm_steps <= cold_steps and cold_steps > 0, figures
 
 
 @pytest.mark.parametrize("route", ROUTES, ids=["task", "pregel"])
