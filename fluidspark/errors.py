@@ -3,9 +3,14 @@
 from importlib import import_module
 from types import ModuleType
 
+from fluidspark.secrets import redact
+
 
 class FluidsparkError(Exception):
     """A failure whose message says what to do. The command line exits with 1."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(redact(message))
 
 
 class InputError(FluidsparkError, ValueError):

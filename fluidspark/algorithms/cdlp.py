@@ -67,7 +67,7 @@ def _next_labels(
             best = max(best, tally[seen[place]])
         for place in range(count):
             if tally[seen[place]] * (1 + WEIGHTED_TIE) >= best:
-                smallest = min(smallest, np.int64(seen[place]))
+                smallest = min(smallest, seen[place] + 0)
             tally[seen[place]] = 0
         if count:
             chosen[row] = smallest

@@ -227,7 +227,7 @@ def _sweep(
             start, end = np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])
             own = labels[np.uint64(first) + row]
             count = tally_row(neighbours, weights, scores, labels, start, end, tally, seen)
-            mine, own_size = np.float64(tally[own]), 1.0
+            mine, own_size = 1.0 * tally[own], 1.0
             if sizes is not None:
                 itself = 1.0
                 if weights is not None and end > start:

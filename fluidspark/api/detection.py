@@ -12,7 +12,7 @@ from fluidspark.algorithms import BASELINES, find_algorithm
 from fluidspark.api import record
 from fluidspark.api.engines import choose_session
 from fluidspark.api.inputs import cast_id, load_edges, load_labels
-from fluidspark.api.outputs import Table, is_arrow, is_result, open_store, read_table
+from fluidspark.api.outputs import Table, is_arrow, open_store, table_of
 from fluidspark.api.result import Result
 from fluidspark.api.scratch import passing_scratch
 from fluidspark.api.settings import make_options
@@ -151,7 +151,9 @@ def detect_edges(
         if not facts.get("converged", True):
             progress.warn(_not_converged(facts, options))
         result = Result(
-            tables, record.summarise(facts, options, session and session.version, progress), session
+            tables,
+            record.summarise(facts, options, None if session is None else session.version, progress),
+            session,
         )
         if session is not None and scratch is None:
             from fluidspark.spark.holding import hold
@@ -209,12 +211,8 @@ def _compare(result: Result, old: Any, truth: Table | None, session: "SparkSessi
 
 def _earlier_table(options: Options, session: "SparkSession | None") -> Table | None:
     """The algorithm's own table of the --init result, with its numeric columns alone."""
-    name, old = find_algorithm(options.algorithm).table, options.init
-    table = None
-    if name and isinstance(old, Result):
-        table = old.tables.get(name)
-    elif name and isinstance(old, str) and is_result(old, session):
-        table = read_table(old, name, session)
+    name = find_algorithm(options.algorithm).table
+    table = table_of(options.init, name, session) if name else None
     if table is not None and is_arrow(table) != (session is None):
         table = table.toArrow() if session is None else session.createDataFrame(table)
     return (

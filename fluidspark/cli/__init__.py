@@ -6,6 +6,7 @@ Each command is a module with `configure(parser)` and `run(arguments)`; its docs
 import argparse
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
@@ -52,6 +53,9 @@ def main(argv: Sequence[str] | None = None, *, job: bool = False) -> int:
             raise
         print(f"fluidspark: error: {redact(str(error) or type(error).__name__)}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except Exception:
+        print(redact(traceback.format_exc()), end="", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         print("fluidspark: interrupted", file=sys.stderr)
         return 1

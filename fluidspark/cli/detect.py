@@ -76,9 +76,10 @@ def _summary_text(summary: dict[str, Any], folder: str) -> str:
     state = "converged" if summary["converged"] else f"not converged ({summary['unsettled']:,} unsettled)"
     if summary["supersteps"]:
         state += f" after {_count(summary['supersteps'], 'superstep')}"
+    largest = _count(summary["largest_community"], "vertex", "vertices")
     lines = [
         _graph_line(summary),
-        f"communities  {summary['communities']:,}; the largest has {_count(summary['largest_community'], 'vertex', 'vertices')}",
+        f"communities  {summary['communities']:,}; the largest has {largest}",
         f"modularity   {summary['modularity']:.4f}",
         *([] if summary["nmi"] is None else [f"NMI          {summary['nmi']:.4f}"]),
         f"run          {summary['algorithm']}, {summary['engine']} engine, {summary['route']} route, {state}",
@@ -90,7 +91,8 @@ def _summary_text(summary: dict[str, Any], folder: str) -> str:
 def _plan_text(planned: dict[str, Any]) -> str:
     lines = [
         _graph_line(planned),
-        f"largest      a component of {planned['largest_component']:,} vertices and {planned['largest_component_edges']:,} edges",
+        f"largest      a component of {planned['largest_component']:,} vertices "
+        f"and {planned['largest_component_edges']:,} edges",
         f"route        {planned['route']}, {planned['engine']} engine, {_count(planned['blocks'], 'block')}",
         f"memory       about {planned['memory_bytes'] / 2**30:.1f} GiB "
         + ("in this process" if planned["engine"] == "local" else "of Python memory for each executor core"),

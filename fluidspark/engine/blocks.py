@@ -109,14 +109,14 @@ def _list_exports(
     exports: np.ndarray,
 ) -> None:
     """Advance a block's cursor for each row with a neighbour there, and note the row if there is room."""
-    owner = np.empty(bounds[-1], np.uint32)
+    owner = np.empty(bounds[-1], np.int32)
     for block in range(len(bounds) - 1):
         for slot in range(bounds[block], bounds[block + 1]):
             owner[slot] = block
     for row in range(len(offsets) - 1):
         last = home
         for entry in range(offsets[row], offsets[row + 1]):
-            block = np.int64(owner[neighbours[entry]])
+            block = int(owner[neighbours[entry]])
             if block != last and block != home:
                 if len(exports):
                     exports[cursors[block]] = row

@@ -150,7 +150,7 @@ def _describe(job: Job) -> dict[str, Any]:
 def _known_columns(
     blocks: Blocks, loaded: dict[str, Step], options: Options, progress: Progress
 ) -> dict[str, Mail]:
-    known = {}
+    known: dict[str, Mail] = {}
     for name in ("initial", "earlier"):
         if name in loaded and loaded[name].total("rows"):
             known[name], matched = attach(blocks, loaded[name])

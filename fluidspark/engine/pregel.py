@@ -59,7 +59,7 @@ def iterate(
     """From a kept `state`, until every part has converged or `cap` supersteps have passed."""
     exchange, parts = blocks.exchange, len(scope.sizes)
     allowed = np.floor(scope.sizes * (0 if rule.synchronous else tolerance))
-    common = {"adjacency": blocks.adjacency, "places": scope.places, "rule": rule}
+    common: Parcel = {"adjacency": blocks.adjacency, "places": scope.places, "rule": rule}
     step = exchange.run(_announce, **common, state=state, key=draw(key, 0))
     totals, patches = step.total("totals"), None
     refined = np.zeros(parts)  # the share of each part's unsettled vertices that goes to the refinement

@@ -185,7 +185,7 @@ def _count_links(
         own = labels[first + row]
         if own < LINKED:
             for entry in range(offsets[row], offsets[row + 1]):
-                other = min(np.int64(labels[neighbours[entry]]), LINKED)
+                other = np.minimum(np.int64(labels[neighbours[entry]]), LINKED)
                 counts[own, other] += 1
                 if weights is not None:
                     sums[own, other] += weights[entry]

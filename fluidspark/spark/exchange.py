@@ -8,6 +8,7 @@ import hashlib
 import weakref
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -56,9 +57,9 @@ class SparkExchange(Exchange):
 
     def load(self, sources: Mapping[str, Source]) -> dict[str, Step]:
         steps = {
-            name: self.load_frame(name, lambda f=frame: f, program)
+            name: self.load_frame(name, partial(frame.select, "*"), program)
             for name, (frame, program) in sources.items()
-        }  # type: ignore[misc]
+        }
         stamps = [(name, step.total("rows"), step.total("stamp") % 2**64) for name, step in steps.items()]
         key = hashlib.sha256(repr((self._settings, stamps)).encode()).hexdigest()
         self.blocks = self.journal.resume(key, self._choose_blocks(sum(rows for _, rows, _ in stamps)))

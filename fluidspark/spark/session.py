@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING
 from fluidspark.errors import InputError
 from fluidspark.machine import memory_bytes, under_spark_submit
 from fluidspark.options.running import RunOptions
+from fluidspark.spark.errors import translated
+from fluidspark.spark.noise import filtered_child_errors
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -36,10 +38,25 @@ def get_session(options: RunOptions) -> "SparkSession":
     settings = {STARTED_HERE: "true"}
     if options.master:
         settings["spark.master"] = options.master
-    if not under_spark_submit():
-        check_java()
-        settings = {**_own_defaults(options.master), **settings}
-    return builder.config(map={**settings, **dict(options.conf)}).getOrCreate()
+    if under_spark_submit():
+        settings |= _quiet_unless_configured()
+        return builder.config(map=settings | dict(options.conf)).getOrCreate()
+    check_java()
+    settings = _own_defaults(options.master or dict(options.conf).get("spark.master")) | settings
+    with filtered_child_errors(), translated():
+        return builder.config(map=settings | dict(options.conf)).getOrCreate()
+
+
+def _quiet_unless_configured() -> dict[str, str]:
+    """spark-submit logs at INFO by default, which would bury the progress."""
+    from pyspark import SparkConf, SparkContext
+
+    SparkContext._ensure_initialized()  # connects to the JVM, which holds spark-submit's settings
+    submitted = SparkConf()
+    chosen = submitted.contains("spark.log.level") or "log4j" in str(
+        submitted.get("spark.driver.extraJavaOptions")
+    )
+    return {} if chosen else {"spark.log.level": os.environ.get("FLUIDSPARK_SPARK_LOG", "fatal").upper()}
 
 
 def _check_settings_hold(session: "SparkSession", options: RunOptions) -> None:

@@ -9,7 +9,7 @@ import os
 import uuid
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,7 @@ from fluidspark.spark.workers import prepare_worker
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
-Batches = Iterator[pa.RecordBatch]
+Batches = Iterable[pa.RecordBatch]
 Inbox = Callable[["Saved"], list[Parcel]]
 Posted = tuple[int, list[tuple[str, int, Parcel]], Parcel]  # a sender, its outbox and its report
 Worker = Callable[[Batches], Iterator[Posted]]

@@ -37,7 +37,9 @@ class Partition:
         return self.ground.measure(self.labels)
 
     def matches(self, other: "Partition") -> bool:
-        return all(np.array_equal(mine, theirs) for mine, theirs in zip(self.fit, other.fit, strict=True))
+        return all(
+            np.array_equal(mine, theirs) for mine, theirs in zip(self.fit[:3], other.fit[:3], strict=True)
+        )
 
 
 class Ground(ABC):

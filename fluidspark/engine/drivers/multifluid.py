@@ -70,7 +70,7 @@ class BlockGround(Ground):
     def _renamed(self, labels: Mail, names: np.ndarray) -> Labels:
         """Label l becomes `names[l]`, which must be compact. Any other label is another route's."""
         count = int(names.max()) + 1
-        table = np.append(names, count).astype(label_type(count + 1))
+        table: np.ndarray = np.append(names, count).astype(label_type(count + 1))
         return self._exchange.run(_rename, labels=labels, table=table).kept("labels"), count
 
     def whole(self) -> Partition:
@@ -126,7 +126,7 @@ class BlockGround(Ground):
             inner, self._scope, FluidRule(total), seeds, key, cap, FLUID_TOLERANCE, self._job.progress
         )
         pieces = fill_unreached(inner, settled.labels, total) if settled.unlabelled else settled.labels
-        parents = np.repeat(np.arange(len(counts), dtype=label_type(len(counts))), counts)
+        parents: np.ndarray = np.repeat(np.arange(len(counts), dtype=label_type(len(counts))), counts)
         return Partition(self, (pieces, total), partition.history or settled.tally.history), parents
 
     def regroup(self, pieces: Partition, decide: Callable[[Level], np.ndarray]) -> Partition:
@@ -184,7 +184,7 @@ def _contract(task: Task, adjacency: Parcel, shared: list[Parcel], count: int) -
 
 def _decide(task: Task, parts: list[Parcel], edges: int, decide: Callable[[Level], np.ndarray]) -> Parcel:
     sizes, volumes, internal = (
-        sum(part[name] for part in parts) for name in ("sizes", "volumes", "internal")
+        np.sum([part[name] for part in parts], axis=0) for name in ("sizes", "volumes", "internal")
     )
     graph = graph_from_entries(
         len(sizes), [(part["rows"], part["neighbours"], part["weights"]) for part in parts]

@@ -1,0 +1,96 @@
+"""Graphs for the tests, and a short way to run on them."""
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+
+import fluidspark
+from fluidspark.generators.planted import planted
+
+ROUTES = {"task": {}, "pregel": {"max_task_edges": 0}}
+METHODS = {
+    "fluidc": {"k": 2},
+    "lpa": {"algorithm": "lpa"},
+    "lpa-attenuated": {"algorithm": "lpa", "hop_attenuation": 0.2},
+    "cdlp": {"algorithm": "cdlp", "max_supersteps": 5},
+    "multifluid": {},
+}
+TRUE_K = {
+    "karate": 2,
+    "dolphins": 2,
+    "football": 12,
+    "polbooks": 3,
+    "email-eu-core": 42,
+    "cora": 7,
+    "lastfm-asia": 18,
+    "facebook-page-page": 4,
+}
+
+
+def frame(rows):
+    rows = list(rows)
+    return pd.DataFrame(rows, columns=["src", "dst", "weight"][: len(rows[0])])
+
+
+def run(edges, **options):
+    edges = frame(edges) if isinstance(edges, list) else edges
+    weighted = "weight" in getattr(edges, "columns", [])
+    return fluidspark.detect(edges, **({"weight": "weight"} if weighted else {}), **options)
+
+
+def labels_of(result, column="community"):
+    table = result.tables["partitions"]
+    table = table.toArrow() if hasattr(table, "toArrow") else table
+    labels = dict(zip(table["id"].to_pylist(), table[column].to_pylist(), strict=True))
+    assert len(labels) == table.num_rows
+    return labels
+
+
+def groups_of(labels):
+    groups = {}
+    for vertex, label in labels.items():
+        groups.setdefault(label, set()).add(vertex)
+    return {frozenset(group) for group in groups.values()}
+
+
+@st.composite
+def edge_lists(draw, weighted=None, named=None):
+    """Rows with loops, repeats and several components; integer or text ids; weights that round in sums."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    vertices = draw(st.integers(3, 120))
+    src = rng.integers(0, vertices, draw(st.integers(1, 4)) * vertices)
+    near = (src // 12 * 12 + rng.integers(0, 12, len(src))) % vertices
+    dst = np.where(rng.random(len(src)) < draw(st.sampled_from([0, 0.1, 0.4])), rng.permutation(src), near)
+    names = rng.choice(10 ** draw(st.sampled_from([3, 15])), vertices, replace=False) - 500
+    if draw(st.booleans()) if named is None else named:
+        names = np.array([f"{'aZé☃'[name % 4]}{name}" for name in names], object)
+    columns = [names[[0, 1, *src]].tolist(), names[[1, 2, *dst]].tolist()]
+    if draw(st.booleans()) if weighted is None else weighted:
+        columns.append(rng.choice([0, 0.1, 0.2, 0.3, 0.7, 1, 2.5], len(src) + 2).tolist())
+    return list(zip(*columns, strict=True))
+
+
+def planted_graph(vertices, size, mixing=0.3, seed=0):
+    """Edges, and each vertex's community."""
+    graph = planted(vertices=vertices, community_size=size, mixing=mixing, seed=seed)
+    return pd.DataFrame({"src": graph.src, "dst": graph.dst}), pd.Series(graph.truth)
+
+
+def ring_of_cliques(count, size):
+    inside = [(c * size + a, c * size + b) for c in range(count) for a in range(size) for b in range(a)]
+    return inside + [(c * size, (c + 1) % count * size + 1) for c in range(count)]
+
+
+def public_graph(data, name):
+    edges = pd.read_csv(
+        data / "graphs" / name / "edges.tsv.gz", sep="\t", names=["src", "dst"], usecols=[0, 1]
+    )
+    truth = pd.read_csv(data / "graphs" / name / "truth.tsv.gz", sep="\t", header=None, index_col=0)[1]
+    return edges, truth
+
+
+def nmi(labels, truth):
+    from sklearn.metrics import normalized_mutual_info_score
+
+    wanted = pd.factorize(truth.loc[list(labels)])[0]
+    return normalized_mutual_info_score(wanted, list(labels.values()), average_method="geometric")

@@ -1,0 +1,168 @@
+"""multifluid, and the options that reshape any partition."""
+
+import math
+import random
+from collections import Counter
+
+import igraph
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fluidspark.algorithms.multifluid.moves import Level, compact, move_nodes
+from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.generators.lfr import lfr
+from fluidspark.graph import graph_from_edges
+from tests.core import verifiers
+from tests.core.graphs import (
+    ROUTES,
+    TRUE_K,
+    edge_lists,
+    groups_of,
+    labels_of,
+    nmi,
+    planted_graph,
+    public_graph,
+    ring_of_cliques,
+    run,
+)
+
+on_both_routes = pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
+
+
+@on_both_routes
+def test_a_ring_of_cliques_has_no_resolution_limit(route):
+    cliques = {frozenset(range(start, start + 10)) for start in range(0, 1000, 10)}
+    for seed in range(3):
+        assert groups_of(labels_of(run(ring_of_cliques(100, 10), seed=seed, **route))) == cliques
+    assert run(ring_of_cliques(100, 10), resolution=0.25, **route).summary["communities"] < 60
+
+
+@on_both_routes
+@pytest.mark.parametrize("size", [2, 3, 10, 60])
+def test_a_clique_stays_whole(route, size):
+    assert run([(a, b, 2.0) for a in range(size) for b in range(a)], **route).summary["communities"] == 1
+
+
+@pytest.mark.slow
+@on_both_routes
+def test_seven_large_communities(route):
+    edges, truth = planted_graph(105_000, 15_000)
+    result = run(edges, **route)
+    assert result.summary["communities"] == 7
+    assert nmi(labels_of(result), truth) > 0.99
+
+
+@on_both_routes
+@given(rows=edge_lists(), resolution=st.sampled_from([None, 0.5, 3]))
+def test_communities_are_connected(route, rows, resolution):
+    labels = labels_of(run(rows, resolution=resolution, **route))
+    assert groups_of(labels) == verifiers.pieces(verifiers.adjacency(rows), labels)
+
+
+@on_both_routes
+def test_weak_evidence_is_said_and_still_split(route):
+    noise = run(np.random.default_rng(0).integers(0, 2000, (20_000, 2)), **route).summary
+    assert "evidence for communities is weak" in noise["notes"]
+    assert noise["communities"] > 1
+    assert "weak" not in run(ring_of_cliques(6, 8), **route).summary["notes"]
+
+
+def test_small_components_are_not_split_on_weak_evidence():
+    paths = [(1000 + 10 * path + step, 1001 + 10 * path + step) for path in range(20) for step in range(9)]
+    assert run(ring_of_cliques(10, 10) + paths).summary["communities"] == 30
+
+
+@on_both_routes
+def test_the_search_is_recorded_and_levels_leave_the_result_alone(route):
+    rows = ring_of_cliques(100, 10)
+    plain, result = run(rows, **route), run(rows, levels=True, **route)
+    assert result.partitions.equals(plain.partitions)
+    (chosen,) = result.search[result.search["chosen"]].itertuples()
+    assert chosen.description_length == pytest.approx(result.search["description_length"].min())
+    total, inside, expected = 2 * len(rows), 100 * 90, 100 * 92**2 / (2 * len(rows))
+    assert chosen.description_length == pytest.approx(
+        math.log(math.factorial(1000) // math.factorial(10) ** 100 * math.comb(999, 99))
+        - inside / 2 * math.log(inside / expected)
+        - (total - inside) / 2 * math.log((total - inside) / (total - expected))
+    )
+    counts = result.levels.groupby("value")["community"].nunique()
+    assert counts.index.tolist() == [0.25, 0.5, 1, 2, 4, 8, 16, 32, 64]
+    assert counts[0.25] < counts[chosen.value] == 100
+
+
+@given(rows=edge_lists(named=False), resolution=st.sampled_from([0.5, 1, 2]))
+def test_no_single_move_raises_modularity_after_the_kernel(rows, resolution):
+    ends = np.unique([row[:2] for row in rows], return_inverse=True)[1].reshape(-1, 2)
+    rows = [(*pair, *row[2:]) for pair, row in zip(ends.tolist(), rows, strict=True) if max(pair) < 30]
+    rows += [(vertex, vertex + 1, *[1.0][: len(rows[0]) - 2 if rows else 0]) for vertex in range(29)]
+    columns = [np.array(column) for column in zip(*rows, strict=True)]
+    level, graph = Level.of(graph_from_edges(30, *columns)), verifiers.adjacency(rows)
+    objective = Objective(resolution / level.strengths.sum())
+    labels = dict(enumerate(move_nodes(level, compact(np.arange(30)), objective, 1, 100).tolist()))
+    reached = verifiers.modularity(graph, labels, resolution)
+    for vertex, label in {(vertex, labels[other]) for vertex in graph for other in graph[vertex]}:
+        assert verifiers.modularity(graph, labels | {vertex: label}, resolution) <= reached + 1e-9
+
+
+@on_both_routes
+def test_a_warm_start_splits_and_merges(route):
+    edges, truth = planted_graph(1200, 100, mixing=0.2)
+    start = np.where(truth == 1, 0, np.where(truth == 2, 20 + truth.index % 2, truth))
+    result = run(edges, init=dict(enumerate(start.tolist())), **route)
+    assert result.summary["communities"] == 12
+    assert nmi(labels_of(result), truth) > 0.99
+
+
+@pytest.mark.slow
+def test_it_beats_leiden_on_real_graphs(data):
+    gains = []
+    for name in TRUE_K:
+        edges, truth = public_graph(data, name)
+        peer = igraph.Graph.TupleList(edges.itertuples(index=False)).simplify()
+        random.seed(0)
+        found = peer.community_leiden("modularity").membership
+        gains.append(
+            nmi(labels_of(run(edges)), truth) - nmi(dict(zip(peer.vs["name"], found, strict=True)), truth)
+        )
+        assert run(edges, resolution=1).summary["modularity"] >= 0.985 * peer.modularity(found)
+    assert np.mean(gains) >= 0.05
+
+
+@on_both_routes
+def test_small_communities_are_found_beside_large_ones(route):
+    graph = lfr(vertices=9000, mixing=0.3, seed=5)
+    assert run(graph.pairs(), truth=dict(enumerate(graph.truth.tolist())), **route).summary["nmi"] > 0.99
+
+
+@on_both_routes
+@given(rows=edge_lists(), blocks=st.integers(1, 4))
+def test_connected_splits_communities_into_their_pieces(route, rows, blocks):
+    options = {"algorithm": "cdlp", "max_supersteps": 2, **route}
+    expected = verifiers.pieces(verifiers.adjacency(rows), labels_of(run(rows, **options)))
+    assert labels_of(run(rows, connected=True, blocks=blocks, **options)) == verifiers.numbered(expected)
+
+
+@given(rows=edge_lists(), least=st.integers(2, 15), blocks=st.integers(2, 4))
+def test_min_size_only_merges_and_leaves_no_small_community_with_a_neighbour(rows, least, blocks):
+    before, after = (
+        labels_of(run(rows, algorithm="lpa")),
+        labels_of(run(rows, algorithm="lpa", min_size=least)),
+    )
+    components, sizes = verifiers.pieces(verifiers.adjacency(rows)), Counter(before.values())
+    assert after == labels_of(run(rows, algorithm="lpa", min_size=least, blocks=blocks))
+    assert all(len({after[vertex] for vertex in group}) == 1 for group in groups_of(before))
+    for group in groups_of(after):
+        assert len(group) >= least or group in components
+        assert sum(sizes[label] >= least for label in {before[vertex] for vertex in group}) <= 1
+
+
+def test_min_size_folds_into_the_best_linked_neighbour():
+    cliques = [
+        (a, b, 5.0) for side in (range(8), range(10, 20), range(30, 33)) for a in side for b in side if a < b
+    ]
+    labels = labels_of(
+        run([*cliques, (30, 0, 2.0), (31, 10, 0.5), (32, 11, 0.5)], algorithm="lpa", min_size=4)
+    )
+    assert labels[30] == labels[0] != labels[10]
