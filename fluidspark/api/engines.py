@@ -1,6 +1,7 @@
 """Which engine runs a command."""
 
 import os
+import re
 from typing import TYPE_CHECKING, Any
 
 from fluidspark.errors import InputError
@@ -15,10 +16,12 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 USABLE_MEMORY = 0.8
+_STORAGE = re.compile(r"table:|(?!https?:)[\w+.-]{2,}:/")
 
 
 def choose_session(sources: list[Any], options: RunOptions) -> "SparkSession | None":
     """The session to run on, or None for the local engine. A source may be None, or a list of paths."""
+    sources = [source for source in sources if not is_list_of_names(source)]
     sources = [each for source in sources if source is not None for each in paths_in(source) or [source]]
     frames = [frame for source in sources if (frame := spark_frame(source)) is not None]
     paths = [source for source in sources if isinstance(source, str)]
@@ -47,6 +50,13 @@ def paths_in(source: Any) -> list[str]:
     if not all(isinstance(item, str | os.PathLike) for item in items):
         return []
     return [os.fspath(item) for item in items]
+
+
+def is_list_of_names(source: Any) -> bool:
+    """Whether a list of texts holds vertices or labels, rather than paths."""
+    if not isinstance(source, list | tuple) or not all(isinstance(item, str) for item in source):
+        return False
+    return not all(_STORAGE.match(item) or matches(local_path(item) or "") for item in source)
 
 
 def spark_frame(source: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.api.engines import paths_in, spark_frame
+from fluidspark.api.engines import is_list_of_names, paths_in, spark_frame
 from fluidspark.errors import InputError
 from fluidspark.io.columns import Request
 from fluidspark.io.edges import EdgeList
@@ -33,10 +33,11 @@ def load_edges(
     """`source` is one or more paths, `table:NAME`, a frame, an array or a graph."""
     if options.where and session is None:
         raise InputError("--where needs Spark: drop --engine local")
-    pieces = _pieces(source, Request("edges", options, time), session)
     vertices = [] if options.vertices is None else [options.vertices]
     if comes_from(source, "graphframes"):
+        options = replace(options, src=options.src or "src", dst=options.dst or "dst")
         vertices.append(source.vertices.select("id"))
+    pieces = _pieces(source, Request("edges", options, time), session)
     request = Request("vertices", ReadOptions(encoding=options.encoding, skip_bad_rows=options.skip_bad_rows))
     for listed in vertices:
         for piece in _pieces(listed, request, session, may_be_empty=True):
@@ -103,10 +104,7 @@ def _id_bits(table: Table) -> int | None:
 def _pieces(
     source: Any, request: Request, session: "SparkSession | None", may_be_empty: bool = False
 ) -> list[EdgeList]:
-    # A list of names given as the vertices is not a list of files.
-    paths = paths_in(source)
-    if request.kind != "edges" and isinstance(source, list | tuple) and not all(map(_names_data, paths)):
-        paths = []
+    paths = paths_in(source) if request.kind == "edges" or not is_list_of_names(source) else []
     if session is not None:
         from fluidspark.spark.reading import read_object, read_paths
 
@@ -130,10 +128,6 @@ def _pieces(
 
 def _may_have_rows(table: Table | None) -> bool:
     return len(table) > 0 if isinstance(table, pa.Table) else table is not None
-
-
-def _names_data(path: str) -> bool:
-    return os.path.isfile(path) or path.startswith(TABLE_PREFIX)
 
 
 def _mounted(path: str) -> str:

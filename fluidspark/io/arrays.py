@@ -47,6 +47,13 @@ def from_strings(values: Sequence[str | None]) -> pa.Array:
     return pa.Array.from_buffers(pa.large_string(), len(values), buffers).cast(pa.string())
 
 
+def buffer_reader(data: bytes) -> pa.BufferReader:
+    """Over a copy: an Arrow thread that lets go of Python's bytes while Python exits aborts the process."""
+    buffer = pa.allocate_buffer(len(data))
+    memoryview(buffer).cast("B")[:] = data
+    return pa.BufferReader(buffer)
+
+
 def string_buffers(strings: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     """The offsets and the bytes of an array of type string."""
     _, offsets, data = strings.buffers()

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from fluidspark.errors import InputError
-from fluidspark.io.arrays import from_strings
+from fluidspark.io.arrays import buffer_reader, from_strings
 from fluidspark.io.columns import ID_ROLES, Choice, Columns, Request, choose, choose_like
 from fluidspark.io.edges import EdgeList
 from fluidspark.io.files import InputFile, names_of, packing, read_whole
@@ -42,7 +42,7 @@ def is_plain(file: InputFile) -> bool:
 @contextmanager
 def open_columnar(file: InputFile, kind: str) -> Iterator[Any]:
     try:
-        with pa.OSFile(file.path) if is_plain(file) else pa.BufferReader(read_whole(file)) as source:
+        with pa.OSFile(file.path) if is_plain(file) else buffer_reader(read_whole(file)) as source:
             if kind == "orc":
                 from pyarrow.orc import ORCFile
 

@@ -48,6 +48,7 @@ class Columns(NamedTuple):
     source: str  # as messages show it
     named: bool = True
     partitions: int = 0  # this many at the end come from the names of folders
+    ends_first: bool = False  # a graph's own source and target, whatever its attributes are called
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def choose(columns: Columns, request: Request) -> Choice:
     places = {role: _find(names, column, role, source, named) for role, column in request.given.items()}
     guessed = False
     if "src" not in places or "dst" not in places:
-        ends, guessed = _ends(names, usable, places, source, named)
+        ends, guessed = ((0, 1), False) if columns.ends_first else _ends(names, usable, places, source, named)
         places = {"src": ends[0], "dst": ends[1]} | places
     places = {role: places[role] for role in ("src", "dst", "weight", "time") if role in places}
     for role, place in places.items():
@@ -189,7 +190,7 @@ def made_up_names(count: int) -> tuple[str, ...]:
 
 def choose_like(first: Choice, columns: Columns, request: Request) -> Choice:
     """The columns of a further file, which must hold the same thing as the first."""
-    names, source, named, _ = columns
+    names, source, named = columns[:3]
     if request.kind != "edges":
         return choose(columns, request)
     if first.named and not named and len(names) == len(first.names):

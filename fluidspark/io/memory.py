@@ -82,7 +82,7 @@ def _from_pandas(table: Any, request: Request) -> Frame:
     numbered = names == [str(place) for place in range(len(names))]
     if numbered or list(table.columns) == list(table.index[: len(names) + 1]):
         _refuse_matrix(table, request)
-    lacking = len(names) < {"edges": 2, "labels": 2, "vertices": 1}[request.kind]
+    lacking = len(names) < (1 if request.kind == "vertices" else 2)
     wanted = table.index.nlevels > 1 or request.given_names & {str(name).casefold() for name in index}
     if lacking or (index and (wanted or request.kind != "edges")):
         if request.kind == "edges" and table.index.nlevels == 1 and not index:
@@ -226,4 +226,6 @@ def _from_networkx(graph: Any, request: Request) -> Frame:
         default = 1 if key in ("weight", request.options.weight) else None  # as networkx has it
         return as_column([edge[2].get(key, default) for edge in edges])
 
-    return Frame(Columns(["source", "target", *map(str, keys)], "a networkx graph"), column, ids)
+    return Frame(
+        Columns(["source", "target", *map(str, keys)], "a networkx graph", ends_first=True), column, ids
+    )

@@ -1,7 +1,7 @@
 """Edges from columns that already have types: Parquet, ORC, data frames and graph documents."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ from fluidspark.io.columns import ID_ROLES, Choice, Columns, Request, choose
 from fluidspark.io.edges import EdgeList
 from fluidspark.io.values import NUMBER, sound_weights
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 _SIGNED = {pa.uint8(): pa.int16(), pa.uint16(): pa.int32(), pa.uint32(): pa.int64()}  # as Spark reads them
 _WHOLE_DECIMAL = r"^-?[0-9]+(\.0+)?$|^0E-[0-9]+$"
@@ -186,7 +186,7 @@ def combine(pieces: list[EdgeList]) -> EdgeList:
     vertices = [piece.vertices for piece in pieces if piece.vertices is not None]
     edges = [table for table in edges if len(table)] or edges[:1]
     vertices = [table for table in vertices if len(table)]
-    types = {}
+    types: dict[str, pa.DataType] = {}
     for roles in (ID_ROLES, ("label",)):
         if kinds := [
             field.type for table in edges + vertices for field in table.schema if field.name in roles

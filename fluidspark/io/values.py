@@ -14,8 +14,8 @@ EXACT_FLOATS = 2**53  # from here on, two whole numbers can be one float64
 
 PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,18}"
 NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-# As pandas (7.0), R (1e+05) and NumPy (7.000e+00) write whole numbers.
-_WHOLE = rf"(?:{PLAIN_INTEGER})(?:\.0+)?|-?[0-9](?:\.[0-9]+)?e\+[0-9][0-9]"
+# As pandas (7.0), R (1e+05) and NumPy (7.000e+00) write whole numbers. But 7.000 may be seven thousand.
+_WHOLE = rf"(?:{PLAIN_INTEGER})(?:\.00?|\.0000+)?|-?[0-9](?:\.[0-9]+)?e\+[0-9][0-9]"
 
 is_whole = re.compile(_WHOLE).fullmatch
 _is_number = re.compile(NUMBER).fullmatch
@@ -23,6 +23,7 @@ _grouped = {
     decimal: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+([{decimal}][0-9]+)?").fullmatch
     for decimal, group in (".,", ",.")
 }
+_spaced_thousands = re.compile(r"[+-]?[1-9][0-9]{0,2}([ '\xa0\u202f][0-9]{3})+([.,][0-9]+)?").fullmatch
 _either_mark = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}").fullmatch
 _networkx_weight = re.compile(r"\{.*'weight': (?:np\.\w+\()?([^,})]+).*\}").fullmatch
 
@@ -80,6 +81,8 @@ def parse_number(text: str, decimal: str | None) -> float:
     plain = text.strip()
     if plain.startswith("{"):
         plain, decimal = found[1] if (found := _networkx_weight(plain)) else "1", "."
+    if _spaced_thousands(plain):
+        plain = re.sub(r"[^-+0-9.,]", "", plain)
     if decimal is None and "," in plain:
         if _either_mark(plain):
             raise ValueError(

@@ -129,7 +129,7 @@ def _read_remote(path: str, request: Request, session: SparkSession) -> EdgeList
             return files
     if len(kinds - {None}) > 1:
         raise InputError(f"{redact(path)} holds files of several formats: give a pattern that picks one")
-    (kind,) = kinds & TITLES.keys()
+    kind = next(name for name in TITLES if name in kinds)
     # Without this, Spark reads no file in a folder within the folder.
     nested = {"recursiveFileLookup": str(not any(file.partitions for file in files)).lower()}
     frame = strict_reader(session).format(kind).options(**nested).load(path)

@@ -18,6 +18,7 @@ from fluidspark.io.files import BLOCK_BYTES, InputFile, check_document_size, is_
 from fluidspark.io.formats import DOCUMENTS, EXTENSIONS, format_by_content
 from fluidspark.io.text.lines import head_budget, head_of, wide_encoding
 from fluidspark.secrets import redact
+from fluidspark.spark.paths import literal_path
 
 _PATH = "_metadata.file_path"
 _HEAD_LINES = 100_000
@@ -30,7 +31,7 @@ def strict_reader(session: SparkSession) -> DataFrameReader:
 
 def spark_path(path: str) -> str:
     """A file's path as a pattern that matches it alone."""
-    return ("file:" if path.startswith("/") else "") + re.sub(r"([\[\]{}*?\\])", r"\\\1", path)
+    return ("file:" if path.startswith("/") else "") + literal_path(path)
 
 
 def spark_can_open(file: InputFile) -> bool:
@@ -100,8 +101,15 @@ def list_remote(path: str, session: SparkSession) -> list[InputFile]:
         if is_data(name.rpartition("/")[2]) or name.endswith(path):
             # Only the KEY=VALUE folders below the given path are columns, as in Spark.
             given = [key.end() for key in re.finditer(r"/([^/=]+=)[^/]*", name) if key[1] in path]
-            files.append(InputFile(name, redact(name), 0, name[: max(given, default=1)]))
+            root = "" if name.endswith(path) else name[: max([*given, _shared_start(name, path)])]
+            files.append(InputFile(name, redact(name), 0, root))
     return files
+
+
+def _shared_start(name: str, path: str) -> int:
+    """The length of the given folder within a file's full name; at least that of the scheme."""
+    start = name.find(path.rstrip("/") + "/")
+    return name.index(":") if start < 0 else start + len(path.rstrip("/"))
 
 
 def examine_remote(files: list[InputFile], session: SparkSession) -> list[InputFile]:

@@ -29,6 +29,7 @@ from fluidspark.io.text.planning import describe
 from fluidspark.io.values import NUMBER, PLAIN_INTEGER
 from fluidspark.spark.reading_files import file_keys, line_blocks, lines_of, spark_can_open, whole_files
 from fluidspark.spark.reading_frames import conform, filtered
+from fluidspark.spark.workers import prepare_worker
 
 _SUFFIXES = {".gz": "gzip", ".bz2": "bzip2"}
 _OTHER_CODECS = (".deflate", ".lz4", ".snappy", ".zst", ".zstd", ".gzip", ".bzip2")
@@ -67,6 +68,7 @@ class _Scan:
         self, batches: Iterable[pa.RecordBatch], whole: bool
     ) -> Iterator[tuple[int, int, Iterator[bytes]]]:
         """Each block's part, its place in the file, and its chunks of lines."""
+        prepare_worker()
         if whole:
             for batch in batches:
                 for key, content in zip(batch["key"].to_pylist(), batch["content"], strict=True):

@@ -13,6 +13,9 @@ from fluidspark.io.files import InputFile, check_document_size
 from fluidspark.io.text.lines import guess_encoding, narrow_blocks, to_utf8, wide_encoding
 from fluidspark.io.typed import Frame
 from fluidspark.io.values import whole_numbers
+from fluidspark.machine import memory_bytes
+
+_BYTES_PER_VERTEX = 150
 
 
 def document_text(file: InputFile, request: Request) -> str:
@@ -43,6 +46,11 @@ def counted_vertices(count: int, file: InputFile) -> pa.Array:
             f"{file.name} declares {count:,} vertices, and the limit for its format is "
             f"{limits.DECLARED_VERTICES:,}: save the edges as a CSV or Parquet file"
         )
+    if count * _BYTES_PER_VERTEX > memory_bytes():
+        raise InputError(
+            f"{file.name} declares {count:,} vertices, which need {count * _BYTES_PER_VERTEX / 1e9:.3g} GB "
+            "of memory: save the edges as a CSV or Parquet file"
+        )
     return from_numpy(np.arange(1, count + 1))
 
 
@@ -60,7 +68,9 @@ def document_frame(
         attributes.keys() - {"source", "target"}, key=lambda name: (name.lower() != "weight", name)
     )
     columns = [*ends, *(attributes[name] for name in names)]
-    return Frame(Columns(["source", "target", *names], source), columns.__getitem__, vertices)
+    return Frame(
+        Columns(["source", "target", *names], source, ends_first=True), columns.__getitem__, vertices
+    )
 
 
 class GraphBuilder:

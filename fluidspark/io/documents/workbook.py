@@ -14,6 +14,7 @@ from fluidspark.io.text.delimiter import TITLE_ROWS
 from fluidspark.io.text.fields import filled
 
 _EXCEL_DIGITS = 10**15
+_BYTES_PER_CELL = 8
 
 
 def sheet_as_text(file: InputFile, request: Request) -> InputFile:
@@ -32,6 +33,7 @@ def sheet_as_text(file: InputFile, request: Request) -> InputFile:
         except Exception as error:  # openpyxl raises whatever its parsers do
             raise InputError(f"{file.name} is a damaged workbook ({str(error).splitlines()[:1]})") from None
     width = max(map(filled, rows), default=0)
+    check_document_size(width * len(rows) * _BYTES_PER_CELL, file.name)  # one cell far out widens every row
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows((row + [""] * width)[:width] for row in rows)
     content = text.getvalue().encode()

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from fluidspark.io import limits
-from fluidspark.io.arrays import string_buffers
+from fluidspark.io.arrays import buffer_reader, string_buffers
 from fluidspark.io.text.fields import ONE_COLUMN, PADDING, Splitter, filled, regular_rows
 from fluidspark.io.text.layout import MARKS, SPACED_COMMENT
 from fluidspark.io.text.parsing import Parser
@@ -77,7 +77,7 @@ class DelimitedParser(Parser):
         names = [str(place) for place in range(max(width, found))]
         try:
             table = csv.read_csv(
-                pa.BufferReader(chunk),
+                buffer_reader(chunk),
                 csv.ReadOptions(column_names=names, use_threads=thread_count() > 1),
                 csv.ParseOptions(
                     delimiter=_UNUSED_DELIMITER if delimiter == ONE_COLUMN else delimiter,

@@ -18,7 +18,7 @@ _WORDS = re.compile(
 def is_header(first: list[str], body: list[list[str]], below: str, request: Request) -> bool | None:
     """None where it cannot be told. `below` is more of the file than the sample `body`, as text."""
     if request.kind == "edges" and end_pairs(first):
-        return True
+        return not any(end_pairs(row) for row in body[:5] if re.search(r"\d", "".join(row)))  # src1,dst1
     given = request.given_names
     if given & {cell.casefold() for cell in first} or _is_pandas_default(first, body):
         return True
@@ -36,7 +36,8 @@ def is_header(first: list[str], body: list[list[str]], below: str, request: Requ
         return False
     wordy = all(_WORDS.fullmatch(key_of(end)) for end in ends)
     if request.kind != "edges":
-        return any(map(names_vertex, first)) or (not recurs and (wordy or any(words_over_numbers)))
+        named = names_vertex(ends[0]) or (any(map(names_vertex, first)) and not recurs)
+        return named or (not recurs and (wordy or any(words_over_numbers)))
     if recurs and not any(words_over_numbers[2:]):
         return None if wordy and not re.search(r"\d", "".join(ends)) else False
     if any(words_over_numbers):

@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.json as arrow_json
 
+from fluidspark.io.arrays import buffer_reader
 from fluidspark.io.columns import ID_ROLES
 from fluidspark.io.text.parsing import Parser
 from fluidspark.io.values import EXACT_FLOATS
@@ -31,7 +32,7 @@ class JsonParser(Parser):
         schema = pa.schema([(names[place], kind) for place, kind in types.items()])
         try:
             table = arrow_json.read_json(
-                pa.BufferReader(chunk),
+                buffer_reader(chunk),
                 arrow_json.ReadOptions(use_threads=thread_count() > 1),
                 arrow_json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
             )

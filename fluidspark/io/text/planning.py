@@ -1,5 +1,6 @@
 """The layout and the columns of each text file of an input."""
 
+import re
 from dataclasses import replace
 
 from fluidspark.errors import InputError
@@ -20,6 +21,8 @@ from fluidspark.io.text.sniffing import Sample, UnclearHeaderError, sniff_delimi
 from fluidspark.io.values import decimal_mark
 
 _MANY_FILES = 3
+_WIDEST_GUESS = 30  # columns
+_INDEX_ROWS = 4
 
 
 def plan_text(files: list[tuple[InputFile, str]], request: Request) -> list[TextPart]:
@@ -29,6 +32,8 @@ def plan_text(files: list[tuple[InputFile, str]], request: Request) -> list[Text
     for file, layout, sample in found:
         columns = Columns((*layout.names, *file.partitions), file.name, layout.named, len(file.partitions))
         choice = choose_like(parts[0].choice, columns, request) if parts else choose(columns, request)
+        if choice.guessed and not {"src", "dst"} & request.given.keys():
+            _check_guess(layout, sample, request, file.name)
         place = choice.places.get("weight", len(layout.names))
         if layout.json_types is not None:
             layout = replace(layout, decimal=".")
@@ -37,6 +42,29 @@ def plan_text(files: list[tuple[InputFile, str]], request: Request) -> list[Text
             layout = replace(layout, decimal=request.options.decimal or shown)
         parts.append(TextPart(file, layout, choice))
     return parts
+
+
+def _check_guess(layout: Layout, sample: Sample, request: Request, name: str) -> None:
+    """Other tables also have two first columns, and would make a wrong graph with no error."""
+    cells = [[cell for cell, title in zip(row, layout.names, strict=False) if title] for row in sample]
+    width = sum(map(bool, layout.names))
+    square = len(cells) == width > 2 and (
+        all(re.fullmatch(r"[01](\.0+)?", cell) for row in cells for cell in row)
+        or (width > 3 and cells == [list(column) for column in zip(*cells, strict=True)])
+    )
+    if square or width > _WIDEST_GUESS:
+        raise InputError(
+            f"{name} looks like an adjacency matrix, and an edge list has one edge a line\n"
+            "if it is an edge list, give --src and --dst"
+        )
+    # A pandas index with no header. The first column of a path counts up too.
+    counts_rows = len(cells) >= _INDEX_ROWS and all(row[0] == str(place) for place, row in enumerate(cells))
+    if counts_rows and width > 2 and not layout.named and "3" not in map(str, request.given.values()):
+        path = sum(row[1] == str(place + 1) for place, row in enumerate(cells)) >= len(cells) - 1
+        if not path and {row[1] for row in cells} & {row[2] for row in cells}:
+            raise InputError(
+                f"the first column of {name} may only number the rows: give --src 2 --dst 3, or --src 1 --dst 2"
+            )
 
 
 def _sniff_all(

@@ -26,6 +26,7 @@ from fluidspark.io.values import is_whole
 Sample = list[list[str]]
 
 _JSON_SAMPLE_LINES = 1000
+_WIDE_TITLES = 5
 
 
 class UnclearHeaderError(InputError):
@@ -83,15 +84,8 @@ def sniff_delimited(head: str, request: Request, name: str) -> tuple[Layout, Sam
 def _top_row(rows: list[Row], request: Request, delimiter: str) -> int:
     """The place of the header, or else of the first row of data. What is above is a title or a comment."""
     named = named_row(rows, request) if request.options.header is not False else None
-    if named is not None:
-        later = {cell for row in rows[named + 1 :] if row.text != rows[named].text for cell in row.fields}
-        width = filled(rows[named].fields)
-        above = [row for row in rows[:named] if not row.marked]
-        like_data = [row for row in above if filled(row.fields) == width]
-        if len(like_data) < 6 and not any(
-            later.issuperset(row.fields[:1]) or all(map(is_whole, row.fields[:2])) for row in like_data
-        ):
-            return named
+    if named is not None and _only_titles_above(rows, named, request):
+        return named
     unmarked = [place for place, row in enumerate(rows) if not row.marked]
     if not unmarked:
         return 0
@@ -109,6 +103,21 @@ def _top_row(rows: list[Row], request: Request, delimiter: str) -> int:
         if not (prose and (numeric or filled(row.fields) == 1)) and not (spaced and " " in row.text):
             break
     return unmarked[0]
+
+
+def _only_titles_above(rows: list[Row], named: int, request: Request) -> bool:
+    """A title with commas can have the width of the table, and an edge can look like a header."""
+    header, below = rows[named], [row for row in rows[named + 1 :] if row.text != rows[named].text]
+    like_data = [
+        row for row in rows[:named] if not row.marked and filled(row.fields) >= filled(header.fields)
+    ]
+    later = {cell for row in below for cell in row.fields}
+    if any(row.fields[0] in later or all(map(is_whole, row.fields[:2])) for row in like_data):
+        return False
+    if not like_data or (below and all(is_whole(row.fields[0]) for row in below)):
+        return True
+    unmistakable = request.kind == "edges" and not re.search(r"\d", header.text)
+    return unmistakable and len(like_data) <= _WIDE_TITLES
 
 
 def _commented_header(

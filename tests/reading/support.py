@@ -1,0 +1,47 @@
+"""Reading an input into plain Python values, on either engine."""
+
+from collections import Counter
+
+import pyarrow as pa
+import pytest
+
+from fluidspark.api.inputs import load_edges
+from fluidspark.errors import InputError
+from fluidspark.io.edges import check_rows
+from fluidspark.options.fields import parse_options
+from fluidspark.options.reading import ReadOptions
+
+
+def load(source, session=None, time=None, **options):
+    return load_edges(source, parse_options(ReadOptions, options), session, time)
+
+
+def rows_of(table):
+    table = table if isinstance(table, pa.Table) else table.toArrow()
+    check_rows(table)
+    return list(zip(*(column.to_pylist() for column in table.columns), strict=True))
+
+
+def edges(source, session=None, **options):
+    return rows_of(load(source, session, **options).table)
+
+
+def vertices_of(edge_list):
+    listed = [] if edge_list.vertices is None else rows_of(edge_list.vertices)
+    return {vertex for row in rows_of(edge_list.table) + listed for vertex in row[:2]}
+
+
+def refusal(source, session=None, **options):
+    with pytest.raises(InputError) as caught:
+        edges(source, session, **options)
+    message = str(caught.value)
+    assert len(message.splitlines()) <= 2
+    return message
+
+
+def on_both(source, spark, **options):
+    """The local engine's rows, once Spark is seen to read the same."""
+    local, distributed = load(source, **options), load(source, spark, **options)
+    assert Counter(rows_of(distributed.table)) == Counter(rows_of(local.table))
+    assert distributed.skipped_rows == local.skipped_rows
+    return rows_of(local.table)
