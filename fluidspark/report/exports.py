@@ -1,0 +1,143 @@
+"""CSV for spreadsheets and programs; GEXF and GraphML for Gephi. All are written a batch at a time.
+
+Each writer returns how many texts it had to alter.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from fluidspark.errors import InputError
+from fluidspark.io.values import NUMBER
+from fluidspark.report.colours import colour
+from fluidspark.report.network import Network
+from fluidspark.report.stored import BATCH_ROWS, Row
+
+# Apostrophes already there count too, or =a and '=a would become one id.
+_FORMULA = r"^'*(?:[\t\r\n]|[\s\p{Z}\x00]*[=+\-@＝＋－＠])"
+NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+
+
+def write_csv(file: IO[bytes], batches: Iterable[pa.Table], raw: bool) -> int:
+    """Unless `raw`, text that a spreadsheet would run gets an apostrophe first. A number is no formula."""
+    altered = 0
+    for index, batch in enumerate(batches):
+        for place, column in enumerate(batch.columns):
+            if not raw and (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+                risky = pc.and_not(
+                    pc.match_substring_regex(column, _FORMULA),
+                    pc.match_substring_regex(column, f"^(?:{NUMBER})$"),
+                )
+                altered += pc.sum(risky).as_py() or 0
+                guarded = pc.if_else(risky, pc.utf8_replace_slice(column, 0, 0, "'"), column)
+                batch = batch.set_column(place, batch.column_names[place], guarded)
+        if not index:
+            file.write(f"{','.join(batch.column_names)}\n".encode())
+        pyarrow.csv.write_csv(batch, file, pyarrow.csv.WriteOptions(include_header=False))
+    return altered
+
+
+def write_gexf(file: IO[bytes], network: Network) -> int:
+    names, altered = _names(network)
+    columns = _attributes(network)
+    declared = "".join(
+        f'<attribute id="{name}" title="{name}" type="{kind}"/>\n' for name, kind in columns.items()
+    )
+    file.write(
+        f'{_DECLARATION}<gexf xmlns="http://www.gexf.net/1.2draft" '
+        'xmlns:viz="http://www.gexf.net/1.2draft/viz" version="1.2">\n'
+        '<graph mode="static" defaultedgetype="undirected">\n'
+        f'<attributes class="node">\n{declared}</attributes>\n<nodes>\n'.encode()
+    )
+    for name, row, (red, green, blue) in _nodes(network, names):
+        values = "".join(f'<attvalue for="{column}" value="{row[column]}"/>' for column in columns)
+        file.write(
+            f'<node id="{name}" label="{name}"><attvalues>{values}</attvalues>'
+            f'<viz:color r="{red}" g="{green}" b="{blue}"/></node>\n'.encode()
+        )
+    file.write(b"</nodes>\n<edges>\n")
+    _write_edges(file, network, names, ('" weight="', '"/>\n'))
+    file.write(b"</edges>\n</graph>\n</gexf>\n")
+    return altered
+
+
+def write_graphml(file: IO[bytes], network: Network) -> int:
+    names, altered = _names(network)
+    columns = _attributes(network)
+    # Gephi takes a colour from the keys r, g and b.
+    kinds = {"label": "string", **columns, "r": "int", "g": "int", "b": "int"}
+    keys = [("node", name, kind) for name, kind in kinds.items()]
+    keys += [] if network.weights is None else [("edge", "weight", "double")]
+    declared = "".join(
+        f'<key id="{name}" for="{owner}" attr.name="{name}" attr.type="{kind}"/>\n'
+        for owner, name, kind in keys
+    )
+    file.write(
+        f'{_DECLARATION}<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+        f'{declared}<graph edgedefault="undirected">\n'.encode()
+    )
+    for name, row, rgb in _nodes(network, names):
+        row |= {"label": name, **dict(zip("rgb", rgb, strict=True))}
+        values = "".join(f'<data key="{key}">{row[key]}</data>' for key in kinds)
+        file.write(f'<node id="{name}">{values}</node>\n'.encode())
+    _write_edges(file, network, names, ('"><data key="weight">', "</data></edge>\n"))
+    file.write(b"</graph>\n</graphml>\n")
+    return altered
+
+
+def legible(text: str) -> str:
+    r"""With each character that XML cannot hold spelt out, as in \u0001."""
+    return NOT_XML.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+def _names(network: Network) -> tuple[pa.Array, int]:
+    """The ids as they stand between quotation marks in XML."""
+    ids = network.vertices["id"]
+    if pa.types.is_integer(ids.type):
+        return ids.cast(pa.large_string()).combine_chunks(), 0
+    texts = ids.to_pylist()
+    altered = sum(NOT_XML.search(text) is not None for text in texts)
+    names = [quoteattr(legible(text), {'"': "&quot;"})[1:-1] for text in texts]
+    if altered and len(set(names)) < len(names):
+        raise InputError("some ids differ only in control characters, which XML cannot hold: export to CSV")
+    return pa.array(names, pa.large_string()), altered
+
+
+def _attributes(network: Network) -> dict[str, str]:
+    fields = [field for field in network.vertices.schema if field.name != "id"]
+    return {field.name: "long" if pa.types.is_integer(field.type) else "double" for field in fields}
+
+
+def _nodes(network: Network, names: pa.Array) -> Iterator[tuple[str, Row, bytes]]:
+    """Each vertex's name, row and colour, which is the one that the page gives its community."""
+    labels = network.vertices["community"].to_numpy()
+    numbers, sizes = np.unique(labels, return_counts=True)
+    if "size" in network.vertices.column_names:
+        numbers, sizes = labels, network.vertices["size"].to_numpy()
+    ranked = numbers[np.argsort(-sizes, kind="stable")].tolist()
+    colours = {number: bytes.fromhex(colour(rank)[1:]) for rank, number in enumerate(ranked)}
+    for start in range(0, len(names), BATCH_ROWS):
+        rows = network.vertices.slice(start, BATCH_ROWS).to_pylist()
+        for name, row in zip(names.slice(start, BATCH_ROWS).to_pylist(), rows, strict=True):
+            yield name, row, colours[row["community"]]
+
+
+def _write_edges(file: IO[bytes], network: Network, names: pa.Array, around_weight: tuple[str, str]) -> None:
+    for start in range(0, len(network.sources), BATCH_ROWS):
+        part = slice(start, start + BATCH_ROWS)
+        sources, targets = names.take(network.sources[part]), names.take(network.targets[part])
+        pieces: list[Any] = ['<edge id="', pa.array(np.arange(len(sources)) + start)]
+        pieces += ['" source="', sources, '" target="', targets]
+        if network.weights is None:
+            pieces.append('"/>\n')
+        else:
+            pieces += [around_weight[0], pa.array(network.weights[part]), around_weight[1]]
+        texts = [pc.cast(piece, pa.large_string()) for piece in (*pieces, "")]
+        file.write("".join(pc.binary_join_element_wise(*texts).to_pylist()).encode())

@@ -1,0 +1,73 @@
+"""A result's graph, put together again from its vertices and the edge list."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fluidspark.engine.scoring import LINKED
+from fluidspark.errors import InputError
+from fluidspark.io.edges import check_rows
+from fluidspark.metrics.quality import merge_repeats
+from fluidspark.report.digests import read_communities
+from fluidspark.report.stored import StoredResult
+
+
+@dataclass
+class Network:
+    """Each edge is there once, and its ends are rows of `vertices`."""
+
+    vertices: pa.Table
+    sources: np.ndarray
+    targets: np.ndarray
+    weights: np.ndarray | None
+
+
+def join_network(result: StoredResult, edges: pa.Table, name: str) -> Network:
+    """Refuses edges that do not give every vertex the degrees that the run found, inside and in all."""
+    check_rows(edges)
+    vertices = result.table("partitions").sort_by([("community", "ascending"), ("id", "ascending")])
+    count, run = len(vertices), result.run
+
+    def differs(how: str) -> InputError:
+        return InputError(f"{name} is not the graph of this run: {how}")
+
+    ids, ends = vertices["id"], [edges["src"], edges["dst"]]
+    if ids.type != ends[0].type:
+        ids, *ends = (column.cast(pa.large_string()) for column in (ids, *ends))
+    places = [pc.index_in(end, value_set=ids) for end in ends]
+    if any(place.null_count for place in places):
+        raise differs("it has other vertices")
+    one, other = (place.to_numpy().astype(np.int64) for place in places)
+    proper = one != other
+    weights = edges["weight"].to_numpy()[proper] if "weight" in edges.column_names else None
+    keys, _, weights = merge_repeats(
+        (np.minimum(one, other) * count + np.maximum(one, other))[proper], weights
+    )
+    if len(keys) != run["edges"]:
+        raise differs(f"it has {len(keys):,} edges, and the run had {run['edges']:,}")
+    sources, targets = np.divmod(keys, count)
+    labels = vertices["community"].to_numpy()
+    for column, chosen in (("degree", slice(None)), ("internal_degree", labels[sources] == labels[targets])):
+        found = np.bincount(sources[chosen], minlength=count) + np.bincount(targets[chosen], minlength=count)
+        if not np.array_equal(found, vertices[column].to_numpy()):
+            raise differs("it has other edges")
+    if weights is not None and not np.isclose(weights.sum(), run["total_weight"], rtol=1e-9, atol=0):
+        raise differs("it has other weights")
+    return Network(vertices, sources, targets, weights)
+
+
+def community_network(result: StoredResult) -> Network:
+    """The graph whose vertices are the communities that the table `links` covers."""
+    communities = read_communities(result, 10 * LINKED)
+    rows = communities.linked(LINKED)
+    place = {row["community"]: index for index, row in enumerate(rows)}
+    links = [
+        (place[link["source"]], place[link["target"]], link["weight"])
+        for link in communities.links
+        if link["source"] != link["target"] and link["source"] in place and link["target"] in place
+    ]
+    sources, targets, weights = np.array(links, np.float64).reshape(-1, 3).T
+    vertices = pa.Table.from_pylist([{"id": row["community"], **row} for row in rows])
+    return Network(vertices, sources.astype(np.int64), targets.astype(np.int64), weights)

@@ -1,0 +1,51 @@
+"use strict";
+
+function sortBy(head) {
+  const table = head.closest("table");
+  const body = table.tBodies[0];
+  const current = head.getAttribute("aria-sort");
+  const descending = current ? current === "ascending" : head.cellIndex > 0;
+  const keyed = [...body.rows].map((row) => {
+    const cell = row.cells[head.cellIndex];
+    const text = cell.dataset.value ?? cell.textContent.replaceAll(",", "");
+    // Community numbers can be 64-bit ids, which a Number would round.
+    return [/^-?\d+$/.test(text) ? BigInt(text) : Number(text), row];
+  });
+  keyed.sort(([one], [other]) => ((one > other) - (one < other)) * (descending ? -1 : 1));
+  body.replaceChildren(...keyed.map(([, row]) => row));
+  table.querySelector("[aria-sort]")?.removeAttribute("aria-sort");
+  head.setAttribute("aria-sort", descending ? "descending" : "ascending");
+}
+
+const fold = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
+const filter = document.getElementById("filter");
+const listed = [...document.querySelectorAll("#communities tbody tr")].map((row) => ({
+  row,
+  number: row.cells[0].dataset.value,
+  members: [...row.querySelectorAll("bdi")].map((chip) => [chip, fold(chip.textContent)]),
+}));
+
+function search() {
+  const query = fold(filter.value.trim());
+  // Of numbers only the whole one counts, or 7 would find 17 and 170.
+  const numeric = /^-?\d+$/.test(query);
+  const matches = (name) => (numeric && /^-?\d+$/.test(name) ? name === query : name.includes(query));
+  let shown = 0;
+  for (const { row, number, members } of listed) {
+    for (const [chip, name] of members) chip.classList.toggle("match", query !== "" && matches(name));
+    row.hidden = query !== "" && number !== query && !row.querySelector(".match");
+    const more = row.querySelector("details");
+    if (more) more.open = more.querySelector(".match") !== null;
+    shown += !row.hidden;
+  }
+  document.getElementById("found").value = query ? `${shown} of ${listed.length}` : "";
+}
+
+filter.addEventListener("input", search);
+document.addEventListener("click", ({ target }) => {
+  if (target.matches("th button")) sortBy(target.parentElement);
+  if (target.closest("svg a[href]") && filter.value) {
+    filter.value = "";  // the row that the link leads to may be hidden
+    search();
+  }
+});

@@ -1,0 +1,84 @@
+"""A finished result, read a batch at a time so that its size does not matter."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from fluidspark.errors import FluidsparkError, InputError
+from fluidspark.io import results
+from fluidspark.io.store import Store, join
+
+BATCH_ROWS = 2**16
+
+Row = dict[str, Any]
+
+
+class StoredResult:
+    """`run` is the row of the snapshot that is shown: for `track` the last, unless another is asked for."""
+
+    def __init__(self, store: Store, folder: str, snapshot: int | None = None) -> None:
+        self.store, self.folder = store, folder
+        self.runs = sorted(results.read_runs(store, folder), key=lambda run: run.get("snapshot", 0))
+        listed = {name: results.data_files(store, folder, name) for name in results.RESULT_TABLES}
+        self.files = {name: files for name, files in listed.items() if files}
+        # File names are never reused, so from here on a replaced result can only show as a missing file.
+        finished = store.exists(join(folder, results.SUCCESS))
+        if not finished or sorted(self.runs, key=repr) != sorted(results.read_runs(store, folder), key=repr):
+            raise self._replaced()
+        for name in results.CORE_TABLES:
+            if name not in self.files:
+                raise InputError(f"{folder} has lost its table {name}: run the job again with --overwrite")
+        self.tracked = "snapshot" in self.runs[0]
+        self.run = self.runs[-1] if snapshot is None else self._run_of(snapshot)
+
+    def batches(
+        self, name: str, columns: Sequence[str] | None = None, *, whole: bool = False
+    ) -> Iterator[pa.Table]:
+        """The shown snapshot's rows; with `whole`, those of all snapshots. Nothing for an absent table."""
+        narrow = self.tracked and not whole
+        wanted = None if columns is None else [*columns, *(["snapshot"] if narrow else [])]
+        for path in self.files.get(name, ()):
+            for table in self._read(path, wanted):
+                if narrow:
+                    shown = pc.equal(table["snapshot"], self.run["snapshot"])
+                    table = table.filter(shown).drop_columns("snapshot")
+                yield table
+
+    def table(self, name: str, columns: Sequence[str] | None = None, *, whole: bool = False) -> pa.Table:
+        """All of a table that is known to be small."""
+        parts = list(self.batches(name, columns, whole=whole))
+        return pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
+
+    def _read(self, path: str, columns: list[str] | None) -> Iterator[pa.Table]:
+        """At least one table, so that the columns are known even where there is no row."""
+        try:
+            source = self.store.local_path(path) or pa.BufferReader(self.store.read_bytes(path))
+            with pq.ParquetFile(source, coerce_int96_timestamp_unit="us", pre_buffer=False) as file:
+                if not file.metadata.num_rows:
+                    yield file.read(columns)
+                    return
+                for batch in file.iter_batches(BATCH_ROWS, columns=columns, use_threads=False):
+                    yield pa.Table.from_batches([batch])
+        except FileNotFoundError:
+            raise self._replaced() from None
+        except pa.ArrowException:
+            raise InputError(
+                f"{path} is damaged: restore it, or run the job again with --overwrite"
+            ) from None
+
+    def _run_of(self, snapshot: int) -> Row:
+        if not self.tracked:
+            raise InputError(f"{self.folder} is not a result of track: drop --snapshot")
+        for run in self.runs:
+            if run["snapshot"] == snapshot:
+                return run
+        raise InputError(
+            f"snapshot {snapshot} of {self.folder} is empty or absent: "
+            f"choose one with edges, from {self.runs[0]['snapshot']} to {self.runs[-1]['snapshot']}"
+        )
+
+    def _replaced(self) -> FluidsparkError:
+        return FluidsparkError(f"{self.folder} is being replaced: try again")

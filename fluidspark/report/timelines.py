@@ -1,0 +1,135 @@
+"""Charts of a tracked run: communities flowing from snapshot to snapshot, and what changed when."""
+
+from collections import Counter
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
+
+from fluidspark.report.canvas import WIDE, Canvas, count_ticks, counted, shorten
+from fluidspark.report.colours import ACCENT, RULE, Palette, colour
+from fluidspark.report.digests import Flow
+from fluidspark.report.stored import Row
+
+EVENTS = {
+    "continued": "#b8bfcc",
+    "grew": colour(6),
+    "shrank": colour(5),
+    "merged": colour(4),
+    "split": colour(1),
+    "born": colour(2),
+    "died": colour(3),
+}
+_COLUMNS = 100  # more snapshots than this are summed into wider bars
+_ALONG = np.linspace(0, 1, 16)
+_EASED = _ALONG**2 * (3 - 2 * _ALONG)
+
+
+def flow_figure(flow: Flow, vertices: dict[int, int], names: dict[int, str], palette: Palette) -> Markup:
+    canvas, snapshots = Canvas(WIDE, 400), list(flow.sizes)
+    (axes,) = canvas.axes()
+    tallest = max(vertices[snapshot] for snapshot in snapshots)
+    gap, half = tallest * 0.008, min(0.14, 0.012 * len(snapshots))
+    bottoms: dict[int, dict[int, float]] = {}
+    for x, snapshot in enumerate(snapshots):
+        sizes, level = flow.sizes[snapshot], 0.0
+        earlier = bottoms[snapshots[x - 1]] if x else {}
+        bottoms[snapshot], bars = {}, []
+        for number in _stacking(sizes, flow.passed.get(snapshot, {}), earlier):
+            tip = f"community {number}, {counted(sizes[number], 'vertex', 'vertices')}\n{names[snapshot]}"
+            bars.append((level, sizes[number], palette[number], canvas.tip(tip)))
+            bottoms[snapshot][number], level = level, level + sizes[number] + gap
+        if rest := vertices[snapshot] - sum(sizes.values()):
+            bars.append((level, rest, RULE, canvas.tip(f"{rest:,} vertices in smaller communities")))
+        shapes = [
+            [(x - half, low), (x + half, low), (x + half, low + size), (x - half, low + size)]
+            for low, size, *_ in bars
+        ]
+        fills, tips = [bar[2] for bar in bars], [bar[3] for bar in bars]
+        axes.add_collection(PolyCollection(shapes, facecolors=fills, linewidths=0, urls=tips, zorder=2))
+    for x, (before, now) in enumerate(pairwise(snapshots)):
+        span = (x + half, x + 1 - half)
+        _draw_ribbons(
+            axes, canvas, span, flow.passed[now], dict(bottoms[before]), dict(bottoms[now]), palette
+        )
+    step = -(-len(snapshots) // 8)
+    ticks = [shorten(names[snapshot].partition(" to ")[0].rpartition("/")[2], 19) for snapshot in snapshots]
+    axes.set_xticks(range(0, len(snapshots), step), ticks[::step])
+    axes.autoscale_view()
+    axes.set(ylabel="vertices", ylim=(0, None), xlim=(-0.4, len(snapshots) - 0.6))
+    count_ticks(axes.yaxis)
+    return canvas.svg()
+
+
+def _stacking(
+    sizes: dict[int, int], passed: dict[tuple[int, int], int], earlier: dict[int, float]
+) -> list[int]:
+    """Each community goes level with those it came from, so that few ribbons cross. New ones go on top."""
+
+    def height(number: int) -> float:
+        origins = [(earlier[old], count) for (old, new), count in passed.items() if new == number]
+        return (
+            sum(low * count for low, count in origins) / sum(count for _, count in origins)
+            if origins
+            else np.inf
+        )
+
+    return sorted(sizes, key=height)
+
+
+def _draw_ribbons(
+    axes: Any,
+    canvas: Canvas,
+    span: tuple[float, float],
+    passed: dict[tuple[int, int], int],
+    leaving: dict[int, float],
+    arriving: dict[int, float],
+    palette: Palette,
+) -> None:
+    """`leaving` and `arriving` hold the height at which each bar's next ribbon starts, and are used up."""
+    along = span[0] + (span[1] - span[0]) * _ALONG
+    shapes, fills, tips = [], [], []
+    for old, new in sorted(passed, key=lambda pair: (leaving[pair[0]], arriving[pair[1]])):
+        count = passed[old, new]
+        low = leaving[old] + (arriving[new] - leaving[old]) * _EASED
+        shapes.append(np.column_stack([[*along, *along[::-1]], [*low, *low[::-1] + count]]))
+        fills.append(to_rgba(palette[old], 0.4))
+        tips.append(canvas.tip(f"{counted(count, 'vertex', 'vertices')} from community {old} to {new}"))
+        leaving[old] += count
+        arriving[new] += count
+    if shapes:
+        axes.add_collection(PolyCollection(shapes, facecolors=fills, linewidths=0, urls=tips))
+
+
+def trends_figure(runs: list[Row]) -> Markup:
+    canvas, names = Canvas(WIDE, 160), ("edges", "communities", "modularity")
+    for axes, name in zip(canvas.axes(len(names)), names, strict=True):
+        values = [run[name] for run in runs]
+        axes.plot([run["snapshot"] for run in runs], values, "o-" if len(runs) <= 30 else "-", color=ACCENT)
+        axes.set(title=name.capitalize(), xlabel="snapshot", ylim=(min(0, *values), max(values) * 1.1 or 1))
+        count_ticks(axes.xaxis)
+        if name != "modularity":
+            count_ticks(axes.yaxis)
+    return canvas.svg()
+
+
+def events_figure(counts: dict[int, Counter[str]]) -> Markup:
+    canvas, first = Canvas(WIDE, 190), min(counts)
+    (axes,) = canvas.axes()
+    width = -(-(max(counts) - first + 1) // _COLUMNS)
+    columns = (np.array(list(counts)) - first) // width
+    level = np.zeros(columns.max() + 1)
+    middles = first + np.arange(len(level)) * width + (width - 1) / 2
+    for event, fill in EVENTS.items():
+        heights = np.bincount(columns, [count[event] for count in counts.values()])
+        if (some := heights > 0).any():
+            axes.bar(middles[some], heights[some], 0.75 * width, level[some], color=fill, label=event)
+            level += heights
+    axes.set(xlabel="snapshot", ylabel="events" if width == 1 else f"events in {width} snapshots")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=len(EVENTS), handlelength=1)
+    count_ticks(axes.xaxis)
+    count_ticks(axes.yaxis)
+    return canvas.svg()
