@@ -4,6 +4,7 @@ MIB = 2**20
 
 LINE_BYTES = 16 * MIB  # also a quoted field with line breaks
 COLUMNS = 20_000
+HEAD_BYTES, HEAD_LINES = 4 * MIB, 100_000  # the first row must begin within both
 DOCUMENT_BYTES = 1024 * MIB  # a single-file format, unpacked
 DECLARED_VERTICES = 200_000_000  # the count in the header of a Matrix Market, METIS or Pajek file
 NESTING = 100  # XML elements and GML lists

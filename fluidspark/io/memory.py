@@ -72,7 +72,7 @@ def _as_text(value: Any) -> str | None:
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             return None
-        return str(int(value)) if value.is_integer() and abs(value) < EXACT_FLOATS else str(value)
+        return str(int(value)) if value.is_integer() and abs(float(value)) < EXACT_FLOATS else str(value)
     return None if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 

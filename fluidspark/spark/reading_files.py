@@ -13,6 +13,7 @@ from pyspark.sql import Column, DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 
 from fluidspark.errors import InputError
+from fluidspark.io import limits
 from fluidspark.io.arrays import to_numpy
 from fluidspark.io.files import BLOCK_BYTES, InputFile, check_document_size, is_data
 from fluidspark.io.formats import DOCUMENTS, EXTENSIONS, format_by_content
@@ -21,7 +22,6 @@ from fluidspark.secrets import redact
 from fluidspark.spark.paths import literal_path
 
 _PATH = "_metadata.file_path"
-_HEAD_LINES = 100_000
 
 
 def strict_reader(session: SparkSession) -> DataFrameReader:
@@ -125,7 +125,7 @@ def examine_remote(files: list[InputFile], session: SparkSession) -> list[InputF
     if keyed:
         heads = dict(lines.mapInArrow(partial(_heads, budget=budget), "key bigint, head binary").collect())
     else:
-        heads = {0: head_of((bytes(row.line) for row in lines.limit(_HEAD_LINES).collect()), budget)}
+        heads = {0: head_of((bytes(row.line) for row in lines.limit(limits.HEAD_LINES).collect()), budget)}
 
     @lru_cache(maxsize=1)
     def fetch(file: InputFile) -> bytes:

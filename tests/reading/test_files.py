@@ -110,6 +110,7 @@ def test_missing_and_damaged_files(write, tmp_path):
 def test_limits(write, monkeypatch):
     assert "one edge a line" in refusal(write(b"1,2\n" + b"x" * (limits.LINE_BYTES + 1)))
     assert "columns" in refusal(write("1," * (limits.COLUMNS + 1)))
+    assert "too many comments" in refusal(write("\n" * limits.HEAD_LINES + "1,2\n"))
     monkeypatch.setattr(limits, "UNPACKED_FREE_BYTES", 1000)
     for content in (gzip.compress(b"1,2\n" * 99_999), zipped(a="1,2\n" * 99_999)):
         assert "200 times its size" in refusal(write(content))

@@ -48,6 +48,7 @@ def test_each_form_equals_the_clean_file(write, graph, form):
         ('src\tdst\n"Weird Al" Y\tb\n', [('"Weird Al" Y', "b")]),
         ("Doe, J.;Roe, A.\nRoe, A.;Poe, E.\n", [("Doe, J.", "Roe, A."), ("Roe, A.", "Poe, E.")]),
         ("Ann Lee,Bo Ek\nBo Ek,Cy\n", [("Ann Lee", "Bo Ek"), ("Bo Ek", "Cy")]),
+        ("1,2  # first\n2,3\n", [(1, 2), (2, 3)]),
         ("1 2 # first\n2 3\n", [(1, 2), (2, 3)]),
         ('{"src": "1", "dst": 2}\n', [("1", "2")]),
         ('{"src": 1, "dst": 2.0}\n{"dst": 3, "src": 2}\n', [(1, 2), (2, 3)]),
@@ -91,6 +92,7 @@ def test_a_late_windows_byte_is_decoded(write):
         ("source1,target1\nsource2,target2\n", 2),
         ("Ties, spring\nnode_1,node_2\n1,2\n", 1),
         ("0,1,1\n1,2,1\n2,3,2\n3,4,1\n", 4),
+        ("Ties, 2024\nlender,borrower\n1,2\n", 1),
         ("go,from\nfrom,to\nto,go\n", 3),
     ],
 )

@@ -10,9 +10,9 @@ from typing import NamedTuple
 PADDING = " \t\xa0"
 ONE_COLUMN = "\0"  # as a delimiter
 
-_REMARK = re.compile(r"[ \t]+[#%][ \t].*")
-_NUMBERS_AND_REMARK = re.compile(r"([-+\d.,;| \t]+?)[ \t]+#[ \t].*")
-_ATTRIBUTES = re.compile(r"(.*?)[ \t]+(\{'.*\})[ \t]*")  # as networkx writes them
+_REMARK = re.compile(r"[ \t][#%][ \t].*")
+_NUMBERS_AND_REMARK = re.compile(r"([-+\d.,;| \t]++)(?<=[ \t])#[ \t].*")
+_ATTRIBUTES = re.compile(r"([^{]*+)(?<=[ \t])(\{'.*\})[ \t]*+")  # as networkx writes them
 
 
 class Record(NamedTuple):
@@ -66,7 +66,7 @@ class Splitter:
     def _split_plain(self, line: str) -> list[str]:
         if self.delimiter != " ":
             if "#" in line and (remarked := _NUMBERS_AND_REMARK.fullmatch(line)):
-                line = remarked[1]
+                line = remarked[1].rstrip(" \t")
             return [field.strip(PADDING) for field in line.split(self.delimiter)]
         if "{" in line and (attributed := _ATTRIBUTES.fullmatch(line)):
             return [*self._split_plain(attributed[1]), attributed[2]]

@@ -11,9 +11,8 @@ from fluidspark.io.files import InputFile, blocks
 
 UNDECODABLE = b"\xff"  # starts a line that is not in the file's encoding; UTF-8 never holds this byte
 
-_HEAD_BYTES = 2**18
+_ROWS_BYTES = 2**18
 _ALL_HEADS_BYTES = 32 * limits.MIB
-COMMENT_BYTES = 4 * limits.MIB
 
 
 def wide_encoding(start: bytes, given: str | None = None) -> str | None:
@@ -72,7 +71,7 @@ def _normalised(chunk: bytes) -> bytes:
 
 
 def head_budget(files: int) -> int:
-    return max(2**13, min(_HEAD_BYTES, _ALL_HEADS_BYTES // files))
+    return max(2**13, min(_ROWS_BYTES, _ALL_HEADS_BYTES // files))
 
 
 def head_of(chunks: Iterable[bytes], budget: int) -> bytes:
@@ -84,7 +83,7 @@ def head_of(chunks: Iterable[bytes], budget: int) -> bytes:
             lines.append(line)
             total += len(line)
             rows += 0 if line.startswith((b"# ", b"% ", b"#\n", b"%\n", b"\n")) else len(line)
-            if rows >= budget or total >= budget + COMMENT_BYTES:
+            if rows >= budget or total >= limits.HEAD_BYTES or len(lines) >= limits.HEAD_LINES:
                 return b"".join(lines)
     return b"".join(lines)
 

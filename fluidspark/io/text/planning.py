@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 
 from fluidspark.errors import InputError
+from fluidspark.io import limits
 from fluidspark.io.columns import Columns, Request, choose, choose_like
 from fluidspark.io.files import InputFile, blocks, names_of
 from fluidspark.io.text.layout import Layout, TextPart
 from fluidspark.io.text.lines import (
-    COMMENT_BYTES,
     guess_encoding,
     head_budget,
     head_of,
@@ -105,8 +105,8 @@ def _sniff(file: InputFile, kind: str, request: Request, budget: int) -> tuple[L
     encoding = "utf-8" if wide else given or guess_encoding(head, file.name)
     text = to_utf8(head, encoding)[0].decode(errors="replace")
     found = sniff_json(text, file.name) if kind == "jsonl" else sniff_delimited(text, request, file.name)
-    if found is None and len(head) > COMMENT_BYTES:
-        raise InputError(f"{file.name} begins with megabytes of comments or empty lines: remove them")
+    if found is None and (len(head) >= limits.HEAD_BYTES or head.count(b"\n") >= limits.HEAD_LINES):
+        raise InputError(f"{file.name} begins with too many comments or empty lines: remove them")
     return found and (replace(found[0], encoding=encoding, wide=wide), found[1])
 
 

@@ -96,13 +96,21 @@ def _top_row(rows: list[Row], request: Request, delimiter: str) -> int:
     for place in unmarked[:TITLE_ROWS]:
         row = rows[place]
         if len(row.fields) in (width, width - row.text.startswith('"')) and filled(row.fields) >= least:
-            return place
+            return place + _is_title_over_header(rows[place:])
         # A broken first row must not pass for a title.
         prose = not is_whole(row.fields[0]) if numeric else " " in row.text.strip() and delimiter != " "
         spaced = place + 1 < len(rows) and rows[place + 1].line > row.line + 1
         if not (prose and (numeric or filled(row.fields) == 1)) and not (spaced and " " in row.text):
             break
     return unmarked[0]
+
+
+def _is_title_over_header(rows: list[Row]) -> bool:
+    """Two rows of words above nothing but numbers, the first of them with a space in it."""
+    if len(rows) < 3 or " " not in rows[0].text or is_whole(rows[0].fields[0]) or rows[1].marked:
+        return False
+    words = all(re.match(r"[^\W\d]", cell) for cell in rows[1].fields)
+    return words and all(all(map(is_whole, row.fields[:2])) for row in rows[2:])
 
 
 def _only_titles_above(rows: list[Row], named: int, request: Request) -> bool:
