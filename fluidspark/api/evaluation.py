@@ -44,9 +44,7 @@ def evaluate(partition: Any, truth: Any = None, edges: Any = None, **options: An
             if options.get(field.name) is not None:
                 raise InputError(f"{flag_name(field.name)} applies to the graph: give --edges as well")
     progress = Progress(parsed.quiet)
-    graph_sources = edges if isinstance(edges, list | tuple) and _are_paths(edges) else [edges]
-    sources = [_unwrapped(source) for source in (partition, truth, *graph_sources) if source is not None]
-    session = choose_session(sources, parsed)
+    session = choose_session([partition, truth, edges], parsed)
     with _tallies(session) as engine:
         graph = None if edges is None else load_edges(edges, parsed, session)
         labels = load_labels(partition, session, like=None if graph is None else graph.table)
@@ -131,13 +129,3 @@ def _tallies(session: "SparkSession | None") -> Iterator[Any]:
 
         with translated():
             yield import_module("fluidspark.spark.evaluation")
-
-
-def _are_paths(items: Any) -> bool:
-    return all(isinstance(item, str) or hasattr(item, "__fspath__") for item in items)
-
-
-def _unwrapped(source: Any) -> Any:
-    """A Result stands for its partition, which may live in Spark."""
-    tables = getattr(source, "tables", None) if type(source).__module__.startswith("fluidspark") else None
-    return source if tables is None else tables["partitions"]

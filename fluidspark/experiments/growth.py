@@ -116,7 +116,7 @@ def draw(tables: Tables) -> dict[str, Any]:
             above, rows[rows["algorithm"] != "truth"], "mixing", "nmi_arithmetic", "algorithm", names
         )
         figures.dress(above, name, y="" if place else "median NMI")
-        above.set_ylim(0, 1.03)
+        above.set_ylim(medians["nmi_arithmetic"].min() - 0.05, 1.01)
         finished = rows[~rows["algorithm"].isin(["stage 1", "stage 2"])]
         figures.lines(below, finished, "mixing", "percent", "algorithm", names)
         figures.dress(below, x="mixing μ", y="" if place else "% of pairs with ρ > 0")

@@ -70,7 +70,7 @@ def _benchmark(case: Case, grid: Grid) -> Iterator[dict[str, Any]]:
         graph = lfr(
             vertices=vertices, mixing=mixing, seed=seed, max_degree=50, min_community=low, max_community=high
         )
-    yield find(graph, "particles", seed, beta=beta).row(graph.truth)
+    yield find(graph, "particles", seed, beta=beta).row(graph.truth) | {"algorithm": "particles, paper's β"}
     yield from (find(graph, name, seed).row(graph.truth) for name in runnable(grid.algorithms, graph))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
@@ -67,10 +67,8 @@ def fit_labels(partition: DataFrame, edges: DataFrame, vertices: DataFrame | Non
         pairs = held.enter_context(_cached(_pairs(edges, kind)))
         loops, repeats, distinct = _checked_pairs(pairs)
         unassigned, assigned = _count_vertices(pairs, vertices, labels)
-        links = held.enter_context(_cached(_links(pairs, labels)))
-        volumes = held.enter_context(_cached(_volumes(links)))
-        tally = _tally(links, volumes, communities)
-        top = _largest(links, volumes, largest)
+        ends = held.enter_context(_cached(_ends(_links(pairs, labels))))
+        tally, top = _tally(ends, communities), _largest(ends, largest)
     return Fit(tally, labelled, loops, repeats, distinct - tally.edges, unassigned, labelled - assigned, top)
 
 
@@ -183,41 +181,38 @@ def _links(pairs: DataFrame, labels: DataFrame) -> DataFrame:
     )
 
 
-def _volumes(links: DataFrame) -> DataFrame:
-    """(label, volume, cut) of the communities that have an edge."""
+def _ends(links: DataFrame) -> DataFrame:
+    """Each link twice, with the `label`, `volume` and `cut` of the community at either end.
+
+    A window does what two more joins would, whose plans Spark is slow to build over cached tables.
+    """
+    community = Window.partitionBy("label")
     cut = F.when(F.col("a") != F.col("b"), F.col("weight")).otherwise(0.0)
-    return (
-        links.select(F.explode(F.array("a", "b")).alias("label"), "weight", cut.alias("cut"))
-        .groupBy("label")
-        .agg(F.sum("weight").alias("volume"), F.sum("cut").alias("cut"))
+    return links.withColumn("label", F.explode(F.array("a", "b"))).withColumns(
+        {"volume": F.sum("weight").over(community), "cut": F.sum(cut).over(community)}
     )
 
 
-def _tally(links: DataFrame, volumes: DataFrame, communities: int) -> Tally:
-    kinds = volumes.groupBy("volume", "cut").count().toArrow()
+def _tally(ends: DataFrame, communities: int) -> Tally:
+    kinds = ends.groupBy("volume", "cut").agg(F.count_distinct("label")).toArrow()
     volume, cut, count = (column.to_numpy() for column in kinds.columns)
-    crossing = F.col("a") != F.col("b")
-    positive = F.col("weight") * float((volume * count).sum()) > F.col("of_a") * F.col("of_b") * ROUNDING
-    edges, crossing_edges, positive_pairs = (
-        links.join(volumes.select("label", "volume").toDF("a", "of_a"), "a", "inner")
-        .join(volumes.select("label", "volume").toDF("b", "of_b"), "b", "inner")
-        .agg(
-            _total(F.col("edges"), F.lit(True)),
-            _total(F.col("edges"), crossing),
-            F.count_if(crossing & positive),
-        )
+    crossing, edges = F.col("a") != F.col("b"), F.col("edges")
+    positive = F.col("weight") * float((volume * count).sum()) > F.col("product") * ROUNDING
+    total, crossing_edges, positive_pairs = (
+        ends.groupBy("a", "b", "edges", "weight")
+        .agg((F.min("volume") * F.max("volume")).alias("product"))
+        .agg(_total(edges, F.lit(True)), _total(edges, crossing), F.count_if(crossing & positive))
         .collect()[0]
     )
-    return Tally(volume, cut, count, edges, crossing_edges, positive_pairs, communities)
+    return Tally(volume, cut, count, total, crossing_edges, positive_pairs, communities)
 
 
-def _largest(links: DataFrame, volumes: DataFrame, count: int) -> tuple[list[Any], np.ndarray, Links]:
-    top = volumes.where(F.col("volume") > 0).orderBy(F.desc("volume"), "label").limit(count)
-    among = links.join(top.select(F.col("label").alias("a")), "a", "semi").join(
-        top.select(F.col("label").alias("b")), "b", "semi"
-    )
-    chosen, rows = (top.collect(), among.collect()) if count else ([], [])
+def _largest(ends: DataFrame, count: int) -> tuple[list[Any], np.ndarray, Links]:
+    live = ends.where(F.col("volume") > 0).select("label", "volume").distinct()
+    chosen = live.orderBy(F.desc("volume"), "label").limit(count).collect() if count else []
     ranks = {row["label"]: rank for rank, row in enumerate(chosen)}
+    among = F.col("a").isin(*ranks) & F.col("b").isin(*ranks)
+    rows = ends.where(among).collect() if ranks else []  # each link twice, which the matrix does not mind
     low, high = (np.array([ranks[row[end]] for row in rows], np.int64) for end in "ab")
     edges, weight = (np.array([row[column] for row in rows]) for column in ("edges", "weight"))
     return list(ranks), np.array([row["volume"] for row in chosen]), Links(low, high, edges, weight)

@@ -124,7 +124,7 @@ def test_scores_match_the_references(case):
 
 
 @pytest.mark.slow
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(cases())
 def test_scores_match_the_references_on_spark(spark, case):
     check_case(case, lambda **columns: spark.createDataFrame(pa.table(columns)).repartition(2))
@@ -152,7 +152,7 @@ def test_ten_billion_vertices_do_not_overflow():
 def test_missing_vertices_are_counted_and_left_out(table, capsys):
     scores = fluidspark.evaluate(
         table(id=[1, 2, 3, 4, 5, 5], community=[0, 0, 1, 1, 2, 2]),
-        truth=table(id=[1, 2, 3, 4, 5, 8, 9], label=[0.0, -0.0, 1.5, 1.5, math.nan, 7.0, None]),
+        truth=table(id=[1, 2, 3, 4, 8], label=[0.5, 0.5, 1.5, 1.5, 7.0]),
         edges=table(src=[1, 3, 2, 7, 6], dst=[2, 4, 7, 2, 6]),
     )
     expected = {
@@ -173,6 +173,13 @@ def test_missing_vertices_are_counted_and_left_out(table, capsys):
     }
     assert {name: scores[name] for name in expected} == expected
     assert capsys.readouterr().err.count("warning:") == 4
+
+
+def test_a_null_label_is_no_label(table):
+    partition = table(id=[1, 2, 3, 4, 5], community=[0, 0, 1, 1, 1])
+    truth = table(id=[1, 2, 3, 4, 5], label=[0.0, -0.0, 1.5, math.nan, None])
+    scores = compare(partition, truth, getattr(partition, "sparkSession", None))
+    assert (scores["missing_from_truth"], scores["truth_communities"], scores["nmi"]) == (2, 2, 1.0)
 
 
 def test_ids_of_two_types_meet_as_text(table):

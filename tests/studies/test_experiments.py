@@ -170,7 +170,7 @@ def test_particles_covers_the_plane_the_hierarchy_and_change(experiment, monkeyp
     monkeypatch.setattr(particles, "_SMALL_GRAPH_REPEATS", 1)
     monkeypatch.setattr(particles, "LFR_SETTINGS", {"LFR 300": (300, 20, 50, 0.25)})
     tables = experiment("particles", "--mixing", "0.2", "--algorithms", "lpa")[1]
-    assert tables["curves"].query("algorithm == 'particles'")["nmi_arithmetic"].min() > 0.9
+    assert tables["curves"].query("algorithm != 'lpa'")["nmi_arithmetic"].min() > 0.9
     assert tables["hierarchy"].groupby("level")["nmi"].max().min() > 0.9
     assert tables["plane"]["nmi"].max() > 0.6 and tables["plane"]["nmi"].min() < 0.3
     assert tables["changes"].groupby("algorithm")["time"].nunique().tolist() == [20, 20]
