@@ -14,6 +14,8 @@ from fluidspark.options import Options
 from fluidspark.subgraphs import internal_sums
 
 BETTER = 1e-9  # a smaller gain in modularity may be rounding, which must not choose the result
+_TINY_EDGES = 2_000  # here one unlucky seed can spoil the result, and a run takes no time
+_TINY_RESTARTS = 4
 _ROUND = 8  # values of k in each of the short search's three rounds
 
 
@@ -84,11 +86,13 @@ def detect(component: Component, options: Options) -> Detection:
     graph, initial = without_equal_weights(component.graph), component.initial
     inherited = 0 if initial is None else int(initial.max()) + 1
     searching = options.k == "auto" and not inherited
+    tiny = graph.edges <= _TINY_EDGES and not searching and not inherited
+    restarts = options.restarts or (_TINY_RESTARTS if tiny else 1)
     scores: dict[int, float] = {}
     choices = [component.fluids or max(inherited, 1)]
     best, best_score, best_fluids = None, -math.inf, 0
     for fluids in candidates(graph.vertices, options.k_search == "full", scores) if searching else choices:
-        for attempt in range(options.restarts if fluids > 1 else 1):
+        for attempt in range(restarts if fluids > 1 else 1):
             found = Detection(np.zeros(graph.vertices, np.uint16))
             if fluids > 1:
                 key = attempt_key(options.seed, fluids, attempt)
@@ -96,7 +100,7 @@ def detect(component: Component, options: Options) -> Detection:
                 found = run_fluids(
                     graph, seeds, fluids, key, options.max_supersteps, options.tolerance, component.watch
                 )
-            score = modularity(graph, found.labels) if searching or options.restarts > 1 else 0.0
+            score = modularity(graph, found.labels) if searching or restarts > 1 else 0.0
             scores[fluids] = max(score, scores.get(fluids, score))
             if score > best_score + BETTER:
                 best, best_score, best_fluids = found, score, fluids

@@ -1,19 +1,13 @@
-"""Asynchronous label propagation (Raghavan et al. 2007), with the hop attenuation of Leung et al. 2009."""
+"""Asynchronous label propagation (Raghavan et al. 2007), with the hop attenuation of Leung et al. 2009.
+
+Their preference for neighbours of high degree is left out: it hands heavy-tailed graphs to a hub's label.
+"""
 
 import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Component, Detection
 from fluidspark.algorithms.propagation import Sweeper, propagate, without_equal_weights
-from fluidspark.graph import Graph
 from fluidspark.options import Options
-
-DEGREE_PREFERENCE = 0.1  # with hop attenuation, a neighbour counts by its degree to this power
-
-
-def first_scores(graph: Graph) -> np.ndarray:
-    """A row (score, preference) for each vertex. Powers are rounded, as their last bit differs by processor."""
-    preference = np.round(graph.degrees() ** DEGREE_PREFERENCE, 6)
-    return np.column_stack([np.ones(graph.vertices), preference])
 
 
 def detect(component: Component, options: Options) -> Detection:
@@ -21,7 +15,7 @@ def detect(component: Component, options: Options) -> Detection:
     labels = np.arange(graph.vertices, dtype=np.uint32)
     if initial is not None:
         labels = np.where(initial >= 0, initial, initial.max() + np.cumsum(initial < 0)).astype(np.uint32)
-    scores = first_scores(graph) if options.hop_attenuation else None
+    scores = np.ones(graph.vertices) if options.hop_attenuation else None
     sweeper = Sweeper(graph, labels, scores=scores, attenuation=options.hop_attenuation)
     return propagate(
         sweeper, options.seed, options.max_supersteps, options.tolerance, component.watch, initial is not None

@@ -43,7 +43,7 @@ class Sweeper:
     """Sweeps over the rows of a graph. Row r's label is `labels[first + r]`; later entries do not move.
 
     `sizes` makes the rule FluidC's; its last entry stands for the label "no fluid yet". `scores` makes it
-    that of Leung et al. 2009, with a row (score, preference) for each label.
+    that of Leung et al. 2009, in which a label counts for less with each hop that it has come.
     """
 
     def __init__(
@@ -188,7 +188,7 @@ def tally_row(
         seen[count] = label
         count += np.uint64(tally[label] == 0)
         amount = 1 if weights is None else weights[entry]
-        tally[label] += amount if scores is None else amount * scores[other, 0] * scores[other, 1]
+        tally[label] += amount if scores is None else amount * scores[other]
     return count
 
 
@@ -262,8 +262,8 @@ def _sweep(
                 inherited = 0.0
                 for entry in range(start, end):
                     if labels[neighbours[entry]] == chosen:
-                        inherited = max(inherited, scores[neighbours[entry], 0])
-                new_scores[row, 0] = max(inherited - attenuation, 0.0)
+                        inherited = max(inherited, scores[neighbours[entry]])
+                new_scores[row] = max(inherited - attenuation, 0.0)
             new_labels[row] = chosen
             if live and sizes is not None:
                 sizes[own] -= 1

@@ -35,7 +35,12 @@ class MethodOptions:
         None, fluid_counts, "fluidc: the number of fluids, a list such as 4,8,16, or auto", metavar="N"
     )
     k_search: str = option("short", one_of("short", "full"), "fluidc: how -k auto searches, short or full")
-    restarts: int = option(1, whole(1), "fluidc: keep the best of N runs by modularity", metavar="N")
+    restarts: int | None = option(
+        None,
+        whole(1),
+        "fluidc: keep the best of N runs by modularity (default: 1; 4 on a tiny graph)",
+        metavar="N",
+    )
     resolution: float | None = option(
         None,
         number(above=True),

@@ -34,7 +34,7 @@ def test_the_tables_open_in_pandas_and_duckdb(tmp_path, capsys):
     for name, columns in COLUMNS.items():
         table = pd.read_parquet(tmp_path / name)
         assert set(columns.split()) <= set(table.columns)
-        assert duckdb.sql(f"select count(*) from '{tmp_path / name}/*.parquet'").fetchone() == (len(table),)
+        assert duckdb.sql(f"select count(*) from '{tmp_path / name}/*.parquet'").fetchall() == [(len(table),)]
     timings = pd.read_parquet(tmp_path / "timings")
     phases = ["startup", "read", "prepare", "components", "detect", "score", "write"]
     assert timings[timings["superstep"].isna()]["phase"].tolist() == phases

@@ -102,7 +102,7 @@ def test_no_single_move_raises_modularity_after_the_kernel(rows, resolution):
     objective = Objective(resolution / level.strengths.sum())
     labels = dict(enumerate(move_nodes(level, compact(np.arange(30)), objective, 1, 100).tolist()))
     reached = verifiers.modularity(graph, labels, resolution)
-    for vertex, label in {(vertex, labels[other]) for vertex in graph for other in graph[vertex]}:
+    for vertex, label in {(a, labels[b]) for a in graph for b in graph[a]}:
         assert verifiers.modularity(graph, labels | {vertex: label}, resolution) <= reached + 1e-9
 
 

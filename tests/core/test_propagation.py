@@ -140,9 +140,9 @@ def test_cdlp_gives_the_graphalytics_outputs(route, kind, data):
 
 @on_both_routes
 def test_hop_attenuation_stops_a_monster_community(route):
-    edges = lfr(vertices=3000, mixing=0.6, seed=1).pairs()
-    assert run(edges, algorithm="lpa", **route).summary["largest_community"] > 2500
-    assert run(edges, algorithm="lpa", hop_attenuation=0.3, **route).summary["largest_community"] < 1500
+    edges = lfr(vertices=1000, mixing=0.6, seed=1).pairs()
+    assert run(edges, algorithm="lpa", **route).summary["largest_community"] == 1000
+    assert run(edges, algorithm="lpa", hop_attenuation=0.5, **route).summary["largest_community"] < 300
 
 
 @pytest.mark.slow
@@ -156,7 +156,6 @@ def test_fluidc_is_as_good_as_igraphs(name, data):
         membership = giant.community_fluid_communities(TRUE_K[name]).membership
         theirs.append(nmi(dict(zip(giant.vs["name"], membership, strict=True)), truth))
         ours.append(nmi(labels_of(run(edges, k=TRUE_K[name], seed=seed)), truth))
-    print(name, np.mean(ours), np.mean(theirs))
     assert np.mean(ours) >= np.mean(theirs) - 0.04
 
 

@@ -86,13 +86,13 @@ class Search:
         self._try([resolution])
         best = self._tried[resolution]
         if not self.ground.thorough:
-            best = self._recut(best, resolution)
+            best = self._tried[resolution] = self._recut(best, resolution)
         length = self._length(best.fit)
         if self.options.resolution or length < 0:
             answer = self._mend(best, _COLD_MARGIN)
         else:
             worthwhile = length < math.inf and self._raises_modularity(best.fit)
-            answer = Answer(best, weak=True) if worthwhile else Answer(self.whole)
+            answer = (self._from(best) or Answer(best, weak=True)) if worthwhile else Answer(self.whole)
         answer.trials = [
             Trial(
                 "resolution",

@@ -20,11 +20,11 @@ from fluidspark.subgraphs import internal_sums
 
 def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
     options, numbers = job.options, job.components.listed["numbers"]
-    inherited = inherited_groups(job, scope)
+    inherited, restarts = inherited_groups(job, scope), options.restarts or 1
     fixed = np.bincount(parts_of(inherited) if inherited else np.zeros(0, np.int64), minlength=len(numbers))
     searching = (fixed == 0) & (options.k == "auto")
     fixed = np.maximum(fixed if shares is None else shares.of(numbers), 1)
-    if not searching.any() and options.restarts == 1:
+    if not searching.any() and restarts == 1:
         settled = _attempt(job, scope, fixed, inherited, 0)
         return Found(settled.labels, settled.tally)
     scores: list[dict[int, float]] = [{} for _ in numbers]
@@ -35,7 +35,7 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
     best = _Best(job, scope)
     while (asked := np.array([next(search, 0) for search in searches])).any():
         fluids = np.maximum(asked, 1)
-        for attempt in range(options.restarts):
+        for attempt in range(restarts):
             settled = _attempt(job, scope, fluids, inherited, attempt)
             values = _modularities(job.blocks, settled.labels, fluids)
             best.offer(settled, fluids, np.where(asked > 0, values, -np.inf))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fluidspark.algorithms.lpa import first_scores
 from fluidspark.algorithms.propagation import MajorityRule
 from fluidspark.engine.blocks import Block
 from fluidspark.engine.drivers.seeding import inherited_groups
@@ -32,5 +31,5 @@ def _begin(task: Task, adjacency: Parcel, groups: Parcel | None, scored: bool) -
     labels, vertices = block.vertices, int(block.starts[-1])
     if groups is not None:
         labels = np.where(groups["labels"] >= 0, vertices + groups["labels"], labels)
-    scores = {"scores": first_scores(block.graph)} if scored else {}
+    scores = {"scores": np.ones(len(labels))} if scored else {}
     task.keep("state", labels=labels.astype(np.uint32 if 2 * vertices < 2**32 else np.int64), **scores)

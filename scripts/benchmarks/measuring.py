@@ -1,0 +1,74 @@
+"""Running a command against the clock, while watching the memory of all its processes."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import psutil
+
+_POLL_SECONDS = 0.2
+
+
+@dataclass
+class Measured:
+    seconds: float
+    peak_bytes: int  # resident, over all processes; a page that they share counts in each
+    first_process_bytes: int  # under Spark, the Python driver
+    failure: str = ""
+    told: dict[str, Any] = field(default_factory=dict)  # the JSON objects that it printed, merged
+
+
+def measure(command: list[str], limit: float) -> Measured:
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=out, stderr=errors, start_new_session=True)
+        watched, family = psutil.Process(process.pid), set()
+        peak = own = 0
+        looked = 0.0
+        while process.poll() is None and time.perf_counter() - start < limit:
+            own = max(own, _high_water(process.pid))
+            if time.perf_counter() - looked > _POLL_SECONDS:
+                looked = time.perf_counter()
+                with contextlib.suppress(psutil.Error):
+                    family |= {*watched.children(recursive=True)}
+                    peak = max(peak, sum(map(_resident, [watched, *family])))
+            time.sleep(0.01)
+        seconds, status = time.perf_counter() - start, process.poll()
+        for member in [watched, *family]:
+            with contextlib.suppress(psutil.Error):
+                member.send_signal(signal.SIGKILL)
+        process.wait()
+        out.seek(0)
+        errors.seek(0)
+        told = {key: value for line in out if line.startswith("{") for key, value in json.loads(line).items()}
+        last_words = (errors.read().strip().splitlines() or [""])[-1][:200]
+    failure = f"over {limit:g} s" if status is None else f"failed: {last_words}" if status else ""
+    return Measured(seconds, max(peak, own), own, failure, told)
+
+
+def _resident(process: psutil.Process) -> int:
+    with contextlib.suppress(psutil.Error):
+        return int(process.memory_info().rss)
+    return 0
+
+
+def _high_water(pid: int) -> int:
+    with contextlib.suppress(OSError, StopIteration), open(f"/proc/{pid}/status") as status:
+        return int(next(line for line in status if line.startswith("VmHWM")).split()[1]) * 1024
+    return 0
+
+
+def print_table(header: list[str], rows: list[list[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0))

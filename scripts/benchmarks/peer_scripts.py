@@ -1,0 +1,137 @@
+"""What people would run instead, each from Parquet to Parquet: python peer_scripts.py NAME EDGES OUT K.
+
+Each prints the seconds of its algorithm alone as JSON. Imports are local, so that each pays only for its own.
+"""
+
+import json
+import os
+import random
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+ROUNDS = 10
+
+
+def timed(work: Callable[[], Any]) -> Any:
+    print(json.dumps({"detect_began": time.time()}), flush=True)
+    start = time.perf_counter()
+    outcome = work()
+    print(json.dumps({"detect_seconds": time.perf_counter() - start}), flush=True)
+    return outcome
+
+
+def with_pandas(find: Callable[..., Any], edges: str, out: str, k: int) -> None:
+    import pandas as pd
+
+    frame = pd.read_parquet(edges)
+    codes, ids = pd.factorize(pd.concat([frame["src"], frame["dst"]]))
+    labels = find(len(ids), codes[: len(frame)], codes[len(frame) :], k)
+    os.makedirs(out)
+    pd.DataFrame({"id": ids, "community": labels}).to_parquet(f"{out}/partitions")
+
+
+def by_igraph(method: str, vertices: int, src: Any, dst: Any, k: int) -> list[int]:
+    import igraph
+    import numpy as np
+
+    random.seed(0)
+    graph = igraph.Graph(vertices, np.column_stack([src, dst])).simplify()
+    methods = {
+        "fluidc": partial(graph.community_fluid_communities, k),
+        "lpa": graph.community_label_propagation,
+        "leiden": partial(graph.community_leiden, "modularity"),
+    }
+    return list(timed(methods[method]).membership)
+
+
+def by_networkit(method: str, vertices: int, src: Any, dst: Any, k: int) -> list[int]:
+    import networkit
+
+    networkit.setSeed(0, True)
+    graph = networkit.Graph(vertices)
+    graph.addEdges((src.astype("uint64"), dst.astype("uint64")))
+    graph.removeSelfLoops()
+    graph.removeMultiEdges()
+    return list(timed(getattr(networkit.community, method)(graph).run).getPartition().getVector())
+
+
+def with_graphframes(method: str, edges: str, out: str, k: int) -> None:
+    from graphframes import GraphFrame
+    from pyspark.sql import SparkSession
+    from pyspark.sql import functions as sql
+
+    from fluidspark.machine import memory_bytes
+    from fluidspark.spark.forests import graphframes_package
+
+    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    settings = {
+        "spark.jars.packages": graphframes_package(),
+        "spark.driver.memory": f"{memory_bytes() * 6 // 10 // 2**20}m",
+        "spark.sql.shuffle.partitions": str(4 * len(os.sched_getaffinity(0))),
+        "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
+        "spark.local.dir": tempfile.mkdtemp(dir=os.path.dirname(out)),
+        "spark.ui.enabled": "false",
+    }
+    spark = SparkSession.builder.master("local[*]").config(map=settings).getOrCreate()
+    rows = spark.read.parquet(edges).select("src", "dst")
+    if method == "graphframes":  # this engine sends labels one way along an edge; GraphX sends them both ways
+        rows = rows.union(rows.select(sql.col("dst").alias("src"), sql.col("src").alias("dst")))
+    vertices = rows.select(sql.explode(sql.array("src", "dst")).alias("id")).distinct().cache()
+    vertices.count()
+    graph = GraphFrame(vertices, rows)
+
+    def find() -> None:
+        if method == "components":
+            found = graph.connectedComponents("two_phase", use_local_checkpoints=True)
+        else:
+            found = graph.labelPropagation(ROUNDS, algorithm=method, use_local_checkpoints=True)
+        found.select("id", sql.col(found.columns[-1]).alias("community")).write.parquet(f"{out}/partitions")
+
+    timed(find)
+
+
+def gather_only(edges: str, out: str, k: int) -> None:
+    """The limit of any sweep: a loop that only fetches each neighbour's label."""
+    import numpy as np
+    import pandas as pd
+
+    from fluidspark.graph import graph_from_edges
+    from fluidspark.jit import kernel
+
+    @kernel
+    def gather(neighbours: np.ndarray, labels: np.ndarray) -> int:
+        total = 0
+        for neighbour in neighbours:
+            total += labels[neighbour]
+        return total
+
+    frame = pd.read_parquet(edges)
+    codes, ids = pd.factorize(pd.concat([frame["src"], frame["dst"]]))
+    codes = np.random.default_rng(0).permutation(len(ids))[codes]
+    graph = graph_from_edges(len(ids), codes[: len(frame)], codes[len(frame) :])
+    labels = (np.arange(len(ids)) % k).astype(np.uint16)
+    gather(graph.neighbours, labels)
+    timed(lambda: [gather(graph.neighbours, labels) for _ in range(ROUNDS)])
+
+
+PEERS: dict[str, Callable[[str, str, int], None]] = {
+    **{
+        f"igraph-{name}": partial(with_pandas, partial(by_igraph, name))
+        for name in ("fluidc", "lpa", "leiden")
+    },
+    **{
+        f"networkit-{name.lower()}": partial(with_pandas, partial(by_networkit, name))
+        for name in ("PLP", "PLM")
+    },
+    "graphframes-lpa-graphx": partial(with_graphframes, "graphx"),
+    "graphframes-lpa": partial(with_graphframes, "graphframes"),
+    "graphframes-components": partial(with_graphframes, "components"),
+    "gather-only": gather_only,
+}
+
+if __name__ == "__main__":
+    PEERS[sys.argv[1]](sys.argv[2], sys.argv[3], int(sys.argv[4]))
