@@ -1,35 +1,30 @@
 """What `fluidspark report` and `fluidspark export` do: open a result, find its edges again, write one file."""
 
-import dataclasses
 import json
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from fluidspark.api.engines import choose_session
-from fluidspark.api.inputs import load_edges
 from fluidspark.api.outputs import open_store
+from fluidspark.api.rereading import read_network
 from fluidspark.errors import FluidsparkError, InputError, import_extra
-from fluidspark.io.files import list_files, local_path, matches
+from fluidspark.io.files import local_path, matches
 from fluidspark.io.publishing import mend
 from fluidspark.io.results import RESULT_TABLES
 from fluidspark.io.store import LocalStore, join, scheme_of
 from fluidspark.machine import under_spark_submit
-from fluidspark.options.fields import parse_options
-from fluidspark.options.reading import ReadOptions
 from fluidspark.options.reporting import ExportOptions, ReportOptions, ViewOptions
-from fluidspark.options.running import RunOptions
 from fluidspark.progress import Progress
 from fluidspark.report import exports
-from fluidspark.report.network import Network, community_network, join_network
+from fluidspark.report.network import Network, community_network
 from fluidspark.report.stored import StoredResult
 from fluidspark.secrets import redact
 
 DRAWN_VERTICES, DRAWN_EDGES = 1500, 30_000
-_REREAD_ROWS, _REREAD_BYTES = 2_000_000, 2**26  # a report reads no larger input unasked
 _PAGE_START = b"<!doctype html>\n<!-- fluidspark report -->\n"
 _GRAPH_WRITERS = {".gexf": exports.write_gexf, ".graphml": exports.write_graphml}
 
@@ -149,50 +144,7 @@ class _Opened:
         return target
 
     def network(self, only_small: bool = False) -> Network:
-        """The graph from --edges or the run's inputs, read as the run read it."""
-        stored = json.loads(self.result.run["options"])
-        names = [field.name for field in dataclasses.fields(ReadOptions) if field.name != "vertices"]
-        reading = parse_options(ReadOptions, {name: stored.get(name) for name in names})
-        if reading.where and self.session is None:
-            raise InputError("the run chose its rows with --where, which needs Spark: add --engine spark")
-        paths = self.given or self._inputs(only_small)
-        if self.session is None:
-            choose_session([paths], RunOptions(engine="local"))  # refuses what memory cannot hold
-            edges = load_edges(paths, reading, None).table
-        else:
-            edges = self._collect(paths, reading)
-        try:
-            return join_network(self.result, edges, redact(", ".join(paths[:3])))
-        except InputError as error:
-            raise InputError(f"{error}; give the run's edges with --edges") from None
-
-    def _collect(self, paths: list[str], reading: ReadOptions) -> Any:
-        from fluidspark.spark.errors import translated
-
-        with translated():
-            return load_edges(paths, reading, self.session).table.toArrow()
-
-    def _inputs(self, only_small: bool) -> list[str]:
-        run, windows = self.result.run, self.result.table("snapshots")
-        paths: list[str] = json.loads(run["inputs"])
-        if not paths:
-            raise InputError("the run's edges came from no file: give them with --edges")
-        if len(windows) and windows["start"][0].is_valid:
-            raise InputError("a result does not keep a window's edges: give them with --edges")
-        stored_bytes = 0
-        for path in paths:
-            if (local := local_path(path)) is None or not (found := matches(local)):
-                if self.session is None:
-                    state = "is gone" if local else "is not on this machine"
-                    raise InputError(f"{path} {state}: give the edges with --edges")
-            elif not all(os.path.isfile(name) or os.path.isdir(name) for name in found):
-                raise InputError(f"{path} was a stream: give the edges with --edges")
-            elif only_small:
-                stored_bytes += sum(file.size for file in list_files(local))
-        rows = run["edges"] + run["duplicate_edges"] + run["self_loops"]
-        if only_small and (rows > _REREAD_ROWS or stored_bytes > _REREAD_BYTES):
-            raise InputError("the input is large, and is read again only if --edges names it")
-        return paths
+        return read_network(self.result, self.options.edges, self.session, only_small)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Matplotlib figures in the page's style, as SVG that can stand inside HTML."""
 
+import base64
 import io
 import re
 import warnings
@@ -11,6 +12,7 @@ import matplotlib.style
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from PIL import Image
 
 from fluidspark.report.colours import INK, MUTED, RULE
 from fluidspark.report.exports import legible
@@ -82,12 +84,21 @@ class Canvas:
         body = buffer.getvalue().partition("</defs>")[2]  # the header has only a size and a style for all
         body = re.sub(r'<g id="[^"]*"', "<g", body)  # they would repeat from figure to figure
         body = re.sub(r'<a xlink:href="tip:(\d+)"[^>]*>', self._anchor, body)
+        body = re.sub(r'<image xlink:href="data:image/png;base64,([^"]{200000,})"', _as_jpeg, body)
         return Markup(f'<svg viewBox="0 0 {self.width:g} {self.height:g}">{body}')
 
     def _anchor(self, found: re.Match[str]) -> str:
         text, community = self._tips[int(found[1])]
         link = "" if community is None else f' href="#community-{community:d}" tabindex="-1"'
         return f"<a{link}><title>{escape(text)}</title>"
+
+
+def _as_jpeg(found: re.Match[str]) -> str:
+    """A bitmap of thousands of thin lines takes megabytes as PNG."""
+    image, buffer = Image.open(io.BytesIO(base64.b64decode(found[1]))).convert("RGBA"), io.BytesIO()
+    flat = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image)
+    flat.convert("RGB").save(buffer, "JPEG", quality=75)
+    return f'<image xlink:href="data:image/jpeg;base64,{base64.b64encode(buffer.getvalue()).decode()}"'
 
 
 def shorten(value: object, length: int) -> str:

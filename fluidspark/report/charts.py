@@ -26,8 +26,8 @@ from fluidspark.report.stored import Row
 BARS = 60  # more communities than this are drawn as a curve
 
 
-def sizes_figure(communities: Communities, palette: Palette) -> Markup:
-    canvas = Canvas(HALF, 290)
+def sizes_figure(communities: Communities, palette: Palette, wide: bool) -> Markup:
+    canvas = Canvas(WIDE, 170) if wide else Canvas(HALF, 290)
     (axes,) = canvas.axes()
     rows = communities.largest
     if len(rows) <= BARS:
@@ -71,8 +71,8 @@ def convergence_figure(supersteps: pa.Table) -> Markup:
     return canvas.svg()
 
 
-def time_figure(seconds: dict[str, float]) -> Markup:
-    canvas = Canvas(HALF, 190)
+def time_figure(seconds: dict[str, float], wide: bool) -> Markup:
+    canvas = Canvas(WIDE, 150) if wide else Canvas(HALF, 190)
     (axes,) = canvas.axes()
     longest = max(seconds.values())
     colours = [ACCENT if value == longest else GREY for value in seconds.values()]
@@ -101,6 +101,12 @@ def search_figure(trials: list[Row]) -> Markup:
         if 0 < 7 * values.min() < values.max():
             axes.set_xscale("log")
             log_ticks(axes.xaxis, list(values))
+            if (
+                len(values) <= 9
+                and max(len(compact(value)) for value in values) <= 4
+                and np.diff(np.log(values)).min() > np.ptp(np.log(values)) / 10
+            ):
+                axes.set_xticks(values)
         elif trials[0]["parameter"] == "k":
             count_ticks(axes.xaxis)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=name == "communities", steps=[1, 2, 5, 10]))

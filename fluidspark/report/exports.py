@@ -116,7 +116,7 @@ def _attributes(network: Network) -> dict[str, str]:
 
 
 def _nodes(network: Network, names: pa.Array) -> Iterator[tuple[str, Row, bytes]]:
-    """Each vertex's name, row and colour, which is the one that the page gives its community."""
+    """Each vertex's name, its row, and its community's colour."""
     labels = network.vertices["community"].to_numpy()
     numbers, sizes = np.unique(labels, return_counts=True)
     if "size" in network.vertices.column_names:

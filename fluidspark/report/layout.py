@@ -7,7 +7,7 @@ dependency. All pairs are compared, so this suits a few thousand discs at most.
 import numpy as np
 
 _FORCE_STEPS, _PARTING_STEPS = 160, 80
-_GAP = 2.0
+_GAP = 1.5
 
 
 def lay_out(
@@ -30,7 +30,10 @@ def lay_out(
         centres = _settle(random.normal(size=(len(sizes), 2)), between + between.T, sizes)
         start = centres[codes] + 0.1 * start * centres.std()
     places = _settle(start, attraction, np.ones(count))
-    return _part(_fit(principal_axes(places), radii, frame), radii, frame)
+    places = _fit(_spread(principal_axes(places)), radii, frame)
+    # Where there is room, discs keep some clear around them, in which edges and names can be seen.
+    clear = min(7.0, 0.17 * np.sqrt(frame[0] * frame[1] / count))
+    return _part(places, radii + max(0.0, clear - radii.mean() / 2), frame)
 
 
 def principal_axes(points: np.ndarray) -> np.ndarray:
@@ -57,6 +60,17 @@ def _settle(places: np.ndarray, attraction: np.ndarray, masses: np.ndarray) -> n
             force[:, axis] += np.bincount(one, spans[:, axis], len(places))
         places += force * np.minimum(0.5, heat / (np.hypot(*force.T) + 1e-9))[:, None]
     return places.astype(np.float64)
+
+
+def _spread(places: np.ndarray) -> np.ndarray:
+    """Draw strays in and widen the crowded middle, or a few loose vertices would take most of the frame."""
+    lengths = np.hypot(*places.T) + 1e-9
+    edge = 1.3 * np.quantile(lengths, 0.85)
+    places = places * (edge * np.tanh(lengths / edge) / lengths)[:, None]
+    ranks = places.argsort(axis=0).argsort(axis=0) / max(1, len(places) - 1)
+    share = 0.35 * min(1, len(places) / 60)  # a few discs are never crowded
+    spread: np.ndarray = (1 - share) * places + share * ranks * np.ptp(places, axis=0)
+    return spread
 
 
 def _squared_distances(places: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from fluidspark.report.network import Network
 from fluidspark.report.stored import Row
 
 LINKS_EACH = 3  # the map draws this many of each community's heaviest links
-_NAMES = 60
+_NAMES, _NAMES_IN_A_CROWD = 120, 24
 _CROSSING = "#8b94a5"
 
 
@@ -25,15 +25,21 @@ def graph_figure(network: Network, palette: Palette) -> Markup:
     rows, sources, targets = network.vertices.to_pylist(), network.sources, network.targets
     labels, degrees = (network.vertices[name].to_numpy() for name in ("community", "degree"))
     canvas = Canvas(WIDE, 340 if len(rows) <= 50 else 430 if len(rows) <= 300 else 540)
-    radii = _radii(degrees + 1.0, canvas, cover=0.04 if len(rows) <= 300 else 0.085, largest=15).clip(1.4)
+    radii = _radii(degrees + 1.0, canvas, cover=0.04 if len(rows) <= 300 else 0.06, largest=15).clip(1.4)
     inside = labels[sources] == labels[targets]
-    # Dense graphs would otherwise shrink to a knot.
-    pulls = np.where(inside, 3.0, 0.4) / np.sqrt(np.minimum(degrees[sources], degrees[targets]))
+    # Edges between hubs pull less, or a dense graph would shrink to a knot.
+    pulls = np.where(inside, 3.0, 0.35) / np.minimum(degrees[sources], degrees[targets])
     places = lay_out(sources, targets, pulls, labels, radii, (canvas.width - 60, canvas.height - 24))
     places += (30, 16)
 
     axes, colours = canvas.sheet(), np.array([palette[label] for label in labels])
-    opacity = float(np.clip(9 / np.sqrt(len(sources) + 1), 0.1, 0.5))
+    if len(sources) <= MANY_MARKS / 2:
+        for label in palette.keys() & set(labels[sources[inside]]):
+            own = inside & (labels[sources] == label)
+            _draw_ground(
+                axes, places[sources[own]], places[targets[own]], palette[label], 5 * np.median(radii)
+            )
+    opacity = float(np.clip(10 / np.sqrt(len(sources) + 1), 0.12, 0.6))
     widths = np.full(len(sources), 0.8 if len(sources) < MANY_MARKS else 0.4)
     if network.weights is not None and network.weights.any():
         widths *= np.sqrt(network.weights / network.weights.mean()).clip(0.4, 4)
@@ -48,7 +54,7 @@ def graph_figure(network: Network, palette: Palette) -> Markup:
         for row in rows
     ]
     _draw_discs(axes, places, radii, colours, tips)
-    _write_names(axes, canvas, [shorten(row["id"], 24) for row in rows], places, radii)
+    _write_names(axes, canvas, [shorten(row["id"], 24) for row in rows], places, radii, labels)
     return canvas.svg()
 
 
@@ -57,7 +63,7 @@ def map_figure(
 ) -> Markup:
     canvas = Canvas(WIDE, 300 if len(rows) <= 12 else 460)
     sizes = np.array([row["size"] for row in rows], np.float64)
-    radii = _radii(sizes, canvas, cover=0.17, largest=55).clip(2.5)
+    radii = _radii(sizes, canvas, cover=0.14, largest=55).clip(2.5)
     weights = _weights(communities, rows)
     np.fill_diagonal(weights, 0)
     chosen = np.zeros(weights.shape, bool)
@@ -66,13 +72,14 @@ def map_figure(
     shares = weights[sources, targets] / (weights.max() or 1)
     frame = (canvas.width - 20, canvas.height - 20)
     places = (
-        lay_out(sources, targets, 0.15 + 0.5 * np.sqrt(shares), np.arange(len(rows)), radii + 7, frame) + 10
+        lay_out(sources, targets, 0.15 + 0.4 * np.sqrt(shares), np.arange(len(rows)), radii + 7, frame) + 10
     )
 
     axes = canvas.sheet()
-    heaviest = 6 * min(1, 0.3 / shares.mean()) if len(shares) else 0  # where all are alike, none is bold
-    strokes = to_rgba_array([_CROSSING] * len(shares), 0.4) if len(shares) else np.zeros((0, 4))
-    _draw_links(axes, places[sources], places[targets], strokes, 0.4 + heaviest * shares)
+    # A line of the mean weight is always the same width, so where all are alike none is bold.
+    widths = 1.5 * (shares / (shares.mean() if len(shares) else 1)) ** 0.75
+    strokes = to_rgba_array([_CROSSING] * len(shares), 0.55) if len(shares) else np.zeros((0, 4))
+    _draw_links(axes, places[sources], places[targets], strokes, widths.clip(0.6, 9))
     colours, tips = [palette[row["community"]] for row in rows], []
     for row, (x, y), radius, fill in zip(rows, places, radii, colours, strict=True):
         number = row["community"]
@@ -157,6 +164,12 @@ def _draw_links(
     axes.add_collection(lines, autolim=False)
 
 
+def _draw_ground(axes: Any, starts: np.ndarray, ends: np.ndarray, fill: str, width: float) -> None:
+    """A pale patch under a community: its edges as one broad line, which is no darker where it crosses."""
+    line = np.stack([starts, ends, starts * np.nan], axis=1).reshape(-1, 2)
+    axes.plot(*line.T, color=fill, alpha=0.1, lw=width, solid_capstyle="round", zorder=0, clip_on=False)
+
+
 def _draw_discs(axes: Any, places: np.ndarray, radii: np.ndarray, colours: Any, tips: list[str]) -> None:
     rims = (radii / 5).clip(0.3, 1.2)
     discs = axes.scatter(
@@ -165,19 +178,26 @@ def _draw_discs(axes: Any, places: np.ndarray, radii: np.ndarray, colours: Any, 
     discs.set_urls(tips)
 
 
-def _write_names(axes: Any, canvas: Canvas, names: list[str], places: np.ndarray, radii: np.ndarray) -> None:
-    """The largest discs choose first: a side where the name covers no other name, and the least of any disc."""
+def _write_names(
+    axes: Any, canvas: Canvas, names: list[str], places: np.ndarray, radii: np.ndarray, labels: np.ndarray
+) -> None:
+    """Each name takes a side where it covers no other, and least of any disc. Communities' hubs choose first."""
+    order = np.argsort(-radii, kind="stable")
+    _, firsts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
+    leading = np.zeros(len(order), bool)
+    leading[:8] = leading[firsts[sizes * 30 > len(order)]] = True
+    order = np.concatenate([order[leading], order[~leading]])
     discs = np.hstack([places - 0.8 * radii[:, None], places + 0.8 * radii[:, None]])
     taken = np.zeros((0, 4))
-    for rank, index in enumerate(np.argsort(-radii, kind="stable")[: _NAMES if len(names) <= 300 else 20]):
+    for rank, index in enumerate(order[: _NAMES if len(names) <= 300 else _NAMES_IN_A_CROWD]):
         size = 7.5 + 3 * (radii[index] / radii.max()) ** 2 * (radii.max() > 1.5 * np.median(radii))
-        half = np.array([0.29 * size * len(names[index]) + 1, 0.55 * size])
+        half = np.array([0.275 * size * len(names[index]) + 1, 0.55 * size])
         centres = places[index] + np.array([(0, -1), (0, 1), (1, 0), (-1, 0)]) * (radii[index] + half + 1)
         boxes = np.hstack([centres - half, centres + half])
         outside = (boxes[:, :2] < 0).any(axis=1) | (boxes[:, 2:] > (canvas.width, canvas.height)).any(axis=1)
         costs = np.where(outside | (_shared(boxes, taken) > 0), np.inf, _shared(boxes, discs))
         best = int(costs.argmin())
-        if costs[best] <= (4 * half.prod() if rank < 10 else 6):
+        if costs[best] <= (4 * half.prod() if rank < leading.sum() else 6):
             taken = np.vstack([taken, boxes[best]])
             weight = "bold" if size > 8.6 else "normal"
             axes.text(

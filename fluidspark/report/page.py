@@ -14,6 +14,7 @@ from markupsafe import Markup
 
 from fluidspark import __version__
 from fluidspark.options import Options
+from fluidspark.options.tracking import WindowOptions
 from fluidspark.report import charts, digests, maps, timelines
 from fluidspark.report.canvas import counted, duration, page_style, shorten
 from fluidspark.report.colours import Palette
@@ -68,8 +69,8 @@ class _Page:
             self.flow = digests.read_flow(result, every[end - FLOW_SNAPSHOTS : end], FLOW_COMMUNITIES)
             bars = [(-size, number) for sizes in self.flow.sizes.values() for number, size in sizes.items()]
             flowing = [number for _, number in sorted(bars)]
-        # The largest bars of the flow are the largest marks on the page, so they get the plainest colours.
-        self.palette = Palette([*flowing, *numbers[:MAPPED]])
+        # The largest marks of the flow and of the map share the plainest colours.
+        self.palette = Palette([*list(dict.fromkeys(flowing))[:4], *numbers[:6], *flowing, *numbers[:MAPPED]])
 
     def render(self, network: Network | None, no_graph: str) -> str:
         assets, result, run = files(__package__), self.result, self.run
@@ -81,6 +82,7 @@ class _Page:
         )
         environment.filters.update(shorten=shorten, duration=duration, counted=counted, grouped="{:,}".format)
         notes = [note for note in json.loads(run["notes"]) if note != run["input"]]
+        rho, convergence = list(self._rho()), list(self._convergence())
         return environment.from_string(template).render(
             style=Markup(style),
             script=Markup(script),
@@ -93,8 +95,14 @@ class _Page:
             names=self.names,
             snapshot_rows=result.runs[-SNAPSHOT_ROWS:],
             history=list(self._history()),
-            structure=[self._picture(network, no_graph), self._sizes(), *self._rho()],
-            method=[*self._growth(), *self._particles(), *self._search(), *self._convergence(), self._time()],
+            structure=[self._picture(network, no_graph), self._sizes(wide=not rho), *rho],
+            method=[
+                *self._growth(),
+                *self._particles(),
+                *self._search(),
+                *convergence,
+                self._time(wide=not convergence),
+            ],
             rows=self.communities.largest,
             members=self.members,
             all_members=self.all_members,
@@ -124,8 +132,8 @@ class _Page:
             return
         runs, shown = self.result.runs, list(self.flow.sizes)
         caption = (
-            f"Each column is a snapshot, with its {FLOW_COMMUNITIES} largest communities at most and the rest "
-            "in pale grey. A ribbon carries the vertices of a community that went on, split or merged."
+            f"A column is a snapshot's vertices: up to {FLOW_COMMUNITIES} communities, and the rest in pale "
+            "grey. A ribbon carries the vertices of a community that went on, split or merged."
         )
         if len(shown) < len(runs):
             caption += f" Snapshots {shown[0]:,} to {shown[-1]:,} are drawn; --snapshot moves the view."
@@ -150,12 +158,14 @@ class _Page:
         caption = f"The {len(rows)} largest of {count:,} communities, with {share:.1%} of the vertices. " * (
             len(rows) < count
         )
-        caption += f"Area is size. Lines are each one's {maps.LINKS_EACH} heaviest links to the others, wider if heavier."
+        caption += (
+            f"Area is size; lines are each one's {maps.LINKS_EACH} heaviest links. Click one for its row."
+        )
         caption += f" The graph itself is not drawn: {shorten(no_graph, 500)}." * bool(no_graph)
         svg = maps.map_figure(self.communities, rows, self.members, self.palette)
         return Card("map", "Map of the communities", caption, svg, wide=True)
 
-    def _sizes(self) -> Card:
+    def _sizes(self, wide: bool) -> Card:
         sizes, counts = np.array(sorted(self.communities.sizes.items())).T
         middle = np.searchsorted(counts.cumsum(), [(counts.sum() + 1) // 2, counts.sum() // 2 + 1])
         caption = (
@@ -164,7 +174,9 @@ class _Page:
         )
         if alone := self.communities.sizes[1]:
             caption += f" {counted(alone, 'vertex is', 'vertices are')} alone."
-        return Card("sizes", "Sizes", caption, charts.sizes_figure(self.communities, self.palette))
+        return Card(
+            "sizes", "Sizes", caption, charts.sizes_figure(self.communities, self.palette, wide), wide
+        )
 
     def _rho(self) -> Iterator[Card]:
         linked = self.communities.linked(MAPPED)
@@ -230,7 +242,8 @@ class _Page:
         timings, run = self.result.table("timings"), self.run
         steps = timings.filter(timings["moved"].is_valid()).sort_by("superstep")
         if len(steps):
-            caption = f"{'Converged' if run['converged'] else 'Not converged'} after {counted(run['supersteps'], 'superstep')}"
+            caption = "Converged" if run["converged"] else "Not converged"
+            caption += f" after {counted(run['supersteps'], 'superstep')}"
             caption += (
                 f", with {counted(run['unsettled'], 'vertex', 'vertices')} unsettled."
                 if run["unsettled"]
@@ -238,16 +251,18 @@ class _Page:
             )
             yield Card("convergence", "Convergence", caption, charts.convergence_figure(steps))
 
-    def _time(self) -> Card:
+    def _time(self, wide: bool) -> Card:
         seconds = digests.phase_seconds(self.result)
         caption = f"{duration(sum(seconds.values()))} in these phases"
         caption += ", over all snapshots." if self.result.tracked else "."
-        return Card("time", "Where the time went", caption, charts.time_figure(seconds))
+        return Card("time", "Where the time went", caption, charts.time_figure(seconds, wide), wide)
 
 
 def _chosen_options(run: Row) -> dict[str, Any]:
     """Those that differ from their defaults, as text."""
-    defaults = {field.name: field.default for field in dataclasses.fields(Options)}
+    defaults = {
+        field.name: field.default for group in (Options, WindowOptions) for field in dataclasses.fields(group)
+    }
     return {
         name: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         for name, value in json.loads(run["options"]).items()

@@ -9,8 +9,8 @@ from markupsafe import Markup
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 
-from fluidspark.report.canvas import WIDE, Canvas, count_ticks, counted, shorten
-from fluidspark.report.colours import ACCENT, RULE, Palette, colour
+from fluidspark.report.canvas import WIDE, Canvas, compact, count_ticks, counted, shorten
+from fluidspark.report.colours import ACCENT, MUTED, RULE, Palette, colour
 from fluidspark.report.digests import Flow
 from fluidspark.report.stored import Row
 
@@ -31,42 +31,55 @@ _EASED = _ALONG**2 * (3 - 2 * _ALONG)
 def flow_figure(flow: Flow, vertices: dict[int, int], names: dict[int, str], palette: Palette) -> Markup:
     canvas, snapshots = Canvas(WIDE, 400), list(flow.sizes)
     (axes,) = canvas.axes()
-    tallest = max(vertices[snapshot] for snapshot in snapshots)
-    gap, half = tallest * 0.008, min(0.14, 0.012 * len(snapshots))
+    half, step = min(0.14, 0.01 * len(snapshots)), -(-len(snapshots) // 8)
+    gap = max(vertices[snapshot] for snapshot in snapshots) * 0.2 / max(5, *map(len, flow.sizes.values()))
+    ranks = _onward_ranks(flow)
     bottoms: dict[int, dict[int, float]] = {}
     for x, snapshot in enumerate(snapshots):
         sizes, level = flow.sizes[snapshot], 0.0
         earlier = bottoms[snapshots[x - 1]] if x else {}
         bottoms[snapshot], bars = {}, []
-        for number in _stacking(sizes, flow.passed.get(snapshot, {}), earlier):
+        for number in _stacking(ranks[snapshot], flow.passed.get(snapshot, {}), earlier):
             tip = f"community {number}, {counted(sizes[number], 'vertex', 'vertices')}\n{names[snapshot]}"
             bars.append((level, sizes[number], palette[number], canvas.tip(tip)))
             bottoms[snapshot][number], level = level, level + sizes[number] + gap
         if rest := vertices[snapshot] - sum(sizes.values()):
             bars.append((level, rest, RULE, canvas.tip(f"{rest:,} vertices in smaller communities")))
+        if len(snapshots) <= 20 or not x % step:
+            top = (x, bars[-1][0] + bars[-1][1])
+            axes.annotate(
+                compact(vertices[snapshot]), top, (0, 4), textcoords="offset points", ha="center", color=MUTED
+            )
         shapes = [
             [(x - half, low), (x + half, low), (x + half, low + size), (x - half, low + size)]
             for low, size, *_ in bars
         ]
         fills, tips = [bar[2] for bar in bars], [bar[3] for bar in bars]
-        axes.add_collection(PolyCollection(shapes, facecolors=fills, linewidths=0, urls=tips, zorder=2))
+        axes.add_collection(PolyCollection(shapes, facecolors=fills, lw=0, urls=tips, zorder=2))
     for x, (before, now) in enumerate(pairwise(snapshots)):
         span = (x + half, x + 1 - half)
         _draw_ribbons(
             axes, canvas, span, flow.passed[now], dict(bottoms[before]), dict(bottoms[now]), palette
         )
-    step = -(-len(snapshots) // 8)
     ticks = [shorten(names[snapshot].partition(" to ")[0].rpartition("/")[2], 19) for snapshot in snapshots]
     axes.set_xticks(range(0, len(snapshots), step), ticks[::step])
     axes.autoscale_view()
-    axes.set(ylabel="vertices", ylim=(0, None), xlim=(-0.4, len(snapshots) - 0.6))
-    count_ticks(axes.yaxis)
+    axes.set(yticks=[], ylim=(-gap / 2, None), xlim=(-0.4, len(snapshots) - 0.6))
     return canvas.svg()
 
 
-def _stacking(
-    sizes: dict[int, int], passed: dict[tuple[int, int], int], earlier: dict[int, float]
-) -> list[int]:
+def _onward_ranks(flow: Flow) -> dict[int, list[int]]:
+    """Each snapshot's communities, with those side by side that will later merge."""
+    snapshots = list(flow.sizes)
+    ranks = {snapshots[-1]: list(flow.sizes[snapshots[-1]])}
+    for later, now in pairwise(reversed(snapshots)):
+        passed = flow.passed[later]
+        heirs = {old: ranks[later].index(new) for old, new in sorted(passed, key=passed.__getitem__)}
+        ranks[now] = sorted(flow.sizes[now], key=(dict.fromkeys(flow.sizes[now], np.inf) | heirs).__getitem__)
+    return ranks
+
+
+def _stacking(numbers: list[int], passed: dict[tuple[int, int], int], earlier: dict[int, float]) -> list[int]:
     """Each community goes level with those it came from, so that few ribbons cross. New ones go on top."""
 
     def height(number: int) -> float:
@@ -77,7 +90,7 @@ def _stacking(
             else np.inf
         )
 
-    return sorted(sizes, key=height)
+    return sorted(numbers, key=height)
 
 
 def _draw_ribbons(
@@ -96,12 +109,13 @@ def _draw_ribbons(
         count = passed[old, new]
         low = leaving[old] + (arriving[new] - leaving[old]) * _EASED
         shapes.append(np.column_stack([[*along, *along[::-1]], [*low, *low[::-1] + count]]))
-        fills.append(to_rgba(palette[old], 0.4))
+        splits = sum(source == old for source, _ in passed) > 1
+        fills.append(to_rgba(palette[new if splits else old], 0.4))
         tips.append(canvas.tip(f"{counted(count, 'vertex', 'vertices')} from community {old} to {new}"))
         leaving[old] += count
         arriving[new] += count
     if shapes:
-        axes.add_collection(PolyCollection(shapes, facecolors=fills, linewidths=0, urls=tips))
+        axes.add_collection(PolyCollection(shapes, facecolors=fills, lw=0, urls=tips))
 
 
 def trends_figure(runs: list[Row]) -> Markup:

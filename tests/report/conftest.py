@@ -1,0 +1,29 @@
+import pytest
+
+from tests.report.results import AWKWARD, LES_MISERABLES, cliques, detect, run, write_edges
+
+
+@pytest.fixture(scope="session")
+def novel(tmp_path_factory):
+    out = tmp_path_factory.mktemp("novel") / "out"
+    run("detect", LES_MISERABLES, "-o", out, "--weight", "weight")
+    return out
+
+
+@pytest.fixture(scope="session")
+def awkward(tmp_path_factory):
+    rows = cliques(AWKWARD[:12], AWKWARD[12:], ["a", "b", "c", "d"])
+    folder = tmp_path_factory.mktemp("awkward")
+    return detect(folder, rows, "--src", "source", "--dst", "target")
+
+
+@pytest.fixture(scope="session")
+def tracked(tmp_path_factory):
+    """Two cliques merge on the second day, the third day is empty, and they split on the fourth."""
+    folder = tmp_path_factory.mktemp("tracked")
+    apart, merged = cliques(range(6), range(6, 11), range(20, 27)), cliques(range(11), range(20, 27))
+    days = {"01": apart, "02": merged, "04": apart}
+    rows = [(*edge, f"2024-03-{day}T00:30") for day, edges in days.items() for edge in edges]
+    edges = write_edges(folder / "edges.csv", rows, ("source", "target", "when"))
+    run("track", edges, "-o", folder / "out", "--time", "when", "--window", "1d", "--timezone", "Asia/Tokyo")
+    return folder / "out"
