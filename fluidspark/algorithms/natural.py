@@ -1,7 +1,7 @@
 """Natural communities: sets that no single addition or removal makes fitter (Lancichinetti et al. 2009).
 
 The fitness is L_t or H_t of Beiró et al., whose algorithm 1 this follows. It leaves the choice of vertex open;
-we take the one with the lowest critical t, as the uniform growth process does.
+after the first few we take the one with the lowest critical t, as the uniform growth process does.
 """
 
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from fluidspark.algorithms.growth.frontier import (
     ADD,
     FAMILY_H,
     FAMILY_L,
+    INTERNAL,
     LINKS,
     MEMBER,
     NOBODY,
@@ -39,7 +40,9 @@ from fluidspark.options.growth import FitnessOptions
 MAX_VERTICES = 1_000_000
 # A cover can be quadratic in size. It may read each edge this many times, and this many edges besides.
 _READS_PER_ENTRY, _FREE_READS = 100, 100_000_000
-_FIRST_CANDIDATES = 64
+_CANDIDATES = 64  # of its neighbours, at most
+_HUB = 50  # times the strength of the seed
+_COMPANIONS = 4  # a lone seed's first additions, which are chosen with more care
 
 
 class Grown(NamedTuple):
@@ -53,7 +56,7 @@ def grow_around(
     graph: Graph, strengths: np.ndarray, volume: float, seeds: np.ndarray, options: FitnessOptions
 ) -> Grown:
     """The natural community of `seeds`. Weights are whole, and `volume` is that of the whole graph."""
-    chosen, consulted = empty_set(strengths, strengths.argsort(kind="stable")), np.zeros(len(strengths), bool)
+    chosen, consulted = empty_set(strengths), np.zeros(len(strengths), bool)
     _grow(*graph, chosen, seeds, *_family_and_t(options, volume), consulted)
     state = chosen.leaves[chosen.leaf_of]
     shares = np.divide(state[:, LINKS], strengths, out=np.ones(len(strengths)), where=strengths > 0)
@@ -73,7 +76,7 @@ def _family_and_t(options: FitnessOptions, volume: float) -> tuple[int, float]:
 
 def detect(component: Component, options: Options) -> Detection:
     graph, strengths, volume = with_whole_weights(component.graph, component.graph_weight)
-    chosen = empty_set(strengths, strengths.argsort(kind="stable"))
+    chosen = empty_set(strengths)
     budget = _FREE_READS + _READS_PER_ENTRY * len(graph.neighbours)
     labels, members, communities, shares = _cover(*graph, chosen, *_family_and_t(options, volume), budget)
     if labels.min() == NOBODY:
@@ -93,7 +96,7 @@ def check(vertices: int, edges: int, options: Options) -> None:
 
 
 @kernel
-def _first_companion(
+def _companion(
     offsets: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray | None,
@@ -104,24 +107,24 @@ def _first_companion(
     consulted: np.ndarray,
     path: list[int],
 ) -> int:
-    """The neighbour that keeps the largest share of its weight within the lone seed's neighbourhood.
+    """The seed's neighbour that keeps the largest share of its weight within the set and its frontier.
 
-    By fitness alone the first step would go to the neighbour of least degree, which often lies in another
-    community and leads the whole growth there.
+    By fitness alone the first steps would go to the neighbours of least degree, which often lie in another
+    community and lead the whole growth there.
     """
     leaf_of, leaves, _, totals, _ = chosen
     best, most, degree = NOBODY, 0.0, offsets[seed + 1] - offsets[seed]
-    for entry in range(offsets[seed], offsets[seed + 1], 1 + degree // _FIRST_CANDIDATES):
-        candidate = np.int64(neighbours[entry])
+    for entry in range(offsets[seed], offsets[seed + 1], 1 + degree // _CANDIDATES):
+        candidate = int(np.int64(neighbours[entry]))
         strength, near = leaves[leaf_of[candidate], STRENGTH], leaves[leaf_of[candidate], LINKS]
-        # The second test spares a hub's row from being read for each of its neighbours.
-        if (
-            critical_t(family, 1.0, strength, near, totals[VOLUME], 0.0) >= t
-            or strength > 50 * totals[VOLUME]
-        ):
+        # A hub's row is not to be read for each of its neighbours.
+        if leaves[leaf_of[candidate], ROLE] != OUTSIDE or strength > _HUB * totals[VOLUME]:
             continue
-        consulted[candidate] = True
-        path.append(candidate)
+        if critical_t(family, 1.0, strength, near, totals[VOLUME], totals[INTERNAL]) >= t:
+            continue
+        if not consulted[candidate]:
+            consulted[candidate] = True
+            path.append(candidate)
         for further in range(offsets[candidate], offsets[candidate + 1]):
             if leaves[leaf_of[neighbours[further]], LINKS] > 0:
                 near += 1.0 if weights is None else weights[further]
@@ -141,19 +144,21 @@ def _grow(
     t: float,
     consulted: np.ndarray,
 ) -> list[int]:
-    """Grow the empty set `chosen`. Returns each vertex whose edges were read, as marked in `consulted`."""
-    path = [np.int64(seed) for seed in seeds]
+    """Grow the empty set `chosen`. Marks in `consulted`, and returns, the vertices whose edges were read."""
+    path = [int(seed) for seed in seeds]
     for seed in seeds:
         consulted[seed] = True
         assign(offsets, neighbours, weights, chosen, seed, SEED)
-    vertex = NOBODY
-    if len(seeds) == 1:
-        vertex = _first_companion(
-            offsets, neighbours, weights, chosen, seeds[0], family, t * (1 - ROUNDING), consulted, path
-        )
+    companions = _COMPANIONS if len(seeds) == 1 else 0
     while True:
+        vertex, below = NOBODY, t * (1 - ROUNDING)
+        if companions:
+            vertex = _companion(
+                offsets, neighbours, weights, chosen, seeds[0], family, below, consulted, path
+            )
+            companions = 0 if vertex == NOBODY else companions - 1
         if vertex == NOBODY:
-            vertex = best_move(chosen, family, ADD, t * (1 - ROUNDING))[0]
+            vertex = best_move(chosen, family, ADD, below)[0]
         if vertex == NOBODY:
             return path
         if not consulted[vertex]:
@@ -182,7 +187,8 @@ def _cover(
     """
     count = len(offsets) - 1
     labels, strongest, volumes = np.full(count, NOBODY), np.full(count, -1.0), np.zeros(count)
-    consulted, rows = np.zeros(count, np.bool_), [(0, 0, 0.0)][:0]
+    consulted = np.zeros(count, np.bool_)
+    rows = [(0, 0, 0.0)][:0]
     for seed in range(count):
         if labels[seed] != NOBODY or budget < 0:
             continue
@@ -209,9 +215,9 @@ def _cover(
         np.empty(len(rows)),
     )
     kept = 0
-    for row in rows:
-        members[kept], communities[kept], shares[kept] = row
-        kept += used[row[1]]
+    for member, community, share in rows:
+        members[kept], communities[kept], shares[kept] = member, community, share
+        kept += used[community]
     return labels, members[:kept], communities[:kept], shares[:kept]
 
 

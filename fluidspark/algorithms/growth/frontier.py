@@ -22,6 +22,7 @@ OUTSIDE, MEMBER, SEED = 0.0, 1.0, 2.0  # a seed is never removed
 STRENGTH, LINKS, ROLE, VERTEX = 0, 1, 2, 3
 VOLUME, INTERNAL = 0, 1
 ROUNDING = 2.0**-48
+_ONE = np.uint64(1)  # unsigned indices need no test for wrapping around
 
 
 class GrowingSet(NamedTuple):
@@ -34,28 +35,22 @@ class GrowingSet(NamedTuple):
     stack: np.ndarray
 
 
-@kernel
-def empty_set(strengths: np.ndarray, by_strength: np.ndarray) -> GrowingSet:
-    width = 1
-    while width < len(strengths):
-        width *= 2
-    leaf_of, leaves = np.empty(len(strengths), np.uint32), np.zeros((len(strengths), 4))
-    for leaf in range(len(strengths)):
-        vertex = by_strength[leaf]
-        leaf_of[vertex] = leaf
-        leaves[leaf, STRENGTH], leaves[leaf, VERTEX] = strengths[vertex], vertex
-    return GrowingSet(
-        leaf_of, leaves, np.full((2 * width, 2), np.inf), np.zeros(2), np.empty((64, 2), np.int64)
-    )
+def empty_set(strengths: np.ndarray) -> GrowingSet:
+    count, by_strength = len(strengths), strengths.argsort(kind="stable")
+    leaf_of, leaves = np.empty(count, np.uint32), np.zeros((count, 4))
+    leaf_of[by_strength] = np.arange(count)
+    leaves[:, STRENGTH], leaves[:, VERTEX] = strengths[by_strength], by_strength
+    ratios = np.full((2 << (count - 1).bit_length(), 2), np.inf)
+    return GrowingSet(leaf_of, leaves, ratios, np.zeros(2), np.empty((64, 2), np.uint64))
 
 
 @inline
 def _store(ratios: np.ndarray, move: int, leaf: int, ratio: float) -> None:
-    node = len(ratios) // 2 + leaf
-    while node and ratios[node, move] != ratio:
-        ratios[node, move] = ratio
-        ratio = min(ratio, ratios[node ^ 1, move])
-        node >>= 1
+    node, column = np.uint64(len(ratios) // 2 + leaf), np.uint64(move)
+    while node and ratios[node, column] != ratio:
+        ratios[node, column] = ratio
+        ratio = min(ratio, ratios[node ^ _ONE, column])
+        node >>= _ONE
 
 
 @kernel
@@ -69,8 +64,10 @@ def assign(
 ) -> None:
     """Bring a vertex in as a MEMBER or SEED, or put it OUTSIDE."""
     leaf_of, leaves, ratios, totals, _ = chosen
-    for entry in range(offsets[vertex], offsets[vertex + 1]):
+    start, end = np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])
+    for entry in range(start, end):
         leaf = np.int64(leaf_of[neighbours[entry]])
+        prefetch(offsets, neighbours[entry])
         prefetch(leaves, 4 * leaf)
         for level in range(3):
             prefetch(ratios, 2 * ((len(ratios) // 2 + leaf) >> level))
@@ -82,7 +79,7 @@ def assign(
     leaves[leaf, ROLE] = role
     _store(ratios, ADD, leaf, strength / links if role == OUTSIDE and links else np.inf)
     _store(ratios, REMOVE, leaf, -strength / links if role == MEMBER else np.inf)
-    for entry in range(offsets[vertex], offsets[vertex + 1]):
+    for entry in range(start, end):
         leaf = np.int64(leaf_of[neighbours[entry]])
         leaves[leaf, LINKS] += sign if weights is None else sign * weights[entry]
         if leaves[leaf, ROLE] != SEED:
@@ -102,7 +99,7 @@ def critical_t(
     return math.log1p(sign * strength / volume) / math.log1p(sign * 2 * links / internal)
 
 
-@kernel
+@inline
 def _bound(family: int, ratio: float, weakest: float, strongest: float, volume: float, inner: float) -> float:
     """A lower bound on a node's critical t, which like its ratio is negated for removals."""
     sign = 1.0 if ratio > 0 else -1.0
@@ -122,26 +119,27 @@ def best_move(chosen: GrowingSet, family: int, move: int, t: float) -> tuple[int
     width, volume, internal = len(ratios) // 2, totals[VOLUME], totals[INTERNAL]
     sign = 1.0 if move == ADD else -1.0
     best_leaf, best = NOBODY, sign * t
+    column, last = np.uint64(move), np.uint64(len(leaves) - 1)
     stack[0, 0], stack[0, 1], depth = 1, width, 1
     while depth:
         depth -= 1
         node, span = stack[depth, 0], stack[depth, 1]
-        ratio = ratios[node, move]
+        ratio, first = ratios[node, column], node * span - np.uint64(width)
         if ratio == np.inf:
             continue
-        first = node * span - width
-        weakest, strongest = leaves[first, STRENGTH], leaves[min(first + span, len(leaves)) - 1, STRENGTH]
+        weakest, strongest = leaves[first, STRENGTH], leaves[min(first + span - _ONE, last), STRENGTH]
         if _bound(family, ratio, weakest, strongest, volume, internal) > best:
             continue
-        if weakest < strongest:
-            better = 2 * node + (ratios[2 * node, move] != ratio)
-            stack[depth, 0], stack[depth + 1, 0] = better ^ 1, better
-            stack[depth, 1] = stack[depth + 1, 1] = span // 2
-            depth += 2
-            continue
-        while node < width:
-            node = 2 * node + (ratios[2 * node, move] != ratio)
-        leaf = node - width
+        # Down to the leaf with this ratio. A sibling can beat it only by a difference in strength.
+        while span > _ONE:
+            left, span = node << _ONE, span >> _ONE
+            node = left + np.uint64(ratios[left, column] != ratio)
+            if weakest < strongest:
+                stack[depth, 0], stack[depth, 1] = node ^ _ONE, span
+                depth += ratios[node ^ _ONE, column] < np.inf
+                first = node * span - np.uint64(width)
+                weakest, strongest = leaves[first, STRENGTH], leaves[min(first + span - _ONE, last), STRENGTH]
+        leaf = int(np.int64(node)) - width
         value = sign * critical_t(family, sign, weakest, leaves[leaf, LINKS], volume, internal)
         if value < best or (value == best and leaf < best_leaf):
             best_leaf, best = leaf, value

@@ -12,9 +12,9 @@ from fluidspark.algorithms.growth.frontier import (
     REMOVE,
     ROUNDING,
     SEED,
+    GrowingSet,
     assign,
     best_move,
-    empty_set,
 )
 from fluidspark.jit import kernel
 
@@ -25,17 +25,16 @@ def grow(
     neighbours: np.ndarray,
     weights: np.ndarray | None,
     strengths: np.ndarray,
-    by_strength: np.ndarray,
+    chosen: GrowingSet,
     start: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Grow a set from `start` over a connected graph with whole weights.
+    """Grow the empty set `chosen` from `start` over a connected graph with whole weights.
 
     For each vertex, at its last insertion: the number of insertions before it, t times the graph's volume,
     and R, the share of its strength inside the set less the share outside.
     """
     vertices = len(strengths)
     inserted, scales, balances = np.zeros(vertices, np.int64), np.zeros(vertices), np.full(vertices, -1.0)
-    chosen = empty_set(strengths, by_strength)
     assign(offsets, neighbours, weights, chosen, start, SEED)
     t, clock = 0.0, 0
     while True:

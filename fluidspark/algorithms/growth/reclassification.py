@@ -10,15 +10,16 @@ import numpy as np
 from fluidspark.algorithms.fluidc import modularity
 from fluidspark.chance import shuffle
 from fluidspark.graph import Graph
-from fluidspark.jit import kernel
+from fluidspark.jit import kernel, prefetch
 
 # A flood is a community with this share of the volume, and this many times the largest of stage 2.
 _FLOOD_SHARE, _FLOOD_GROWTH = 0.25, 25
 _CAUTIOUS_TRIES = 8
+_AHEAD = np.uint64(4)
 
 
-def reclassify(graph: Graph, strengths: np.ndarray, joined: np.ndarray) -> np.ndarray:
-    order = np.arange(graph.vertices)
+def reclassify(graph: Graph, strengths: np.ndarray, sequence: np.ndarray, joined: np.ndarray) -> np.ndarray:
+    order = sequence.copy()
     labels, largest_before, largest = _settle(*graph, strengths, joined, order, np.inf, np.inf)
     if largest <= _FLOOD_GROWTH * largest_before:
         return labels
@@ -48,45 +49,54 @@ def _settle(
     A community above the volume `allowed` recruits only when no smaller one can; `allowed` then doubles.
     """
     count = len(joined)
-    labels, queue = joined.copy(), np.empty(count, np.int64)
-    queued, deferred = np.full(count, False), np.full(count, True)
-    links, volumes = np.zeros(count), np.zeros(count)
+    ring = 1
+    while ring <= count:
+        ring *= 2
+    labels, queue, last = joined.astype(np.uint32), np.empty(ring, np.uint32), np.uint64(ring - 1)
+    queued, links, volumes = np.zeros(count, np.bool_), np.zeros(count), np.zeros(count)
+    wanted = np.zeros(count)  # the volume that must be allowed before a vertex gets another look
     for vertex in range(count):
         volumes[labels[vertex]] += strengths[vertex]
     largest_before = volumes.max()
-    while True:
-        head = tail = 0
+    while wanted.min() < np.inf:
+        head = tail = np.uint64(0)
         for vertex in order:
-            if deferred[vertex]:
-                queue[tail], queued[vertex], deferred[vertex] = vertex, True, False
-                tail += 1
-        if tail == 0:
-            return labels, largest_before, volumes.max()
+            queue[tail], queued[vertex] = vertex, wanted[vertex] <= allowed
+            tail += np.uint64(queued[vertex])
         while head < tail:
-            vertex = queue[head % count]
-            head, queued[vertex] = head + 1, False
-            row = neighbours[offsets[vertex] : offsets[vertex + 1]]
-            for i in range(len(row)):
-                links[labels[row[i]]] += 1.0 if weights is None else weights[offsets[vertex] + i]
-            own = best = labels[vertex]
-            most = links[own]
-            for neighbour in row:
-                label = labels[neighbour]
-                if links[label] > most or (
-                    links[label] == most and best != own and volumes[label] < volumes[best]
-                ):
-                    best, most = label, links[label]
+            mover = queue[head & last]
+            head, queued[mover], wanted[mover] = head + np.uint64(1), False, np.inf
+            start, end = np.uint64(offsets[mover]), np.uint64(offsets[mover + 1])
+            prefetch(offsets, queue[(head + _AHEAD + _AHEAD) & last])
+            coming = queue[(head + _AHEAD) & last] if head + _AHEAD < tail else mover
+            prefetch(neighbours, offsets[coming])
+            prefetch(neighbours, offsets[coming] + 16)
+            own, most = labels[mover], 0.0
+            for entry in range(start, end):
+                label = labels[neighbours[entry]]
+                links[label] += 1.0 if weights is None else weights[entry]
+                most = max(most, links[label])
+            best, smallest = own, 0.0 if links[own] == most else np.inf
+            for entry in range(start, end):
+                label = labels[neighbours[entry]]
+                if smallest and links[label] == most and volumes[label] < smallest:
+                    best, smallest = label, volumes[label]
                 links[label] = 0.0
-            deferred[vertex] = best != own and volumes[best] > allowed
-            if best == own or deferred[vertex]:
+            if best == own:
                 continue
-            labels[vertex] = best
-            volumes[own] -= strengths[vertex]
-            volumes[best] += strengths[vertex]
+            if smallest > allowed:
+                wanted[mover] = smallest
+                continue
+            labels[mover] = best
+            volumes[own] -= strengths[mover]
+            volumes[best] += strengths[mover]
             if volumes[best] > flood:
-                return labels, largest_before, volumes[best]
-            for neighbour in row:
-                if not queued[neighbour] and labels[neighbour] != best:
-                    queue[tail % count], queued[neighbour] = neighbour, True
-                    tail += 1
+                return labels.astype(np.int64), largest_before, volumes[best]
+            for entry in range(start, end):
+                neighbour = neighbours[entry]
+                woken = (not queued[neighbour]) & (labels[neighbour] != best)
+                queue[tail & last] = neighbour
+                queued[neighbour] |= woken
+                tail += np.uint64(woken)
         allowed *= 2
+    return labels.astype(np.int64), largest_before, volumes.max()

@@ -8,7 +8,9 @@ import heapq
 
 import numpy as np
 
-from fluidspark.jit import kernel
+from fluidspark.jit import kernel, prefetch
+
+_AHEAD = 16
 
 
 @kernel
@@ -43,9 +45,11 @@ def _weight_between(
         one, other = other, one
     total = 0.0
     for vertex in sequence[one[0] : one[1]]:
-        for entry in range(offsets[vertex], offsets[vertex + 1]):
-            if other[0] <= positions[neighbours[entry]] < other[1]:
-                total += 1.0 if weights is None else weights[entry]
+        for entry in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
+            position = positions[neighbours[entry]]
+            total += ((other[0] <= position) & (position < other[1])) * (
+                1.0 if weights is None else weights[entry]
+            )
     return total
 
 
@@ -74,6 +78,9 @@ def join_stretches(
     arrays = (sequence, positions, entries_before)
     heap = [(0.0, 0)]
     for first in range(count):
+        coming = offsets[sequence[min(first + _AHEAD, count - 1)]]
+        prefetch(neighbours, coming)
+        prefetch(neighbours, coming + 16)
         if ends[first]:
             stretch = (first, ends[first])
             internal[first] = _weight_between(offsets, neighbours, weights, *arrays, stretch, stretch)

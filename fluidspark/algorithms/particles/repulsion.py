@@ -1,10 +1,12 @@
 """The field of all particles on each: the sum of e^(-γr) along the unit vectors that point away from them.
 
 `exact_field` takes every pair. `tree_field` sorts the particles into a k-d tree, and lets a cell stand for its
-particles wherever the estimated error is a small share of the typical field.
+particles wherever the estimated error is a small share of the typical field. A sample of exact sums gives
+that field, and checks the result.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,8 @@ from fluidspark.jit import inline, kernel
 from fluidspark.threads import in_threads, thread_count
 
 _LEAF = 8
-_CELL_ERROR = 0.045  # of one cell, as a share of the typical field; the estimate is high, and errors cancel
+_CELL_ERROR = 0.035  # of one cell, as a share of the typical field; the estimate is high, and errors cancel
+_SAMPLE_ERROR, _TRIES = 0.015, 4  # the sum is taken again, more finely, while the sample is off by more
 THREADED_VERTICES = 1500
 
 
@@ -29,19 +32,24 @@ def tree_field(positions: np.ndarray, gamma: float) -> np.ndarray:
     points = positions.astype(np.float32, order="C")
     field, axes = np.empty_like(points), (0,) * points.shape[1]
     # The vertices come in random order, so the first few are a fair sample.
-    sampled = min(2 * BLOCK, len(points))
-    sum_pairs(axes, points, gamma, field, 0, sampled)
-    typical = float(np.sqrt(np.square(field[:sampled], dtype=float).sum() / sampled))
+    sample = np.empty_like(points[: 2 * BLOCK])
+    sum_pairs(axes, points, gamma, sample, 0, len(sample))
+    typical = _root_mean_square(sample)
     # In a compact cloud a few like-shaped cells would pass, and their errors would not cancel.
     tolerance = _CELL_ERROR * min(typical, math.sqrt(len(points)) / 2)
     width = max(_LEAF, 1 << (len(points) - 1).bit_length())
     order = _sort_into_cells(axes, points, width)
-    cells = _summarise_cells(axes, points, width // _LEAF)
-    in_threads(
-        lambda share: _sum_cells(axes, points, order, cells, gamma, tolerance, field, *share),
-        shares(len(points)),
-    )
+    tree = (axes, points, order, _summarise_cells(axes, points, width // _LEAF))
+    for _ in range(_TRIES):
+        in_threads(partial(_sum_cells, *tree, gamma, tolerance, field), shares(len(points)))
+        if _root_mean_square(field[: len(sample)] - sample) <= _SAMPLE_ERROR * typical:
+            break
+        tolerance /= 8
     return field
+
+
+def _root_mean_square(vectors: np.ndarray) -> float:
+    return math.sqrt(math.fsum(np.square(vectors, dtype=np.float64).flat) / len(vectors))
 
 
 def shares(count: int) -> list[tuple[int, int]]:
@@ -157,9 +165,9 @@ def _sum_cells(
     gamma: float,
     tolerance: float,
     field: np.ndarray,
-    first: int,
-    last: int,
+    share: tuple[int, int],
 ) -> None:
+    first, last = share
     dimensions, leaves = len(axes), len(cells) // 2
     block, box = np.empty((2 * dimensions, BLOCK), np.float32), np.empty((dimensions, 2))
     # The tree is walked breadth first and without branches, which would be mispredicted half the time.
