@@ -5,7 +5,6 @@ PATH. Spark brings its own pyspark. Pack on a machine with the executors' operat
 """
 
 import argparse
-import gzip
 import io
 import sys
 import tarfile
@@ -58,11 +57,8 @@ def files_to_pack(extras: list[str]) -> dict[str, Path]:
     return {name: path for name, path in files.items() if path.is_file()}
 
 
-def write_archive(target: Path, files: dict[str, Path], compress: bool) -> None:
-    with (
-        gzip.open(target, "wb", 1) if compress else target.open("wb") as stream,
-        tarfile.open(fileobj=stream, mode="w", dereference=True) as archive,
-    ):
+def write_archive(target: Path, files: dict[str, Path], level: int) -> None:
+    with tarfile.open(target, "w:gz", compresslevel=level, dereference=True) as archive:
         launcher = tarfile.TarInfo("bin/python")
         launcher.size, launcher.mode = len(LAUNCHER), 0o755
         archive.addfile(launcher, io.BytesIO(LAUNCHER.encode()))
@@ -80,15 +76,18 @@ def _readable_by_all(member: tarfile.TarInfo) -> tarfile.TarInfo:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/pack", description=__doc__)
     parser.add_argument(
-        "archive", type=Path, nargs="?", default="dist/environment.tar.gz", help="NAME.tar.gz or NAME.tar"
+        "archive", type=Path, nargs="?", default="dist/environment.tar.gz", help="NAME.tar.gz"
     )
     parser.add_argument(
         "--extra", action="append", default=[], choices=["baselines", "formats"], help="pack this extra too"
     )
+    parser.add_argument("--level", type=int, choices=range(10), default=1, help="of gzip (default: 1)")
     arguments = parser.parse_args()
     target = arguments.archive
-    if not target.name.endswith((".tar.gz", ".tgz", ".tar")):
-        parser.error("Spark unpacks an archive by its name: end it in .tar.gz, .tgz or .tar")
+    if not target.name.endswith((".tar.gz", ".tgz")):
+        parser.error(
+            "end the name in .tar.gz: from any other archive Spark unpacks bin/python as a plain file"
+        )
     try:
         files = files_to_pack(arguments.extra)
     except metadata.PackageNotFoundError as error:
@@ -96,7 +95,7 @@ def main() -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.partial")
     try:
-        write_archive(partial, files, compress=target.suffix != ".tar")
+        write_archive(partial, files, arguments.level)
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)

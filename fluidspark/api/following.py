@@ -18,6 +18,7 @@ from fluidspark.errors import InputError
 from fluidspark.io.edges import EdgeList
 from fluidspark.io.store import join
 from fluidspark.options import Options
+from fluidspark.options.tracking import WindowOptions
 from fluidspark.progress import Progress
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 @dataclass
 class Follower:
     options: Options
+    rules: WindowOptions
     session: "SparkSession | None"
     progress: Progress
     labels: dict[str, Table]  # of --init, --match and --truth
@@ -60,6 +62,7 @@ class Follower:
             summary["nmi"] = compare(on_engine(tables["partitions"], session), labels["truth"], session)[
                 "nmi"
             ]
+        summary["options"] = json.dumps(json.loads(summary["options"]) | self.rules.stored())
         summary["inputs"] = json.dumps(paths)
         self.history.add(window.snapshot, tables | {"run": record.run_table(record.finish(summary, inner))})
         self.progress.note(_describe(window, summary, count_events(tables["events"])))

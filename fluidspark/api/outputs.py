@@ -76,6 +76,8 @@ class Output:
         store, staging = self.store, self._held.staging
         for name, source in tables.items():
             table = source() if callable(source) else source
+            if name == "run" and is_arrow(table) and "vertices" in table.column_names:
+                results.check_complete(store, staging, sum(table["vertices"].to_pylist()))
             try:
                 write_table(store, staging, name, table)
             except OSError as error:

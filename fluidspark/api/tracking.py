@@ -98,7 +98,7 @@ class Tracker:
         with self._cut(None) as cut:
             largest = max(cut.windows, key=lambda window: window.rows)
             edges = cut.edges_of(largest)
-            plain = {field.name: field.default for field in fields(ReadOptions)} | dict.fromkeys(_LABEL_FILES)
+            plain: dict[str, Any] = vars(ReadOptions()) | dict.fromkeys(_LABEL_FILES)
             plain |= {"src": "src", "dst": "dst", "vertices": edges.vertices}
             plain["weight"] = "weight" if "weight" in edges.table.schema.names else None
             planned = plan(edges.table, replace(self.options, **plain), Progress(quiet=True))
@@ -191,7 +191,9 @@ class Tracker:
             history.keep(stored, kept if any(window.rows for window in known[:kept]) else 0)
             if kept:
                 self.progress.note(f"the first {kept:,} snapshots are kept from the earlier run")
-            follower = Follower(self.options, self.session, self.progress, labels, history, scratch)
+            follower = Follower(
+                self.options, self.rules, self.session, self.progress, labels, history, scratch
+            )
             for window in cut.windows[kept:]:
                 if window.rows:
                     paths = windows.paths_of(self.source, window if self.rules.snapshots else None)

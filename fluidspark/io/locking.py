@@ -21,6 +21,7 @@ LEASES = "leases"
 BEAT_SECONDS = 3.0
 SILENT_BEATS = 10  # a holder that misses this many is taken for dead
 
+_TRIES = 100
 _NO_FILE_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
@@ -48,9 +49,9 @@ class FileLock:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        while True:
+        for _ in range(_TRIES):
             # The last holder removes the file and its folder, perhaps between any two of these calls.
-            with contextlib.suppress(FileNotFoundError), contextlib.ExitStack() as undo:
+            with contextlib.suppress(FileNotFoundError, FileExistsError), contextlib.ExitStack() as undo:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
                 undo.callback(os.close, self._descriptor)
@@ -58,6 +59,7 @@ class FileLock:
                 if self._held():
                     undo.pop_all()
                     return
+        raise InputError(f"cannot make the folder {path.parent}: choose another -o")
 
     def _held(self) -> bool:
         try:

@@ -139,7 +139,7 @@ def holding(store: Store, folder: str) -> Iterator[HeldFolder]:
 def mend(store: Store, folder: str) -> None:
     """Bring back the earlier result, if a run died while it was replacing it."""
     if not store.exists(join(folder, SUCCESS)) and store.exists(join(folder, STATE, "journal")):
-        with contextlib.suppress(FolderBusy, PermissionError):
+        with contextlib.suppress(FolderBusy, OSError):  # a reader may have no right to write
             HeldFolder(store, folder).release(keep_work=True)
 
 

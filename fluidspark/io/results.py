@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from fluidspark.errors import InputError
+from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.io.store import Store, join
 from fluidspark.threads import in_threads
 
@@ -105,6 +105,17 @@ def write_arrow(store: Store, folder: str, name: str, table: "pa.Table") -> None
     in_threads(write, range(max(1, -(-table.num_rows // _ROWS_PER_FILE))))
 
 
+def check_complete(store: Store, folder: str, vertices: int) -> None:
+    """Spark does not notice when some executors wrote to a path on disks of their own."""
+    import pyarrow.parquet as pq
+
+    files = [store.local_path(file) for file in data_files(store, folder, "partitions")]
+    if files and all(files) and (rows := sum(pq.read_metadata(file).num_rows for file in files)) != vertices:
+        raise FluidsparkError(
+            f"only {rows:,} of {vertices:,} vertices reached the output: choose an -o that every machine shares"
+        )
+
+
 def data_files(store: Store, folder: str, name: str) -> list[str]:
     return [join(folder, name, file) for file in store.list(join(folder, name)) if is_data(file)]
 
@@ -119,9 +130,11 @@ def _read_file(store: Store, path: str) -> "pa.Table":
     import pyarrow as pa
     import pyarrow.parquet as pq
 
+    from fluidspark.io.arrays import buffer_reader
+
     data = store.read_bytes(path)
     try:
-        return pq.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit="us").read()
+        return pq.ParquetFile(buffer_reader(data), coerce_int96_timestamp_unit="us").read()
     except (pa.ArrowException, OSError):
         raise InputError(f"{path} is damaged: restore it, or run the job again with --overwrite") from None
 

@@ -28,6 +28,9 @@ class Span(NamedTuple):
     amount: Decimal
     unit: str
 
+    def __str__(self) -> str:
+        return f"{self.amount:f} {self.unit}".removesuffix(" number")
+
 
 def span(value: Any) -> Span:
     if isinstance(value, timedelta):
@@ -79,6 +82,10 @@ class WindowOptions:
         metavar="UNIT",
     )
     snapshots: bool = option(False, switch, "each input is one snapshot, in the order given")
+
+    def stored(self) -> dict[str, Any]:
+        """For the run table, in a form that parses again."""
+        return {name: str(value) if isinstance(value, Span) else value for name, value in vars(self).items()}
 
     def __post_init__(self) -> None:
         if self.snapshots:

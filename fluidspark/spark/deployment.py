@@ -37,7 +37,7 @@ def _ask_a_worker(session: "SparkSession", modules: list[str]) -> dict[str, str]
     """Each module's version on an executor, or "!" and why it does not load."""
 
     # Nested, so that it travels by value and runs where fluidspark is missing.
-    def probe(batches: Iterator[Any]) -> Iterator[Any]:
+    def probe(batches: Iterable[Any]) -> Iterator[Any]:
         from importlib import import_module
 
         import pyarrow as pa

@@ -1,6 +1,6 @@
 """Edges with ticks, on Spark. The workers read times with the local engine's code, so the two agree."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def tally_frame(frame: "DataFrame", borders: np.ndarray) -> np.ndarray:
-    def per_task(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    def per_task(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         prepare_worker()
         totals = np.zeros((2, len(borders) + 1), np.uint64)
         for batch in batches:

@@ -224,6 +224,12 @@ def test_bad_input_leaves_nothing_and_a_crash_leaves_its_scratch(tmp_path):
     assert not (folder / ".fluidspark").exists()
 
 
+def test_a_partition_that_lost_rows_is_not_published(tmp_path):
+    with pytest.raises(FluidsparkError, match="only 2 of 3"), publishing(tmp_path, False, None) as out:
+        out.commit({"partitions": pa.table({"id": [1, 2]}), "run": pa.table({"vertices": [3]})})
+    assert os.listdir(tmp_path) == []
+
+
 def test_a_newer_format_and_a_damaged_file_are_refused(tmp_path):
     with publishing(tmp_path / "newer", False, None) as out:
         out.commit({"run": pa.table({"format_version": [2]})})

@@ -131,6 +131,12 @@ def test_overlapping_windows_hold_their_own_rows(messages):
     sent = messages["sent"].dt.tz_localize("Asia/Tokyo")
     spans = result.snapshots[["start", "end"]].itertuples(index=False)
     assert result.snapshots["rows"].tolist() == [sent.between(*span, "left").sum() for span in spans]
+    stored = json.loads(result.summary["options"])
+    assert (stored["window"], stored["step"], stored["timezone"]) == (
+        "2 days",
+        "129600 seconds",
+        "Asia/Tokyo",
+    )
     assert result.snapshots["name"][1] == "2024-03-02 12:00:00 to 2024-03-04 12:00:00"
 
 
