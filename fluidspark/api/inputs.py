@@ -55,7 +55,7 @@ def load_edges(
 def load_labels(source: Any, session: "SparkSession | None", like: Table | None = None) -> Table:
     """Columns id and label, from a result, a file, a frame or a mapping.
 
-    The ids get the type of `like`'s first column, where that loses nothing.
+    A row with no label is left out. The ids get the type of `like`'s first column, where that loses nothing.
     """
     if comes_from(source, "fluidspark") and hasattr(source, "tables"):
         source = _last_snapshot(source.tables["partitions"])

@@ -55,8 +55,7 @@ def bad_value(role: str, value: object, choice: Choice, source: str, row: int | 
         if isinstance(value, int | float) and value < 0:
             problem = f"the weight {shown} is negative"
     else:
-        what = "a label" if role == "label" else "an id"
-        problem = f"{what} is {shown}" + ("" if value is None else ", which is not a whole number")
+        problem = f"an id is {shown}" + ("" if value is None else ", which is not a whole number")
     place = source if row is None else f"{source}, row {row + 1}"
     mend = "mend the row" if "label" in choice.places else "mend the row, or pass --skip-bad-rows"
     return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{mend}")
@@ -85,7 +84,7 @@ def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -
         column = _weights(given) if role == "weight" else _ids(given, role, choice, source)
         if column is None:
             raise wrong_type(role, given.type, choice, source)
-        if column.null_count and not skip_bad_rows:
+        if column.null_count and not skip_bad_rows and role != "label":
             row = pc.indices_nonzero(column.is_null().combine_chunks())[0].as_py()
             raise bad_value(role, given[row].as_py(), choice, source, row)
         columns[role] = column

@@ -82,11 +82,11 @@ def conform(rows: DataFrame, choice: Choice, source: str, request: Request) -> t
             raise wrong_type(role, "binary", choice, source)
         if outsized and role != "label" and kind.simpleString() in _FLOAT_BITS:
             raise inexact_ids(role, choice, source, _FLOAT_BITS[kind.simpleString()])
-        if found[f"bad {role}"] is not None and not skip:
+        if found[f"bad {role}"] is not None and not skip and role != "label":
             raise bad_value(role, found[f"bad {role}"][0], choice, source)
         if role != "weight" and isinstance(kind, T.FractionalType) and not outsized:
             columns[role] = F.col(role).try_cast("bigint")
-    kept = rows.where(~any_bad) if skip else rows
+    kept = rows.where(~any_bad) if skip or "label" in bad else rows
     return kept.select([column.alias(role) for role, column in columns.items()]), found["bad"]
 
 

@@ -104,6 +104,8 @@ def test_graphs_bring_their_lone_vertices():
     [
         {0: 0, 1: 1},
         [0, 1],
+        [0, 1, np.nan],
+        "id,label\n0,0\n2,\n1,1\n",
         np.array([0.0, 1.0]),
         [{0}, {1}],
         pd.Series([0, 1]),

@@ -194,6 +194,8 @@ def test_files_that_only_spark_reaches(spark, write, tmp_path, as_if_remote):
 def test_labels_take_the_type_of_the_graph(spark):
     like = spark.sql("SELECT 1 AS id")
     assert rows_of(load_labels({"1": "a"}, spark, like)) == [(1, "a")]
+    frame = spark.sql("SELECT * FROM VALUES (1, 'a'), (2, NULL) AS t(id, label)")
+    assert rows_of(load_labels(frame, spark, like)) == [(1, "a")]
     assert rows_of(load_labels({"01": 2.0}, spark, like)) == [("01", 2)]
 
 

@@ -147,8 +147,10 @@ class Parser(ABC):
                     if self.checked:
                         return self.refuse(str(error), text)
                     row.append(math.nan if cell else None)
-            elif not cell and self.checked and name in _KEYS:
-                return self.refuse("the label is missing" if name == "label" else "an id is missing", text)
+            elif not cell and name == "label":
+                return
+            elif not cell and self.checked and name in ID_ROLES:
+                return self.refuse("an id is missing", text)
             else:
                 row.append(cell or None)
         rows.append(row)
