@@ -38,7 +38,8 @@ def sizes_figure(communities: Communities, palette: Palette, wide: bool) -> Mark
             bar.set_url(canvas.tip(f"community {row['community']}, {size}", row["community"]))
         step = -(-len(rows) * max(len(str(number)) for number in [10, *numbers]) // 32)
         axes.set_xticks(range(0, len(rows), step), [str(number) for number in numbers[::step]])
-        axes.set_xlabel("community")
+        spare = max(0, 5 - len(rows)) / 2
+        axes.set(xlabel="community", xlim=(-0.7 - spare, len(rows) - 0.3 + spare))
         count_ticks(axes.yaxis)
     else:
         sizes, counts = np.array(sorted(communities.sizes.items(), reverse=True)).T
@@ -119,17 +120,18 @@ def growth_figure(growth: pa.Table, labels: np.ndarray, palette: Palette) -> Mar
     (axes,) = canvas.axes()
     positions, balances = growth["position"].to_numpy(), growth["R"].to_numpy()
     first, second = (np.diff(growth[stage].to_numpy()) != 0 for stage in ("stage1", "stage2"))
+    top = 1.08 if first.sum() <= 40 else -1.03  # many cuts would hide the curve, so they become ticks
     for cuts, name, style in (
         (second, "cut", {"color": INK, "lw": 0.8}),
         (first & ~second, "cut undone in stage 2", {"color": MUTED, "lw": 0.7, "linestyle": ":"}),
     ):
         if cuts.any():
-            axes.vlines(positions[1:][cuts] - 0.5, -1.08, 1.08, label=name, zorder=1, **style)
+            axes.vlines(positions[1:][cuts] - 0.5, -1.16, top, label=name, zorder=1, **style)
     axes.plot(positions, balances, color=GREY, lw=0.8, zorder=2)
     size = float(np.clip(3500 / len(positions), 5, 28))
     axes.scatter(positions, balances, s=size, c=[palette[label] for label in labels], lw=0, zorder=3)
     axes.set(
-        xlabel="order of arrival", ylabel="R", ylim=(-1.08, 1.08), yticks=[-1, -0.5, 0, 0.5, 1], xmargin=0.01
+        xlabel="order of arrival", ylabel="R", ylim=(-1.16, 1.08), yticks=[-1, -0.5, 0, 0.5, 1], xmargin=0.01
     )
     count_ticks(axes.xaxis)
     if first.any():

@@ -80,7 +80,7 @@ def _squared_distances(places: np.ndarray) -> np.ndarray:
 
 
 def _fit(places: np.ndarray, radii: np.ndarray, frame: tuple[float, float]) -> np.ndarray:
-    room = np.array(frame) - 2 * (radii.max() + _GAP)
+    room = np.array(frame) - 2 * (np.quantile(radii, 0.8) + _GAP)
     scales = room / np.maximum(np.ptp(places, axis=0), 1e-6)
     scales = np.minimum(scales, 2.2 * scales.min())  # a little stretching fills the frame; more would mislead
     fitted: np.ndarray = (places - (places.min(axis=0) + places.max(axis=0)) / 2) * scales

@@ -109,7 +109,7 @@ def rho_figure(rho: np.ndarray, rows: list[Row]) -> Markup:
     (axes,) = canvas.axes()
     # The diagonal is far larger than the rest, and would leave it all one shade.
     between = np.ma.masked_invalid(np.where(np.eye(count, dtype=bool), np.nan, rho))
-    reach = float(np.abs(between).filled(0).max()) or 1.0
+    reach = float(np.abs(between.filled(0)).max()) or 1.0
     shades = LinearSegmentedColormap.from_list("rho", ["#6f9de8", "#f7f8fa", "#e8684f"])
     edges, numbers = np.arange(count + 1) - 0.5, [str(row["community"]) for row in rows]
     cells = axes.pcolormesh(

@@ -29,7 +29,11 @@ function search() {
   const query = fold(filter.value.trim());
   // Of numbers only the whole one counts, or 7 would find 17 and 170.
   const numeric = /^-?\d+$/.test(query);
-  const matches = (name) => (numeric && /^-?\d+$/.test(name) ? name === query : name.includes(query));
+  const matches = (name) => {
+    if (numeric && /^-?\d+$/.test(name)) return name === query;
+    const [start, end] = name.split("...");  // a long name has lost its middle
+    return name.includes(query) || (Boolean(end) && query.startsWith(start) && query.endsWith(end));
+  };
   let shown = 0;
   for (const { row, number, members } of listed) {
     for (const [chip, name] of members) chip.classList.toggle("match", query !== "" && matches(name));

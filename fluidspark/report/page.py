@@ -249,6 +249,8 @@ class _Page:
                 if run["unsettled"]
                 else "."
             )
+            if len(steps) < run["supersteps"]:
+                caption += f" The run has counts for {len(steps):,} of them."
             yield Card("convergence", "Convergence", caption, charts.convergence_figure(steps))
 
     def _time(self, wide: bool) -> Card:

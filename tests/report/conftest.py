@@ -1,6 +1,6 @@
 import pytest
 
-from tests.report.results import AWKWARD, LES_MISERABLES, cliques, detect, run, write_edges
+from tests.report.results import AWKWARD, LES_MISERABLES, LONG_NAME, cliques, detect, run, write_edges
 
 
 @pytest.fixture(scope="session")
@@ -12,7 +12,7 @@ def novel(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def awkward(tmp_path_factory):
-    rows = cliques(AWKWARD[:12], AWKWARD[12:], ["a", "b", "c", "d"])
+    rows = cliques(AWKWARD[:12], AWKWARD[12:], ["a", "b", "c", LONG_NAME])
     folder = tmp_path_factory.mktemp("awkward")
     return detect(folder, rows, "--src", "source", "--dst", "target")
 

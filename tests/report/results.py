@@ -24,6 +24,7 @@ MARKUP = [
 ]
 HARMLESS = ["-5", "007", "+49", "1e3", "O'Brien", "a,b", "Zoë", "東京"]
 AWKWARD = [*FORMULAS, *MARKUP, *HARMLESS]
+LONG_NAME = "Jean Valjean, also Madeleine, Ultime Fauchelevent, Leblanc and Urbain Fabre"
 
 
 def run(*words):

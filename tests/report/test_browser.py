@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.report.results import AWKWARD, page_of, table
+from tests.report.results import AWKWARD, LONG_NAME, page_of, table
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
@@ -73,6 +73,8 @@ def test_names_stay_text(browser, awkward):
         assert page.locator("img, main b").count() == 0
         page.fill("#filter", "<script>")
         assert page.locator(".match").all_inner_texts() == ["<script>alert(1)</script>"]
+        page.fill("#filter", LONG_NAME)
+        assert page.inner_text(".match") == "Jean Valjean, also Madeleine, Ul…nd Urbain Fabre"
 
 
 def test_a_tracked_run_on_a_phone(browser, tracked):
