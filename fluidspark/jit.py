@@ -132,7 +132,9 @@ class _KernelCache(NullCache):
             if compiled.library.has_dynamic_globals:
                 return
             path = self._path(signature, compiled.codegen)
-            payload = serialize.dumps(compiled._reduce())
+            *parts, environments = compiled._reduce()
+            # Those of numba's own helpers are empty, and loading them would import half its compiler.
+            payload = serialize.dumps((*parts, tuple(each for each in environments if each.consts)))
             partial = path.with_name(f".{uuid.uuid4().hex}")
             try:
                 partial.write_bytes(_digest(payload) + payload)

@@ -15,6 +15,7 @@ import json
 from typing import Any
 
 from fluidspark.cli.flags import add_flags, given_options
+from fluidspark.cli.startup import importing
 from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.options.fields import parse_options
@@ -41,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not output.output and not output.dry_run:
         raise InputError("give the folder to write to: -o OUT")
     progress = Progress(given.get("quiet") is True)
-    with progress.phase("startup", announce=False):
+    with progress.phase("startup", announce=False), importing():
         from fluidspark.api.settings import make_options
 
         options = make_options(given)

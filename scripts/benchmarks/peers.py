@@ -199,11 +199,8 @@ def main() -> None:
             1e-6 * ours.run.told["edges"] / seconds
             for seconds in (rows["gather-only"].detect / peer_scripts.ROUNDS, ours.supersteps[2])
         )
-        print(
-            "Million edges a second on P10: {:.0f} for a loop that only gathers labels, {:.0f} for a full FluidC sweep.".format(
-                *rates
-            )
-        )
+        header = ["million edges a second on P10: a loop that only gathers labels", "a full FluidC sweep"]
+        print_table(header, [[f"{rate:.0f}" for rate in rates]])
 
 
 if __name__ == "__main__":

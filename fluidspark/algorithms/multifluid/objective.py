@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.arrays import rounded
+from fluidspark.arrays import rank, rounded
 
 
 class Objective(NamedTuple):
@@ -119,7 +119,7 @@ Judge = Modularity | Likelihood
 
 
 def log_factorials(values: np.ndarray) -> np.ndarray:
-    distinct, codes = np.unique(values, return_inverse=True)
+    distinct, codes = rank(values.astype(np.int64))
     return np.array([math.lgamma(value + 1) for value in distinct.tolist()])[codes]
 
 
