@@ -7,7 +7,7 @@ open, so after a flood we try orders in which small communities recruit first.
 
 import numpy as np
 
-from fluidspark.algorithms.fluidc import modularity
+from fluidspark.algorithms.judging import fit_of
 from fluidspark.chance import shuffle
 from fluidspark.graph import Graph
 from fluidspark.jit import kernel, prefetch
@@ -28,8 +28,8 @@ def reclassify(graph: Graph, strengths: np.ndarray, sequence: np.ndarray, joined
         shuffle(order, attempt)
         cautious, _, largest = _settle(*graph, strengths, joined, order, float(strengths.mean()), flood)
         if largest <= flood:
-            # Some graphs do have a giant community.
-            return max(labels, cautious, key=lambda candidate: modularity(graph, candidate))
+            # Some graphs do have a giant community. Modularity would rather cut it up, even at random.
+            return min(labels, cautious, key=lambda candidate: fit_of(graph, candidate).description_length())
     return labels
 
 

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.objective import Fit
+from fluidspark.algorithms.judging import fit_of
 from fluidspark.algorithms.particles.dynamics import Rest
 from fluidspark.arrays import rank_pairs
 from fluidspark.graph import Graph
-from fluidspark.subgraphs import internal_sums
 
 _FACTOR = 1.5
 _UPHEAVAL = 0.05  # of the vertices
@@ -37,9 +36,7 @@ class Run:
         """Modularity and description length."""
         if self.communities == 1:
             return 0.0, 0.0
-        amounts = (None, self.graph.strengths(), internal_sums(self.graph, self.labels)[1])
-        sizes, volumes, internal = (np.bincount(self.labels, each) for each in amounts)
-        fit = Fit(sizes, volumes, internal, self.graph.edges)
+        fit = fit_of(self.graph, self.labels)
         return fit.modularity(), fit.description_length()
 
     @property

@@ -144,26 +144,29 @@ def _add_edges(
 ) -> None:
     """The net forces: neighbours attract, and their share of the all-pairs field `pushes` is taken back."""
     positions, pull, push = swarm.positions, np.empty(len(axes)), np.empty(len(axes))
+    base, entries = np.uint64(offsets[first]), offsets[last] - offsets[first]
+    # In three passes, so that the one with the roots and divisions can be vectorised.
+    nearness, fading = np.empty(entries, np.float32), np.empty(entries, np.float32)
     for vertex in range(np.uint64(first), np.uint64(last)):
-        strength = 0.0
-        for axis in range(len(axes)):
-            pull[axis], push[axis] = 0.0, pushes[vertex, axis]
         for entry in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + np.uint64(1)])):
-            other, square = neighbours[entry], 0.0
+            square = 0.0
             for axis in range(len(axes)):
-                gap = positions[other, axis] - positions[vertex, axis]
+                gap = positions[neighbours[entry], axis] - positions[vertex, axis]
                 square += gap * gap
-            distance = max(np.sqrt(square), NEAREST)
-            weight, fading, nearness = (
-                1.0 if weights is None else weights[entry],
-                decay(law.gamma * distance),
-                1 / distance,
-            )
-            strength += weight
-            for axis in range(len(axes)):
-                towards = (positions[other, axis] - positions[vertex, axis]) * nearness
-                pull[axis] += weight * towards
-                push[axis] += fading * towards
+            nearness[entry - base] = square
+    for entry in range(entries):
+        distance = max(np.sqrt(nearness[entry]), np.float32(NEAREST))
+        nearness[entry], fading[entry] = np.float32(1) / distance, decay(law.gamma * distance)
+    for vertex in range(np.uint64(first), np.uint64(last)):
+        start, end = np.uint64(offsets[vertex]), np.uint64(offsets[vertex + np.uint64(1)])
+        strength = float(end - start) if weights is None else weights[start:end].sum()
+        for axis in range(len(axes)):
+            pulled, pushed, here = 0.0, np.float64(pushes[vertex, axis]), positions[vertex, axis]
+            for entry in range(start, end):
+                towards = (positions[neighbours[entry], axis] - here) * nearness[entry - base]
+                pulled += towards if weights is None else weights[entry] * towards
+                pushed += fading[entry - base] * towards
+            pull[axis], push[axis] = pulled, pushed
         square, strength = 0.0, strength or 1.0
         for axis in range(len(axes)):
             swarm.forces[vertex, axis] = (law.alpha * pull[axis] + law.beta * push[axis]) / strength

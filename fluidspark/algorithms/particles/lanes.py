@@ -111,13 +111,12 @@ add_particle, add_cell = _adder(0), _adder(2)
 
 @inline
 def decay(x: float) -> float:
-    """e^-x for one x >= 0, by the same series."""
-    exponent, growth = min(x, _LIMIT) / 8, 0.0
-    for coefficient in _SERIES:
-        growth = growth * exponent + coefficient
-    for _ in range(3):
-        growth *= growth
-    return 1 / growth
+    """e^-x for one x >= 0, by the same series, with no loop to keep the caller's from being vectorised."""
+    y, (a, b, c, d, e, f, g) = min(x, _LIMIT) / 8, _SERIES
+    growth = (((((a * y + b) * y + c) * y + d) * y + e) * y + f) * y + g
+    growth *= growth
+    growth *= growth
+    return 1 / (growth * growth)
 
 
 @inline

@@ -15,7 +15,7 @@ from fluidspark.chance import draw
 from fluidspark.jit import inline, kernel
 from fluidspark.threads import in_threads, thread_count
 
-_LEAF = 8
+_LEAF = 4
 _CELL_ERROR = 0.035  # of one cell, as a share of the typical field; the estimate is high, and errors cancel
 _SAMPLE_ERROR, _TRIES = 0.015, 4  # the sum is taken again, more finely, while the sample is off by more
 THREADED_VERTICES = 1500
@@ -38,7 +38,10 @@ def tree_field(positions: np.ndarray, gamma: float) -> np.ndarray:
     # In a compact cloud a few like-shaped cells would pass, and their errors would not cancel.
     tolerance = _CELL_ERROR * min(typical, math.sqrt(len(points)) / 2)
     width = max(_LEAF, 1 << (len(points) - 1).bit_length())
-    order = _sort_into_cells(axes, points, width)
+    order, part = np.arange(len(points)), max(width // 4, _LEAF)
+    _sort_into_cells(axes, points, order, width, part)
+    parts = [slice(first, first + part) for first in range(0, len(points), part)]
+    in_threads(lambda rows: _sort_into_cells(axes, points[rows], order[rows], part, _LEAF), parts)
     tree = (axes, points, order, _summarise_cells(axes, points, width // _LEAF))
     for _ in range(_TRIES):
         in_threads(partial(_sum_cells, *tree, gamma, tolerance, field), shares(len(points)))
@@ -73,11 +76,11 @@ def sum_pairs(axes: Axes, points: np.ndarray, gamma: float, field: np.ndarray, f
 
 
 @kernel
-def _sort_into_cells(axes: Axes, points: np.ndarray, width: int) -> np.ndarray:
-    """Reorder the points so that each aligned run of 2^k is a cell, and return where each came from."""
-    order, keys = np.arange(len(points)), np.empty(len(points), np.int64)
-    spare_points, spare_order, run = np.empty_like(points), np.empty_like(order), width
-    while run > _LEAF:
+def _sort_into_cells(axes: Axes, points: np.ndarray, order: np.ndarray, run: int, least: int) -> None:
+    """Reorder `points` and `order` alike, halving each aligned `run` into cells until they are `least` long."""
+    keys = np.empty(len(points), np.int64)
+    spare_points, spare_order = np.empty_like(points), np.empty_like(order)
+    while run > least:
         for first in range(0, len(points) - run // 2, run):
             count = min(run, len(points) - first)
             _key_by_widest_axis(axes, points, first, count, keys)
@@ -92,7 +95,6 @@ def _sort_into_cells(axes: Axes, points: np.ndarray, width: int) -> np.ndarray:
                 for axis in range(len(axes)):
                     points[np.uint64(first) + place, axis] = spare_points[place, axis]
         run //= 2
-    return order
 
 
 @inline
