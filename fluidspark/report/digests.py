@@ -31,7 +31,12 @@ class Communities:
             return self.largest[:count]
         named = {link[end] for link in self.links for end in ("source", "target")}
         edge = self.largest[LINKED]["size"]
-        return [row for row in self.largest if row["size"] > edge or row["community"] in named][:count]
+        known = [
+            row
+            for row in self.largest
+            if row["size"] > edge or row["community"] in named or not row["external_edges"]
+        ]
+        return known[:count] or self.largest[:1]
 
 
 def read_communities(result: StoredResult, count: int) -> Communities:

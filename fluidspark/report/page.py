@@ -153,7 +153,7 @@ class _Page:
             )
             caption += f" Communities beyond the {MAPPED} largest are grey." * (count > MAPPED)
             return Card("graph", "The graph", caption, maps.graph_figure(network, self.palette), wide=True)
-        rows = self.communities.linked(MAPPED) or self.communities.largest[:MAPPED]
+        rows = self.communities.linked(MAPPED)
         share = sum(row["size"] for row in rows) / self.run["vertices"]
         caption = f"The {len(rows)} largest of {count:,} communities, with {share:.1%} of the vertices. " * (
             len(rows) < count

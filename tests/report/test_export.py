@@ -152,6 +152,12 @@ def test_the_graph_of_communities_needs_no_edges(tmp_path, capsys):
     assert sorted(graph.edges(data="weight")) == [("0", "1", 1), ("1", "2", 1)]
 
 
+def test_the_graph_of_many_equal_communities_is_cut_short(tmp_path, capsys):
+    out = detect(tmp_path, [(vertex, vertex) for vertex in range(300)])
+    assert len(nx.read_graphml(exported(out, tmp_path / "out.graphml", "--table", "communities"))) == 200
+    assert "only its 200 largest" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
