@@ -77,11 +77,11 @@ def test_planted_communities_are_found():
     planted = lfr(vertices=2000, mixing=0.4, max_degree=50, min_community=10, max_community=50)
     assert nmi(planted.truth, natural.detect(Component(planted.graph()), Options()).labels) > 0.98
     recovered = 0
-    for vertex in range(30):
+    for vertex in range(100):
         found = set(fluidspark.natural_community(planted.pairs(), vertex)["id"])
         own = set(np.flatnonzero(planted.truth == planted.truth[vertex]))
         recovered += len(found & own) > 0.9 * len(found | own)
-    assert recovered >= 28
+    assert recovered >= 90
 
 
 def test_a_cover_that_would_be_quadratic_is_refused(monkeypatch):

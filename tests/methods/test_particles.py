@@ -1,5 +1,7 @@
 """The particle method against the paper's benchmarks, and its warm start."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,6 +46,13 @@ def test_lfr_with_small_communities(beta, seed):
     planted = small_communities(1000, 0.5, seed)
     found = settled(planted.graph(), beta=beta, seed=seed)
     assert found.converged and nmi(planted.truth, found.labels) >= 0.90
+
+
+def test_weak_evidence_does_not_leave_a_token_split():
+    summary = fluidspark.detect(
+        Path(__file__).parents[2] / "docs/examples/les-miserables.csv", "particles"
+    ).summary
+    assert summary["converged"] and summary["modularity"] > 0.35
 
 
 def test_the_search_goes_down_to_large_communities():

@@ -46,8 +46,13 @@ class Run:
 
     @property
     def cost(self) -> tuple[bool, float]:
-        """Any real split comes before none. Rounding must not break a tie."""
-        return self.is_trivial, round(self.scores[1], 6)
+        """Any real split comes before none. Rounding must not break a tie.
+
+        A description longer than one community's is shortest for the split that does least, so there the
+        excess is set against the modularity that it buys.
+        """
+        modularity, length = self.scores
+        return self.is_trivial, round(length if length <= 0 or self.is_trivial else length / modularity, 6)
 
 
 def first_guess(vertices: int, alpha: float) -> float:

@@ -29,6 +29,7 @@ EXACT_VERTICES = 2000  # `--repulsion auto` takes all pairs up to here
 _AVERAGING = 0.1  # the weight of the newest step in a moving average
 _LONGEST_STEP = 2.0  # times α. Uncapped, the first step would throw a large graph thousands of units apart
 _THRESHOLD_VERTICES = 100  # the stop threshold is for a sum over this many particles, and grows with more
+_LAGS = (1, 10)  # supersteps over which a change is measured; the longer sees through a dense cloud's noise
 _MOVED = 0.1  # a particle counts as moved if its average position shifts this far in a superstep
 _LIGHTEST = 1e-6  # of the mean weight: an edge of no weight still holds its ends together
 
@@ -93,8 +94,9 @@ def come_to_rest(
     tree, axes = uses_tree(graph.vertices, options), (0,) * positions.shape[1]
     threshold = STEPS * options.stop_threshold * max(1, graph.vertices / _THRESHOLD_VERTICES)
     rest, average, marks = Rest(swarm.centres), 0.0, swarm.centres.copy()
+    averages: list[float] = []
     for first in range(0, STEPS * options.max_supersteps, STEPS):
-        start, before = time.perf_counter(), average
+        start = time.perf_counter()
         if tree or graph.vertices >= THREADED_VERTICES:
             for step in range(first, first + STEPS):
                 find_forces(graph, swarm, law, tree)
@@ -104,7 +106,10 @@ def come_to_rest(
         moved = _count_moved(swarm.centres, marks)
         rest.history.append((moved, time.perf_counter() - start))
         watch(moved)
-        rest.converged = first > 0 and abs(average - before) < threshold
+        rest.converged = any(
+            abs(average - averages[-lag]) < lag * threshold for lag in _LAGS if lag <= len(averages)
+        )
+        averages.append(average)
         if rest.converged:
             break
     return rest
