@@ -7,6 +7,7 @@ import sys
 import tarfile
 from collections import Counter
 from contextlib import contextmanager
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -44,13 +45,16 @@ def site(tmp_path_factory):
         check=True,
     )
     with tarfile.open(folder / "environment.tar.gz") as archive:
-        archive.extractall(folder / "bare", filter="data")
-    shutil.rmtree(folder / "bare/lib/fluidspark")
+        archive.extract(archive.next(), folder / "bare", filter="data")  # the launcher
+    (folder / "bare/lib").mkdir()
+    for library in Path(pd.__file__).parents[1].iterdir():
+        if "spark" not in library.name:
+            (folder / "bare/lib" / library.name).symlink_to(library)
     probe = [folder / "bare/bin/python", "-c", "import numba; import fluidspark"]
     failure = subprocess.run(probe, env=clean_environment(), cwd=folder, capture_output=True, check=False)
     assert b"No module named 'fluidspark'" in failure.stderr
     yield folder
-    for large in ("bare", "one", "two", "spill"):
+    for large in ("one", "two", "spill"):
         shutil.rmtree(folder / large, ignore_errors=True)
     (folder / "environment.tar.gz").unlink()
 
