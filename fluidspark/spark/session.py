@@ -7,7 +7,7 @@ import subprocess
 import sys
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fluidspark.errors import InputError
 from fluidspark.machine import memory_bytes, under_spark_submit
@@ -33,18 +33,19 @@ def get_session(options: RunOptions) -> "SparkSession":
         _check_settings_hold(active, options)
         return active
     builder = SparkSession.builder
+    given: dict[str, Any] = dict(options.conf)
     if options.remote:
-        return builder.remote(options.remote).config(map=dict(options.conf)).getOrCreate()
-    settings = {STARTED_HERE: "true"}
+        return builder.remote(options.remote).config(map=given).getOrCreate()
+    settings: dict[str, Any] = {STARTED_HERE: "true"}
     if options.master:
         settings["spark.master"] = options.master
     if under_spark_submit():
         settings |= _quiet_unless_configured()
-        return builder.config(map=settings | dict(options.conf)).getOrCreate()
+        return builder.config(map=settings | given).getOrCreate()
     check_java()
-    settings = _own_defaults(options.master or dict(options.conf).get("spark.master")) | settings
+    settings = _own_defaults(options.master or given.get("spark.master")) | settings
     with filtered_child_errors(), translated():
-        return builder.config(map=settings | dict(options.conf)).getOrCreate()
+        return builder.config(map=settings | given).getOrCreate()
 
 
 def _quiet_unless_configured() -> dict[str, str]:

@@ -166,3 +166,15 @@ def test_min_size_folds_into_the_best_linked_neighbour():
         run([*cliques, (30, 0, 2.0), (31, 10, 0.5), (32, 11, 0.5)], algorithm="lpa", min_size=4)
     )
     assert labels[30] == labels[0] != labels[10]
+
+
+@on_both_routes
+def test_weak_evidence_does_not_give_a_split_that_hardly_is_one(route):
+    rng = np.random.default_rng(0)
+    popularity = rng.pareto(1.5, 1500) + 0.1
+    noise = rng.choice(1500, (4000, 2), p=popularity / popularity.sum()).tolist()
+    rows = [*map(tuple, noise), (noise[0][0], 2000), (2000, 2001), (2001, 2002), (2002, 2000)]
+    cold = run(rows, **route)
+    assert "weak" in cold.summary["notes"]
+    assert cold.summary["modularity"] >= 0.75 * run(rows, resolution=1, **route).summary["modularity"]
+    assert run(rows, init=cold, **route).partitions.equals(cold.partitions)

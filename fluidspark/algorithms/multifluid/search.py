@@ -31,6 +31,8 @@ WEAK = "the evidence for communities is weak: no split describes the edges bette
 _COLD_MARGIN = 0.25  # what a split or a merge must gain for each vertex that it parts or joins
 _WARM_MARGIN = 0.5  # more, so that communities do not flicker from run to run
 _SHORTER = 1e-4  # a description must be shorter by this share to lead the search further
+_NEAR_BEST = 0.8  # where evidence is weak: the share of the best modularity that a split must have
+_STILL_GOOD = 0.93  # and the share of a fresh split's modularity that a warm start must keep
 _HIGHEST_RESOLUTION = 2.0**20
 _MENDING_ROUNDS = 8
 _SETTLING_ROUNDS = 25
@@ -60,14 +62,7 @@ class Search:
     def run(self, initial: Partition | None) -> Answer:
         if not self.whole.fit.total:
             return Answer(self.whole)
-        answer = None if initial is None else self._from(initial)
-        answer = answer or self._afresh()
-        if (
-            answer.weak
-            and initial is not None
-            and self._length(initial.fit) <= self._length(answer.partition.fit)
-        ):
-            answer.partition = self.ground.connected(initial)
+        answer = (initial and self._from(initial)) or self._afresh(initial)
         if self.options.levels:
             chosen = [trial.value for trial in answer.trials if trial.chosen]
             values = sorted({*LEVELS, self.options.resolution or 1.0})
@@ -78,21 +73,20 @@ class Search:
         return answer
 
     def _from(self, initial: Partition) -> Answer | None:
-        answer = self._mend(initial, _WARM_MARGIN)
+        """The mended partition, unless the evidence for it is weak."""
+        answer = self._mend(initial, _WARM_MARGIN, self.options.resolution)
         return answer if self.options.resolution or self._length(answer.partition.fit) < 0 else None
 
-    def _afresh(self) -> Answer:
+    def _afresh(self, initial: Partition | None) -> Answer:
         resolution = self.options.resolution or self._choose_resolution()
         self._try([resolution])
-        best = self._tried[resolution]
         if not self.ground.thorough:
-            best = self._tried[resolution] = self._recut(best, resolution)
-        length = self._length(best.fit)
-        if self.options.resolution or length < 0:
-            answer = self._mend(best, _COLD_MARGIN)
+            self._tried[resolution] = self._recut(self._tried[resolution], resolution)
+        if self.options.resolution or self._length(self._tried[resolution].fit) < 0:
+            answer = self._mend(self._tried[resolution], _COLD_MARGIN, self.options.resolution)
         else:
-            worthwhile = length < math.inf and self._raises_modularity(best.fit)
-            answer = (self._from(best) or Answer(best, weak=True)) if worthwhile else Answer(self.whole)
+            resolution = self._least_weak()
+            answer = self._weak_answer(resolution, initial)
         answer.trials = [
             Trial(
                 "resolution",
@@ -105,6 +99,26 @@ class Search:
             for value, fit in sorted((value, partition.fit) for value, partition in self._tried.items())
         ]
         return answer
+
+    def _least_weak(self) -> float:
+        """Without evidence the shortest description is of a split that hardly is one; so modularity comes first."""
+        fits = {value: partition.fit for value, partition in self._tried.items()}
+        floor = _NEAR_BEST * max(0.0, *(fit.modularity() for fit in fits.values()))
+        return min(
+            fits, key=lambda value: (fits[value].modularity() < floor, self._length(fits[value]), value)
+        )
+
+    def _weak_answer(self, resolution: float, initial: Partition | None) -> Answer:
+        best = self._tried[resolution]
+        if self._length(best.fit) == math.inf or not self._raises_modularity(best.fit):
+            return Answer(self.whole)
+        answer = None if initial is None else self._mend(initial, _WARM_MARGIN, resolution)
+        if answer is None or answer.partition.fit.modularity() < _STILL_GOOD * best.fit.modularity():
+            answer = self._mend(best, _COLD_MARGIN, resolution)
+        if len(answer.partition.fit.sizes) == len(self.whole.fit.sizes):
+            answer = Answer(best)
+        answer.weak = True
+        return self._from(answer.partition) or answer
 
     def _choose_resolution(self) -> float:
         """Powers of two, outwards from 1 for as long as descriptions get shorter."""
@@ -173,14 +187,14 @@ class Search:
         shares = np.round(sizes * 4 / math.sqrt(sizes.sum())).astype(np.int64)
         return np.minimum(fluid_counts(sizes), np.maximum(shares, 4))
 
-    def _judge(self, fit: Fit) -> Judge | None:
-        return self._modularity(self.options.resolution) if self.options.resolution else Likelihood.of(fit)
+    def _judge(self, fit: Fit, resolution: float | None) -> Judge | None:
+        return self._modularity(resolution) if resolution else Likelihood.of(fit)
 
-    def _mend(self, partition: Partition, margin: float) -> Answer:
+    def _mend(self, partition: Partition, margin: float, resolution: float | None) -> Answer:
         ground, key = self.ground, draw(self.key, 5)
-        partition, unsettled = self._settle(ground.connected(partition))
+        partition, unsettled = self._settle(ground.connected(partition), resolution)
         for _ in range(_MENDING_ROUNDS):
-            if (judge := self._judge(partition.fit)) is None:
+            if (judge := self._judge(partition.fit, resolution)) is None:
                 break
             mended, rules = partition, {"judge": judge, "margin": margin, "key": key}
             for fine in (True, False):
@@ -190,16 +204,16 @@ class Search:
                     ground.regroup(pieces, partial(split_communities, parents=parents, **rules))
                 )
             mended = ground.connected(ground.regroup(mended, partial(merge_communities, **rules)))
-            if mended.matches(partition) or self._judge(mended.fit) is None:
+            if mended.matches(partition) or self._judge(mended.fit, resolution) is None:
                 break
-            partition, unsettled = self._settle(mended)
+            partition, unsettled = self._settle(mended, resolution)
         return Answer(partition, unsettled)
 
-    def _settle(self, partition: Partition) -> tuple[Partition, int]:
+    def _settle(self, partition: Partition, resolution: float | None) -> tuple[Partition, int]:
         """Move vertices and estimate the densities again, until the one no longer changes the other."""
         allowed = int(self.options.tolerance * self.whole.fit.sizes.sum())
         for rounds_left in reversed(range(min(_SETTLING_ROUNDS, self.options.max_supersteps) + 1)):
-            if (judge := self._judge(partition.fit)) is None:
+            if (judge := self._judge(partition.fit, resolution)) is None:
                 return partition, 0
             objective = judge.objective(partition.fit)
             unsettled = self.ground.unsettled(partition, objective)
