@@ -74,6 +74,7 @@ def find(
     method = "fluidc" if name in (TRUE_K, ALL_K) else name
     if method == "fluidc":
         given["k"] = len(np.unique(graph.truth)) if name == TRUE_K else "auto"
+        given["restarts"] = 1  # as in the papers
         given["k_search"] = "full" if name == ALL_K else None
     options = parse_options(Options, {"algorithm": method, "seed": seed, **given})
     everyone = np.arange(graph.vertices)

@@ -162,7 +162,7 @@ def test_growth_scores_its_stages_and_the_users_graphs(experiment, data):
     assert medians.loc[("BENCH3", "louvain"), "rho_positive_share"] == 0
     robustness = tables["robustness"].set_index("graph")
     assert robustness.loc[["karate", "dolphins"], "starts"].tolist() == [33, 35]
-    assert robustness.loc["BENCH3", "median_nmi"] > robustness.loc["ER1k", "median_nmi"]
+    assert robustness.loc["BENCH3", "lowest_nmi"] > 0.8 > robustness.loc["ER1k", "lowest_nmi"]
 
 
 @pytest.mark.slow
