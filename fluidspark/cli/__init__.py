@@ -13,6 +13,7 @@ from typing import NoReturn
 
 from fluidspark import __version__
 from fluidspark.errors import FluidsparkError, InputError
+from fluidspark.machine import under_spark_submit
 from fluidspark.options.fields import nearest
 from fluidspark.secrets import redact
 
@@ -46,6 +47,10 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None, *, job: bool = False) -> int:
     """Run a command and return its exit status. A `job` always uses Spark."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if job and under_spark_submit():
+        from fluidspark.spark.noise import SubmitErrors
+
+        sys.stderr = SubmitErrors()
     try:
         _run(words, job)
     except (FluidsparkError, OSError, MemoryError) as error:

@@ -10,8 +10,8 @@ import argparse
 import json
 from typing import Any
 
-from fluidspark.cli.detect import _as_json, _plan_text
 from fluidspark.cli.flags import add_flags, given_options
+from fluidspark.cli.summaries import as_json, plan_text
 from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.options.output import OutputOptions
@@ -45,10 +45,10 @@ def run(arguments: argparse.Namespace) -> None:
     if output.dry_run:
         planned = tracker.plan()
         heading = "snapshots    {snapshots:,} ({empty:,} empty); the largest is {largest_snapshot}\n"
-        print(json.dumps(planned) if output.json else heading.format(**planned) + _plan_text(planned))
+        print(json.dumps(planned) if output.json else heading.format(**planned) + plan_text(planned))
     else:
         summary = tracker.run().summary
-        print(_as_json(summary) if output.json else _summary_text(summary, str(output.output)))
+        print(as_json(summary) if output.json else _summary_text(summary, str(output.output)))
 
 
 def _summary_text(summary: dict[str, Any], folder: str) -> str:

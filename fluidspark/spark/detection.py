@@ -96,7 +96,9 @@ def block_count(rows: int, session: "SparkSession") -> int:
     needed, useful = -(-rows // BLOCK_ROWS), max(2, rows // _LEAST_BLOCK_ROWS)
     if useful == 2:
         return 2
-    slots = session.range(2**16).select(sql.max(sql.spark_partition_id())).collect()[0][0] + 1
+    # A range has a partition for each core, and asking this way also works through Connect.
+    partitions = session.range(2**16).select(sql.spark_partition_id().alias("partition"))
+    slots = partitions.agg(sql.max("partition")).collect()[0][0] + 1
     return min(-(-needed // slots) * slots, useful)
 
 

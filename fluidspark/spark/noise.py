@@ -1,5 +1,6 @@
-"""Keeps the JVM's start-up chatter, which no log setting reaches, off standard error."""
+"""Keeps standard error for fluidspark's own words, and standard output for its summary, beside a JVM."""
 
+import io
 import os
 import re
 import sys
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 
 from fluidspark.secrets import redact
 
+# What the JVM says as it starts, which no log setting reaches.
 _CHATTER = re.compile(
     r"WARNING: (Using incubator|A terminally deprecated|sun\.misc\.Unsafe|Please consider reporting)"
     r"|Setting default log level|To adjust logging level"
@@ -42,3 +44,21 @@ def _pass_on(reading: int, target: int) -> None:
         for line in lines:
             if not _CHATTER.match(line):
                 shown.write(redact(line))
+
+
+class SubmitErrors(io.TextIOBase):
+    """spark-submit's standard error. It sends both of Python's own streams to its standard output."""
+
+    def __init__(self) -> None:
+        from pyspark import SparkContext
+
+        SparkContext._ensure_initialized()
+        self._stream = SparkContext._jvm.System.err  # type: ignore[union-attr]
+
+    def write(self, text: str) -> int:
+        data = text.encode(errors="replace")
+        try:
+            self._stream.write(data, 0, len(data))
+        except Exception:  # the JVM is gone
+            os.write(2, data)
+        return len(text)

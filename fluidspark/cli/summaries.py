@@ -1,0 +1,56 @@
+"""What `detect` and `track` print when they are done."""
+
+import json
+from typing import Any
+
+from fluidspark.secrets import redact
+
+
+def as_json(summary: dict[str, Any]) -> str:
+    nested = {name: json.loads(summary[name]) for name in ("options", "inputs", "notes")}
+    return json.dumps(summary | nested | {"started": summary["started"].isoformat()})
+
+
+def counted(number: int, one: str, many: str = "") -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def _graph_line(facts: dict[str, Any]) -> str:
+    sizes = [counted(facts["vertices"], "vertex", "vertices"), counted(facts["edges"], "edge")]
+    line = f"graph        {', '.join([*sizes, counted(facts['components'], 'component')])}"
+    kinds = {"self_loops": "self-loop", "duplicate_edges": "repeated edge", "skipped_rows": "bad row"}
+    dropped = [counted(facts[name], noun) for name, noun in kinds.items() if facts[name]]
+    return f"{line} ({', '.join(dropped)} set aside)" if dropped else line
+
+
+def summary_text(summary: dict[str, Any], folder: str) -> str:
+    state = "converged" if summary["converged"] else f"not converged ({summary['unsettled']:,} unsettled)"
+    if summary["supersteps"]:
+        state += f" after {counted(summary['supersteps'], 'superstep')}"
+    largest = counted(summary["largest_community"], "vertex", "vertices")
+    lines = [
+        _graph_line(summary),
+        f"communities  {summary['communities']:,}; the largest has {largest}",
+        f"modularity   {summary['modularity']:.4f}",
+        *([] if summary["nmi"] is None else [f"NMI          {summary['nmi']:.4f}"]),
+        f"run          {summary['algorithm']}, {summary['engine']} engine, {summary['route']} route, {state}",
+        f"written      {redact(folder)} in {summary['seconds']:.1f} s",
+    ]
+    return "\n".join(lines)
+
+
+def plan_text(planned: dict[str, Any]) -> str:
+    lines = [
+        _graph_line(planned),
+        f"largest      a component of {planned['largest_component']:,} vertices "
+        f"and {planned['largest_component_edges']:,} edges",
+        f"route        {planned['route']}, {planned['engine']} engine, {counted(planned['blocks'], 'block')}",
+        f"memory       about {planned['memory_bytes'] / 2**30:.1f} GiB "
+        + ("in this process" if planned["engine"] == "local" else "of Python memory for each executor core"),
+    ]
+    if planned["conf"]:
+        lines.append(
+            "ask for      " + " ".join(f"--conf {key}={value}" for key, value in planned["conf"].items())
+        )
+        lines.append(f"scratch      about {planned['scratch_bytes'] / 2**30:.1f} GiB")
+    return "\n".join(lines)
