@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from typing import TYPE_CHECKING, Any
 
 from fluidspark.errors import InputError
@@ -89,8 +90,9 @@ def _may_see_other_files(options: RunOptions) -> bool:
     """Whether a plain path may be on a cluster's or a server's file system."""
     if options.engine == "local":
         return False
-    configured = options.engine == "spark" and any(
-        name in os.environ for name in ("HADOOP_CONF_DIR", "SPARK_REMOTE")
+    configured = options.engine == "spark" and (
+        "pyspark" in sys.modules  # the caller may have a session with another default file system
+        or any(name in os.environ for name in ("HADOOP_CONF_DIR", "SPARK_REMOTE"))
     )
     default_changed = any(key.endswith("fs.defaultFS") for key, _ in options.conf)
     return bool(
