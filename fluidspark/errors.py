@@ -17,6 +17,10 @@ class InputError(FluidsparkError, ValueError):
     """Bad options or input. The command line exits with 2."""
 
 
+class EmptyInputError(InputError):
+    """An input with no rows at all, which `track` passes over."""
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.api.engines import is_list_of_names, paths_in, spark_frame
-from fluidspark.errors import InputError
+from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.io.columns import Request
 from fluidspark.io.edges import EdgeList
 from fluidspark.io.files import TABLE_PREFIX, list_files, local_path, table_format
@@ -120,9 +120,9 @@ def _pieces(
     if not may_be_empty and not any(_may_have_rows(piece.table) for piece in pieces):
         skipped = sum(piece.skipped_rows for piece in pieces)
         where = redact(", ".join(paths[:3])) or "the input"
-        raise InputError(
-            f"no {request.kind} in {where}" + (f": all {skipped:,} rows are bad" if skipped else "")
-        )
+        if skipped:
+            raise InputError(f"no {request.kind} in {where}: all {skipped:,} rows are bad")
+        raise EmptyInputError(f"no {request.kind} in {where}")
     return pieces
 
 

@@ -13,7 +13,7 @@ from fluidspark.api.inputs import load_edges
 from fluidspark.api.outputs import Table, is_arrow
 from fluidspark.engine import times
 from fluidspark.engine.windows import LocalTimeline, tally
-from fluidspark.errors import InputError
+from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.io.edges import EdgeList
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.tracking import WindowOptions
@@ -126,10 +126,8 @@ def cut_by_source(sources: list[Any], options: ReadOptions, session: "SparkSessi
 def _load_snapshot(source: Any, options: ReadOptions, session: "SparkSession | None") -> EdgeList | None:
     try:
         return load_edges(source, options, session)
-    except InputError as error:
-        if str(error).startswith("no edges in") and not str(error).endswith("rows are bad"):
-            return None
-        raise
+    except EmptyInputError:
+        return None
 
 
 def _with_one_id_type(lists: list[EdgeList]) -> list[EdgeList]:

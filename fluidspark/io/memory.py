@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.errors import InputError
+from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.io.arrays import from_numpy, from_strings
 from fluidspark.io.columns import Columns, Request, made_up_names
 from fluidspark.io.names import names_ends, names_vertex
@@ -164,7 +164,7 @@ def _from_mapping(mapping: Mapping[Any, Any], request: Request) -> Frame:
 
 def _from_items(items: list[Any], request: Request) -> Frame:
     if not items:
-        raise InputError(f"no {request.kind} in the input")
+        raise EmptyInputError(f"no {request.kind} in the input")
     if request.kind == "labels" and all(isinstance(item, Set) for item in items):  # as networkx gives them
         ids = [vertex for members in items for vertex in members]
         labels = np.repeat(np.arange(len(items)), [len(members) for members in items])

@@ -27,7 +27,7 @@ from tests.lake.servers import (
     wait_for,
 )
 
-pytestmark = [pytest.mark.spark, pytest.mark.slow, pytest.mark.xdist_group("cluster")]
+pytestmark = [pytest.mark.spark, pytest.mark.slow]
 
 PREGEL = {"k": 6, "max_task_edges": 0, "max_supersteps": 4}
 MID_RUN = 12  # saved steps; by then the supersteps have begun

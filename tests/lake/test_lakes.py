@@ -22,7 +22,7 @@ from tests.lake.elsewhere import inside, process
 from tests.lake.graphs import numbers, planted_edges, words
 from tests.lake.servers import ACCESS_KEY, LOOPBACK, QUICK_JVM, SECRET_KEY, free_port, s3_server
 
-pytestmark = [pytest.mark.spark, pytest.mark.slow, pytest.mark.xdist_group("lakes")]
+pytestmark = [pytest.mark.spark, pytest.mark.slow]
 
 PACKAGES = (
     "io.delta:delta-spark_4.1_2.13:4.1.0",

@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 from tests.report.results import AWKWARD, LONG_NAME, page_of, table
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
+pytestmark = [pytest.mark.slow]
 
 QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
