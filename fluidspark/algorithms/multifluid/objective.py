@@ -62,6 +62,11 @@ class Modularity(NamedTuple):
     scale: float  # the resolution over the total strength
     mean_weight: float
 
+    @property
+    def chance(self) -> float:
+        """The weight between two groups that is no reason to merge them, for each product of their volumes."""
+        return self.scale
+
     def objective(self, fit: Fit) -> Objective:
         return Objective(self.scale)
 
@@ -75,7 +80,6 @@ class Likelihood(NamedTuple):
     One resolution cannot suit both the largest and the smallest communities of a graph; this can.
     """
 
-    scale: float  # that of the one resolution that suits the partition best
     between: float  # the density between communities, as a multiple of chance
     total: float
     mean_weight: float
@@ -90,11 +94,12 @@ class Likelihood(NamedTuple):
         within, between = inside / expected, max(1 - inside, 0.5 / fit.edges) / (1 - expected)
         if within <= between:
             return None
-        scale = (within - between) / math.log(within / between) / fit.total
         naming = math.log(fit.sizes.mean() + 1) + math.log(fit.edges) / 2
-        return cls(
-            *rounded(np.array([scale, between, fit.total, fit.total / (2 * fit.edges), naming])).tolist()
-        )
+        return cls(*rounded(np.array([between, fit.total, fit.total / (2 * fit.edges), naming])).tolist())
+
+    @property
+    def chance(self) -> float:
+        return self.between / self.total
 
     def _contrasts(self, fit: Fit) -> np.ndarray:
         """Each community's density inside, over that between communities."""

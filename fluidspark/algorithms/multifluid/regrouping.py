@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from fluidspark.algorithms.multifluid.moves import Level, compact, move_nodes
-from fluidspark.algorithms.multifluid.objective import Judge, Likelihood, Modularity, Objective
-from fluidspark.arrays import least_by, sum_by
+from fluidspark.algorithms.multifluid.objective import Fit, Judge, Likelihood, Modularity, Objective
+from fluidspark.arrays import least_by, rounded, sum_by
 from fluidspark.chance import draw
 from fluidspark.subgraphs import inside_groups
 
 _GROUP_SWEEPS = 30
+_PAIRING_ROUNDS = 30
 _NOTHING = 1e-6  # a gain that is only rounding
 _LOCAL_RESOLUTION = 0.6  # under 1, so that a community's own noise is not offered as a split
 
@@ -63,14 +64,35 @@ def split_communities(
     )
 
 
-def merge_communities(communities: Level, judge: Judge, margin: float, key: int) -> np.ndarray:
-    """Merge nodes, where that gains `margin` for each vertex that joins a larger group."""
-    alone = compact(np.arange(communities.graph.vertices))
-    groups = merge_nodes(communities, Objective(judge.scale), key)
-    gains, parted = _gains_of_parting(communities, alone, groups, judge)
-    return compact(
-        np.where((-gains > margin * parted + _NOTHING)[groups], groups, alone + np.int64(len(gains)))
-    )
+def merge_communities(communities: Level, judge: Judge, margin: float) -> np.ndarray:
+    """Merge pairs that are each other's best choice, while that gains `margin` for each vertex of the smaller."""
+    labels = np.arange(communities.graph.vertices)
+    for _ in range(_PAIRING_ROUNDS):
+        firsts, seconds, gains = _gainful_pairs(communities, judge, margin)
+        if not len(gains):
+            break
+        places = np.argsort(np.lexsort((seconds, firsts, -rounded(gains))))
+        best = least_by(np.concatenate([firsts, seconds]), np.tile(places, 2), communities.graph.vertices)
+        mutual = (best[firsts] == places) & (best[seconds] == places)
+        merged = np.arange(communities.graph.vertices)
+        merged[seconds[mutual]] = firsts[mutual]
+        merged = compact(merged)
+        labels, communities = merged[labels], communities.contracted(merged)
+    return compact(labels)
+
+
+def _gainful_pairs(level: Level, judge: Judge, margin: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    firsts, (_, seconds, weights), volumes = level.graph.rows(), level.graph, level.strengths
+    assert weights is not None
+    hopeful = (firsts < seconds) & (weights > judge.chance * volumes[firsts] * volumes[seconds])
+    firsts, seconds, weights = firsts[hopeful], seconds[hopeful], weights[hopeful]
+    alone = Fit(level.sizes, volumes, level.inside, level.edges)
+    sizes, joint_volumes, inside = (amounts[firsts] + amounts[seconds] for amounts in alone[:3])
+    values = judge.values(alone)
+    gains = judge.values(Fit(sizes, joint_volumes, inside + 2 * weights, level.edges))
+    gains -= values[firsts] + values[seconds]
+    gainful = gains > margin * np.minimum(level.sizes[firsts], level.sizes[seconds]) + _NOTHING
+    return firsts[gainful], seconds[gainful], gains[gainful]
 
 
 def parents_of(pieces: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -196,12 +196,12 @@ class Search:
         for _ in range(_MENDING_ROUNDS):
             if (judge := self._judge(partition.fit, resolution)) is None:
                 break
-            mended, rules = partition, {"judge": judge, "margin": margin, "key": key}
+            mended, rules = partition, {"judge": judge, "margin": margin}
             for fine in (True, False):
                 pieces, parents = ground.cut(mended, self._counts(mended, fine), key)
                 pieces.history = mended.history
                 mended = ground.connected(
-                    ground.regroup(pieces, partial(split_communities, parents=parents, **rules))
+                    ground.regroup(pieces, partial(split_communities, parents=parents, key=key, **rules))
                 )
             mended = ground.connected(ground.regroup(mended, partial(merge_communities, **rules)))
             if mended.matches(partition) or self._judge(mended.fit, resolution) is None:
