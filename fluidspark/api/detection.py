@@ -101,6 +101,8 @@ def detect_source(
     if old is not None or truth is not None:
         with progress.phase("score"):
             result = _compare(result, options.match, truth, session)
+        if old is not None and not any(result._stored["events"]["overlap"].to_pylist()):
+            progress.warn("no community of --match survives, so all numbers are new: is it the right file?")
     result._stored["run"] = record.run_table(record.finish(result.summary, progress))
     return result
 
@@ -189,7 +191,7 @@ def _not_converged(facts: dict[str, Any], options: Options) -> str:
     state = f"not converged after {facts['supersteps']} supersteps"
     if facts["unsettled"]:
         state += f": {facts['unsettled']:,} of {facts['vertices']:,} vertices would still move"
-    return state if options.algorithm == "cdlp" else f"{state}; a higher cap gives it longer"
+    return state if options.algorithm == "cdlp" else f"{state}; raise --max-supersteps or --tolerance"
 
 
 def _compare(result: Result, old: Any, truth: Table | None, session: "SparkSession | None") -> Result:

@@ -131,6 +131,12 @@ def check_unix_times(earliest: int, latest: int, options: WindowOptions) -> None
     ends = [_as_day(tick / 10**6) for tick in (earliest, latest)]
     if options.time_unit == "auto" and all(end is not None and end.year < 2200 for end in ends):
         raise InputError(f"times such as {latest // 10**6} may be dates: add --time-unit yyyymmdd, or s")
+    for unit in (10**6, 10**8):  # 2024, and 202401
+        if options.time_unit == "auto" and 1000 <= earliest // unit <= latest // unit < 2200:
+            raise InputError(
+                f"times such as {latest // 10**6} may be years or months: "
+                "give --window as a bare number, or add --time-unit s"
+            )
 
 
 def first_start(earliest: Any, options: WindowOptions) -> Any:

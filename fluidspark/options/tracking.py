@@ -13,7 +13,7 @@ from fluidspark.options.fields import as_given, one_of, option, parse_options, s
 _UNITS = {
     ("",): ("number", 1),
     ("s", "sec", "second", "seconds"): ("seconds", 1),
-    ("m", "min", "minute", "minutes"): ("seconds", 60),
+    ("min", "minute", "minutes"): ("seconds", 60),
     ("h", "hour", "hours"): ("seconds", 3600),
     ("d", "day", "days"): ("days", 1),
     ("w", "week", "weeks"): ("days", 7),

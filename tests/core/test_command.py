@@ -168,3 +168,8 @@ def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path, capsys):
     )
     assert "1/100" in (shown := os.read(ours, 2**16).decode())
     assert "superstep 1" in shown
+
+
+def test_matching_a_stranger_warns(capsys):
+    fluidspark.detect(EXAMPLE, match={"x": 1, "y": 2})
+    assert "no community of --match survives" in capsys.readouterr().err

@@ -178,3 +178,18 @@ def test_weak_evidence_does_not_give_a_split_that_hardly_is_one(route):
     assert "weak" in cold.summary["notes"]
     assert cold.summary["modularity"] >= 0.75 * run(rows, resolution=1, **route).summary["modularity"]
     assert run(rows, init=cold, **route).partitions.equals(cold.partitions)
+
+
+@on_both_routes
+@pytest.mark.parametrize("resolution", [None, 1])
+def test_the_scale_of_the_weights_does_not_matter(route, resolution):
+    rows = [(a, b, 1.0 + (a + b) % 3) for a, b in ring_of_cliques(6, 6)]
+    tiny = [(a, b, weight * 2.0**-600) for a, b, weight in rows]
+    expected = labels_of(run(rows, resolution=resolution, **route))
+    assert len(set(expected.values())) == 6
+    assert labels_of(run(tiny, resolution=resolution, **route)) == expected
+
+
+def test_a_large_community_that_a_high_resolution_cuts_is_joined_again():
+    graph = lfr(vertices=60_000, mixing=0.12, seed=0)
+    assert run(graph.pairs()).summary["communities"] == len(set(graph.truth.tolist()))

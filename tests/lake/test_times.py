@@ -76,6 +76,9 @@ def test_a_doubtful_time_is_refused(column, given, complaint):
 def test_day_numbers_are_not_taken_for_seconds():
     with pytest.raises(InputError, match="yyyymmdd"):
         check_unix_times(20240101 * 10**6, 20240131 * 10**6, rules())
+    for first, last in ((2019, 2021), (201911, 202102)):
+        with pytest.raises(InputError, match="years or months"):
+            check_unix_times(first * 10**6, last * 10**6, rules("1y"))
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,10 @@ def _stays_whole(component: Component, options: Options) -> bool:
         (2 * graph.edges, 1) if graph.weights is None else (graph.weights.sum(), graph.weights.min())
     )
     # A cut into groups of volume v loses an edge for each group but one, and gains γ·(volume² − Σv²)/2M.
-    return bool((options.resolution or 1) * volume**2 <= 4 * lightest * component.graph_weight)
+    return bool(
+        (options.resolution or 1) * volume * (volume / (component.graph_weight or volume or 1))
+        <= 4 * lightest
+    )
 
 
 def _whole(vertices: np.ndarray, edges: np.ndarray, options: Options) -> np.ndarray:

@@ -71,7 +71,10 @@ class Modularity(NamedTuple):
         return Objective(self.scale)
 
     def values(self, fit: Fit) -> np.ndarray:
-        return (fit.internal - self.scale * fit.volumes**2) / (2 * self.mean_weight)
+        return (fit.internal - self.scale * fit.volumes * fit.volumes) / (2 * self.mean_weight)
+
+    def edge_values(self, fit: Fit) -> np.ndarray:
+        return self.values(fit)
 
 
 class Likelihood(NamedTuple):
@@ -115,9 +118,12 @@ class Likelihood(NamedTuple):
         )
 
     def values(self, fit: Fit) -> np.ndarray:
+        return self.edge_values(fit) + log_factorials(fit.sizes) - self.naming
+
+    def edge_values(self, fit: Fit) -> np.ndarray:
+        """What each community saves in describing the edges."""
         contrasts = self._contrasts(fit)
-        saved = fit.internal * (np.log(contrasts) - 1 + 1 / contrasts) / (2 * self.mean_weight)
-        return saved + log_factorials(fit.sizes) - self.naming
+        return fit.internal * (np.log(contrasts) - 1 + 1 / contrasts) / (2 * self.mean_weight)
 
 
 Judge = Modularity | Likelihood

@@ -88,10 +88,15 @@ def _gainful_pairs(level: Level, judge: Judge, margin: float) -> tuple[np.ndarra
     firsts, seconds, weights = firsts[hopeful], seconds[hopeful], weights[hopeful]
     alone = Fit(level.sizes, volumes, level.inside, level.edges)
     sizes, joint_volumes, inside = (amounts[firsts] + amounts[seconds] for amounts in alone[:3])
-    values = judge.values(alone)
-    gains = judge.values(Fit(sizes, joint_volumes, inside + 2 * weights, level.edges))
-    gains -= values[firsts] + values[seconds]
-    gainful = gains > margin * np.minimum(level.sizes[firsts], level.sizes[seconds]) + _NOTHING
+    together = Fit(sizes, joint_volumes, inside + 2 * weights, level.edges)
+    gains, edge_gains = (
+        value(together) - value(alone)[firsts] - value(alone)[seconds]
+        for value in (judge.values, judge.edge_values)
+    )
+    # Fewer communities are always cheaper to list, so the edges themselves must speak for a merge.
+    gainful = (edge_gains > 0) & (
+        gains > margin * np.minimum(level.sizes[firsts], level.sizes[seconds]) + _NOTHING
+    )
     return firsts[gainful], seconds[gainful], gains[gainful]
 
 
