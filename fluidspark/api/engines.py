@@ -5,10 +5,12 @@ import re
 import sys
 from typing import TYPE_CHECKING, Any
 
+from fluidspark.api.outputs import open_store
 from fluidspark.errors import InputError
 from fluidspark.io.files import list_files, local_path, matches, missing, table_format
 from fluidspark.io.memory import comes_from
 from fluidspark.io.sizes import BYTES_PER_WEIGHT, Size, size_in_memory, size_of_files
+from fluidspark.io.store import LocalStore
 from fluidspark.machine import memory_bytes, under_spark_submit
 from fluidspark.options.running import RunOptions
 from fluidspark.secrets import redact
@@ -91,13 +93,19 @@ def _may_see_other_files(options: RunOptions) -> bool:
     if options.engine == "local":
         return False
     configured = options.engine == "spark" and (
-        "pyspark" in sys.modules  # the caller may have a session with another default file system
+        _session_has_other_default()
         or any(name in os.environ for name in ("HADOOP_CONF_DIR", "SPARK_REMOTE"))
     )
     default_changed = any(key.endswith("fs.defaultFS") for key, _ in options.conf)
     return bool(
         under_spark_submit() or options.remote or options.master == "yarn" or configured or default_changed
     )
+
+
+def _session_has_other_default() -> bool:
+    sql = sys.modules.get("pyspark.sql")
+    session = sql.SparkSession.getActiveSession() if sql else None
+    return session is not None and not isinstance(open_store("", session), LocalStore)
 
 
 def _fits(sources: list[Any], options: RunOptions) -> bool:

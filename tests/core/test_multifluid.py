@@ -81,15 +81,20 @@ def test_the_search_is_recorded_and_levels_leave_the_result_alone(route):
     assert result.partitions.equals(plain.partitions)
     (chosen,) = result.search[result.search["chosen"]].itertuples()
     assert chosen.description_length == pytest.approx(result.search["description_length"].min())
+    counts = result.levels.groupby("value")["community"].nunique()
+    assert counts.index.tolist() == [0.25, 0.5, 1, 2, 4, 8, 16, 32, 64]
+    assert counts[0.25] < counts[chosen.value] == 100
+
+
+def test_the_description_length_follows_its_formula():
+    rows = ring_of_cliques(100, 10)
+    (chosen,) = run(rows).search.query("chosen").itertuples()
     total, inside, expected = 2 * len(rows), 100 * 90, 100 * 92**2 / (2 * len(rows))
     assert chosen.description_length == pytest.approx(
         math.log(math.factorial(1000) // math.factorial(10) ** 100 * math.comb(999, 99))
         - inside / 2 * math.log(inside / expected)
         - (total - inside) / 2 * math.log((total - inside) / (total - expected))
     )
-    counts = result.levels.groupby("value")["community"].nunique()
-    assert counts.index.tolist() == [0.25, 0.5, 1, 2, 4, 8, 16, 32, 64]
-    assert counts[0.25] < counts[chosen.value] == 100
 
 
 @given(rows=edge_lists(named=False), resolution=st.sampled_from([0.5, 1, 2]))

@@ -29,10 +29,10 @@ def free_port():
 
 
 def wait_for(condition, process=None):
-    """The condition's first true value. A refused connection counts as not yet."""
+    """The condition's first true value. A refused connection, or a page that is still starting, counts as not yet."""
     deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
-        with suppress(OSError):
+        with suppress(OSError, json.JSONDecodeError):
             if value := condition():
                 return value
         assert process is None or process.poll() is None, f"{process.args} ended first"

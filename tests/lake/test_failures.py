@@ -25,8 +25,8 @@ def crashed(spark, tmp_path_factory):
     planted_edges().to_parquet(folder / "edges.parquet")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("fluidspark.api.outputs.Output.commit", lambda *_: 1 / 0)
-        with pytest.raises(ZeroDivisionError):
-            main(words("detect", folder / "edges.parquet", output=folder / "out", engine="spark", **PREGEL))
+        command = words("detect", folder / "edges.parquet", output=folder / "out", engine="spark", **PREGEL)
+        assert main(command) == 1
     return folder
 
 
