@@ -192,6 +192,25 @@ def tally_row(
     return count
 
 
+@inline
+def _clearly_stays(
+    neighbours: np.ndarray,
+    labels: np.ndarray,
+    densities: np.ndarray,
+    start: np.uint64,
+    end: np.uint64,
+    own: int,
+) -> bool:
+    """Whether a vertex's fluid outweighs all its other neighbours together, which needs no tally."""
+    mine, total, last = 0, 0.0, np.uint64(len(neighbours) - 1)
+    for entry in range(start, end):
+        prefetch(labels, neighbours[min(entry + np.uint64(2 * _AHEAD), last)])
+        label = labels[neighbours[entry]]
+        mine += label == own
+        total += densities[label]
+    return (2 * mine + 1) * densities[own] > total * (1 + 1e-6)
+
+
 @kernel
 def _sweep(
     offsets: np.ndarray,
@@ -219,6 +238,9 @@ def _sweep(
     rows, moved, skipping = len(offsets) - 1, 0, len(leads) > 0
     slack = 1.0 if weights is None and scores is None else 1.0 + WEIGHTED_TIE
     unlabelled = len(tally) if sizes is None else len(sizes) - 1
+    densities = np.zeros(0)
+    if sizes is not None and weights is None and not live and not skipping:
+        densities = 1 / np.maximum(sizes, 1)
     runs, length = shuffled_runs(rows, key, live)
     for run in runs:
         for row in range(np.uint64(run), np.uint64(min(run + length, rows))):
@@ -226,6 +248,12 @@ def _sweep(
                 continue
             start, end = np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])
             own = labels[np.uint64(first) + row]
+            if (
+                len(densities)
+                and own != unlabelled
+                and _clearly_stays(neighbours, labels, densities, start, end, own)
+            ):
+                continue
             count = tally_row(neighbours, weights, scores, labels, start, end, tally, seen)
             mine, own_size = 1.0 * tally[own], 1.0
             if sizes is not None:

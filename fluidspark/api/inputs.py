@@ -49,7 +49,8 @@ def load_edges(
     )
     if edges.skipped_rows:
         description += f"; skipped {edges.skipped_rows:,} bad row{'s' * (edges.skipped_rows > 1)}"
-    return replace(edges, description=redact(description))
+    files = pieces[0].files if len(pieces) == 1 else None
+    return replace(edges, description=redact(description), files=files)
 
 
 def load_labels(source: Any, session: "SparkSession | None", like: Table | None = None) -> Table:

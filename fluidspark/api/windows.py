@@ -149,7 +149,7 @@ def _with_one_id_type(lists: list[EdgeList]) -> list[EdgeList]:
         return table
 
     return [
-        replace(edges, table=cast(edges.table, "src", "dst"), vertices=cast(edges.vertices, "id"))
+        replace(edges, table=cast(edges.table, "src", "dst"), vertices=cast(edges.vertices, "id"), files=None)
         for edges in lists
     ]
 

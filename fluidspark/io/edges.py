@@ -20,6 +20,7 @@ class EdgeList:
     vertices: Any = None  # id; may overlap the edges' ends, and repeat
     description: str = ""
     skipped_rows: int = 0
+    files: Any = None  # under Spark, files that workers may read in place of `table`; drop it if that changes
 
 
 def check_rows(batch: pa.RecordBatch | pa.Table) -> None:

@@ -79,7 +79,10 @@ def _attempt(
         settings = repr((__version__, shaping, id_type, dry))
         exchange = SparkExchange(session, store, scratch, settings, choose_blocks, options.max_forest_edges)
         with progress.phase("read"):
-            loaded = exchange.load(sources_of(edges, attributes, stamped=True))
+            sources = sources_of(edges, attributes, stamped=True)
+            if edges.files is not None:
+                sources["edges"] = edges.files.source(session, sources["edges"][1])
+            loaded = exchange.load(sources)
         if exchange.journal.saved_steps:
             progress.note(f"resuming an earlier run after its {exchange.journal.saved_steps} saved steps")
         rows = sum(step.total("rows") for step in loaded.values())

@@ -23,6 +23,7 @@ from fluidspark.io.store import LocalStore
 from fluidspark.io.text.layout import TextPart
 from fluidspark.io.typed import Frame, decoded, frame_vertices, read_frame
 from fluidspark.secrets import redact
+from fluidspark.spark.direct_reading import DirectFiles
 from fluidspark.spark.errors import translated
 from fluidspark.spark.reading_files import (
     examine_remote,
@@ -209,7 +210,10 @@ def _read_columnar(part: ColumnarPart, request: Request, session: SparkSession) 
     else:
         schema = load(None).schema
     frame = load(_with_typed_keys(schema, part.files, part.choice))
-    return read_chosen(frame, part.choice, part.files[0].root or part.files[0].name, request, part.describe())
+    edges = read_chosen(
+        frame, part.choice, part.files[0].root or part.files[0].name, request, part.describe()
+    )
+    return replace(edges, files=None if is_connect(session) else DirectFiles.of(part, request))
 
 
 def _spark_type(kind: pa.DataType) -> T.DataType | None:

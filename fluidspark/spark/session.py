@@ -77,6 +77,8 @@ def _own_defaults(master: str | None) -> dict[str, str]:
     }
     if master is None or master.startswith("local"):
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+        if os.environ["PYSPARK_PYTHON"] == sys.executable and "SPARK_HOME" not in os.environ:
+            settings["spark.python.daemon.module"] = f"{__package__}.daemon"
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         # The Python workers hold the graph, so the JVM gets the smaller share.
         megabytes = min(max(memory_bytes() // 6 // 2**20, 1024), 16384)

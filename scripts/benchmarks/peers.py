@@ -30,8 +30,8 @@ OURS = {
 EVERYONE = [*OURS, *peer_scripts.PEERS]
 _FLUIDC = ["local-fluidc", "spark-fluidc", "pregel-fluidc"]
 PLAN = {  # without --only; the slow peers would just meet the time limit on the others
-    "real": EVERYONE,
-    "p1": EVERYONE,
+    "real": [name for name in EVERYONE if name != "pregel-multifluid"],
+    "p1": [name for name in EVERYONE if name != "pregel-multifluid"],
     "p10": EVERYONE,
     "p10-text": [*_FLUIDC, "networkit-plp"],
     "lfr": [*_FLUIDC, "local-multifluid", "networkit-plp", "networkit-plm"],
@@ -80,6 +80,13 @@ def run_one(name: str, folder: Path, k: int, limit: float, work: Path) -> Row:
     print(
         f"{folder.name} {name}: {row.run.failure or f'{row.run.seconds:.1f} s'}", file=sys.stderr, flush=True
     )
+    if row.phases:
+        print(
+            "  " + ", ".join(f"{phase} {seconds:.1f}" for phase, seconds in row.phases.items()),
+            file=sys.stderr,
+        )
+        print("  " + " ".join(f"{seconds:.2f}" for seconds in row.supersteps), file=sys.stderr)
+        print(f"  driver {row.run.first_process_bytes / 1e6:.0f} MB", file=sys.stderr)
     return row
 
 
@@ -100,43 +107,39 @@ def print_input(name: str, k: int, rows: dict[str, Row]) -> None:
     print_table(["", "whole, s", "algorithm, s", "peak GB", "NMI", "communities", "supersteps"], table)
 
 
-def ratios(results: dict[str, dict[str, Row]]) -> list[list[object]]:
+def ratios(rows: dict[str, Row]) -> list[list[object]]:
     """A line for each comparison whose runs were made. A peer that was cut off gives a lower bound."""
     lines: list[list[object]] = []
 
-    def compare(label: str, graph: str, ours: str, peers: list[str], what: str) -> None:
+    def compare(label: str, ours: str, peers: list[str], what: str) -> None:
         def cost(row: Row) -> float:
             rounds = len(row.supersteps) or peer_scripts.ROUNDS
             costs = {"whole": row.run.seconds, "algorithm": row.detect, "superstep": row.detect / rounds}
             return row.phases.get(what, row.detect) if what == "components" else costs[what]
 
-        rows = results.get(graph, {})
         ran = [
             rows[peer] for peer in peers if peer in rows and not rows[peer].run.failure.startswith("failed")
         ]
         if ours in rows and ran:
             best = min(ran, key=cost)
             bound = "over " if best.run.failure else ""
-            lines.append(
-                [f"{graph}: {ours} against {label}, {what}", f"{bound}{cost(best) / cost(rows[ours]):.1f}×"]
-            )
+            lines.append([f"{ours} against {label}, {what}", f"{bound}{cost(best) / cost(rows[ours]):.1f}×"])
 
     frames = ["graphframes-lpa-graphx", "graphframes-lpa"]
-    for graph in ("p1", "p10"):
-        compare("the faster GraphFrames LPA", graph, "spark-fluidc", frames, "whole")
-        compare("the faster GraphFrames LPA", graph, "pregel-fluidc", frames, "whole")
-        compare("the faster GraphFrames LPA", graph, "pregel-fluidc", frames, "superstep")
-        compare("GraphFrames", graph, "pregel-fluidc", ["graphframes-components"], "components")
-        for ours, what in (
-            ("spark-fluidc", "whole"),
-            ("local-fluidc", "whole"),
-            ("local-fluidc", "algorithm"),
-            ("spark-fluidc", "algorithm"),
-        ):
-            compare("igraph's FluidC", graph, ours, ["igraph-fluidc"], what)
-        compare("NetworKit's PLP", graph, "local-lpa", ["networkit-plp"], "whole")
-        compare("igraph's Leiden", graph, "local-multifluid", ["igraph-leiden"], "algorithm")
-        compare("NetworKit's PLM", graph, "local-multifluid", ["networkit-plm"], "algorithm")
+    compare("the faster GraphFrames LPA", "spark-fluidc", frames, "whole")
+    compare("the faster GraphFrames LPA", "pregel-fluidc", frames, "whole")
+    compare("the faster GraphFrames LPA", "pregel-fluidc", frames, "superstep")
+    compare("GraphFrames", "pregel-fluidc", ["graphframes-components"], "components")
+    for ours, what in (
+        ("spark-fluidc", "whole"),
+        ("local-fluidc", "whole"),
+        ("local-fluidc", "algorithm"),
+        ("spark-fluidc", "algorithm"),
+    ):
+        compare("igraph's FluidC", ours, ["igraph-fluidc"], what)
+    compare("NetworKit's PLP", "local-lpa", ["networkit-plp"], "whole")
+    compare("igraph's Leiden", "local-multifluid", ["igraph-leiden"], "algorithm")
+    compare("NetworKit's PLM", "local-multifluid", ["networkit-plm"], "algorithm")
     return lines
 
 
@@ -186,7 +189,7 @@ def main() -> None:
             names = [name for name in EVERYONE if name.startswith(only)] if arguments.only else PLAN[graph]
             results[graph] = {name: run_one(name, folder, k, arguments.limit, Path(work)) for name in names}
             print_input(graph, k, results[graph])
-    print_table(["how many times as fast", ""], ratios(results))
+    print_table(["on P10, how many times as fast", ""], ratios(results.get("p10", {})))
     header = ["", "time over P10's", "time per edge and superstep over P10's", "million edges a second"]
     print_table(
         [*header, "driver MB", "scratch bytes written per edge", "supersteps 5 and 40 (or last), s"],

@@ -15,7 +15,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
 import fluidspark
+from fluidspark.api.inputs import load_edges
 from fluidspark.cli import main
+from fluidspark.options.reading import ReadOptions
 from fluidspark.spark import exchange, transport
 from fluidspark.spark.forests import graphframes_package
 from tests.core import verifiers
@@ -217,3 +219,18 @@ def test_spark_submit_runs_the_job_on_enron(data, tmp_path):
     assert (summary["engine"], summary["vertices"], summary["components"]) == ("spark", 36_692, 1065)
     assert " INFO " not in done.stderr
     assert pd.read_parquet(tmp_path / "partitions").equals(fluidspark.detect(edges, k=50).partitions)
+
+
+@pytest.mark.parametrize("ids", ["int32", "str"])
+def test_workers_read_plain_parquet_as_spark_does(spark, ids, tmp_path, monkeypatch):
+    monkeypatch.setattr("fluidspark.spark.direct_reading.CHUNK_ROWS", 2500)
+    edges = planted_graph(600, 100)[0].astype(ids).assign(cost=lambda rows: rows.index % 5)
+    for part in range(2):
+        edges[part::2][["cost", "dst", "src"]].to_parquet(tmp_path / f"{part}.parquet", row_group_size=700)
+    direct, filtered = (
+        fluidspark.detect(tmp_path, "lpa", weight="cost", engine="spark", where=where)
+        for where in (None, "true")
+    )
+    assert load_edges(tmp_path, ReadOptions(weight="cost"), spark).files is not None
+    assert direct.partitions.equals(filtered.partitions)
+    assert direct.summary["total_weight"] == filtered.summary["total_weight"]
