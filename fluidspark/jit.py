@@ -61,6 +61,18 @@ def prefetch(_context: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_word(_context: Any, array: Any, index: Any) -> Any:
+    """Inside a kernel, the eight bytes of a uint8 array from `index` on, as a uint64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer())
+        return builder.load(address, align=1)
+
+    return types.uint64(array, types.intp), generate
+
+
+@intrinsic
 def count_bits(_context: Any, word: Any) -> Any:
     """Inside a kernel, the number of set bits of a uint64."""
     return types.int64(types.uint64), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])

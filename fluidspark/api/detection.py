@@ -23,9 +23,13 @@ from fluidspark.io.edges import EdgeList
 from fluidspark.options import Options
 from fluidspark.progress import Progress
 from fluidspark.secrets import redact
+from fluidspark.threads import thread_count
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+_THREADED_ROWS = 1_000_000
+_MOST_LOCAL_BLOCKS = 8
 
 
 def detect(edges: Any, algorithm: str | None = None, **options: Any) -> Result:
@@ -177,7 +181,10 @@ def _detect_here(
     dry: bool,
     owned: bool,
 ) -> tuple[Outcome, dict[str, Table]]:
-    exchange, id_type = MemoryExchange(options.blocks or 1), edges.table.schema.field("src").type
+    # One block is quickest to build, but Pregel supersteps use a core for each.
+    large = edges.table.num_rows > max(options.max_task_edges, _THREADED_ROWS)
+    blocks = options.blocks or (min(thread_count(), _MOST_LOCAL_BLOCKS) if large else 1)
+    exchange, id_type = MemoryExchange(blocks), edges.table.schema.field("src").type
     with progress.phase("read"):
         loaded = exchange.load(sources_of(edges, attributes, stamped=False))
         if owned:

@@ -11,7 +11,7 @@ import numpy as np
 from fluidspark.arrays import least_by, place_in_group, rank, rank_pairs, running_starts, sum_by
 from fluidspark.engine.blocks import Blocks, owners
 from fluidspark.engine.exchange import Mail, Parcel, Task, joined
-from fluidspark.engine.ids import mix
+from fluidspark.engine.hashing import mix
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.arrays import rank_together
-from fluidspark.chance import draw
+from fluidspark.engine.hashing import hash_text, leading_words, mix, number_values, same_text
 from fluidspark.io.arrays import from_numpy, to_numpy
-from fluidspark.jit import kernel
 
 _DENSE_RANGE = 32  # integers spread over more than this many times their number are hashed instead
 
@@ -21,28 +20,38 @@ def encode(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
     """The distinct ids in any order, and each part as positions (uint32) among them."""
     if pa.types.is_integer(parts[0].type):
         values = [to_numpy(part) for part in parts]
-        filled = [array for array in values if len(array)]
-        spread = max((int(a.max()) for a in filled), default=0) - min(
-            (int(a.min()) for a in filled), default=0
-        )
-        if spread <= _DENSE_RANGE * sum(map(len, values)):
-            distinct, codes = rank_together(values)
-            return from_numpy(distinct), codes
-    encoded = pa.chunked_array(parts).dictionary_encode()
-    positions = np.concatenate(
-        [np.empty(0, np.int32), *(to_numpy(chunk.indices) for chunk in encoded.chunks)]
-    )
-    ends = np.cumsum([len(part) for part in parts])[:-1]
-    return encoded.chunks[0].dictionary if encoded.chunks else parts[0], np.split(
-        positions.view(np.uint32), ends
-    )
+        ends = [int(end) for array in values if len(array) for end in (array.min(), array.max())]
+        if max(ends, default=0) - min(ends, default=0) <= _DENSE_RANGE * sum(map(len, values)):
+            numbers, codes = rank_together(values)
+            return from_numpy(numbers), codes
+        joined = np.concatenate(values)
+        positions, firsts = number_values(joined)
+        distinct = from_numpy(joined[firsts])
+    else:
+        distinct, positions = _encode_text(pa.concat_arrays(parts))
+    return distinct, np.split(positions, np.cumsum([len(part) for part in parts])[:-1])
+
+
+def _encode_text(text: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """By hashes, whose table can be prefetched. The texts are then compared, in case two share a hash."""
+    positions, firsts = number_values(hashes(text))
+    distinct = take(text, firsts)
+    if same_text(*_buffers(text), positions, *_buffers(distinct)):
+        return distinct, positions
+    encoded = text.dictionary_encode()
+    return encoded.dictionary, to_numpy(encoded.indices).astype(np.uint32)
 
 
 def sort_order(ids: pa.Array) -> np.ndarray:
     """Integers by value; text by its UTF-8 bytes, as Spark sorts it."""
-    if pa.types.is_integer(ids.type):
-        return np.argsort(to_numpy(ids), kind="stable")
-    return to_numpy(pc.sort_indices(ids)).astype(np.int64)
+    if pa.types.is_integer(ids.type) or not len(ids):
+        return np.argsort(to_numpy(ids)) if len(ids) else np.empty(0, np.int64)
+    keys = leading_words(*_buffers(ids)).byteswap()
+    order = np.argsort(keys)
+    equal = np.diff(keys[order]) == 0
+    tied = np.flatnonzero(np.append(equal, False) | np.append(False, equal))
+    order[tied] = order[tied][to_numpy(pc.sort_indices(take(ids, order[tied])))]
+    return order
 
 
 def take(ids: pa.Array, rows: np.ndarray | slice) -> pa.Array:
@@ -71,29 +80,15 @@ def hashes(values: pa.Array) -> np.ndarray:
     """63 bits for each value, whatever its type."""
     if pa.types.is_integer(values.type):
         return mix(to_numpy(values).astype(np.int64), np.zeros(len(values), np.int64))
-    text = values.cast(pa.large_string())
+    return hash_text(*_buffers(values.cast(pa.large_string())))
+
+
+def _buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     _, offsets, data = text.buffers()
-    ends = np.frombuffer(offsets, np.int64, len(text) + 1, text.offset * 8).copy()
-    return _hash_text(ends, np.frombuffer(bytes(data or b""), np.uint8))
-
-
-@kernel
-def mix(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """63 bits for each pair of integers."""
-    mixed = np.empty(len(first), np.int64)
-    for index in range(len(first)):
-        mixed[index] = draw(draw(0, first[index]) ^ (first[index] >> 63), second[index])
-    return mixed
-
-
-@kernel
-def _hash_text(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
-    hashed = np.empty(len(offsets) - 1, np.int64)
-    for index in range(len(hashed)):
-        value, word = offsets[index + 1] - offsets[index], 0
-        for place in range(offsets[index], offsets[index + 1]):
-            word = word << 8 | data[place]
-            if (place - offsets[index]) % 7 == 6:
-                value, word = draw(value, word), 0
-        hashed[index] = draw(value, word)
-    return hashed
+    views = (
+        np.frombuffer(offsets, np.int64, len(text) + 1, text.offset * 8),
+        np.frombuffer(data or b"", np.uint8),
+    )
+    for view in views:
+        view.flags.writeable = False  # one kind of array, so that each kernel is compiled once
+    return views

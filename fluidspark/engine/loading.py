@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from fluidspark.engine import ids
 from fluidspark.engine.exchange import Parcel, Source, Task
+from fluidspark.engine.hashing import mix
 from fluidspark.io.arrays import to_numpy
 from fluidspark.io.edges import EdgeList, check_rows
 
@@ -39,8 +40,8 @@ def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
     report = {"rows": len(rows), "sample": ids.take(distinct, np.concatenate([src[spaced], dst[spaced]]))}
     if stamped:
         hashed = ids.hashes(distinct)
-        stamps = ids.mix(hashed[src], hashed[dst])
-        report["stamp"] = int((stamps if weights is None else ids.mix(stamps, weights.view(np.int64))).sum())
+        stamps = mix(hashed[src], hashed[dst])
+        report["stamp"] = int((stamps if weights is None else mix(stamps, weights.view(np.int64))).sum())
     return report
 
 
@@ -67,5 +68,5 @@ def _load_attributes(task: Task, rows: pa.Table) -> Parcel:
     task.keep("rows", id=keys, **columns)
     stamps = ids.hashes(keys)
     for values in columns.values():
-        stamps = ids.mix(stamps, np.array(values).view(np.int64))
+        stamps = mix(stamps, np.array(values).view(np.int64))
     return {"rows": len(rows), "stamp": int(stamps.sum()), "columns": list(columns)}

@@ -77,7 +77,7 @@ def run_pipeline(
         "largest_community": int(best.communities.sizes[0]),
         "modularity": best.score.modularity,
         "supersteps": tally.supersteps,
-        "converged": tally.converged or (0 < tally.unsettled <= options.tolerance * blocks.vertices),
+        "converged": bool(tally.converged or 0 < tally.unsettled <= options.tolerance * blocks.vertices),
         "unsettled": tally.unsettled,
     }
     return Outcome(facts, tally.history, tables)

@@ -1,7 +1,9 @@
 """The benchmark's graphs, each a folder with edges/ and truth in Parquet. One that is already there is kept."""
 
 import os
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
@@ -24,7 +26,9 @@ def truth_of(folder: Path) -> pd.DataFrame:
 
 
 def _generate(options: str, folder: Path) -> None:
-    if fluidspark(["generate", *options.split(), "-o", str(folder), "--quiet"]):
+    with redirect_stdout(sys.stderr):
+        status = fluidspark(["generate", *options.split(), "-o", str(folder), "--quiet"])
+    if status:
         raise RuntimeError(f"could not generate {folder}")
 
 

@@ -173,3 +173,11 @@ def test_a_terminal_gets_a_bar_and_a_log_gets_lines(tmp_path, capsys):
 def test_matching_a_stranger_warns(capsys):
     fluidspark.detect(EXAMPLE, match={"x": 1, "y": 2})
     assert "no community of --match survives" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("route", ["0", "1000"])
+@pytest.mark.parametrize("method", ["-k 3", "-k auto", "-a lpa", "-a cdlp", "--weight weight", "--levels"])
+def test_the_summary_is_json_for_each_method_and_route(route, method, tmp_path, capsys):
+    options = ["--max-task-edges", route, "--json", *method.split()]
+    assert main(["detect", EXAMPLE, "-o", str(tmp_path), *options]) == 0
+    assert isinstance(json.loads(capsys.readouterr().out)["converged"], bool)

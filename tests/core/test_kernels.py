@@ -163,3 +163,25 @@ def test_cold_workers_share_kernels_from_a_zip_with_no_home(tmp_path):
     for path in (tmp_path / f"fluidspark-kernels-{os.getuid()}").iterdir():
         path.write_bytes(path.read_bytes()[:-100])
     assert answers([0]) == [[value, b"0"]]
+
+
+texts = st.lists(st.builds(str.__add__, st.sampled_from(["", "same-for-ten"]), st.text("a\0é", max_size=11)))
+
+
+@given(texts, texts, st.sampled_from(["", "prefix"]), st.booleans())
+def test_text_is_numbered_and_sorted_even_if_hashes_collide(first, second, prefix, colliding):
+    parts = [[prefix + name for name in names] for names in (first, second)]
+    with pytest.MonkeyPatch.context() as patch:
+        if colliding:
+            patch.setattr(ids, "hashes", lambda text: np.zeros(len(text), np.int64))
+        distinct, codes = ids.encode([pa.array(["skipped", *part], pa.large_string())[1:] for part in parts])
+    assert [ids.take(distinct, part).to_pylist() for part in codes] == parts
+    in_order = ids.take(distinct, ids.sort_order(distinct)).to_pylist()
+    assert in_order == sorted({*parts[0], *parts[1]}, key=str.encode)
+
+
+def test_scattered_integers_are_numbered_as_their_table_grows():
+    values = np.random.default_rng(0).integers(-(2**63), 2**63 - 1, 200_000).repeat(2)[::-1].copy()
+    distinct, (codes,) = ids.encode([pa.array(values)])
+    assert len(distinct) == 200_000
+    assert np.array_equal(distinct.to_numpy()[codes], values)

@@ -8,7 +8,7 @@ from fluidspark.chance import draw, sample
 from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.exchange import Mail, Parcel, Task
 from fluidspark.engine.groups import Groups, number_groups
-from fluidspark.engine.ids import mix
+from fluidspark.engine.hashing import mix
 from fluidspark.engine.job import Job
 from fluidspark.engine.pregel import Scope
 

@@ -1,0 +1,62 @@
+"""What the blocks of P10 hold, and what they send each other in a FluidC superstep, by their number."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from benchmarks.inputs import prepared
+from benchmarks.measuring import print_table
+
+from fluidspark.api.settings import make_options
+from fluidspark.engine.exchange import MemoryExchange, Step, Task
+from fluidspark.engine.loading import sources_of
+from fluidspark.engine.pipeline import run_pipeline
+from fluidspark.io.edges import EdgeList
+from fluidspark.progress import Progress
+from fluidspark.spark.parcels import to_bytes
+
+
+class Weighing(MemoryExchange):
+    """Notes the largest size, as Spark would store it, of each topic of each program."""
+
+    def __init__(self, blocks: int) -> None:
+        super().__init__(blocks)
+        self.sizes: dict[tuple[str, str], int] = {}
+
+    def run(self, program: Any, /, tasks: int | None = None, **arguments: Any) -> Step:
+        sent: list[tuple[str, int]] = []
+
+        def weighed(task: Task, **delivered: Any) -> Any:
+            report = program(task, **delivered)
+            sent.extend((topic, len(to_bytes(parcel))) for topic, _, parcel in task.outbox)
+            return report
+
+        step = super().run(weighed, tasks, **arguments)
+        for topic in {topic for topic, _ in sent}:
+            size = sum(size for name, size in sent if name == topic)
+            self.sizes[program.__name__, topic] = max(size, self.sizes.get((program.__name__, topic), 0))
+        return step
+
+
+def main() -> None:
+    edges = pq.read_table(prepared("p10", Path(tempfile.gettempdir()) / "fluidspark-benchmark") / "edges")
+    options, rows = make_options({"k": 1000, "max_task_edges": 0, "max_supersteps": 10}), []
+    topics = {
+        "edges on their way to the blocks, once": ("_route_edges", "entries"),
+        "the blocks": ("_build", "block"),
+        "labels in a superstep": ("_superstep", "shared"),
+        "the largest refinement": ("_superstep", "cases"),
+    }
+    for blocks in (2, 8, 64):
+        exchange = Weighing(blocks)
+        loaded = exchange.load(sources_of(EdgeList(edges), {}, stamped=False))
+        run_pipeline(exchange, loaded, options, pa.int64(), Progress(quiet=True))
+        rows.append([blocks, *(f"{exchange.sizes[key] / len(edges):.1f}" for key in topics.values())])
+    print("Bytes for each edge\n")
+    print_table(["blocks", *topics], rows)
+
+
+if __name__ == "__main__":
+    main()

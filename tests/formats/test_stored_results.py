@@ -1,0 +1,41 @@
+"""Results as each released format stored them must open, whole, in this version. Never rewrite these folders.
+
+v1/detect is `detect -k 6` of the example graph, and v1/track is `track --time day --window 1` of days.csv.
+"""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import fluidspark
+from fluidspark.cli import main
+
+HERE = Path(__file__).parent
+EXAMPLE = HERE.parents[1] / "docs/examples/les-miserables.csv"
+each_format = pytest.mark.parametrize("version", sorted(path.name for path in HERE.glob("v[0-9]*")))
+
+
+@each_format
+def test_a_stored_result_can_be_continued_scored_and_shown(version, tmp_path):
+    old = shutil.copytree(HERE / version / "detect", tmp_path / "old")
+    stored = pd.read_parquet(old / "partitions")
+    assert fluidspark.detect(EXAMPLE, k=6, init=old, match=old).partitions[stored.columns].equals(stored)
+    assert fluidspark.evaluate(old, edges=EXAMPLE)["modularity"] == pytest.approx(
+        pd.read_parquet(old / "run")["modularity"][0]
+    )
+    assert main(["report", str(old), "--html", str(tmp_path / "page.html"), "--edges", str(EXAMPLE)]) == 0
+    assert "Valjean" in (tmp_path / "page.html").read_text()
+    assert main(["detect", str(EXAMPLE), "-o", str(old), "--overwrite"]) == 0
+    assert len(pd.read_parquet(old / "partitions")) == len(stored)
+
+
+@each_format
+def test_a_stored_history_is_extended(version, tmp_path):
+    old = shutil.copytree(HERE / version / "track", tmp_path / "old")
+    days, stored = pd.read_csv(HERE / "days.csv"), pd.read_parquet(old / "partitions")
+    longer = pd.concat([days, days[days["day"] == 2].assign(day=3)])
+    result = fluidspark.track(longer, time="day", window=1, output=old)
+    assert (result.summary["reused"], result.summary["computed"]) == (2, 1)
+    assert result.partitions.query("snapshot < 2")[stored.columns].equals(stored)
