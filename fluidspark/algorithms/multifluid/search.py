@@ -196,14 +196,19 @@ class Search:
         for _ in range(_MENDING_ROUNDS):
             if (judge := self._judge(partition.fit, resolution)) is None:
                 break
-            mended, rules = partition, {"judge": judge, "margin": margin}
+            mended = partition
             for fine in (True, False):
                 pieces, parents = ground.cut(mended, self._counts(mended, fine), key)
                 pieces.history = mended.history
                 mended = ground.connected(
-                    ground.regroup(pieces, partial(split_communities, parents=parents, key=key, **rules))
+                    ground.regroup(
+                        pieces,
+                        partial(split_communities, parents=parents, key=key, judge=judge, margin=margin),
+                    )
                 )
-            mended = ground.connected(ground.regroup(mended, partial(merge_communities, **rules)))
+            mended = ground.connected(
+                ground.regroup(mended, partial(merge_communities, judge=judge, margin=margin))
+            )
             if mended.matches(partition) or self._judge(mended.fit, resolution) is None:
                 break
             partition, unsettled = self._settle(mended, resolution)
