@@ -11,9 +11,8 @@ from fluidspark.options import Options
 
 UNLABELLED = -1
 
-State = dict[
-    str, np.ndarray
-]  # what a vertex tells its neighbours: "labels", and whatever else its rule needs
+# What a vertex tells its neighbours: "labels", and whatever else its rule needs.
+State = dict[str, np.ndarray]
 
 
 def ignore_superstep(moved: int) -> None:
@@ -101,6 +100,5 @@ class Algorithm:
     check: Callable[[int, int, Options], None] | None = None
     table: str = ""  # the name of its per-vertex table
     parameter: str = ""  # what its levels and trials vary
-    writes_ids: bool = (
-        False  # its labels start as the ids, in `Component.initial`, and are written as they are
-    )
+    # Its labels start as the ids, in `Component.initial`, and are written as they are.
+    writes_ids: bool = False

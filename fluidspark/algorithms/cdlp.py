@@ -34,14 +34,12 @@ def detect(component: Component, options: Options) -> Detection:
     result = Detection(component.initial, supersteps=options.max_supersteps)
     while True:
         start = time.perf_counter()
-        labels = SmallestRule().propose(component.graph, {"labels": result.labels}, np.zeros(0), 0, 0, 0)[
-            "labels"
-        ]
+        state = SmallestRule().propose(component.graph, {"labels": result.labels}, np.zeros(0), 0, 0, 0)
+        labels = state["labels"]
         result.unsettled = int(np.count_nonzero(labels != result.labels))
         result.converged = not result.unsettled
-        if (
-            result.converged or len(result.history) == options.max_supersteps
-        ):  # later rounds would change nothing
+        # Once nothing moves, later rounds would change nothing.
+        if result.converged or len(result.history) == options.max_supersteps:
             return result
         result.labels = labels
         result.history.append((result.unsettled, time.perf_counter() - start))

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Component, Detection, Trial, ignore_superstep
+from fluidspark.algorithms.judging import fit_of
 from fluidspark.algorithms.propagation import Sweeper, label_type, propagate, without_equal_weights
 from fluidspark.chance import draw, sample
 from fluidspark.errors import InputError
 from fluidspark.graph import Graph
 from fluidspark.options import Options
-from fluidspark.subgraphs import internal_sums
 
 BETTER = 1e-9  # a smaller gain in modularity may be rounding, which must not choose the result
 _TINY_EDGES = 2_000  # here one unlucky seed can spoil the result, and a run takes no time
@@ -72,16 +72,6 @@ def candidates(vertices: int, full: bool, scores: dict[int, float]) -> Iterator[
         low, high = tried[best - reach] if best >= reach else 2, tried[min(best + reach, len(tried) - 1)]
 
 
-def modularity(graph: Graph, labels: np.ndarray) -> float:
-    volumes = np.bincount(labels, graph.strengths())
-    total = volumes.sum()
-    return (
-        float(internal_sums(graph, labels)[1].sum() / total - ((volumes / total) ** 2).sum())
-        if total
-        else 0.0
-    )
-
-
 def detect(component: Component, options: Options) -> Detection:
     graph, initial = without_equal_weights(component.graph), component.initial
     inherited = 0 if initial is None else int(initial.max()) + 1
@@ -100,7 +90,7 @@ def detect(component: Component, options: Options) -> Detection:
                 found = run_fluids(
                     graph, seeds, fluids, key, options.max_supersteps, options.tolerance, component.watch
                 )
-            score = modularity(graph, found.labels) if searching or restarts > 1 else 0.0
+            score = fit_of(graph, found.labels).modularity() if searching or restarts > 1 else 0.0
             scores[fluids] = max(score, scores.get(fluids, score))
             if score > best_score + BETTER:
                 best, best_score, best_fluids = found, score, fluids

@@ -1,10 +1,49 @@
 """The scores by which a method chooses among its own partitions of a component."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from fluidspark.algorithms.multifluid.objective import Fit
+from fluidspark.arrays import rank
 from fluidspark.graph import Graph
 from fluidspark.subgraphs import internal_sums
+
+
+class Fit(NamedTuple):
+    """All that the scores need to know of a partition: three sums for each community."""
+
+    sizes: np.ndarray
+    volumes: np.ndarray
+    internal: np.ndarray  # the strength inside: each edge twice
+    edges: int
+
+    @property
+    def total(self) -> float:
+        return float(self.volumes.sum())
+
+    @property
+    def shares(self) -> tuple[float, float]:
+        """The share of the strength that lies inside communities, and the share that chance would put there."""
+        total = self.total
+        return (
+            (float(self.internal.sum()) / total, float(((self.volumes / total) ** 2).sum()))
+            if total
+            else (1.0, 1.0)
+        )
+
+    def modularity(self, resolution: float = 1.0) -> float:
+        inside, expected = self.shares
+        return inside - resolution * expected
+
+    def description_length(self) -> float:
+        """In nats, of a degree-corrected planted partition; 0 for one community. Weights count at a mean of 1."""
+        vertices, count = int(self.sizes.sum()), len(self.sizes)
+        assignment = math.lgamma(vertices + 1) - float(log_factorials(self.sizes).sum())
+        size_choices = math.lgamma(vertices) - math.lgamma(count) - math.lgamma(vertices - count + 1)
+        inside, expected = self.shares
+        saved = _relative_entropy(inside, expected) + _relative_entropy(1 - inside, 1 - expected)
+        return assignment + size_choices - self.edges * saved
 
 
 def fit_of(graph: Graph, labels: np.ndarray) -> Fit:
@@ -13,3 +52,12 @@ def fit_of(graph: Graph, labels: np.ndarray) -> Fit:
     sizes, volumes, internal = (np.bincount(labels, each) for each in amounts)
     used = sizes > 0
     return Fit(sizes[used], volumes[used], internal[used], graph.edges)
+
+
+def log_factorials(values: np.ndarray) -> np.ndarray:
+    distinct, codes = rank(values.astype(np.int64))
+    return np.array([math.lgamma(value + 1) for value in distinct.tolist()])[codes]
+
+
+def _relative_entropy(share: float, expected: float) -> float:
+    return share * math.log(share / expected) if share > 0 and expected > 0 else 0.0

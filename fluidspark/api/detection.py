@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from fluidspark.algorithms import BASELINES, find_algorithm
 from fluidspark.api import record
-from fluidspark.api.engines import choose_session
+from fluidspark.api.engines import choose_session, paths_in
 from fluidspark.api.inputs import cast_id, load_edges, load_labels
 from fluidspark.api.outputs import Table, is_arrow, open_store, table_of
 from fluidspark.api.result import Result
@@ -62,7 +62,7 @@ def start_engine(
             else options
         )
         others = [options.vertices, options.init, options.match, options.truth]
-        session = choose_session([*(_paths(source) or [source]), *others], chosen)
+        session = choose_session([*(paths_in(source) or [source]), *others], chosen)
         if session is not None and not str(session.conf.get("spark.master", "")).startswith("local["):
             from fluidspark.spark.deployment import check_executors
 
@@ -99,12 +99,12 @@ def detect_source(
         dry=dry,
         owned=True,
     )
-    result.summary["inputs"] = json.dumps([redact(_absolute(path)) for path in _paths(source)])
+    result.summary["inputs"] = json.dumps([redact(_absolute(path)) for path in paths_in(source)])
     if dry:
         return result
     if old is not None or truth is not None:
         with progress.phase("score"):
-            result = _compare(result, options.match, truth, session)
+            result = _compare(result, options, old, truth, session)
         if old is not None and not any(result._stored["events"]["overlap"].to_pylist()):
             progress.warn("no community of --match survives, so all numbers are new: is it the right file?")
     result._stored["run"] = record.run_table(record.finish(result.summary, progress))
@@ -201,19 +201,20 @@ def _not_converged(facts: dict[str, Any], options: Options) -> str:
     return state if options.algorithm == "cdlp" else f"{state}; raise --max-supersteps or --tolerance"
 
 
-def _compare(result: Result, old: Any, truth: Table | None, session: "SparkSession | None") -> Result:
+def _compare(
+    result: Result, options: Options, old: Table | None, truth: Table | None, session: "SparkSession | None"
+) -> Result:
     if truth is not None:
         from fluidspark.api.evaluation import compare
 
         result.summary["nmi"] = compare(result.tables["partitions"], truth, session)["nmi"]
     if old is not None:
-        from fluidspark.api.matching import match_tables
+        from fluidspark.api.matching import first_unused, match_labels
 
         own = {name: result._stored[name] for name in ("timings", "run")}
-        tables = match_tables(
-            {name: table for name, table in result.tables.items() if name not in own}, old, session
-        )
-        result._stored = tables | own
+        found = {name: table for name, table in result.tables.items() if name not in own}
+        unused = first_unused(table_of(options.match, "events", session))
+        result._stored = match_labels(found, old, unused, session) | own
     vars(result).pop("tables")
     return result
 
@@ -229,11 +230,6 @@ def _earlier_table(options: Options, session: "SparkSession | None") -> Table | 
         if table is None
         else table.select([c for c in table.schema.names if c not in ("component", "snapshot")])
     )
-
-
-def _paths(source: Any) -> list[str]:
-    items = source if isinstance(source, list | tuple) else [source]
-    return [str(item) for item in items] if all(isinstance(item, str | os.PathLike) for item in items) else []
 
 
 def _absolute(path: str) -> str:

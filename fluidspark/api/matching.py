@@ -1,13 +1,12 @@
 """--match: giving a result the community numbers of an earlier one, and the table of what changed."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.api.inputs import load_labels
-from fluidspark.api.outputs import Table, is_arrow, on_engine, table_of
+from fluidspark.api.outputs import Table, is_arrow, on_engine
 from fluidspark.engine.lineage import Links, Sizes, linked, trace
 from fluidspark.errors import InputError
 
@@ -22,16 +21,10 @@ _NUMBERED = {
 }
 
 
-def match_tables(tables: dict[str, Table], old: Any, session: "SparkSession | None") -> dict[str, Table]:
-    """The tables with the numbers of `old` (a result, or any ids with labels), and `events`."""
-    labels = load_labels(old, session, like=on_engine(tables["partitions"], session))
-    return match_labels(tables, labels, first_unused(table_of(old, "events", session)), session)
-
-
 def match_labels(
     tables: dict[str, Table], labels: Table, unused: int, session: "SparkSession | None"
 ) -> dict[str, Table]:
-    """As `match_tables`, for a table of id and label. No new community gets a number below `unused`.
+    """The tables with the numbers of `labels` (id, label), and `events`. No new number is below `unused`.
 
     Under Spark too, any of the tables may be Arrow, and `events` is.
     """

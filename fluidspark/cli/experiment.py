@@ -14,11 +14,9 @@ examples:
 import argparse
 import json
 
-from fluidspark.cli.flags import add_flags, given_options
-from fluidspark.errors import InputError
+from fluidspark.cli.flags import add_flags, named_options
 from fluidspark.experiments import STUDIES
 from fluidspark.options.experiments import ExperimentOptions
-from fluidspark.options.fields import parse_options
 from fluidspark.secrets import redact
 
 
@@ -28,11 +26,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    given = given_options(arguments)
-    if "name" not in given:
-        raise InputError(f"give the experiment to run: {', '.join(STUDIES)}")
-    name = str(given.pop("name"))
-    options = parse_options(ExperimentOptions, given)
+    name, options = named_options(
+        arguments, "name", ExperimentOptions, f"give the experiment to run: {', '.join(STUDIES)}"
+    )
     from fluidspark.api.experiments import experiment
 
     outcome = experiment(name, options)

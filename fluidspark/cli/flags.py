@@ -4,11 +4,13 @@ import argparse
 import dataclasses
 import inspect
 import tomllib
-from typing import Any
+from typing import Any, TypeVar
 
 from fluidspark.errors import InputError
-from fluidspark.options.fields import flag_name, nearest, switch
+from fluidspark.options.fields import flag_name, nearest, parse_options, switch
 from fluidspark.options.running import settings
+
+Group = TypeVar("Group")
 
 
 def add_flags(parser: argparse.ArgumentParser, *groups: type) -> None:
@@ -54,6 +56,16 @@ def given_options(arguments: argparse.Namespace) -> dict[str, Any]:
             raise InputError("a job always runs on Spark: drop --engine local, or use the fluidspark command")
         given["engine"] = "spark"
     return given
+
+
+def named_options(
+    arguments: argparse.Namespace, name: str, group: type[Group], missing: str
+) -> tuple[str, Group]:
+    """A command's one positional argument, and its parsed options."""
+    given = given_options(arguments)
+    if name not in given:
+        raise InputError(missing)
+    return str(given.pop(name)), parse_options(group, given)
 
 
 def _read_job_file(path: str, known: list[str]) -> dict[str, Any]:

@@ -9,9 +9,7 @@ import argparse
 import json
 from typing import Any
 
-from fluidspark.cli.flags import add_flags, given_options
-from fluidspark.errors import InputError
-from fluidspark.options.fields import parse_options
+from fluidspark.cli.flags import add_flags, named_options
 from fluidspark.options.generation import GenerateOptions
 from fluidspark.secrets import redact
 
@@ -24,11 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    given = given_options(arguments)
-    if "kind" not in given:
-        raise InputError(f"give the kind of graph: {_KINDS}")
-    kind = str(given.pop("kind"))
-    options = parse_options(GenerateOptions, given)
+    kind, options = named_options(arguments, "kind", GenerateOptions, f"give the kind of graph: {_KINDS}")
     from fluidspark.api.generation import generate
 
     summary = generate(kind, options)

@@ -42,41 +42,15 @@ def detect_on_spark(
     dry: bool,
 ) -> tuple[Outcome, dict[str, Any]]:
     """The outcome and its tables, which read from `scratch`. Damaged scratch is computed again, once."""
-    arguments = (edges, attributes, options, session, store, scratch, progress, dry)
-    try:
-        return _attempt(*arguments)
-    except FluidsparkError as error:
-        if not is_damage(error, scratch):
-            raise
-        progress.warn(f"{DAMAGED}; starting again")
-        store.delete(scratch)
-    return _attempt(*arguments)
-
-
-def is_damage(error: BaseException, scratch: str) -> bool:
-    text = f"{error} {error.__cause__}"
-    mentioned = scratch.rstrip("/").rpartition("/")[2] in text
-    return DAMAGED in text or (mentioned and any(sign in text for sign in _READ_FAILURES))
-
-
-def _attempt(
-    edges: EdgeList,
-    attributes: dict[str, Any],
-    options: Options,
-    session: "SparkSession",
-    store: Store,
-    scratch: str,
-    progress: Progress,
-    dry: bool,
-) -> tuple[Outcome, dict[str, Any]]:
     id_type = to_arrow_type(edges.table.schema["src"].dataType)
     shaping = dataclasses.replace(options.for_workers(), engine="spark", master=None, quiet=False)
+    settings = repr((__version__, shaping, id_type, dry))
 
     def choose_blocks(rows: int) -> int:
         return options.blocks or (1 if rows <= options.max_task_edges else block_count(rows, session))
 
-    with translated():
-        settings = repr((__version__, shaping, id_type, dry))
+    @translated()
+    def attempt() -> tuple[Outcome, dict[str, Any]]:
         exchange = SparkExchange(session, store, scratch, settings, choose_blocks, options.max_forest_edges)
         with progress.phase("read"):
             sources = sources_of(edges, attributes, stamped=True)
@@ -92,6 +66,21 @@ def _attempt(
             outcome = run_pipeline(exchange, loaded, options, id_type, progress, dry)
         outcome.facts["scratch_bytes"] = sum(exchange.bytes_sent.values())
         return outcome, {name: exchange.table(*sent) for name, sent in outcome.tables.items()}
+
+    try:
+        return attempt()
+    except FluidsparkError as error:
+        if not is_damage(error, scratch):
+            raise
+        progress.warn(f"{DAMAGED}; starting again")
+        store.delete(scratch)
+    return attempt()
+
+
+def is_damage(error: BaseException, scratch: str) -> bool:
+    text = f"{error} {error.__cause__}"
+    mentioned = scratch.rstrip("/").rpartition("/")[2] in text
+    return DAMAGED in text or (mentioned and any(sign in text for sign in _READ_FAILURES))
 
 
 def block_count(rows: int, session: "SparkSession") -> int:

@@ -32,7 +32,6 @@ _KNOWN = (
     ("No FileSystem for scheme", True, "check the path, or add that file system's jar"),
     ("S3AFileSystem not found", True, "add hadoop-aws with --conf spark.jars.packages=..."),
     ("URI contains login details", True, "give the keys with --conf spark.hadoop.fs.s3a.*, not in the URL"),
-    ("URI contains login details", True, "give the keys with --conf spark.hadoop.fs.s3a.*"),
     ("UNABLE_TO_INFER_SCHEMA", True, "the input holds no data"),
     ("CANNOT_READ_FILE_FOOTER", True, "the file is damaged, or of another format"),
     ("is not a Parquet file", True, "the file is damaged, or of another format"),

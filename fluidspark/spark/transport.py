@@ -155,9 +155,8 @@ class ShuffleTransport(Transport):
     def inboxes(self, session: "SparkSession", tasks: int, wanted: list[Saved]) -> "DataFrame":
         from pyspark.sql import functions as sql
 
-        frame = session.range(0, tasks, 1, 1).select(
-            sql.col("id").alias("receiver")
-        )  # so that no task is left out
+        # A row for each task, so that none is left out.
+        frame = session.range(0, tasks, 1, 1).select(sql.col("id").alias("receiver"))
         for path in dict.fromkeys(saved.path for saved in wanted):
             cells = self._cells(session, path).select("*", sql.lit(path).alias("path"))
             frame = frame.unionByName(cells, allowMissingColumns=True)

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import strategies as st
 
 import fluidspark
 from fluidspark.generators.planted import planted
 
 ROUTES = {"task": {}, "pregel": {"max_task_edges": 0}}
+on_both_routes = pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
 METHODS = {
     "fluidc": {"k": 2},
     "lpa": {"algorithm": "lpa"},

@@ -16,19 +16,17 @@ from fluidspark.generators.lfr import lfr
 from fluidspark.graph import graph_from_edges
 from tests.core import verifiers
 from tests.core.graphs import (
-    ROUTES,
     TRUE_K,
     edge_lists,
     groups_of,
     labels_of,
     nmi,
+    on_both_routes,
     planted_graph,
     public_graph,
     ring_of_cliques,
     run,
 )
-
-on_both_routes = pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
 
 
 @on_both_routes

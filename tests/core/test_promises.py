@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from fluidspark.cli import main
 from fluidspark.io import results
 from tests.core import verifiers
-from tests.core.graphs import METHODS, ROUTES, edge_lists, frame, groups_of, labels_of, run
+from tests.core.graphs import METHODS, ROUTES, edge_lists, frame, groups_of, labels_of, on_both_routes, run
 
-on_both_routes = pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
 each_method = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 
 

@@ -20,13 +20,12 @@ from tests.core.graphs import (
     groups_of,
     labels_of,
     nmi,
+    on_both_routes,
     planted_graph,
     public_graph,
     ring_of_cliques,
     run,
 )
-
-on_both_routes = pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
 
 
 @on_both_routes

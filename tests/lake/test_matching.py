@@ -1,6 +1,7 @@
 """--match on hand-made partitions, where every event is known."""
 
 from collections import Counter
+from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
@@ -8,9 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import fluidspark
 from fluidspark import InputError
-from fluidspark.api.matching import first_unused, match_labels, match_tables
-from fluidspark.api.outputs import on_engine, publishing
+from fluidspark.api.matching import first_unused, match_labels
+from fluidspark.api.outputs import on_engine
 
 
 def table(groups, column="community"):
@@ -62,11 +64,10 @@ def test_each_event_is_told_with_its_overlap():
 def test_a_number_stays_dead_through_stored_generations(tmp_path):
     stay, generations = range(10), []
     old = table({0: stay, 1: range(10, 20)})
-    for groups in ({0: stay}, {0: stay}, {0: stay}, {0: stay, 1: range(10, 20)}):
-        tables = match_tables({"partitions": table(groups)}, old, None)
-        with publishing(old := tmp_path / "out", True, None) as out:
-            out.commit({**tables, "run": pa.table({"format_version": [1]})})
-        generations.append(set(tables["partitions"]["community"].to_pylist()))
+    for groups in ([stay], [stay], [stay], [stay, range(10, 20)]):
+        result = fluidspark.detect([pair for group in groups for pair in combinations(group, 2)], match=old)
+        result.write(old := tmp_path / "out", overwrite=True)
+        generations.append(set(result.partitions["community"]))
     assert generations == [{0}, {0}, {0}, {0, 2}]
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from fluidspark.algorithms.fluidc import run_fluids
+from fluidspark.algorithms.judging import Fit
 from fluidspark.algorithms.multifluid.moves import History, Level, compact, count_unsettled, move_nodes
-from fluidspark.algorithms.multifluid.objective import Fit, Objective
+from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.regrouping import parents_of
 from fluidspark.arrays import running_starts
 from fluidspark.chance import draws

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidspark.algorithms.base import Rule, State
-from fluidspark.algorithms.multifluid.objective import Fit, Objective
+from fluidspark.algorithms.judging import Fit
+from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.propagation import label_type, shuffled_runs, tally_row
 from fluidspark.arrays import rank, sum_by
 from fluidspark.chance import draw

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from fluidspark.algorithms.judging import Fit
 from fluidspark.algorithms.multifluid.moves import Level, compact, move_nodes
-from fluidspark.algorithms.multifluid.objective import Fit, Judge, Likelihood, Modularity, Objective
+from fluidspark.algorithms.multifluid.objective import Judge, Likelihood, Modularity, Objective
 from fluidspark.arrays import least_by, rounded, sum_by
 from fluidspark.chance import draw
 from fluidspark.subgraphs import inside_groups

@@ -12,8 +12,9 @@ from functools import partial
 import numpy as np
 
 from fluidspark.algorithms.base import Trial
+from fluidspark.algorithms.judging import Fit
 from fluidspark.algorithms.multifluid.ground import Ground, Partition
-from fluidspark.algorithms.multifluid.objective import Fit, Judge, Likelihood, Modularity
+from fluidspark.algorithms.multifluid.objective import Judge, Likelihood, Modularity
 from fluidspark.algorithms.multifluid.regrouping import (
     fluid_counts,
     merge_communities,

@@ -8,14 +8,14 @@ from fluidspark.algorithms.base import Trial
 from fluidspark.algorithms.fluidc import BETTER, attempt_key, candidates
 from fluidspark.algorithms.propagation import FluidRule, label_type
 from fluidspark.arrays import running_starts, sum_by
-from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.blocks import Blocks
+from fluidspark.engine.drivers.measuring import measure_fit
 from fluidspark.engine.drivers.seeding import inherited_groups, parts_of, plant
-from fluidspark.engine.exchange import Mail, Parcel, Task, joined
+from fluidspark.engine.exchange import Mail, Parcel, Task
 from fluidspark.engine.forests import connected_pieces, fold
 from fluidspark.engine.groups import Groups
 from fluidspark.engine.job import Found, Job, Shares, Tally
 from fluidspark.engine.pregel import Scope, Settled, iterate
-from fluidspark.subgraphs import internal_sums
 
 
 def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
@@ -100,22 +100,9 @@ def fill_unreached(blocks: Blocks, labels: Mail, fluids: int) -> Mail:
 
 def _modularities(blocks: Blocks, labels: Mail, fluids: np.ndarray) -> np.ndarray:
     """Of each component as a graph of its own."""
-    step = blocks.exchange.run(
-        _measure, adjacency=blocks.adjacency, shared=blocks.share(labels), fluids=int(fluids.sum())
-    )
-    parts = np.repeat(np.arange(len(fluids)), fluids)
-    volumes = step.total("volumes")
-    totals = np.maximum(sum_by(parts, volumes, len(fluids)), np.finfo(float).tiny)[parts]
-    return sum_by(parts, step.total("internal") / totals - (volumes / totals) ** 2, len(fluids))
-
-
-def _measure(task: Task, adjacency: Parcel, shared: list[Parcel], fluids: int) -> Parcel:
-    block, labels = Block(adjacency), joined(shared, "labels")
-    sums = {
-        "volumes": block.graph.strengths(),
-        "internal": internal_sums(block.graph, labels, block.first)[1],
-    }
-    return {name: sum_by(labels[block.own], values, fluids + 1)[:fluids] for name, values in sums.items()}
+    fit, parts = measure_fit(blocks, labels, int(fluids.sum())), np.repeat(np.arange(len(fluids)), fluids)
+    totals = np.maximum(sum_by(parts, fit.volumes, len(fluids)), np.finfo(float).tiny)[parts]
+    return sum_by(parts, fit.internal / totals - (fit.volumes / totals) ** 2, len(fluids))
 
 
 def _take_better(task: Task, old: Parcel, new: Parcel, places: Parcel, better: np.ndarray) -> None:

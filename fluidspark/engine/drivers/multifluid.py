@@ -9,15 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from fluidspark.algorithms.judging import Fit
 from fluidspark.algorithms.multifluid import WARM_SHARE
 from fluidspark.algorithms.multifluid.ground import FLUID_TOLERANCE, Ground, Partition
 from fluidspark.algorithms.multifluid.moves import Level, ModularityRule
-from fluidspark.algorithms.multifluid.objective import Fit, Objective
+from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.search import WEAK, Search
 from fluidspark.algorithms.propagation import FluidRule, label_type
-from fluidspark.arrays import rounded, sum_by
+from fluidspark.arrays import rounded
 from fluidspark.engine.blocks import Block, Blocks
 from fluidspark.engine.drivers.fluidc import fill_unreached
+from fluidspark.engine.drivers.measuring import measure_fit, sizes_and_volumes
 from fluidspark.engine.drivers.seeding import inherited_groups, plant
 from fluidspark.engine.exchange import Mail, Parcel, Task, joined
 from fluidspark.engine.forests import connected_pieces
@@ -25,14 +27,13 @@ from fluidspark.engine.groups import number_groups
 from fluidspark.engine.job import Found, Job, Shares, Tally
 from fluidspark.engine.pregel import Scope, Settled, iterate
 from fluidspark.graph import graph_from_entries
-from fluidspark.subgraphs import contract, inside_groups, internal_sums
+from fluidspark.subgraphs import contract, inside_groups
 
 _FLUID_SUPERSTEPS = 12
 _MOVE_SUPERSTEPS = 40
 
-Labels = tuple[
-    Mail, int
-]  # kept labels, and their count, which is also the label of a vertex of another route
+# Kept labels, and their count, which is also the label of a vertex of another route.
+Labels = tuple[Mail, int]
 
 
 def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
@@ -82,9 +83,7 @@ class BlockGround(Ground):
         return self.connected(Partition(self, (fill_unreached(self._blocks, labels, count), count)))
 
     def measure(self, labels: Labels) -> Fit:
-        shared = self._blocks.share(labels[0])
-        step = self._exchange.run(_measure, adjacency=self._blocks.adjacency, shared=shared, count=labels[1])
-        return Fit(step.total("sizes"), step.total("volumes"), step.total("internal"), self._edges)
+        return measure_fit(self._blocks, *labels)._replace(edges=self._edges)
 
     def _iterate(
         self, start: Partition, objective: Objective, key: int, cap: int, tolerance: float
@@ -164,22 +163,11 @@ def _rename(task: Task, labels: Parcel, table: np.ndarray) -> None:
     task.keep("labels", labels=table[labels["labels"]])
 
 
-def _sums(block: Block, labels: np.ndarray, count: int) -> Parcel:
-    amounts = {"sizes": np.ones(block.graph.vertices), "volumes": block.graph.strengths()}
-    return {name: sum_by(labels[block.own], values, count + 1)[:count] for name, values in amounts.items()}
-
-
-def _measure(task: Task, adjacency: Parcel, shared: list[Parcel], count: int) -> Parcel:
-    block, labels = Block(adjacency), joined(shared, "labels")
-    internal = sum_by(labels[block.own], internal_sums(block.graph, labels, block.first)[1], count + 1)
-    return _sums(block, labels, count) | {"internal": internal[:count]}
-
-
 def _contract(task: Task, adjacency: Parcel, shared: list[Parcel], count: int) -> None:
     block, labels = Block(adjacency), joined(shared, "labels")
     graph, internal = contract(block.graph, labels, count + 1, block.first)
     entries = {"rows": graph.rows(), "neighbours": graph.neighbours, "weights": graph.weights}
-    task.send("parts", 0, **entries, **_sums(block, labels, count), internal=internal[:count])
+    task.send("parts", 0, **entries, **sizes_and_volumes(block, labels, count), internal=internal[:count])
 
 
 def _decide(task: Task, parts: list[Parcel], edges: int, decide: Callable[[Level], np.ndarray]) -> Parcel:

@@ -1,0 +1,26 @@
+"""The sums by which a driver judges its partitions."""
+
+import numpy as np
+
+from fluidspark.algorithms.judging import Fit
+from fluidspark.arrays import sum_by
+from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.exchange import Mail, Parcel, Task, joined
+from fluidspark.subgraphs import internal_sums
+
+
+def measure_fit(blocks: Blocks, labels: Mail, count: int) -> Fit:
+    """Of kept labels 0..count-1. The label `count` marks a vertex that is left out."""
+    step = blocks.exchange.run(_measure, adjacency=blocks.adjacency, shared=blocks.share(labels), count=count)
+    return Fit(step.total("sizes"), step.total("volumes"), step.total("internal"), blocks.edges)
+
+
+def sizes_and_volumes(block: Block, labels: np.ndarray, count: int) -> Parcel:
+    amounts = {"sizes": np.ones(block.graph.vertices), "volumes": block.graph.strengths()}
+    return {name: sum_by(labels[block.own], values, count + 1)[:count] for name, values in amounts.items()}
+
+
+def _measure(task: Task, adjacency: Parcel, shared: list[Parcel], count: int) -> Parcel:
+    block, labels = Block(adjacency), joined(shared, "labels")
+    internal = sum_by(labels[block.own], internal_sums(block.graph, labels, block.first)[1], count + 1)
+    return sizes_and_volumes(block, labels, count) | {"internal": internal[:count]}
