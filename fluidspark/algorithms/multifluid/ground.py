@@ -55,8 +55,8 @@ class Ground(ABC):
     def measure(self, labels: Any) -> Fit: ...
 
     @abstractmethod
-    def move(self, start: Partition, objective: Objective, key: int) -> Partition:
-        """Move single vertices."""
+    def move(self, start: Partition, objective: Objective, key: int, tolerance: float) -> Partition:
+        """Move single vertices, until at most that share is unsettled."""
 
     @abstractmethod
     def unsettled(self, partition: Partition, objective: Objective) -> int: ...
@@ -87,9 +87,9 @@ class WholeGround(Ground):
     def measure(self, labels: np.ndarray) -> Fit:
         return self.level.fit(labels)
 
-    def move(self, start: Partition, objective: Objective, key: int) -> Partition:
+    def move(self, start: Partition, objective: Objective, key: int, tolerance: float) -> Partition:
         cap, history = min(_MOVE_SWEEPS, self._options.max_supersteps), list(start.history)
-        labels = move_nodes(self.level, start.labels, objective, key, cap, history, self._options.tolerance)
+        labels = move_nodes(self.level, start.labels, objective, key, cap, history, tolerance)
         for moved, _ in history[len(start.history) :]:
             self._watch(moved)
         return Partition(self, labels, history)

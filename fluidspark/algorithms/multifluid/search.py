@@ -13,7 +13,7 @@ import numpy as np
 
 from fluidspark.algorithms.base import Trial
 from fluidspark.algorithms.judging import Fit
-from fluidspark.algorithms.multifluid.ground import Ground, Partition
+from fluidspark.algorithms.multifluid.ground import FLUID_TOLERANCE, Ground, Partition
 from fluidspark.algorithms.multifluid.objective import Judge, Likelihood, Modularity
 from fluidspark.algorithms.multifluid.regrouping import (
     fluid_counts,
@@ -161,9 +161,12 @@ class Search:
     def _climb(self, resolution: float) -> Partition:
         assert self._fluids is not None
         ground, objective = self.ground, self._modularity(resolution).objective(self.whole.fit)
-        moved = ground.move(self._fluids, objective, self.key)
+        tolerance = self.options.tolerance
+        # The fluids' borders creep for long, and most of them vanish in the merge.
+        rough = tolerance if ground.thorough else max(tolerance, FLUID_TOLERANCE)
+        moved = ground.move(self._fluids, objective, self.key, rough)
         merged = ground.regroup(moved, partial(merge_nodes, objective=objective, key=draw(self.key, 1)))
-        partition = ground.connected(ground.move(merged, objective, draw(self.key, 2)))
+        partition = ground.connected(ground.move(merged, objective, draw(self.key, 2), tolerance))
         return self._recut(partition, resolution) if ground.thorough else partition
 
     def _recut(self, partition: Partition, resolution: float) -> Partition:
@@ -175,7 +178,8 @@ class Search:
             regrouped = ground.regroup(pieces, partial(regroup_pieces, parents=parents, judge=judge, key=key))
             if not ground.thorough and (regrouped := ground.connected(regrouped)).matches(partition):
                 break
-            partition = ground.connected(ground.move(regrouped, judge.objective(partition.fit), key))
+            objective = judge.objective(partition.fit)
+            partition = ground.connected(ground.move(regrouped, objective, key, self.options.tolerance))
         return partition
 
     def _counts(self, partition: Partition, fine: bool) -> np.ndarray:
@@ -225,5 +229,6 @@ class Search:
             unsettled = self.ground.unsettled(partition, objective)
             if unsettled <= allowed or not rounds_left:
                 break
-            partition = self.ground.connected(self.ground.move(partition, objective, draw(self.key, 6)))
+            moved = self.ground.move(partition, objective, draw(self.key, 6), self.options.tolerance)
+            partition = self.ground.connected(moved)
         return partition, unsettled

@@ -93,11 +93,9 @@ class BlockGround(Ground):
             self._blocks, self._scope, rule, start.labels[0], key, cap, tolerance, self._job.progress
         )
 
-    def move(self, start: Partition, objective: Objective, key: int) -> Partition:
-        options = self._job.options
-        settled = self._iterate(
-            start, objective, key, min(_MOVE_SUPERSTEPS, options.max_supersteps), options.tolerance
-        )
+    def move(self, start: Partition, objective: Objective, key: int, tolerance: float) -> Partition:
+        cap = min(_MOVE_SUPERSTEPS, self._job.options.max_supersteps)
+        settled = self._iterate(start, objective, key, cap, tolerance)
         if not settled.tally.supersteps:
             return start
         alive = settled.totals[1, :-1] > 0
