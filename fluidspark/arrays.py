@@ -41,17 +41,21 @@ def rank_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def sum_by(codes: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
     """Sums by group, in the order given: int64 for whole numbers and truth values, else float64."""
-    values = np.ascontiguousarray(values, np.float64 if values.dtype.kind == "f" else np.int64)
-    sums = np.zeros(groups, values.dtype)
-    np.add.at(sums, codes, values)
+    sums = np.zeros(groups, np.float64 if values.dtype.kind == "f" else np.int64)
+    np.add.at(sums, codes, _typed_like(sums, values))
     return sums
 
 
 def least_by(codes: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
     """The smallest value of each group; the largest int64 for an empty one."""
     least = np.full(groups, np.iinfo(np.int64).max)
-    np.minimum.at(least, codes, values.astype(np.int64, copy=False))
+    np.minimum.at(least, codes, _typed_like(least, values))
     return least
+
+
+def _typed_like(target: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`ufunc.at` is fast only with one and the same dtype object, and a cached kernel's arrays have a copy."""
+    return np.ascontiguousarray(values, target.dtype).view(target.dtype)
 
 
 def split_by(codes: np.ndarray, groups: int) -> Iterator[tuple[int, np.ndarray | slice]]:

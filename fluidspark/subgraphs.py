@@ -19,6 +19,12 @@ def take_rows(graph: Graph, rows: np.ndarray | slice) -> Graph:
     return Graph(offsets, _copy_rows(graph.offsets, graph.neighbours, rows, offsets), weights)
 
 
+def only_rows(graph: Graph, rows: np.ndarray) -> Graph:
+    """The graph with all but these ascending rows emptied."""
+    taken = take_rows(graph, rows)
+    return taken._replace(offsets=np.repeat(taken.offsets, np.diff(rows, prepend=-1, append=graph.vertices)))
+
+
 def inside_groups(graph: Graph, labels: np.ndarray, first: int = 0) -> Graph:
     """The graph without the edges between groups."""
     offsets, neighbours = np.zeros_like(graph.offsets), np.empty_like(graph.neighbours)

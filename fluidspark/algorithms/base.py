@@ -82,6 +82,10 @@ class Rule:
         """The state that each row would take if it alone moved. Row r is vertex base + r."""
         raise NotImplementedError
 
+    def wavering(self, graph: Graph, state: State, totals: np.ndarray, first: int) -> np.ndarray:
+        """The rows that a small change in the totals could unsettle."""
+        return np.zeros(0, np.int64)
+
     def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
         """Update the rows one at a time, in `state` and `totals`."""
         raise NotImplementedError

@@ -124,6 +124,15 @@ class FluidRule(Rule):
     ) -> State:
         return {"labels": Sweeper(graph, state["labels"], sizes=totals, first=first).propose(key, base)[0]}
 
+    def wavering(self, graph: Graph, state: State, totals: np.ndarray, first: int) -> np.ndarray:
+        rows, labels = np.flatnonzero(graph.degrees()), state["labels"]
+        # The rows' own labels go after the slots, so that the empty rows can be left out.
+        packed = graph._replace(offsets=np.append(graph.offsets[rows], graph.offsets[-1]))
+        sweeper = Sweeper(packed, np.append(labels, labels[first + rows]), sizes=totals, first=len(labels))
+        sweeper.leads = np.zeros(len(rows), np.float32)
+        sweeper.propose(0)
+        return rows[sweeper.leads <= 0]
+
     def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
         _sweep_until_still(Sweeper(graph, state["labels"], sizes=totals), key)
 

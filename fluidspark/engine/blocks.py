@@ -16,6 +16,8 @@ from fluidspark.engine.exchange import Exchange, Mail, Parcel, Task, joined
 from fluidspark.graph import Graph
 from fluidspark.jit import kernel
 
+_SPAN_BITS = 10  # a table with an owner for each span of slots fits the processor's cache
+
 
 @dataclass(frozen=True)
 class Blocks:
@@ -56,14 +58,14 @@ class Block:
     @classmethod
     def build(cls, graph: Graph, slots: np.ndarray, starts: np.ndarray, index: int) -> "Block":
         bounds = np.searchsorted(slots, starts)
-        ends, exports = np.zeros(len(starts), np.int64), np.empty(0, np.uint32)
+        ends, exports = np.zeros(len(starts), np.int64), np.empty(1, np.uint32)
         if len(slots) > graph.vertices:
             _list_exports(graph.offsets, graph.neighbours, bounds, index, ends[1:], exports)
             np.cumsum(ends, out=ends)
-            exports = np.empty(ends[-1], np.uint32)
+            exports = np.zeros(ends[-1] + 1, np.uint32)
             _list_exports(graph.offsets, graph.neighbours, bounds, index, ends[:-1].copy(), exports)
         where = {"slots": slots, "starts": starts, "first": int(bounds[index]), "base": int(starts[index])}
-        return cls({**graph._asdict(), **where, "exports": exports, "export_ends": ends})
+        return cls({**graph._asdict(), **where, "exports": exports[:-1], "export_ends": ends})
 
     def with_graph(self, graph: Graph) -> Parcel:
         """This block's parcel with some edges removed or reweighted. The slots stay as they are."""
@@ -82,9 +84,7 @@ class Block:
         task.keep(topic, **columns)
         for receiver in np.flatnonzero(np.diff(self.parcel["export_ends"])).tolist():
             rows = self.exports(receiver)
-            task.send(
-                topic, receiver, **{name: values.take(rows, axis=0) for name, values in columns.items()}
-            )
+            task.send(topic, receiver, **{name: _gather(values, rows) for name, values in columns.items()})
 
 
 def owners(starts: np.ndarray, vertices: np.ndarray) -> np.ndarray:
@@ -108,17 +108,32 @@ def _list_exports(
     cursors: np.ndarray,
     exports: np.ndarray,
 ) -> None:
-    """Advance a block's cursor for each row with a neighbour there, and note the row if there is room."""
-    owner = np.empty(bounds[-1], np.int32)
-    for block in range(len(bounds) - 1):
-        for slot in range(bounds[block], bounds[block + 1]):
-            owner[slot] = block
+    """Advance a block's cursor for each row with a neighbour there, and note the row if there is room.
+
+    The last cell of `exports` takes the writes that are not wanted, which spares the loop a branch.
+    """
+    first_owners = np.empty((bounds[-1] >> _SPAN_BITS) + 1, np.int32)
+    for block in range(len(bounds) - 2, -1, -1):
+        for span in range(bounds[block] >> _SPAN_BITS, (bounds[block + 1] >> _SPAN_BITS) + 1):
+            first_owners[span] = block
+    spare = len(exports) - 1
     for row in range(len(offsets) - 1):
         last = home
-        for entry in range(offsets[row], offsets[row + 1]):
-            block = int(owner[neighbours[entry]])
-            if block != last and block != home:
-                if len(exports):
-                    exports[cursors[block]] = row
-                cursors[block] += 1
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            slot = np.int64(neighbours[entry])
+            block = np.int64(first_owners[slot >> _SPAN_BITS])
+            while slot >= bounds[block + 1]:
+                block += 1
+            new = (block != last) & (block != home)
+            exports[np.uint64(min(cursors[block] + spare * (not new), spare))] = row
+            cursors[block] += new
             last = block
+
+
+@kernel
+def _gather(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """NumPy's `take` would first widen all the rows to 64 bits."""
+    gathered = np.empty(len(rows), values.dtype)
+    for place in range(len(rows)):
+        gathered[place] = values[rows[place]]
+    return gathered

@@ -18,7 +18,7 @@ def mix(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 @inline
-def _word(data: np.ndarray, start: int, end: int) -> np.uint64:
+def text_word(data: np.ndarray, start: int, end: int) -> np.uint64:
     """Up to eight bytes from `start`, the first lowest, with zeros from `end` on."""
     count = min(end - start, 8)
     if count > 0 and start + 8 <= len(data):
@@ -36,7 +36,7 @@ def hash_text(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
         start, end = offsets[index], offsets[index + 1]
         value = end - start
         for place in range(start, end, 8):
-            value = draw(value, np.int64(_word(data, place, end)))
+            value = draw(value, np.int64(text_word(data, place, end)))
         hashed[index] = value
     return hashed
 
@@ -90,29 +90,6 @@ def _number(
 
 
 @kernel
-def same_text(
-    offsets: np.ndarray,
-    data: np.ndarray,
-    codes: np.ndarray,
-    known_offsets: np.ndarray,
-    known_data: np.ndarray,
-) -> bool:
-    """Whether each text is the known one that its code points at."""
-    last = len(codes) - 1
-    for index in range(len(codes)):
-        prefetch(known_offsets, codes[min(index + 2 * _AHEAD, last)])
-        prefetch(known_data, known_offsets[codes[min(index + _AHEAD, last)]])
-        start, end = offsets[index], offsets[index + 1]
-        other, other_end = known_offsets[codes[index]], known_offsets[codes[index] + 1]
-        if end - start != other_end - other:
-            return False
-        for step in range(0, end - start, 8):
-            if _word(data, start + step, end) != _word(known_data, other + step, other_end):
-                return False
-    return True
-
-
-@kernel
 def leading_words(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
     """For each text, the eight bytes after the start that all share. Byte-swapped, they sort as the texts do."""
     words = np.empty(len(offsets) - 1, np.uint64)
@@ -124,5 +101,5 @@ def leading_words(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
                 shared = place
                 break
     for index in range(len(words)):
-        words[index] = _word(data, offsets[index] + shared, offsets[index + 1])
+        words[index] = text_word(data, offsets[index] + shared, offsets[index + 1])
     return words

@@ -5,9 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.arrays import rank_together
-from fluidspark.engine.hashing import hash_text, leading_words, mix, number_values, same_text
+from fluidspark.engine.hashing import hash_text, leading_words, mix, number_values
+from fluidspark.engine.text_numbers import TextNumbers
 from fluidspark.io.arrays import from_numpy, to_numpy
 
+_TEXT_BATCH = 2**14
 _DENSE_RANGE = 32  # integers spread over more than this many times their number are hashed instead
 
 
@@ -17,29 +19,31 @@ def widened(ids: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
 
 
 def encode(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
-    """The distinct ids in any order, and each part as positions (uint32) among them."""
-    if pa.types.is_integer(parts[0].type):
-        values = [to_numpy(part) for part in parts]
-        ends = [int(end) for array in values if len(array) for end in (array.min(), array.max())]
-        if max(ends, default=0) - min(ends, default=0) <= _DENSE_RANGE * sum(map(len, values)):
-            numbers, codes = rank_together(values)
-            return from_numpy(numbers), codes
-        joined = np.concatenate(values)
-        positions, firsts = number_values(joined)
-        distinct = from_numpy(joined[firsts])
-    else:
-        distinct, positions = _encode_text(pa.concat_arrays(parts))
-    return distinct, np.split(positions, np.cumsum([len(part) for part in parts])[:-1])
+    """The distinct ids, widened and in any order, and each part as positions (uint32) among them."""
+    if not pa.types.is_integer(parts[0].type):
+        return _encode_text(parts)
+    values = [to_numpy(widened(part)) for part in parts]
+    ends = [int(end) for array in values if len(array) for end in (array.min(), array.max())]
+    if max(ends, default=0) - min(ends, default=0) <= _DENSE_RANGE * sum(map(len, values)):
+        numbers, codes = rank_together(values)
+        return from_numpy(numbers), codes
+    joined = np.concatenate(values)
+    positions, firsts = number_values(joined)
+    return from_numpy(joined[firsts]), np.split(positions, np.cumsum([len(part) for part in parts])[:-1])
 
 
-def _encode_text(text: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """By hashes, whose table can be prefetched. The texts are then compared, in case two share a hash."""
-    positions, firsts = number_values(hashes(text))
-    distinct = take(text, firsts)
-    if same_text(*_buffers(text), positions, *_buffers(distinct)):
-        return distinct, positions
-    encoded = text.dictionary_encode()
-    return encoded.dictionary, to_numpy(encoded.indices).astype(np.uint32)
+def _encode_text(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
+    numbers, codes = TextNumbers(), [np.empty(len(part), np.uint32) for part in parts]
+    for part, positions in zip(parts, codes, strict=True):
+        offsets, data = _buffers(widened(part))
+        for start in range(0, len(part), _TEXT_BATCH):
+            positions[start : start + _TEXT_BATCH] = numbers.number(
+                offsets[start : start + _TEXT_BATCH + 1], data
+            )
+    offsets, data = numbers.texts()
+    return pa.LargeStringArray.from_buffers(
+        len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data)
+    ), codes
 
 
 def sort_order(ids: pa.Array) -> np.ndarray:

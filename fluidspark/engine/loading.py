@@ -29,7 +29,7 @@ def sources_of(edges: EdgeList, attributes: dict[str, object], stamped: bool) ->
 
 def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
     check_rows(rows)
-    sources, targets = ids.widened(rows["src"]).chunks, ids.widened(rows["dst"]).chunks
+    sources, targets = rows["src"].chunks, rows["dst"].chunks
     distinct, codes = ids.encode([*sources, *targets])
     src, dst = np.concatenate(codes[: len(sources)]), np.concatenate(codes[len(sources) :])
     weights = np.array(to_numpy(rows["weight"])) + 0.0 if "weight" in rows.schema.names else None  # no -0.0
@@ -47,7 +47,7 @@ def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
 
 def _load_vertices(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
     check_rows(rows)
-    distinct, codes = ids.encode(ids.widened(rows["id"]).chunks)
+    distinct, codes = ids.encode(rows["id"].chunks)
     task.keep("ids", ids=distinct)
     spaced = np.linspace(0, len(distinct) - 1, min(len(distinct), _SAMPLE)).astype(np.int64)
     stamp = int(ids.hashes(distinct)[np.concatenate(codes)].sum()) if stamped else 0

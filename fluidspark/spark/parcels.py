@@ -54,13 +54,13 @@ def to_bytes(value: Any) -> bytes:
     return b"".join(piece.data for piece in encode(value))
 
 
-def decode(data: Any, source: object) -> Any:
+def decode(data: Any, source: object, verified: bool = False) -> Any:
     """`data` is best writable: kernels are compiled once more for read-only arrays."""
     data = np.frombuffer(bytearray(data) if isinstance(data, bytes) else data, np.uint8)
     if len(data) < 3 * _WORD or len(data) % _WORD:
         raise DamagedScratchError(source)
     words = data.view(np.uint64)
-    if _sum_words(words[1:], 0) != int(words[0]):
+    if not verified and _sum_words(words[1:], 0) != int(words[0]):
         raise DamagedScratchError(source)
     length = int(words[1])
     body = data[2 * _WORD + -(-length // _WORD) * _WORD :]

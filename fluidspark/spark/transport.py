@@ -35,6 +35,9 @@ _CELL_BYTES = 2**17  # Spark's default batch of 10,000 such cells stays under Ar
 _CELLS_PER_BATCH = 64
 _CELLS = "receiver long, sender long, item int, piece int, data binary"
 _REPORTS = "reports"
+_MOST_VERIFIED = 20_000
+
+_verified: set[tuple[object, ...]] = set()
 
 
 @dataclass(eq=False)
@@ -99,18 +102,7 @@ class MountedTransport(Transport):
         parcels = []
         for sender in saved.senders:
             if not saved.private or sender % tasks == index:
-                path = self.folder / saved.path / str(sender)
-                try:
-                    with open(path, "rb") as file:
-                        data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
-                except (FileNotFoundError, ValueError):
-                    raise DamagedScratchError(path) from None
-                listing = decode(data[-8 - int.from_bytes(data[-8:], "little") : -8], path)
-                parcels += [
-                    decode(data[start:end], path)
-                    for to, start, end in listing.tolist()
-                    if to % tasks == index
-                ]
+                parcels += _read_file(self.folder / saved.path / str(sender), index, tasks)
         saved.check(len(parcels), index, tasks)
         return parcels
 
@@ -143,6 +135,27 @@ class MountedTransport(Transport):
             file.write(footer + len(footer).to_bytes(8, "little"))
         os.replace(partial, folder / str(posted[0]))
         return listing[-1][2]
+
+
+def _read_file(path: Path, index: int, tasks: int) -> list[Parcel]:
+    """A worker verifies a file once, so that it need not read all of a block in each superstep."""
+    try:
+        with open(path, "rb") as file:
+            data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
+            status = os.fstat(file.fileno())
+    except (FileNotFoundError, ValueError):
+        raise DamagedScratchError(path) from None
+    version = (path, status.st_ino, status.st_size, status.st_ctime_ns, index, tasks)
+    listing = decode(data[-8 - int.from_bytes(data[-8:], "little") : -8], path).tolist()
+    parcels = [
+        decode(data[start:end], path, version in _verified)
+        for to, start, end in listing
+        if to % tasks == index
+    ]
+    if len(_verified) >= _MOST_VERIFIED:
+        _verified.clear()
+    _verified.add(version)
+    return parcels
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,11 @@ from hypothesis import strategies as st
 import fluidspark
 from fluidspark.arrays import rank_together
 from fluidspark.chance import sample
-from fluidspark.engine import ids, pregel
+from fluidspark.engine import ids, pregel, text_numbers
+from fluidspark.engine.blocks import Block
 from fluidspark.graph import graph_from_edges
 from fluidspark.spark.parcels import DamagedScratchError, decode, to_bytes
-from fluidspark.subgraphs import contract, piece_roots
+from fluidspark.subgraphs import contract, piece_roots, take_rows
 from tests.core import verifiers
 from tests.core.graphs import groups_of, labels_of, planted_graph, run
 
@@ -109,13 +110,13 @@ def test_chunks_and_threads_leave_the_result_alone(monkeypatch):
 
 
 def test_a_refinement_stays_within_its_budget(monkeypatch):
-    edges, sent, refine = planted_graph(3000, 100)[0], [], pregel._refine
+    edges, sent, refine = planted_graph(3000, 100)[0], [], pregel.refine
 
     def watched(task, cases, **arguments):
         sent.append(sum(len(case["others"]) for case in cases))
         return refine(task, cases, **arguments)
 
-    monkeypatch.setattr(pregel, "_refine", watched)
+    monkeypatch.setattr(pregel, "refine", watched)
     run(edges, k=30, max_task_edges=0)
     assert max(sent) > 1500
     sent.clear()
@@ -173,11 +174,26 @@ def test_text_is_numbered_and_sorted_even_if_hashes_collide(first, second, prefi
     parts = [[prefix + name for name in names] for names in (first, second)]
     with pytest.MonkeyPatch.context() as patch:
         if colliding:
-            patch.setattr(ids, "hashes", lambda text: np.zeros(len(text), np.int64))
+            patch.setattr(text_numbers, "hash_text", lambda offsets, _: np.zeros(len(offsets) - 1, np.int64))
+        patch.setattr(ids, "_TEXT_BATCH", 3)
         distinct, codes = ids.encode([pa.array(["skipped", *part], pa.large_string())[1:] for part in parts])
     assert [ids.take(distinct, part).to_pylist() for part in codes] == parts
     in_order = ids.take(distinct, ids.sort_order(distinct)).to_pylist()
     assert in_order == sorted({*parts[0], *parts[1]}, key=str.encode)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([30, 5000]), st.integers(2, 9))
+def test_a_block_exports_the_rows_that_others_have_slots_for(seed, vertices, blocks):
+    rng = np.random.default_rng(seed)
+    whole = graph_from_edges(vertices, *rng.integers(0, vertices, (2, 2 * vertices)))
+    starts, home = np.sort([0, *rng.integers(0, vertices, blocks - 1), vertices]), seed % blocks
+    own = np.arange(starts[home], starts[home + 1])
+    rows = take_rows(whole, own)
+    slots, (neighbours, _) = rank_together([rows.neighbours, own])
+    block = Block.build(rows._replace(neighbours=neighbours), slots, starts, home)
+    for other in range(blocks):
+        there = (starts[other] <= rows.neighbours) & (rows.neighbours < starts[other + 1]) & (other != home)
+        assert block.exports(other).tolist() == sorted(set(rows.rows()[there]))
 
 
 def test_scattered_integers_are_numbered_as_their_table_grows():

@@ -11,7 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fluidspark
+from fluidspark.engine import pregel
 from fluidspark.generators.lfr import lfr
+from fluidspark.subgraphs import only_rows
 from tests.core import verifiers
 from tests.core.graphs import (
     ROUTES,
@@ -171,6 +173,40 @@ def test_the_pregel_route_is_as_good_as_the_task_route(size, mixing):
             assert len(set(labels.values())) == k
             assert verifiers.unsettled_fluids(graph, labels) <= 2
     assert np.mean(scores["pregel"]) >= np.mean(scores["task"]) - 0.02
+
+
+@pytest.mark.parametrize("method", [{"k": 3}, {"algorithm": "lpa", "hop_attenuation": 0.1}, {}])
+@given(rows=edge_lists(), cap=st.sampled_from([4, 100]))
+def test_skipping_supersteps_keep_the_promises(method, rows, cap):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pregel, "SKIP_FROM_VERTICES", 0)
+        patch.setattr(pregel, "SKIP_BELOW", 1)
+        one, many = (run(rows, max_task_edges=0, max_supersteps=cap, blocks=n, **method) for n in (1, 4))
+    assert one.partitions.equals(many.partitions)
+    if "k" in method:
+        assert one.summary["unsettled"] == verifiers.unsettled_fluids(
+            verifiers.adjacency(rows), labels_of(one)
+        )
+
+
+@pytest.mark.parametrize("method", [{"k": 30}, {"algorithm": "lpa"}], ids=["fluidc", "lpa"])
+def test_skipping_supersteps_read_less_and_miss_nothing(method, monkeypatch):
+    edges, truth = planted_graph(6000, 200, mixing=0.4)
+    plain, read = run(edges, max_task_edges=0, **method), []
+    monkeypatch.setattr(pregel, "SKIP_FROM_VERTICES", 0)
+    monkeypatch.setattr(
+        pregel, "only_rows", lambda graph, rows: read.append(len(rows)) or only_rows(graph, rows)
+    )
+    skipping = run(edges, max_task_edges=0, **method)
+    assert min(read) < 1000
+    assert (skipping.summary["converged"], skipping.summary["unsettled"]) == (True, 0)
+    if "k" in method:
+        graph = verifiers.adjacency(edges.to_numpy().tolist())
+        assert verifiers.unsettled_fluids(graph, labels_of(skipping)) == 0
+        assert nmi(labels_of(skipping), truth) == pytest.approx(nmi(labels_of(plain), truth), abs=0.01)
+    else:  # its rule has no totals, so even the path is the same
+        assert skipping.partitions.equals(plain.partitions)
+        assert skipping.timings["moved"].equals(plain.timings["moved"])
 
 
 @on_both_routes

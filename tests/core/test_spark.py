@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,26 @@ def test_distributed_routes_equal_the_local_engine(spark, options):
     assert_same(
         spark, frame([(f"v{a}", f"v{b}", w) for (a, b), w in zip(rows, weights, strict=True)]), **options
     )
+
+
+def test_skipping_supersteps_equal_the_local_engine(spark, monkeypatch):
+    monkeypatch.setattr("fluidspark.engine.pregel.SKIP_FROM_VERTICES", 0)
+    monkeypatch.setattr("fluidspark.engine.pregel.SKIP_BELOW", 1)
+    assert_same(spark, planted_graph(1000, 100)[0], k=10, max_task_edges=0)
+
+
+def test_a_worker_verifies_a_file_again_once_it_has_changed(tmp_path):
+    mounted, values = transport.MountedTransport(tmp_path), np.arange(1000)
+    size = mounted._write(0, "t", (0, [("t", 0, {"values": values})], {}))
+    saved = transport.Saved(0, "t", [0], {0: 1}, size, True)
+    for _ in range(2):
+        assert np.array_equal(mounted.read(saved, 0, 1)[0]["values"], values)
+    time.sleep(0.05)  # past the file system's tick
+    with open(tmp_path / saved.path / "0", "r+b") as file:
+        file.seek(size // 2)
+        file.write(b"damage")
+    with pytest.raises(transport.DamagedScratchError):
+        mounted.read(saved, 0, 1)
 
 
 def test_multifluid_runs_distributed(spark):
