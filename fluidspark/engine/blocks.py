@@ -121,7 +121,7 @@ def _list_exports(
         last = home
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
             slot = np.int64(neighbours[entry])
-            block = np.int64(first_owners[slot >> _SPAN_BITS])
+            block = int(np.int64(first_owners[slot >> _SPAN_BITS]))
             while slot >= bounds[block + 1]:
                 block += 1
             new = (block != last) & (block != home)

@@ -64,7 +64,8 @@ def iterate(
     allowed = np.floor(scope.sizes * (0 if rule.synchronous else tolerance))
     common: Parcel = {"adjacency": blocks.adjacency, "rule": rule}
     step = exchange.run(_announce, **common, state=state, key=draw(key, 0))
-    totals, patches, watched, calm = step.total("totals"), None, None, False
+    totals, patches, calm = step.total("totals"), None, False
+    watched: dict[str, Mail] | None = None
     refined = np.zeros(parts)  # the share of each part's unsettled vertices that goes to the refinement
     tally = Tally()
     while True:

@@ -112,7 +112,7 @@ def _look_up(
 def _list_texts(store: np.ndarray, stored_bytes: np.ndarray, offsets: np.ndarray, data: np.ndarray) -> None:
     place = 1
     for number in range(len(offsets) - 1):
-        length = np.int64(store[place] & _LOW)
+        length = int(np.int64(store[place] & _LOW))
         for byte in range(length):
             data[offsets[number] + byte] = stored_bytes[8 * (place + 1) + byte]
         offsets[number + 1] = offsets[number] + length

@@ -6,11 +6,10 @@ quadratic version, which scans all candidates at each step in NumPy, stops after
 Needs $FLUIDSPARK_TEST_DATA.
 """
 
-import os
 import time
-from pathlib import Path
 
 import numpy as np
+from benchmarks.inputs import public_folder
 
 import fluidspark
 from fluidspark.algorithms.base import Component, Detection
@@ -60,7 +59,7 @@ def timed(graph: Graph, start: int) -> tuple[float, Detection]:
 
 
 def cond_mat() -> Graph:
-    path = Path(os.environ["FLUIDSPARK_TEST_DATA"], "graphs/cond-mat-2005-giant/edges.tsv.gz")
+    path = public_folder("cond-mat-2005-giant") / "edges.tsv.gz"
     ids, ends = np.unique(np.loadtxt(path, usecols=(0, 1), dtype=np.int64), return_inverse=True)
     return graph_from_edges(len(ids), *np.random.default_rng(0).permutation(len(ids))[ends].T)
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from functools import partial
@@ -11,12 +12,18 @@ import pandas as pd
 
 from fluidspark.cli import main as fluidspark
 
+HOME = Path(tempfile.gettempdir()) / "fluidspark-benchmark"
+
+
+def public_folder(name: str) -> Path:
+    if "FLUIDSPARK_TEST_DATA" not in os.environ:
+        raise FileNotFoundError("set FLUIDSPARK_TEST_DATA to the folder of public test data")
+    return Path(os.environ["FLUIDSPARK_TEST_DATA"]) / "graphs" / name
+
 
 def public_graph(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Edges (src, dst) and truth (id, community) from the folder of public test data."""
-    if "FLUIDSPARK_TEST_DATA" not in os.environ:
-        raise FileNotFoundError("set FLUIDSPARK_TEST_DATA to the folder of public test data")
-    folder = Path(os.environ["FLUIDSPARK_TEST_DATA"]) / "graphs" / name
+    folder = public_folder(name)
     edges = pd.read_csv(folder / "edges.tsv.gz", sep="\t", names=["src", "dst"], usecols=[0, 1])
     return edges, pd.read_csv(folder / "truth.tsv.gz", sep="\t", names=["id", "community"])
 
@@ -57,7 +64,7 @@ INPUTS: dict[str, Callable[[Path], None]] = {
 }
 
 
-def prepared(name: str, home: Path) -> Path:
+def prepared(name: str, home: Path = HOME) -> Path:
     if not any((home / name).glob("truth*")):
         INPUTS[name](home / name)
     return home / name

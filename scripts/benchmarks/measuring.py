@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -20,16 +21,18 @@ class Measured:
     seconds: float
     peak_bytes: int  # resident, over all processes; a page that they share counts in each
     first_process_bytes: int  # under Spark, the Python driver
+    folder_bytes: int  # the most that a watched folder held
+    stolen: float  # the share of the processors' time that a virtual machine's host kept for others
     failure: str = ""
     told: dict[str, Any] = field(default_factory=dict)  # the JSON objects that it printed, merged
 
 
-def measure(command: list[str], limit: float) -> Measured:
+def measure(command: list[str], limit: float, folder: Path | None = None) -> Measured:
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
+        start, before = time.perf_counter(), psutil.cpu_times().steal
         process = subprocess.Popen(command, stdout=out, stderr=errors, start_new_session=True)
         watched, family = psutil.Process(process.pid), set()
-        peak = own = 0
+        peak = own = stored = 0
         looked = 0.0
         while process.poll() is None and time.perf_counter() - start < limit:
             own = max(own, _high_water(process.pid))
@@ -38,8 +41,10 @@ def measure(command: list[str], limit: float) -> Measured:
                 with contextlib.suppress(psutil.Error):
                     family |= {*watched.children(recursive=True)}
                     peak = max(peak, sum(map(_resident, [watched, *family])))
+                stored = max(stored, _stored(folder) if folder else 0)
             time.sleep(0.01)
         seconds, status = time.perf_counter() - start, process.poll()
+        stolen = (psutil.cpu_times().steal - before) / seconds / (os.cpu_count() or 1)
         for member in [watched, *family]:
             with contextlib.suppress(psutil.Error):
                 member.send_signal(signal.SIGKILL)
@@ -49,13 +54,22 @@ def measure(command: list[str], limit: float) -> Measured:
         told = {key: value for line in out if line.startswith("{") for key, value in json.loads(line).items()}
         last_words = (errors.read().strip().splitlines() or [""])[-1][:200]
     failure = f"over {limit:g} s" if status is None else f"failed: {last_words}" if status else ""
-    return Measured(seconds, max(peak, own), own, failure, told)
+    return Measured(seconds, max(peak, own), own, stored, stolen, failure, told)
 
 
 def _resident(process: psutil.Process) -> int:
     with contextlib.suppress(psutil.Error):
         return int(process.memory_info().rss)
     return 0
+
+
+def _stored(folder: Path) -> int:
+    total = 0
+    for place, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if name != "journal"]  # many files, and all small
+        with contextlib.suppress(OSError):
+            total += sum(os.path.getsize(os.path.join(place, name)) for name in names)
+    return total
 
 
 def _high_water(pid: int) -> int:
@@ -68,7 +82,3 @@ def print_table(header: list[str], rows: list[list[object]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0))

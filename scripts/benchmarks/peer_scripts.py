@@ -95,18 +95,19 @@ def with_graphframes(method: str, edges: str, out: str, k: int) -> None:
 
 
 def gather_only(edges: str, out: str, k: int) -> None:
-    """The limit of any sweep: a loop that only fetches each neighbour's label."""
+    """The limit of any sweep: a loop that only fetches each neighbour's label, prefetched as in the sweep."""
     import numpy as np
     import pandas as pd
 
     from fluidspark.graph import graph_from_edges
-    from fluidspark.jit import kernel
+    from fluidspark.jit import kernel, prefetch
 
     @kernel
     def gather(neighbours: np.ndarray, labels: np.ndarray) -> int:
-        total = 0
-        for neighbour in neighbours:
-            total += labels[neighbour]
+        total, last = 0, np.uint64(len(neighbours) - 1)
+        for entry in range(np.uint64(0), np.uint64(len(neighbours))):
+            prefetch(labels, neighbours[min(entry + np.uint64(64), last)])
+            total += labels[neighbours[entry]]
         return total
 
     frame = pd.read_parquet(edges)

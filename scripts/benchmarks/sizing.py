@@ -1,7 +1,5 @@
 """What the blocks of P10 hold, and what they send each other in a FluidC superstep, by their number."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -41,7 +39,7 @@ class Weighing(MemoryExchange):
 
 
 def main() -> None:
-    edges = pq.read_table(prepared("p10", Path(tempfile.gettempdir()) / "fluidspark-benchmark") / "edges")
+    edges = pq.read_table(prepared("p10") / "edges")
     options, rows = make_options({"k": 1000, "max_task_edges": 0, "max_supersteps": 10}), []
     topics = {
         "edges on their way to the blocks, once": ("_route_edges", "entries"),

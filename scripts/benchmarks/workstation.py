@@ -29,7 +29,7 @@ def main() -> None:
             ["README example, s", "importing numpy, numba and pyarrow, s", "ratio"],
             [[f"{example:.2f}", f"{imports:.2f}", f"{example / imports:.2f}"]],
         )
-        edges = str(prepared("p10", Path(tempfile.gettempdir()) / "fluidspark-benchmark") / "edges")
+        edges = str(prepared("p10") / "edges")
         idle, rows = measure([*IMPORTS[:2], IMPORTS[2] + "; import time; time.sleep(0.1)"], 60).peak_bytes, []
         for options in ("-k 1000", "-a lpa", "-a multifluid"):
             run = [measure([*detect, edges, *options.split()], 600) for _ in range(2)][-1]
