@@ -1,9 +1,16 @@
 """Community detection on large edge lists, on Apache Spark or in one process."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fluidspark.errors import FluidsparkError, InputError
+
+if TYPE_CHECKING:
+    from fluidspark.api.around import natural_community
+    from fluidspark.api.detection import detect
+    from fluidspark.api.evaluation import evaluate
+    from fluidspark.api.result import Result
+    from fluidspark.api.tracking import track
 
 __version__ = "0.1.0"
 

@@ -10,6 +10,8 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+THREADED_EDGES = 20_000  # a smaller component spends its time in Python, which threads only slow down
+
 _state = threading.local()
 
 

@@ -1,10 +1,9 @@
-"""The methods, one to a module or folder. NumPy and numba only."""
+"""The methods, one to a module or folder. They work on NumPy arrays, and know nothing of Spark."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from fluidspark.errors import InputError
-from fluidspark.options.fields import nearest
+from fluidspark.options.fields import check_name
 
 if TYPE_CHECKING:
     from fluidspark.algorithms.base import Algorithm
@@ -34,7 +33,5 @@ MODULES = {
 
 
 def find_algorithm(name: str) -> "Algorithm":
-    if name not in MODULES:
-        hint = nearest(name, MODULES) or f"; choose from {', '.join(MODULES)}"
-        raise InputError(f"unknown algorithm {name!r}{hint}")
+    check_name(name, MODULES, "algorithm")
     return getattr(import_module(f"{__name__}.{MODULES[name]}"), name.upper().replace("-", "_"))

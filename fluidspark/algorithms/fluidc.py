@@ -109,15 +109,13 @@ def _whole(vertices: np.ndarray, edges: np.ndarray, options: Options) -> np.ndar
 def _check(vertices: int, edges: int, options: Options) -> None:
     if options.k is None and options.init is None:
         raise InputError("fluidc needs the number of communities: give -k N or -k auto, or use multifluid")
-    if options.levels and not (isinstance(options.k, tuple) and len(options.k) > 1):
-        raise InputError("fluidc has levels only for several k, as in -k 4,8,16: drop --levels")
     if options.k_search != "short" and options.k != "auto":
         raise InputError("--k-search goes with -k auto")
 
 
 FLUIDC = Algorithm(
     detect,
-    options=("k", "k_search", "restarts", "levels", "weight", "init"),
+    options=("k", "k_search", "restarts", "weight", "init"),
     whole=_whole,
     check=_check,
     parameter="k",

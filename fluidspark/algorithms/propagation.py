@@ -134,7 +134,7 @@ class FluidRule(Rule):
         return rows[sweeper.leads <= 0]
 
     def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
-        _sweep_until_still(Sweeper(graph, state["labels"], sizes=totals), key)
+        sweep_until_still(Sweeper(graph, state["labels"], sizes=totals).move, key)
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class MajorityRule(Rule):
 
     def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
         names, sweeper = self._sweeper(graph, state, 0)
-        _sweep_until_still(sweeper, key)
+        sweep_until_still(sweeper.move, key)
         state["labels"][:] = names[sweeper.labels]
 
     def _sweeper(self, graph: Graph, state: State, first: int) -> tuple[np.ndarray, Sweeper]:
@@ -161,9 +161,10 @@ class MajorityRule(Rule):
         return names.astype(state["labels"].dtype), sweeper
 
 
-def _sweep_until_still(sweeper: Sweeper, key: int) -> None:
-    for sweep in range(_REFINEMENT_SWEEPS):
-        if not sweeper.move(draw(key, sweep)):
+def sweep_until_still(sweep: Callable[[int], int], key: int) -> None:
+    """A refinement. `sweep` takes a key, and returns how many vertices moved."""
+    for number in range(_REFINEMENT_SWEEPS):
+        if not sweep(draw(key, number)):
             break
 
 

@@ -1,1 +1,1 @@
-"""What the command line, the jobs and Python programs call. One function a module."""
+"""What the command line, the jobs and Python programs call."""

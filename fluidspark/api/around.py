@@ -15,7 +15,6 @@ from fluidspark.io.arrays import from_numpy, from_strings
 from fluidspark.options.around import AroundOptions
 from fluidspark.options.fields import parse_options
 from fluidspark.progress import Progress
-from fluidspark.secrets import remember
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -41,7 +40,6 @@ def find_around(source: Any, vertex: Any, options: AroundOptions) -> tuple[Aroun
     given = list(vertex) if isinstance(vertex, Iterable) and not isinstance(vertex, str) else [vertex]
     if not given or any(each is None for each in given):
         raise InputError("give at least one vertex to grow the community from")
-    remember(options.conf)
     progress = Progress(options.quiet)
     session = choose_session([source, options.vertices], options)
     if session is None:

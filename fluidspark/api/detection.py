@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import os
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -10,19 +9,19 @@ import pyarrow as pa
 
 from fluidspark.algorithms import BASELINES, find_algorithm
 from fluidspark.api import record
-from fluidspark.api.engines import choose_session, paths_in
+from fluidspark.api.engines import choose_session, paths_in, spark_frame, stored_paths
 from fluidspark.api.inputs import cast_id, load_edges, load_labels
-from fluidspark.api.outputs import Table, is_arrow, open_store, table_of
+from fluidspark.api.outputs import open_store, table_of
 from fluidspark.api.result import Result
 from fluidspark.api.scratch import passing_scratch
 from fluidspark.api.settings import make_options
+from fluidspark.api.tables import Table, is_arrow, on_engine
 from fluidspark.engine.exchange import MemoryExchange
 from fluidspark.engine.loading import sources_of
 from fluidspark.engine.pipeline import Outcome, run_pipeline
 from fluidspark.io.edges import EdgeList
 from fluidspark.options import Options
 from fluidspark.progress import Progress
-from fluidspark.secrets import redact
 from fluidspark.threads import thread_count
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ def detect(edges: Any, algorithm: str | None = None, **options: Any) -> Result:
 
     `edges` is a Spark DataFrame or a GraphFrame, which give Spark DataFrames; or a pandas DataFrame, a NumPy
     array of pairs, a networkx graph or a path, which give pandas DataFrames. The keywords are the options of
-    `fluidspark detect`, with `_` for `-`. `quiet=False` shows progress.
+    `fluidspark detect`, with `_` for `-`, but for those on output: see `Result.write`. `quiet=False` shows progress.
 
     >>> triangles = [("a", "b"), ("b", "c"), ("c", "a"), ("x", "y"), ("y", "z"), ("z", "x"), ("c", "x")]
     >>> detect(triangles).partitions["community"].tolist()
@@ -47,8 +46,7 @@ def detect(edges: Any, algorithm: str | None = None, **options: Any) -> Result:
     progress = Progress(settings.quiet)
     session = start_engine(edges, settings, progress)
     result = detect_source(edges, settings, session, progress)
-    frame = getattr(edges, "edges", edges) if type(edges).__module__.startswith("graphframes") else edges
-    result._as_pandas = not type(frame).__module__.startswith("pyspark")
+    result._as_pandas = spark_frame(edges) is None
     return result
 
 
@@ -63,10 +61,12 @@ def start_engine(
         )
         others = [options.vertices, options.init, options.match, options.truth]
         session = choose_session([*(paths_in(source) or [source]), *others], chosen)
-        if session is not None and not str(session.conf.get("spark.master", "")).startswith("local["):
+        if session is not None:
             from fluidspark.spark.deployment import check_executors
+            from fluidspark.spark.session import is_local
 
-            check_executors(session, ["igraph"] if options.algorithm in BASELINES else [])
+            if not is_local(session):
+                check_executors(session, ["igraph"] if options.algorithm in BASELINES else [])
     return session
 
 
@@ -85,7 +85,8 @@ def detect_source(
             None if given is None else load_labels(given, session, like=edges.table)
             for given in (options.init, options.match, options.truth)
         )
-        earlier = None if options.init is None else _earlier_table(options, session)
+        own_table = find_algorithm(options.algorithm).table
+        earlier = table_of(options.init, own_table, session) if own_table else None
         if edges.description:
             progress.note(edges.description)
     result = detect_edges(
@@ -99,7 +100,7 @@ def detect_source(
         dry=dry,
         owned=True,
     )
-    result.summary["inputs"] = json.dumps([redact(_absolute(path)) for path in paths_in(source)])
+    result.summary["inputs"] = json.dumps(stored_paths(source))
     if dry:
         return result
     if old is not None or truth is not None:
@@ -134,9 +135,10 @@ def detect_edges(
     running = dataclasses.replace(options, weight="weight" if weighted else None, start=start)
     attributes = {}
     if "init" in find_algorithm(options.algorithm).options:
-        attributes = {
-            name: table for name, table in (("initial", initial), ("earlier", earlier)) if table is not None
-        }
+        if earlier is not None:
+            earlier = earlier.select([name for name in earlier.schema.names if name != "component"])
+        given = {"initial": initial, "earlier": earlier}
+        attributes = {name: on_engine(table, session) for name, table in given.items() if table is not None}
     with ExitStack() as stack:
         if session is None:
             outcome, tables = _detect_here(edges, attributes, running, progress, dry, owned)
@@ -152,7 +154,7 @@ def detect_edges(
             "scratch_bytes": 0,
             **outcome.facts,
             "skipped_rows": edges.skipped_rows,
-            "input": edges.description,
+            "read_as": edges.description,
         }
         if not facts.get("converged", True):
             progress.warn(_not_converged(facts, options))
@@ -217,20 +219,3 @@ def _compare(
         result._stored = match_labels(found, old, unused, session) | own
     vars(result).pop("tables")
     return result
-
-
-def _earlier_table(options: Options, session: "SparkSession | None") -> Table | None:
-    """The algorithm's own table of the --init result, with its numeric columns alone."""
-    name = find_algorithm(options.algorithm).table
-    table = table_of(options.init, name, session) if name else None
-    if table is not None and is_arrow(table) != (session is None):
-        table = table.toArrow() if session is None else session.createDataFrame(table)
-    return (
-        None
-        if table is None
-        else table.select([c for c in table.schema.names if c not in ("component", "snapshot")])
-    )
-
-
-def _absolute(path: str) -> str:
-    return os.path.abspath(path) if os.path.exists(path) else path

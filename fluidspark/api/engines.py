@@ -1,5 +1,6 @@
 """Which engine runs a command."""
 
+import dataclasses
 import os
 import re
 import sys
@@ -10,10 +11,10 @@ from fluidspark.errors import InputError
 from fluidspark.io.files import list_files, local_path, matches, missing, table_format
 from fluidspark.io.memory import comes_from
 from fluidspark.io.sizes import BYTES_PER_WEIGHT, Size, size_in_memory, size_of_files
-from fluidspark.io.store import LocalStore
+from fluidspark.io.store import LocalStore, scheme_of
 from fluidspark.machine import memory_bytes, under_spark_submit
 from fluidspark.options.running import RunOptions
-from fluidspark.secrets import redact
+from fluidspark.secrets import redact, remember
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -24,6 +25,7 @@ _STORAGE = re.compile(r"table:|(?!https?:)[\w+.-]{2,}:/")
 
 def choose_session(sources: list[Any], options: RunOptions) -> "SparkSession | None":
     """The session to run on, or None for the local engine. A source may be None, or a list of paths."""
+    remember(options.conf)
     sources = [source for source in sources if not is_list_of_names(source)]
     sources = [each for source in sources if source is not None for each in paths_in(source) or [source]]
     frames = [frame for source in sources if (frame := spark_frame(source)) is not None]
@@ -47,12 +49,24 @@ def choose_session(sources: list[Any], options: RunOptions) -> "SparkSession | N
     return get_session(options)
 
 
+def session_for(folder: str, options: RunOptions, prefer_spark: bool = False) -> "SparkSession | None":
+    """The session of a command that reads nothing and writes to `folder`."""
+    if options.engine == "auto" and (prefer_spark or scheme_of(folder) not in ("", "file")):
+        options = dataclasses.replace(options, engine="spark")
+    return choose_session([], options)
+
+
 def paths_in(source: Any) -> list[str]:
     """The source's paths, or none if it is something else."""
     items = source if isinstance(source, list | tuple) else [source]
     if not all(isinstance(item, str | os.PathLike) for item in items):
         return []
     return [os.fspath(item) for item in items]
+
+
+def stored_paths(source: Any) -> list[str]:
+    """The source's paths as the table `run` keeps them."""
+    return [redact(os.path.abspath(path) if os.path.exists(path) else path) for path in paths_in(source)]
 
 
 def is_list_of_names(source: Any) -> bool:

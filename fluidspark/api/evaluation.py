@@ -38,7 +38,7 @@ def evaluate(partition: Any, truth: Any = None, edges: Any = None, **options: An
     >>> evaluate({"a": 0, "b": 0, "c": 1}, truth={"a": "x", "b": "x", "c": "y"})["nmi"]
     1.0
     """
-    parsed = parse_options(EvaluateOptions, options)
+    parsed = parse_options(EvaluateOptions, {"quiet": True, **options})
     if edges is None:
         for field in (*dataclasses.fields(ReadOptions), *dataclasses.fields(ScoreOptions)):
             if options.get(field.name) is not None:

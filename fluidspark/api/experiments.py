@@ -14,9 +14,9 @@ import pyarrow as pa
 
 from fluidspark import __version__
 from fluidspark.algorithms import BASELINES
-from fluidspark.api.generation import checked_folder, session_for
+from fluidspark.api.engines import session_for
 from fluidspark.api.inputs import load_edges
-from fluidspark.api.outputs import Output, publishing
+from fluidspark.api.outputs import Output, checked_folder, publishing
 from fluidspark.errors import InputError, import_extra
 from fluidspark.experiments import find_study
 from fluidspark.experiments.base import Case, Grid, Rows, Study, Tables

@@ -10,8 +10,9 @@ from fluidspark.api import record
 from fluidspark.api.detection import detect_edges
 from fluidspark.api.history import History
 from fluidspark.api.matching import first_unused, match_labels
-from fluidspark.api.outputs import Table, is_arrow, on_engine, table_of
+from fluidspark.api.outputs import table_of
 from fluidspark.api.result import Result
+from fluidspark.api.tables import Table, is_arrow, on_engine
 from fluidspark.api.windows import Window
 from fluidspark.engine.lineage import count_events, no_events
 from fluidspark.errors import InputError
@@ -59,9 +60,8 @@ class Follower:
         if "truth" in labels:
             from fluidspark.api.evaluation import compare
 
-            summary["nmi"] = compare(on_engine(tables["partitions"], session), labels["truth"], session)[
-                "nmi"
-            ]
+            scores = compare(on_engine(tables["partitions"], session), labels["truth"], session)
+            summary["nmi"] = scores["nmi"]
         summary["options"] = json.dumps(json.loads(summary["options"]) | self.rules.stored())
         summary["inputs"] = json.dumps(paths)
         self.history.add(window.snapshot, tables | {"run": record.run_table(record.finish(summary, inner))})
@@ -81,13 +81,7 @@ class Follower:
                 pairs.rename_columns(["id", "label"]) if is_arrow(pairs) else pairs.toDF("id", "label")
             )
             earlier, events = self.history.latest(algorithm.table), self.history.latest("events")
-        if "init" not in algorithm.options:
-            return None, None, old, first_unused(events)
-        if earlier is not None:
-            earlier = on_engine(
-                earlier.select([c for c in earlier.schema.names if c != "component"]), session
-            )
-        return None if initial is None else on_engine(initial, session), earlier, old, first_unused(events)
+        return initial, earlier, old, first_unused(events)
 
 
 def _describe(window: Window, summary: dict[str, Any], events: Counter[str]) -> str:

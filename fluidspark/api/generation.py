@@ -9,16 +9,14 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark import __version__
-from fluidspark.api.engines import choose_session
-from fluidspark.api.outputs import check_output, publishing
+from fluidspark.api.engines import session_for
+from fluidspark.api.outputs import checked_folder, publishing
 from fluidspark.errors import InputError
 from fluidspark.generators import blocks, evolving, lfr, planted
 from fluidspark.generators.base import GeneratedGraph
-from fluidspark.io.store import scheme_of
 from fluidspark.machine import memory_bytes
-from fluidspark.options.fields import flag_name, nearest
-from fluidspark.options.generation import FolderOptions, GenerateOptions, GraphOptions
-from fluidspark.options.running import RunOptions
+from fluidspark.options.fields import check_name, flag_name
+from fluidspark.options.generation import GenerateOptions, GraphOptions
 from fluidspark.progress import Progress
 
 if TYPE_CHECKING:
@@ -67,25 +65,9 @@ def generate(kind: str, options: GenerateOptions) -> dict[str, Any]:
     return {"kind": kind, "output": folder, "asked": asked, "realised": realised}
 
 
-def checked_folder(options: FolderOptions) -> str:
-    if options.output is None:
-        raise InputError("give the folder to write: -o DIR")
-    check_output(options.output, options.overwrite)
-    return options.output
-
-
-def session_for(folder: str, options: RunOptions, prefer_spark: bool = False) -> "SparkSession | None":
-    """The session of a command that reads nothing and writes to `folder`."""
-    if options.engine == "auto" and (prefer_spark or scheme_of(folder) not in ("", "file")):
-        options = dataclasses.replace(options, engine="spark")
-    return choose_session([], options)
-
-
 def _parameters(kind: str, options: GraphOptions) -> dict[str, Any]:
     """The generator's arguments, defaults included."""
-    if kind not in GENERATORS:
-        hint = nearest(kind, GENERATORS) or f"; choose from {', '.join(GENERATORS)}"
-        raise InputError(f"unknown kind of graph {kind!r}{hint}")
+    check_name(kind, GENERATORS, "kind of graph")
     taken = inspect.signature(GENERATORS[kind]).parameters
     asked = {name: parameter.default for name, parameter in taken.items()}
     for name in (field.name for field in dataclasses.fields(GraphOptions)):

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.api.outputs import Table, is_arrow, last_snapshot, load_table, on_engine, open_store
+from fluidspark.api.outputs import load_table, open_store
+from fluidspark.api.tables import Table, is_arrow, last_snapshot, on_engine
 from fluidspark.io.results import RESULT_TABLES, own_files
 
 if TYPE_CHECKING:

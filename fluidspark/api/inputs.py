@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fluidspark.api.engines import is_list_of_names, paths_in, spark_frame
+from fluidspark.api.outputs import is_result, read_table
+from fluidspark.api.tables import Table, last_snapshot
 from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.io.columns import Request
 from fluidspark.io.edges import EdgeList
@@ -23,8 +24,6 @@ from fluidspark.secrets import redact
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
-
-Table = Any  # an Arrow table on the local engine, a DataFrame on Spark
 
 
 def load_edges(
@@ -59,13 +58,11 @@ def load_labels(source: Any, session: "SparkSession | None", like: Table | None 
     A row with no label is left out. The ids get the type of `like`'s first column, where that loses nothing.
     """
     if comes_from(source, "fluidspark") and hasattr(source, "tables"):
-        source = _last_snapshot(source.tables["partitions"])
+        source = last_snapshot(source.tables["partitions"]).select(["id", "community"])
     elif len(paths := paths_in(source)) == 1 and _is_result(paths[0], session):
-        from fluidspark.api.outputs import read_table
-
         if (partitions := read_table(paths[0], "partitions", session)) is None:
             raise InputError(f"{redact(paths[0])} holds no partition")
-        source = _last_snapshot(partitions)
+        source = last_snapshot(partitions).select(["id", "community"])
     labels = _combined(_pieces(source, Request("labels"), session), session).table
     if like is None or (bits := _id_bits(like)) == _id_bits(labels):
         return labels
@@ -151,17 +148,4 @@ def _combined(pieces: list[EdgeList], session: "SparkSession | None") -> EdgeLis
 def _is_result(path: str, session: "SparkSession | None") -> bool:
     if path.startswith(TABLE_PREFIX) or os.path.isfile(path) or re.search(r"[*?{]", path):
         return False
-    from fluidspark.api.outputs import is_result
-
     return is_result(path, session)
-
-
-def _last_snapshot(partitions: Table) -> Table:
-    """Of a result of `track`, which has the vertices of every snapshot."""
-    if "snapshot" in partitions.schema.names:
-        if isinstance(partitions, pa.Table):
-            partitions = partitions.filter(pc.equal(partitions["snapshot"], pc.max(partitions["snapshot"])))
-        else:
-            last = partitions.agg({"snapshot": "max"}).first()[0]
-            partitions = partitions.where(partitions["snapshot"] == last)
-    return partitions.select(["id", "community"])

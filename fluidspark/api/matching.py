@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.api.outputs import Table, is_arrow, on_engine
+from fluidspark.api.tables import Table, is_arrow, on_engine
 from fluidspark.engine.lineage import Links, Sizes, linked, trace
 from fluidspark.errors import InputError
 

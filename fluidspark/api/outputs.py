@@ -5,27 +5,19 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from fluidspark.api.tables import Table, is_arrow, last_snapshot, on_engine
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.io import results
+from fluidspark.io.files import TABLE_PREFIX
 from fluidspark.io.publishing import HeldFolder, holding, mend
 from fluidspark.io.store import LocalStore, Store, join, scheme_of
+from fluidspark.machine import under_spark_submit
+from fluidspark.options.generation import FolderOptions
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-Table = Any  # an Arrow table on the local engine, a DataFrame on Spark
 Location = str | os.PathLike[str]
-
-
-def is_arrow(table: Table) -> bool:
-    return type(table).__module__.startswith("pyarrow")
-
-
-def on_engine(table: Table, session: "SparkSession | None") -> Table:
-    """The table as a DataFrame of this session, or with no session as an Arrow table."""
-    if is_arrow(table):
-        return table if session is None else session.createDataFrame(table)
-    return table.toArrow() if session is None else table
 
 
 def open_store(path: Location, session: "SparkSession | None") -> Store:
@@ -41,8 +33,6 @@ def open_store(path: Location, session: "SparkSession | None") -> Store:
 
 def check_output(path: Location, overwrite: bool) -> None:
     """Refuse a local folder that cannot take the result, before any work. Others wait for `publishing`."""
-    from fluidspark.machine import under_spark_submit
-
     path = os.fspath(path)
     if not path:
         raise InputError("the output folder has no name: give -o OUT")
@@ -52,6 +42,13 @@ def check_output(path: Location, overwrite: bool) -> None:
         _check_writable(store, path)
         mend(store, path)
         results.check_folder(store, path, overwrite)
+
+
+def checked_folder(options: FolderOptions) -> str:
+    if options.output is None:
+        raise InputError("give the folder to write: -o DIR")
+    check_output(options.output, options.overwrite)
+    return options.output
 
 
 def _check_writable(store: Store, path: str) -> None:
@@ -149,45 +146,9 @@ def table_of(old: Any, name: str, session: "SparkSession | None") -> Table | Non
     table = None
     if hasattr(old, "tables"):
         table = old.tables.get(name)
-    elif isinstance(old, str | os.PathLike) and not os.fspath(old).startswith("table:"):
+    elif isinstance(old, str | os.PathLike) and not os.fspath(old).startswith(TABLE_PREFIX):
         folder = os.fspath(old).rstrip("/")
         for candidate in dict.fromkeys([folder, folder.removesuffix("/partitions")]):
             if table is None and candidate and is_result(candidate, session):
                 table = read_table(candidate, name, session)
     return None if table is None else last_snapshot(on_engine(table, session))
-
-
-def last_snapshot(table: Table) -> Table:
-    if "snapshot" not in table.schema.names:
-        return table
-    if is_arrow(table):
-        import pyarrow.compute as pc
-
-        return table.filter(pc.equal(table["snapshot"], pc.max(table["snapshot"]))).drop_columns("snapshot")
-    last = table.agg({"snapshot": "max"}).collect()[0][0]
-    return table.where(table["snapshot"] == last).drop("snapshot")
-
-
-def check_output_table(name: str, session: "SparkSession | None") -> None:
-    """The early refusal for `publish_table`."""
-    from fluidspark.spark.errors import translated
-    from fluidspark.spark.writing import check_table
-
-    with translated():
-        check_table(name, _needed(session))
-
-
-def publish_table(table: Table, name: str, session: "SparkSession | None") -> None:
-    """Make `table` the rows of the catalog table [FORMAT:]NAME."""
-    from fluidspark.spark.errors import translated
-    from fluidspark.spark.writing import write_catalog_table
-
-    spark = _needed(session)
-    with translated():
-        write_catalog_table(on_engine(table, spark), name, spark)
-
-
-def _needed(session: "SparkSession | None") -> "SparkSession":
-    if session is None:
-        raise InputError("--output-table needs Spark's catalog: use --engine spark")
-    return session

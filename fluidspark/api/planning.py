@@ -4,14 +4,14 @@ import math
 from typing import Any
 
 from fluidspark.api.detection import detect_source, start_engine
+from fluidspark.io.sizes import BYTES_PER_EDGE, BYTES_PER_WEIGHT
 from fluidspark.options import Options
 from fluidspark.progress import Progress
 
 _IDLE_BYTES = 400 * 2**20
-_TASK_BYTES_PER_ROW = 60
 _BLOCK_BYTES_PER_ROW = 130
-_SCRATCH_BYTES_PER_ROW = 50
-_KEPT = "engine route vertices edges components largest_component largest_component_edges blocks"
+_SCRATCH_BYTES_PER_ROW = 60
+_KEPT = "engine route vertices edges components largest_component_size largest_component_edges blocks"
 _KEPT += " self_loops duplicate_edges skipped_rows"
 
 
@@ -20,18 +20,18 @@ def plan(source: Any, options: Options, progress: Progress) -> dict[str, Any]:
     session = start_engine(source, options, progress)
     facts = detect_source(source, options, session, progress, dry=True).summary
     rows = facts["edges"] + facts["self_loops"] + facts["duplicate_edges"]
-    if facts["blocks"] == 1 or session is None:
-        need = _TASK_BYTES_PER_ROW * rows
-    else:
+    weighted, whole, blocked = options.weight is not None, rows, 0
+    if facts["blocks"] > 1 and session is not None:
         whole = (
-            min(facts["largest_component_edges"], options.max_task_edges) if facts["route"] != "pregel" else 0
+            0 if facts["route"] == "pregel" else min(facts["largest_component_edges"], options.max_task_edges)
         )
-        need = max(_BLOCK_BYTES_PER_ROW * rows // facts["blocks"], _TASK_BYTES_PER_ROW * whole)
-    memory = _IDLE_BYTES + need * (2 if options.weight is not None else 1)
+        blocked = rows // facts["blocks"]
+    task_bytes = whole * (BYTES_PER_EDGE + weighted * BYTES_PER_WEIGHT)
+    memory = _IDLE_BYTES + max(task_bytes, blocked * _BLOCK_BYTES_PER_ROW * (1 + weighted))
     conf = {
         "spark.executor.cores": "4",
         "spark.executor.memory": "2g",
         "spark.executor.memoryOverhead": f"{math.ceil(4 * memory / 2**30) + 1}g",
     }
-    sizes = {"memory_bytes": memory, "scratch_bytes": _SCRATCH_BYTES_PER_ROW * rows if session else 0}
+    sizes = {"memory_bytes": memory, "peak_scratch_bytes": _SCRATCH_BYTES_PER_ROW * rows if session else 0}
     return {name: facts[name] for name in _KEPT.split()} | sizes | {"conf": conf if session else {}}

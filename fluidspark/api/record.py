@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from fluidspark import __version__
+from fluidspark.api.engines import is_list_of_names, paths_in
 from fluidspark.io.results import FORMAT_VERSION
 from fluidspark.io.rows import from_rows
 from fluidspark.options import Options
@@ -22,7 +23,7 @@ PHASES = ("startup", "read", "prepare", "components", "detect", "score", "write"
 _TIMINGS = pa.schema(
     {"phase": pa.string(), "superstep": pa.int64(), "seconds": pa.float64(), "moved": pa.int64()}
 )
-_TEXT = "algorithm engine route options input inputs notes fluidspark_version python_version spark_version"
+_TEXT = "algorithm engine route options inputs read_as notes fluidspark_version python_version spark_version"
 _TEXT += " numpy_version numba_version pyarrow_version"
 _FRACTIONAL = "modularity seconds total_weight nmi"
 
@@ -41,6 +42,9 @@ def summarise(
     """The row of `run`. `finish` brings its time and its notes up to date."""
     given = {field.name: getattr(options, field.name) for field in dataclasses.fields(Options)}
     given["k"] = options.k[0] if isinstance(options.k, tuple) and len(options.k) == 1 else options.k
+    for name in ("vertices", "init", "match", "truth"):  # their paths, but never a user's data
+        if given[name] is not None and (not paths_in(given[name]) or is_list_of_names(given[name])):
+            given[name] = f"<{type(given[name]).__name__}>"
     summary = {
         "format_version": FORMAT_VERSION,
         "algorithm": options.algorithm,
@@ -56,7 +60,7 @@ def summarise(
         "spark_version": spark_version,
         **{f"{name}_version": sys.modules[name].__version__ for name in ("numpy", "numba", "pyarrow")},
     }
-    summary["input"] = redact(summary["input"])
+    summary["read_as"] = redact(summary["read_as"])
     return finish(summary, progress)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
-from fluidspark.api.outputs import Table, is_arrow, publishing
+from fluidspark.api.outputs import publishing
+from fluidspark.api.tables import Table, is_arrow
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -4,8 +4,9 @@ from functools import partial
 from typing import Any
 
 from fluidspark.api import record
+from fluidspark.api.catalog import check_output_table, publish_table
 from fluidspark.api.detection import detect_source, start_engine
-from fluidspark.api.outputs import check_output, check_output_table, publish_table, publishing, read_table
+from fluidspark.api.outputs import check_output, publishing, read_table
 from fluidspark.api.scratch import lasting_scratch
 from fluidspark.io.store import scheme_of
 from fluidspark.options import Options

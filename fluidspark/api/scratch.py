@@ -50,7 +50,8 @@ def lasting_scratch(given: str | None, work: str, session: "SparkSession | None"
 
 def _default_parent(session: "SparkSession") -> str:
     """A place that every executor can reach."""
-    is_connect = "connect" in type(session).__module__
-    if not is_connect and str(session.conf.get("spark.master", "")).partition("[")[0] == "local":
+    from fluidspark.spark.session import is_connect, is_local
+
+    if is_local(session) and not is_connect(session):
         return f"file://{tempfile.gettempdir()}"
     return str(session.conf.get("spark.checkpoint.dir", None) or session.conf.get("spark.sql.warehouse.dir"))

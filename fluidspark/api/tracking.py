@@ -1,6 +1,7 @@
 """Following communities through time: each window starts from the last, and is matched to it."""
 
 import hashlib
+import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -9,33 +10,28 @@ from typing import TYPE_CHECKING, Any
 
 from fluidspark import __version__
 from fluidspark.api import windows
+from fluidspark.api.catalog import check_output_table, publish_table
 from fluidspark.api.detection import start_engine
+from fluidspark.api.engines import spark_frame, stored_paths
 from fluidspark.api.following import Follower
 from fluidspark.api.history import History, stored_tables, with_row
 from fluidspark.api.inputs import load_labels
-from fluidspark.api.outputs import (
-    Output,
-    Table,
-    check_output,
-    check_output_table,
-    is_arrow,
-    publish_table,
-    publishing,
-    read_runs,
-    read_table,
-)
+from fluidspark.api.outputs import Output, check_output, publishing, read_runs, read_table
+from fluidspark.api.planning import plan
 from fluidspark.api.result import Result
 from fluidspark.api.scratch import lasting_scratch
 from fluidspark.api.settings import make_options
+from fluidspark.api.tables import Table, is_arrow
 from fluidspark.api.windows import Cut, Window
 from fluidspark.errors import InputError
 from fluidspark.io.results import SUCCESS
 from fluidspark.io.store import join, scheme_of
 from fluidspark.options import Options
+from fluidspark.options.fields import take_options
 from fluidspark.options.output import OutputOptions
 from fluidspark.options.reading import ReadOptions
-from fluidspark.options.running import RunOptions
-from fluidspark.options.tracking import WindowOptions, take_options
+from fluidspark.options.running import EngineOptions, RunOptions
+from fluidspark.options.tracking import WindowOptions
 from fluidspark.progress import Progress
 
 if TYPE_CHECKING:
@@ -61,12 +57,8 @@ def track(edges: Any, algorithm: str | None = None, **options: Any) -> Result:
     settings = make_options(given)
     result = Tracker(edges, settings, rules, output, Progress(settings.quiet)).run()
     sources = edges if isinstance(edges, list | tuple) else [edges]
-    result._as_pandas = not type(sources[0]).__module__.startswith(("pyspark", "graphframes"))
+    result._as_pandas = spark_frame(sources[0]) is None
     return result
-
-
-def _names(group: Any) -> list[str]:
-    return [field.name for field in fields(group)]
 
 
 @dataclass
@@ -92,8 +84,6 @@ class Tracker:
 
     def plan(self) -> dict[str, Any]:
         """--dry-run: the windows, and what the largest of them needs."""
-        from fluidspark.api.planning import plan
-
         self._start(needs_spark=False)
         with self._cut(None) as cut:
             largest = max(cut.windows, key=lambda window: window.rows)
@@ -111,7 +101,7 @@ class Tracker:
             if not isinstance(sources, list | tuple) or not sources:
                 raise InputError("snapshots=True takes a list, with the edges of one snapshot in each item")
             if not all(isinstance(source, str | os.PathLike) for source in sources):
-                on_spark = (s for s in sources if type(s).__module__.startswith(("pyspark", "graphframes")))
+                on_spark = (s for s in sources if spark_frame(s) is not None)
                 sources = next(on_spark, sources[0])
         self.session = start_engine(sources, self.options, self.progress, needs_spark)
 
@@ -196,7 +186,9 @@ class Tracker:
             )
             for window in cut.windows[kept:]:
                 if window.rows:
-                    paths = windows.paths_of(self.source, window if self.rules.snapshots else None)
+                    paths = stored_paths(
+                        self.source[window.snapshot] if self.rules.snapshots else self.source
+                    )
                     result._releases += follower.detect(window, cut.edges_of(window), paths)._releases
                 else:
                     self.progress.warn(f"snapshot {window.snapshot} ({window.name}) is empty, and is passed")
@@ -215,22 +207,29 @@ class Tracker:
         return windows.count_kept(known, cut, folder)
 
     def _cut_mark(self) -> str:
-        return _hash([getattr(self.rules, name) for name in _names(WindowOptions) if name != "time"])
+        return _hash(_chosen(self.rules, {"time"}))
 
     def _settings(self, tables: Mapping[str, Table | None]) -> str:
         """A hash of all that shapes the windows' results but their rows, then "+" and the version."""
-        ignored = {*_names(RunOptions), *_names(ReadOptions), *_LABEL_FILES}
-        chosen = {
-            field.name: getattr(self.options, field.name)
-            for field in fields(Options)
-            if field.name not in ignored and getattr(self.options, field.name) != field.default
+        ignored = {
+            field.name for group in (RunOptions, EngineOptions, ReadOptions) for field in fields(group)
         }
+        chosen = _chosen(self.options, {*ignored, *_LABEL_FILES})
         digests = {name: windows.digest_of(table) for name, table in tables.items() if table is not None}
-        return f"{self._cut_mark()}{_hash([sorted(chosen.items()), digests])}+{__version__}"
+        return f"{self._cut_mark()}{_hash([chosen, digests])}+{__version__}"
+
+
+def _chosen(options: Options | WindowOptions, ignored: set[str]) -> dict[str, str]:
+    """Only what differs from its default, so that a new option leaves stored histories valid."""
+    return {
+        field.name: str(getattr(options, field.name))
+        for field in fields(options)
+        if field.name not in ignored and getattr(options, field.name) != field.default
+    }
 
 
 def _hash(value: Any) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:8]
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:8]
 
 
 def _summary(runs: list[dict[str, Any]], every: list[Window], kept: int) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.api.inputs import load_edges
-from fluidspark.api.outputs import Table, is_arrow
+from fluidspark.api.tables import Table, is_arrow
 from fluidspark.engine import times
 from fluidspark.engine.windows import LocalTimeline, tally
 from fluidspark.errors import EmptyInputError, InputError
@@ -152,15 +152,6 @@ def _with_one_id_type(lists: list[EdgeList]) -> list[EdgeList]:
         replace(edges, table=cast(edges.table, "src", "dst"), vertices=cast(edges.vertices, "id"), files=None)
         for edges in lists
     ]
-
-
-def paths_of(source: Any, snapshot: Window | None) -> list[str]:
-    """The paths that a window was read from, as they may be stored."""
-    source = source if snapshot is None else source[snapshot.snapshot]
-    items = source if isinstance(source, list | tuple) else [source]
-    if not all(isinstance(item, str | os.PathLike) for item in items):
-        return []
-    return [redact(os.path.abspath(item) if os.path.exists(item) else os.fspath(item)) for item in items]
 
 
 def count_unchanged(stored: list[Window], cut: Cut) -> int:

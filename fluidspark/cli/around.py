@@ -15,7 +15,7 @@ from fluidspark.options.fields import parse_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", nargs="*", metavar="INPUT", help="files or folders of edges, or table:NAME")
+    parser.add_argument("inputs", nargs="*", metavar="INPUT", help="files or folders of edges, or table:NAME")
     parser.add_argument("--vertex", metavar="ID", action="append", help="a vertex to grow from; repeatable")
     parser.add_argument("--json", action="store_true", default=None, help="print one JSON object")
     add_flags(parser, AroundOptions)
@@ -23,9 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     given = given_options(arguments)
-    if "input" not in given or "vertex" not in given:
+    if "inputs" not in given or "vertex" not in given:
         raise InputError("give the edges and a vertex: fluidspark around INPUT --vertex ID")
-    edges, vertex, as_json = given.pop("input"), given.pop("vertex"), given.pop("json", False)
+    edges, vertex, as_json = given.pop("inputs"), given.pop("vertex"), given.pop("json", False)
     options = parse_options(AroundOptions, given)
     from fluidspark.api.around import find_around
 

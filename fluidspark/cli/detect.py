@@ -10,7 +10,6 @@ examples:
 """
 
 import argparse
-import dataclasses
 import json
 
 from fluidspark.cli.flags import add_flags, given_options
@@ -18,7 +17,7 @@ from fluidspark.cli.startup import importing
 from fluidspark.cli.summaries import as_json, plan_text, summary_text
 from fluidspark.errors import InputError
 from fluidspark.options import Options
-from fluidspark.options.fields import parse_options
+from fluidspark.options.fields import take_options
 from fluidspark.options.output import OutputOptions
 from fluidspark.progress import Progress
 
@@ -34,8 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     given = given_options(arguments)
     inputs = given.pop("inputs", None)
-    names = [field.name for field in dataclasses.fields(OutputOptions)]
-    output = parse_options(OutputOptions, {name: given.pop(name, None) for name in names})
+    output = take_options(given, OutputOptions)
     if not inputs:
         raise InputError("give the edge list to read: fluidspark detect INPUT -o OUT")
     if not output.output and not output.dry_run:

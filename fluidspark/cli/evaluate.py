@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
     from fluidspark.api.evaluation import evaluate
 
     as_json = given.pop("json", False)
-    scores = evaluate(**given)
+    scores = evaluate(**{"quiet": False, **given})
     print(json.dumps(scores, default=str) if as_json else _as_text(scores))
 
 

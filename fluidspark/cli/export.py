@@ -8,7 +8,7 @@ examples:
 
 import argparse
 
-from fluidspark.cli.report import add_result_flags, print_path, result_options
+from fluidspark.cli.stored_result import add_result_flags, print_path, result_options
 from fluidspark.options.reporting import ExportOptions
 from fluidspark.progress import Progress
 

@@ -4,15 +4,12 @@ import json
 from typing import Any
 
 from fluidspark.secrets import redact
+from fluidspark.wording import counted
 
 
 def as_json(summary: dict[str, Any]) -> str:
     nested = {name: json.loads(summary[name]) for name in ("options", "inputs", "notes")}
     return json.dumps(summary | nested | {"started": summary["started"].isoformat()})
-
-
-def counted(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
 def _graph_line(facts: dict[str, Any]) -> str:
@@ -27,7 +24,7 @@ def summary_text(summary: dict[str, Any], folder: str) -> str:
     state = "converged" if summary["converged"] else f"not converged ({summary['unsettled']:,} unsettled)"
     if summary["supersteps"]:
         state += f" after {counted(summary['supersteps'], 'superstep')}"
-    largest = counted(summary["largest_community"], "vertex", "vertices")
+    largest = counted(summary["largest_community_size"], "vertex", "vertices")
     lines = [
         _graph_line(summary),
         f"communities  {summary['communities']:,}; the largest has {largest}",
@@ -42,7 +39,7 @@ def summary_text(summary: dict[str, Any], folder: str) -> str:
 def plan_text(planned: dict[str, Any]) -> str:
     lines = [
         _graph_line(planned),
-        f"largest      a component of {planned['largest_component']:,} vertices "
+        f"largest      a component of {planned['largest_component_size']:,} vertices "
         f"and {planned['largest_component_edges']:,} edges",
         f"route        {planned['route']}, {planned['engine']} engine, {counted(planned['blocks'], 'block')}",
         f"memory       about {planned['memory_bytes'] / 2**30:.1f} GiB "
@@ -52,5 +49,5 @@ def plan_text(planned: dict[str, Any]) -> str:
         lines.append(
             "ask for      " + " ".join(f"--conf {key}={value}" for key, value in planned["conf"].items())
         )
-        lines.append(f"scratch      about {planned['scratch_bytes'] / 2**30:.1f} GiB")
+        lines.append(f"scratch      about {planned['peak_scratch_bytes'] / 2**30:.1f} GiB")
     return "\n".join(lines)

@@ -14,8 +14,9 @@ from fluidspark.cli.flags import add_flags, given_options
 from fluidspark.cli.summaries import as_json, plan_text
 from fluidspark.errors import InputError
 from fluidspark.options import Options
+from fluidspark.options.fields import take_options
 from fluidspark.options.output import OutputOptions
-from fluidspark.options.tracking import WindowOptions, take_options
+from fluidspark.options.tracking import WindowOptions
 from fluidspark.progress import Progress
 from fluidspark.secrets import redact
 

@@ -14,9 +14,7 @@ from fluidspark.engine.job import Tally
 from fluidspark.graph import Graph
 from fluidspark.jit import kernel, prefetch
 from fluidspark.options import Options
-from fluidspark.threads import in_threads
-
-_THREADED_EDGES = 20_000  # a smaller component spends its time in Python, which threads only slow down
+from fluidspark.threads import THREADED_EDGES, in_threads
 
 
 class Batch:
@@ -128,10 +126,10 @@ def run_batch(
         return algorithm.detect(batch.component(index, algorithm, **given), options)
 
     outcome = Outcome(np.zeros(len(batch.vertices), np.int64))
-    threaded = np.flatnonzero(wanted & (batch.edges >= _THREADED_EDGES)).tolist()
+    threaded = np.flatnonzero(wanted & (batch.edges >= THREADED_EDGES)).tolist()
     for index, found in zip(threaded, in_threads(detect, threaded), strict=True):
         outcome.add(batch, index, found)
-    for index in np.flatnonzero(wanted & (batch.edges < _THREADED_EDGES)).tolist():
+    for index in np.flatnonzero(wanted & (batch.edges < THREADED_EDGES)).tolist():
         outcome.add(batch, index, detect(index))
     return outcome
 

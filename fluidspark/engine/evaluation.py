@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from fluidspark.io.arrays import from_numpy, to_numpy
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap
-from fluidspark.metrics.findings import Comparison, Fit
+from fluidspark.metrics.findings import Comparison, GraphFindings
 from fluidspark.metrics.quality import Links, merge_repeats
 
 
@@ -32,7 +32,9 @@ def compare_labels(partition: pa.Table, truth: pa.Table) -> Comparison:
     return Comparison(overlap, len(ours.ids), len(ours.labels), len(theirs.ids), len(theirs.labels))
 
 
-def fit_labels(partition: pa.Table, edges: pa.Table, vertices: pa.Table | None, largest: int) -> Fit:
+def fit_labels(
+    partition: pa.Table, edges: pa.Table, vertices: pa.Table | None, largest: int
+) -> GraphFindings:
     found = _labelled(partition, "partition")
     listed = [] if vertices is None else _plain(vertices["id"]).chunks
     src, dst = _plain(edges["src"]), _plain(edges["dst"])
@@ -51,7 +53,7 @@ def fit_labels(partition: pa.Table, edges: pa.Table, vertices: pa.Table | None, 
         low[scored], high[scored], None if weights is None else weights[scored], np.append(codes, 0)
     )
     tally, assigned = links.tally(len(found.labels)), int(np.count_nonzero(codes >= 0))
-    return Fit(
+    return GraphFindings(
         tally,
         vertices=len(found.ids),
         self_loops=len(src) - len(keys),

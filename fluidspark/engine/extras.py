@@ -9,7 +9,7 @@ from fluidspark.engine.blocks import owners
 from fluidspark.engine.exchange import Mail, Parcel, Task, joined
 from fluidspark.engine.groups import Groups, number_groups
 from fluidspark.engine.job import Found, Job
-from fluidspark.engine.scoring import Sent, arrow_table, narrowed, send_table
+from fluidspark.engine.tables import Sent, arrow_table, narrowed, send_table
 from fluidspark.io.arrays import from_strings
 from fluidspark.io.rows import from_rows
 

@@ -18,7 +18,8 @@ from fluidspark.engine.forests import connected_pieces, fold
 from fluidspark.engine.groups import Groups, number_groups
 from fluidspark.engine.job import Found, Job, Shares
 from fluidspark.engine.preparing import attach, prepare
-from fluidspark.engine.scoring import Score, Sent, score
+from fluidspark.engine.scoring import Score, score
+from fluidspark.engine.tables import Sent
 from fluidspark.engine.task_route import pack_components, run_in_tasks
 from fluidspark.errors import InputError
 from fluidspark.io.arrays import from_numpy, from_strings, to_numpy
@@ -74,7 +75,7 @@ def run_pipeline(
         progress.note(note if times == 1 else f"{note} ({times:,} components)")
     facts |= {
         "communities": best.communities.count,
-        "largest_community": int(best.communities.sizes[0]),
+        "largest_community_size": int(best.communities.sizes[0]),
         "modularity": best.score.modularity,
         "supersteps": tally.supersteps,
         "converged": bool(tally.converged or 0 < tally.unsettled <= options.tolerance * blocks.vertices),
@@ -138,7 +139,7 @@ def _describe(job: Job) -> dict[str, Any]:
         "vertices": blocks.vertices,
         "edges": blocks.edges,
         "components": components.count,
-        "largest_component": int(components.sizes[0]),
+        "largest_component_size": int(components.sizes[0]),
         "largest_component_edges": largest_edges,
         "self_loops": blocks.self_loops,
         "duplicate_edges": blocks.duplicate_edges,

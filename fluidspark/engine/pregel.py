@@ -89,6 +89,7 @@ def iterate(
             unsettled, unlabelled = step.total("unsettled"), step.total("unlabelled")
             if not (done := (unsettled <= allowed) & (unlabelled == 0)).all():
                 break
+        del superstep, chosen  # frees the last superstep's mail
         if done.all() or number == cap:
             # The counts describe the labels as they were before this step's moves.
             tally.converged, tally.unsettled = bool(done.all()), int(unsettled.sum())
@@ -175,7 +176,7 @@ def _superstep(
     moving = (share == 0) & (rule.synchronous | waiting[rows] | (luck < DAMPING))
     if calm:
         restless = np.append(rows, rule.wavering(graph, state, totals, block.first))
-        task.keep("restless", vertices=restless + block.base)
+        task.keep("restless", vertices=restless[parts[restless] >= 0] + block.base)
     if damping and rule.keeps_every_label:
         moving &= draws(key, vertices) != anchors[own["labels"][rows]]
     send_cases(task, block, state, rows[luck < share], parts)

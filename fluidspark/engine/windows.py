@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from fluidspark.engine import ids
 from fluidspark.engine.times import to_ticks
 from fluidspark.options.tracking import WindowOptions
 
@@ -37,13 +38,11 @@ def tally(rows: Any, borders: np.ndarray) -> np.ndarray:
 
 
 def _hashes(column: Any) -> np.ndarray:
-    from pandas.util import hash_array
-
-    if pa.types.is_integer(column.type):
-        column = column.cast(pa.int64(), safe=False)
-    elif pa.types.is_decimal(column.type):
-        column = column.cast(pa.string())
-    return np.asarray(hash_array(column.to_numpy(zero_copy_only=False)))
+    """Stored histories hold sums of these, so they must never change."""
+    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if pa.types.is_floating(column.type):
+        column = column.cast(pa.float64()).view(pa.int64())
+    return ids.hashes(column).view(np.uint64)
 
 
 class LocalTimeline:

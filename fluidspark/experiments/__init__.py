@@ -3,8 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from fluidspark.errors import InputError
-from fluidspark.options.fields import nearest
+from fluidspark.options.fields import check_name
 
 if TYPE_CHECKING:
     from fluidspark.experiments.base import Study
@@ -13,7 +12,5 @@ STUDIES = ("lfr", "scalability", "diversity", "growth", "particles")
 
 
 def find_study(name: str) -> "Study":
-    if name not in STUDIES:
-        hint = nearest(name, STUDIES) or f"; choose from {', '.join(STUDIES)}"
-        raise InputError(f"unknown experiment {name!r}{hint}")
+    check_name(name, STUDIES, "experiment")
     return import_module(f"{__name__}.{name}").STUDY

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fluidspark.arrays import running_starts
 from fluidspark.chance import draw
 from fluidspark.generators.base import GeneratedGraph, random_source, require
 from fluidspark.generators.wiring import wire
@@ -69,7 +70,7 @@ def _connect(
     internal = _round_evenly((1 - mixing) * degrees, rng)
     neediest = np.argsort(-internal, kind="stable")
     sizes = _sizes(internal[neediest], smallest, largest, size_exponent, rng)
-    bounds = np.concatenate([[0], np.cumsum(sizes)])
+    bounds = running_starts(sizes)
     # From here on a vertex is known by its seat, and a community is a run of seats.
     seats = np.arange(vertices)
     _choose_seats(seats, bounds[np.searchsorted(-sizes, -internal[neediest])], int(rng.integers(2**62)))

@@ -8,6 +8,7 @@ can fall short but is never exceeded.
 
 import numpy as np
 
+from fluidspark.arrays import running_starts
 from fluidspark.chance import draw
 from fluidspark.jit import kernel
 
@@ -26,7 +27,7 @@ def wire(
     # What a draw looks up about a vertex shares a cache line: its free stubs, its last partner, its side.
     state = np.column_stack([degrees, np.full(len(degrees), -1), sides]).astype(np.int32)
     src, dst = np.empty((2, len(stubs) // 2), np.int64)
-    stub_bounds = np.concatenate([[0], np.cumsum(degrees)])[bounds]
+    stub_bounds = running_starts(degrees)[bounds]
     edge_bounds = np.zeros(len(bounds), np.int64)
     _take_turns(order, bounds, stubs, stub_bounds, state, int(rng.integers(2**62)), src, dst, edge_bounds)
     made = edge_bounds[-1]

@@ -16,13 +16,13 @@ from urllib.parse import unquote
 
 from fluidspark.errors import InputError
 from fluidspark.io import limits
+from fluidspark.io.store import scheme_of, without_scheme
 from fluidspark.options.fields import nearest
 from fluidspark.secrets import redact
 
 TABLE_PREFIX = "table:"
 BLOCK_BYTES = 4 * limits.MIB
 _FIRST_BLOCK_BYTES = 2**16  # small, as a look at a file's start often needs no more
-_URL = re.compile(r"[A-Za-z][\w+.-]+:/")
 _NOT_DATA = re.compile(r"[._]|~\$|(readme|licen[cs]e)(\.|$)|.*\.(md|crc)$|thumbs\.db$|.*_\$folder\$$", re.I)
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
@@ -53,10 +53,10 @@ class InputFile:
 
 def local_path(path: str) -> str | None:
     """The path on this machine, or None for a table or the URL of another file system."""
-    if path.startswith("file:/"):
-        literal = re.sub(r"^file:(//[^/]*)?", "", path)
+    if scheme_of(path) == "file":
+        literal = without_scheme(path)
         return literal if os.path.exists(literal) else unquote(literal)
-    return None if _URL.match(path) or path.startswith(TABLE_PREFIX) else os.path.expanduser(path)
+    return None if scheme_of(path) or path.startswith(TABLE_PREFIX) else os.path.expanduser(path)
 
 
 def matches(path: str) -> list[str]:

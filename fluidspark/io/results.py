@@ -45,7 +45,7 @@ def is_own(table: str, name: str) -> bool:
     return re.fullmatch(rf"{re.escape(file_prefix(table))}-\d+-[\w.-]+\.parquet", name) is not None
 
 
-def is_data(name: str) -> bool:
+def is_table_file(name: str) -> bool:
     return name.endswith(".parquet") and not name.startswith((".", "_"))
 
 
@@ -83,7 +83,7 @@ def check_folder(store: Store, folder: str, overwrite: bool, tables: Iterable[st
     for table in filter(present.__contains__, tables):
         path = join(folder, table)
         foreign = [name for name in store.list(path) if not is_own(table, name)]
-        if not store.is_folder(path) or any(map(is_data, foreign)) or (foreign and table not in owned):
+        if not store.is_folder(path) or any(map(is_table_file, foreign)) or (foreign and table not in owned):
             raise InputError(
                 f"{path} is in the way, and fluidspark did not write all of it: move it, or choose another -o"
             )
@@ -117,7 +117,7 @@ def check_complete(store: Store, folder: str, vertices: int) -> None:
 
 
 def data_files(store: Store, folder: str, name: str) -> list[str]:
-    return [join(folder, name, file) for file in store.list(join(folder, name)) if is_data(file)]
+    return [join(folder, name, file) for file in store.list(join(folder, name)) if is_table_file(file)]
 
 
 def read_arrow(store: Store, files: list[str]) -> "pa.Table":

@@ -20,6 +20,11 @@ def join(folder: str, *names: str) -> str:
     return "/".join([folder.rstrip("/"), *names])
 
 
+def without_scheme(path: str) -> str:
+    """The path of a `file:` URL, whose host Hadoop ignores too. Any other path stays as it is."""
+    return re.sub(r"^file:(//[^/]*(?=/)|(?=/))", "", path, flags=re.IGNORECASE)
+
+
 class Store(ABC):
     """A file system. Paths are text, plain or qualified, and are never patterns. Failures are OSErrors."""
 
@@ -69,9 +74,7 @@ class LocalStore(Store):
         return f"file://{self.local_path(path)}"  # Hadoop takes a path as it is, with no percent escapes
 
     def local_path(self, path: str) -> Path:
-        if scheme_of(path) == "file":
-            path = re.sub(r"^file:(//(localhost)?(?=/))?", "", path, flags=re.IGNORECASE)
-        return Path(path).expanduser().absolute()
+        return Path(without_scheme(path)).expanduser().absolute()
 
     def exists(self, path: str) -> bool:
         return os.path.lexists(self.local_path(path))

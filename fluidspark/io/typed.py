@@ -27,8 +27,8 @@ class Frame(NamedTuple):
     vertices: Column | None = None
 
 
-def frame_of(table: pa.Table, source: str, vertices: Column | None = None) -> Frame:
-    return Frame(Columns(table.column_names, source), table.column, vertices)
+def frame_of(table: pa.Table, source: str) -> Frame:
+    return Frame(Columns(table.column_names, source), table.column)
 
 
 def read_frame(frame: Frame, request: Request) -> EdgeList:

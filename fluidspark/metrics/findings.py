@@ -17,7 +17,7 @@ class Comparison(NamedTuple):
     truth_communities: int
 
 
-class Fit(NamedTuple):
+class GraphFindings(NamedTuple):
     tally: Tally  # of the edges whose ends both have a community
     vertices: int
     self_loops: int

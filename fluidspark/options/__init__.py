@@ -6,11 +6,11 @@ from fluidspark.options.growth import GrowthOptions
 from fluidspark.options.methods import MethodOptions
 from fluidspark.options.particles import ParticleOptions
 from fluidspark.options.reading import ReadOptions
-from fluidspark.options.running import RunOptions
+from fluidspark.options.running import EngineOptions, RunOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(RunOptions, ParticleOptions, GrowthOptions, ReadOptions, MethodOptions):
+class Options(EngineOptions, RunOptions, ParticleOptions, GrowthOptions, ReadOptions, MethodOptions):
     """A group's docstring is its title in `--help`."""
 
     def for_workers(self) -> "Options":

@@ -8,7 +8,7 @@ import difflib
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
 from fluidspark.errors import InputError
@@ -32,6 +32,12 @@ def nearest(word: str, known: Iterable[str]) -> str:
     return f"; did you mean {close[0]!r}?" if close else ""
 
 
+def check_name(name: str, known: Collection[str], kind: str) -> None:
+    if name not in known:
+        hint = nearest(name, known) or f"; choose from {', '.join(known)}"
+        raise InputError(f"unknown {kind} {name!r}{hint}")
+
+
 def parse_options(group: type[Group], given: Mapping[str, Any]) -> Group:
     """An instance of the dataclass `group`. None stands for an option that was not given."""
     declared = {field.name: field for field in dataclasses.fields(group)}  # type: ignore[arg-type]
@@ -45,6 +51,12 @@ def parse_options(group: type[Group], given: Mapping[str, Any]) -> Group:
             except (ValueError, TypeError) as error:
                 raise InputError(f"{flag_name(name)} cannot be {value!r}: {error}") from None
     return group(**values)
+
+
+def take_options(given: dict[str, Any], group: type[Group], names: tuple[str, ...] = ()) -> Group:
+    """Remove a group's options (or just those named) from `given`, and parse them."""
+    wanted = names or [field.name for field in dataclasses.fields(group)]  # type: ignore[arg-type]
+    return parse_options(group, {name: given.pop(name, None) for name in wanted})
 
 
 def switch(value: Any) -> bool:

@@ -63,12 +63,6 @@ class MethodOptions:
         f"a component with more edges takes the Pregel route; 0 forces it (default: {MAX_TASK_EDGES})",
         metavar="N",
     )
-    max_forest_edges: int = option(
-        50_000_000,
-        whole(0),
-        "under Spark, GraphFrames finishes the components if more edges are left after contraction",
-        metavar="N",
-    )
     connected: bool = option(False, switch, "split a community that falls into pieces")
     min_size: int = option(
         1, whole(1), "fold a smaller community into its best-linked neighbour", metavar="N"

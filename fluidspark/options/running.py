@@ -35,10 +35,22 @@ class RunOptions:
     conf: tuple[tuple[str, str], ...] = option(
         (), settings, "a Spark setting; repeatable", metavar="KEY=VALUE"
     )
+    quiet: bool = option(False, switch, "no progress or notes; warnings are still shown", short="-q")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EngineOptions:
+    """how the work is cut up"""
+
     scratch: str | None = option(
         None, text, "a folder that all executors reach, for a Spark run's working files", metavar="DIR"
     )
-    quiet: bool = option(False, switch, "no progress or notes; warnings are still shown", short="-q")
     blocks: int | None = option(
         None, whole(1, 100_000), "the number of blocks to cut the graph into (default: by size)", metavar="N"
+    )
+    max_forest_edges: int = option(
+        50_000_000,
+        whole(0),
+        "under Spark, GraphFrames finishes the components if more edges are left after contraction",
+        metavar="N",
     )

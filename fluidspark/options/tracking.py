@@ -1,14 +1,14 @@
 """Options that cut the input of `track` into windows."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from fluidspark.errors import InputError
-from fluidspark.options.fields import as_given, one_of, option, parse_options, switch
+from fluidspark.options.fields import as_given, one_of, option, switch
 
 _UNITS = {
     ("",): ("number", 1),
@@ -95,9 +95,3 @@ class WindowOptions:
             raise InputError("say how to cut the input: --time COLUMN --window LENGTH, or --snapshots")
         elif self.step is not None and (self.step.unit == "number") != (self.window.unit == "number"):
             raise InputError("give a unit to both --window and --step, or to neither")
-
-
-def take_options(given: dict[str, Any], group: Any, names: tuple[str, ...] = ()) -> Any:
-    """Remove a group's options (or just those named) from `given`, and parse them."""
-    wanted = names or [field.name for field in fields(group)]
-    return parse_options(group, {name: given.pop(name, None) for name in wanted})

@@ -9,12 +9,13 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgb, to_rgba_array
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fluidspark.metrics.quality import Links, rho_matrix
-from fluidspark.report.canvas import HALF, MANY_MARKS, WIDE, Canvas, compact, counted, shorten
+from fluidspark.report.canvas import HALF, MANY_MARKS, WIDE, Canvas, compact, shorten
 from fluidspark.report.colours import INK, Palette
 from fluidspark.report.digests import Communities
 from fluidspark.report.layout import lay_out
 from fluidspark.report.network import Network
 from fluidspark.report.stored import Row
+from fluidspark.wording import counted
 
 LINKS_EACH = 3  # the map draws this many of each community's heaviest links
 _NAMES, _NAMES_IN_A_CROWD = 120, 24

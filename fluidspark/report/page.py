@@ -16,11 +16,12 @@ from fluidspark import __version__
 from fluidspark.options import Options
 from fluidspark.options.tracking import WindowOptions
 from fluidspark.report import charts, digests, maps, timelines
-from fluidspark.report.canvas import counted, duration, page_style, shorten
+from fluidspark.report.canvas import duration, page_style, shorten
 from fluidspark.report.colours import Palette
 from fluidspark.report.network import Network
 from fluidspark.report.stored import Row, StoredResult
 from fluidspark.secrets import redact
+from fluidspark.wording import counted
 
 TABLE_ROWS = 2000
 MEMBERS = 5
@@ -81,7 +82,7 @@ class _Page:
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
         environment.filters.update(shorten=shorten, duration=duration, counted=counted, grouped="{:,}".format)
-        notes = [note for note in json.loads(run["notes"]) if note != run["input"]]
+        notes = [note for note in json.loads(run["notes"]) if note != run["read_as"]]
         rho, convergence = list(self._rho()), list(self._convergence())
         return environment.from_string(template).render(
             style=Markup(style),
@@ -219,10 +220,8 @@ class _Page:
             yield Card("particles", "Particle positions", caption, svg, wide=True)
 
     def _part(self, choice: str, shown: int) -> str:
-        if shown < self.run["largest_component"]:
-            return (
-                f" {choice} {shown:,} of the largest component's {self.run['largest_component']:,} vertices."
-            )
+        if shown < self.run["largest_component_size"]:
+            return f" {choice} {shown:,} of the largest component's {self.run['largest_component_size']:,} vertices."
         return " The largest component alone is shown." if self.run["components"] > 1 else ""
 
     def _search(self) -> Iterator[Card]:

@@ -1,1 +1,1 @@
-"""The only place that runs Spark queries."""
+"""The only place that imports pyspark."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -12,7 +13,7 @@ from fluidspark import __version__
 from fluidspark.engine.exchange import MemoryExchange, Parcel, Step, Task
 from fluidspark.engine.loading import TOPICS, sources_of
 from fluidspark.engine.pipeline import Outcome, run_pipeline
-from fluidspark.engine.scoring import send_table
+from fluidspark.engine.tables import send_table
 from fluidspark.errors import FluidsparkError
 from fluidspark.io.edges import EdgeList
 from fluidspark.io.store import Store
@@ -20,6 +21,7 @@ from fluidspark.options import Options
 from fluidspark.progress import Progress
 from fluidspark.spark.errors import translated
 from fluidspark.spark.exchange import SparkExchange
+from fluidspark.spark.forests import finish_with_graphframes
 from fluidspark.spark.parcels import DAMAGED
 from fluidspark.threads import cores, using_threads
 
@@ -45,13 +47,14 @@ def detect_on_spark(
     id_type = to_arrow_type(edges.table.schema["src"].dataType)
     shaping = dataclasses.replace(options.for_workers(), engine="spark", master=None, quiet=False)
     settings = repr((__version__, shaping, id_type, dry))
+    finish_forest = partial(finish_with_graphframes, options.max_forest_edges)
 
     def choose_blocks(rows: int) -> int:
         return options.blocks or (1 if rows <= options.max_task_edges else block_count(rows, session))
 
     @translated()
     def attempt() -> tuple[Outcome, dict[str, Any]]:
-        exchange = SparkExchange(session, store, scratch, settings, choose_blocks, options.max_forest_edges)
+        exchange = SparkExchange(session, store, scratch, settings, choose_blocks, finish_forest)
         with progress.phase("read"):
             sources = sources_of(edges, attributes, stamped=True)
             if edges.files is not None:
@@ -103,7 +106,7 @@ def _in_one_task(
     dry: bool,
 ) -> Outcome:
     """The whole graph fits a task, so one Spark job runs all the steps."""
-    is_local = str(exchange.session.conf.get("spark.master", "")) in ("local[*]", f"local[{cores()}]")
+    has_all_cores = str(exchange.session.conf.get("spark.master", "")) in ("local[*]", f"local[{cores()}]")
     start = time.perf_counter()
     with progress.waiting("detect", "the whole graph in one task"):
         step = exchange.run(
@@ -113,7 +116,7 @@ def _in_one_task(
             options=options.for_workers(),
             id_type=id_type,
             dry=dry,
-            threads=cores() if is_local else None,  # the task has the machine to itself
+            threads=cores() if has_all_cores else None,  # the task has the machine to itself
         )
     (report,) = step.reports
     seconds = report["seconds"]

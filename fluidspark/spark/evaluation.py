@@ -13,7 +13,7 @@ from pyspark.sql import types as T
 from fluidspark.io.edges import MAX_WEIGHT, check_rows
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap, Sizes
-from fluidspark.metrics.findings import Comparison, Fit
+from fluidspark.metrics.findings import Comparison, GraphFindings
 from fluidspark.metrics.quality import ROUNDING, Links, Tally
 
 _FLOATS = (T.FloatType, T.DoubleType)
@@ -58,7 +58,9 @@ def compare_labels(partition: DataFrame, truth: DataFrame) -> Comparison:
     )
 
 
-def fit_labels(partition: DataFrame, edges: DataFrame, vertices: DataFrame | None, largest: int) -> Fit:
+def fit_labels(
+    partition: DataFrame, edges: DataFrame, vertices: DataFrame | None, largest: int
+) -> GraphFindings:
     with ExitStack() as held:
         found = held.enter_context(_cached(_labelled(partition, "partition")))
         labelled, communities = _checked_counts(found)
@@ -69,7 +71,9 @@ def fit_labels(partition: DataFrame, edges: DataFrame, vertices: DataFrame | Non
         unassigned, assigned = _count_vertices(pairs, vertices, labels)
         ends = held.enter_context(_cached(_ends(_links(pairs, labels))))
         tally, top = _tally(ends, communities), _largest(ends, largest)
-    return Fit(tally, labelled, loops, repeats, distinct - tally.edges, unassigned, labelled - assigned, top)
+    return GraphFindings(
+        tally, labelled, loops, repeats, distinct - tally.edges, unassigned, labelled - assigned, top
+    )
 
 
 @contextmanager

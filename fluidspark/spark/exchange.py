@@ -37,15 +37,11 @@ class SparkExchange(Exchange):
         scratch: str,
         settings: str,
         choose_blocks: Callable[[int], int],
-        max_forest_edges: int,
+        finish_forest: Callable[["SparkExchange", Mail, int], Mail | None],
     ) -> None:
         self.session, self.journal = session, Journal(store, scratch)
         self.bytes_sent: Counter[str] = Counter()
-        self._settings, self._choose_blocks, self._max_forest_edges = (
-            settings,
-            choose_blocks,
-            max_forest_edges,
-        )
+        self._settings, self._choose_blocks, self._finish_forest = settings, choose_blocks, finish_forest
         self._steps = 0
         self._unwanted: list[str] = []
 
@@ -145,11 +141,7 @@ class SparkExchange(Exchange):
         return transport.inboxes(self.session, tasks, [saved]).mapInArrow(rows, from_arrow_schema(schema))
 
     def finish_forest(self, forest: Mail, edges: int) -> Mail | None:
-        if edges <= self._max_forest_edges:
-            return None
-        from fluidspark.spark.forests import finish_with_graphframes
-
-        return finish_with_graphframes(self, forest)
+        return self._finish_forest(self, forest, edges)
 
 
 def _summarise(receipts: list[Parcel]) -> Parcel:

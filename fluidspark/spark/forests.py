@@ -5,20 +5,18 @@ Nothing else needs its jar.
 
 import warnings
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
 from fluidspark.engine.exchange import Mail, Parcel, Task, joined
-from fluidspark.engine.scoring import arrow_table
+from fluidspark.engine.tables import arrow_table
 from fluidspark.errors import InputError
 from fluidspark.io.arrays import to_numpy
+from fluidspark.spark.exchange import SparkExchange
 from fluidspark.spark.session import STARTED_HERE
-
-if TYPE_CHECKING:
-    from fluidspark.spark.exchange import SparkExchange
 
 _PAIRS = pa.schema({"src": pa.int64(), "dst": pa.int64(), "block": pa.int64()})
 
@@ -28,7 +26,11 @@ def graphframes_package() -> str:
     return f"io.graphframes:graphframes-spark4_2.13:{metadata.version('graphframes-py')}"
 
 
-def finish_with_graphframes(exchange: "SparkExchange", forest: Mail) -> Mail:
+def finish_with_graphframes(
+    most_in_a_task: int, exchange: SparkExchange, forest: Mail, size: int
+) -> Mail | None:
+    if size <= most_in_a_task:
+        return None
     pairs = exchange.run(_as_rows, forest=forest).mail("pairs")
     cached: list[DataFrame] = []
 

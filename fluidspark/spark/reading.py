@@ -34,7 +34,8 @@ from fluidspark.spark.reading_files import (
 )
 from fluidspark.spark.reading_frames import read_chosen, read_dataframe, shipped
 from fluidspark.spark.reading_text import read_texts
-from fluidspark.spark.store import is_connect, session_store
+from fluidspark.spark.session import is_connect
+from fluidspark.spark.store import session_store
 
 DRIVER_TEXT_BYTES = 2**17  # text up to this size is parsed sooner than a job starts
 _LAKE_FORMATS = ("delta", "iceberg")

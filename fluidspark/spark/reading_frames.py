@@ -25,8 +25,8 @@ _TEXT = (T.StringType, T.CharType, T.VarcharType)
 _SHIPPED_ROWS = 2**17
 
 
-def read_dataframe(frame: DataFrame, source: str, request: Request, partitions: int = 0) -> EdgeList:
-    choice = choose(Columns(frame.columns, source, partitions=partitions), request)
+def read_dataframe(frame: DataFrame, source: str, request: Request) -> EdgeList:
+    choice = choose(Columns(frame.columns, source), request)
     return read_chosen(frame, choice, source, request, f"{source}, {choice.describe()}")
 
 

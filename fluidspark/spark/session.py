@@ -48,6 +48,15 @@ def get_session(options: RunOptions) -> "SparkSession":
         return builder.config(map=settings | given).getOrCreate()
 
 
+def is_connect(session: "SparkSession") -> bool:
+    return type(session).__module__.startswith("pyspark.sql.connect")
+
+
+def is_local(session: "SparkSession") -> bool:
+    """Whether the driver and the executor are one JVM."""
+    return str(session.conf.get("spark.master", "")).partition("[")[0] == "local"
+
+
 def _quiet_unless_configured() -> dict[str, str]:
     """spark-submit logs at INFO by default, which would bury the progress."""
     from pyspark import SparkConf, SparkContext

@@ -1,4 +1,4 @@
-"""Stores for the file systems that Spark reaches. The only module that calls into the JVM."""
+"""Stores for the file systems that Spark reaches."""
 
 import uuid
 from collections.abc import Iterator
@@ -8,15 +8,12 @@ from typing import TYPE_CHECKING, Any
 from fluidspark.errors import InputError
 from fluidspark.io.store import LocalStore, Store, scheme_of
 from fluidspark.secrets import redact
+from fluidspark.spark.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _OBJECT_STORES = ("s3", "s3a", "s3n", "gs", "oss", "cos")  # where a file appears whole, when it is closed
-
-
-def is_connect(session: "SparkSession") -> bool:
-    return type(session).__module__.startswith("pyspark.sql.connect")
 
 
 def session_store(path: str, session: "SparkSession") -> Store:

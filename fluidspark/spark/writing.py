@@ -4,7 +4,7 @@ import re
 from typing import TYPE_CHECKING
 
 from fluidspark.errors import FluidsparkError, InputError
-from fluidspark.io.results import file_prefix, is_data, is_own
+from fluidspark.io.results import file_prefix, is_own, is_table_file
 from fluidspark.io.store import Store, join
 from fluidspark.spark.paths import literal_path
 
@@ -20,12 +20,12 @@ def write_frame(store: Store, folder: str, name: str, frame: "DataFrame") -> Non
     path = join(folder, name)
     frame.write.option("mapreduce.output.basename", file_prefix(name)).parquet(store.qualify(path))
     files = store.list(path)
-    if not any(map(is_data, files)):
+    if not any(map(is_table_file, files)):
         raise FluidsparkError(
             "what the executors wrote cannot be seen from here: choose an -o that every machine shares"
         )
     for file in files:
-        if not is_data(file):
+        if not is_table_file(file):
             store.delete(join(path, file))
         elif not is_own(name, file):  # some committers choose their own names
             store.move(join(path, file), join(path, f"{file_prefix(name)}-0-{file}"))

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -181,3 +182,17 @@ def test_the_summary_is_json_for_each_method_and_route(route, method, tmp_path, 
     options = ["--max-task-edges", route, "--json", *method.split()]
     assert main(["detect", EXAMPLE, "-o", str(tmp_path), *options]) == 0
     assert isinstance(json.loads(capsys.readouterr().out)["converged"], bool)
+
+
+def test_labels_given_in_memory_stay_out_of_the_run_table():
+    labels = dict(zip(np.arange(3), ["private"] * 3, strict=True))
+    result = fluidspark.detect([(0, 1), (1, 2)], truth=labels, init=labels, vertices=[7, 8])
+    options = json.loads(result.summary["options"])
+    assert [options[name] for name in ("truth", "init", "vertices")] == ["<dict>", "<dict>", "<list>"]
+
+
+@pytest.mark.parametrize("flag", ["--blocks", "--scratch"])
+def test_a_command_refuses_a_flag_that_it_would_ignore(flag):
+    command = [sys.executable, "-m", "fluidspark", "around", EXAMPLE, "--vertex", "Myriel", flag, "3"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, flag in done.stderr) == (2, True)

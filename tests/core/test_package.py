@@ -1,6 +1,7 @@
 """The package as a whole: it installs outside the checkout, and its imports run one way."""
 
 import ast
+import graphlib
 import json
 import os
 import shutil
@@ -42,13 +43,39 @@ def depth(name):
 
 def test_imports_run_downward_and_only_one_folder_has_pyspark():
     faults = []
-    for path in (ROOT / "fluidspark").rglob("[!_]*.py"):
-        home = path.relative_to(ROOT / "fluidspark").parts[0]
+    for path in (ROOT / "fluidspark").rglob("*.py"):
+        home = path.relative_to(ROOT / "fluidspark").parts[0].replace("__main__.py", "cli")
         for top, *inner in imports(path):
             upward = top == "fluidspark" and inner and depth(inner[0]) < depth(home)
             if upward or (top in ("pyspark", "graphframes") and home != "spark"):
                 faults.append(f"{path.relative_to(ROOT)} imports {'.'.join([top, *inner])}")
     assert faults == []
+
+
+def test_no_modules_import_each_other():
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "fluidspark").rglob("*.py")
+    }
+    needs = {
+        name: {".".join(parts if ".".join(parts) in modules else parts[:-1]) for parts in imports(path)}
+        for name, path in modules.items()
+    }
+    assert set(graphlib.TopologicalSorter(needs).static_order()) > set(modules)
+
+
+def test_the_help_names_every_choice():
+    from fluidspark.algorithms import MODULES
+    from fluidspark.api.generation import GENERATORS
+    from fluidspark.generators.evolving import CHANGES
+
+    for command, names in (("detect", MODULES), ("generate", [*GENERATORS, *CHANGES])):
+        text = subprocess.check_output(
+            [sys.executable, "-m", "fluidspark", command, "--help"],
+            env=os.environ | {"COLUMNS": "999"},
+            text=True,
+        )
+        assert [name for name in names if name not in text] == []
 
 
 @pytest.mark.spark

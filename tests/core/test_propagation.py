@@ -142,8 +142,8 @@ def test_cdlp_gives_the_graphalytics_outputs(route, kind, data):
 @on_both_routes
 def test_hop_attenuation_stops_a_monster_community(route):
     edges = lfr(vertices=1000, mixing=0.6, seed=1).pairs()
-    assert run(edges, algorithm="lpa", **route).summary["largest_community"] == 1000
-    assert run(edges, algorithm="lpa", hop_attenuation=0.5, **route).summary["largest_community"] < 300
+    assert run(edges, algorithm="lpa", **route).summary["largest_community_size"] == 1000
+    assert run(edges, algorithm="lpa", hop_attenuation=0.5, **route).summary["largest_community_size"] < 300
 
 
 @pytest.mark.slow

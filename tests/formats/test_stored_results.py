@@ -3,6 +3,7 @@
 v1/detect is `detect -k 6` of the example graph, and v1/track is `track --time day --window 1` of days.csv.
 """
 
+import re
 import shutil
 from pathlib import Path
 
@@ -39,3 +40,12 @@ def test_a_stored_history_is_extended(version, tmp_path):
     result = fluidspark.track(longer, time="day", window=1, output=old)
     assert (result.summary["reused"], result.summary["computed"]) == (2, 1)
     assert result.partitions.query("snapshot < 2")[stored.columns].equals(stored)
+
+
+def test_the_fingerprint_of_text_ids_and_weights_never_changes():
+    rows = pd.DataFrame({"src": ["a", "a longer name"], "dst": ["é", "a"], "cost": [0.5, 2], "day": 1})
+    for same in ({}, {"blocks": 2, "max_forest_edges": 7}):
+        result = fluidspark.track(rows, "lpa", time="day", window=1, weight="cost", seed=3, **same)
+        assert (
+            re.sub(r"\+.*/", "/", result.snapshots["fingerprint"][0]) == "174a29da58ecdca9/f1fb3d4d37f7acf2"
+        )

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import fluidspark
 from fluidspark import InputError
 from fluidspark.api.matching import first_unused, match_labels
-from fluidspark.api.outputs import on_engine
+from fluidspark.api.tables import on_engine
 
 
 def table(groups, column="community"):

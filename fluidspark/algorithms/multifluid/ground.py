@@ -18,6 +18,7 @@ from fluidspark.chance import draws
 from fluidspark.graph import Graph
 from fluidspark.options import Options
 from fluidspark.subgraphs import inside_groups, piece_roots
+from fluidspark.threads import THREADED_EDGES
 
 FLUID_TOLERANCE = 0.01  # pieces need to be pure, not settled
 _FLUID_SUPERSTEPS = 10
@@ -79,7 +80,7 @@ class WholeGround(Ground):
 
     def __init__(self, graph: Graph, options: Options, watch: Callable[[int], None]) -> None:
         self.level, self._options, self._watch = Level.of(graph), options, watch
-        self.thorough, self.parallel = graph.edges <= _THOROUGH_EDGES, graph.edges >= 20_000
+        self.thorough, self.parallel = graph.edges <= _THOROUGH_EDGES, graph.edges >= THREADED_EDGES
 
     def whole(self) -> Partition:
         return Partition(self, np.zeros(self.level.graph.vertices, np.uint16))

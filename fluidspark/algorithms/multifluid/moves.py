@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from fluidspark.algorithms.base import Rule, State
 from fluidspark.algorithms.judging import Fit
 from fluidspark.algorithms.multifluid.objective import Objective
-from fluidspark.algorithms.propagation import label_type, shuffled_runs, tally_row
+from fluidspark.algorithms.propagation import label_type, shuffled_runs, sweep_until_still, tally_row
 from fluidspark.arrays import rank, sum_by
 from fluidspark.chance import draw
 from fluidspark.graph import Graph
@@ -18,7 +19,6 @@ from fluidspark.jit import kernel
 from fluidspark.subgraphs import contract, internal_sums
 
 ROUNDING = 1e-9  # a gain under this share of a vertex's strength is no gain
-_REFINEMENT_SWEEPS = 8
 
 History = list[tuple[int, float]]
 
@@ -111,9 +111,7 @@ class ModularityRule(Rule):
 
     def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
         mover = self._mover(graph, state, totals, 0)
-        for sweep in range(_REFINEMENT_SWEEPS):
-            if not mover.sweep(state["labels"], np.zeros(0, bool), True, draw(key, sweep)):
-                break
+        sweep_until_still(partial(mover.sweep, state["labels"], np.zeros(0, bool), True), key)
 
     def _mover(self, graph: Graph, state: State, totals: np.ndarray, first: int) -> "_Mover":
         ones = np.ones(graph.vertices)
