@@ -49,5 +49,5 @@ def plan_text(planned: dict[str, Any]) -> str:
         lines.append(
             "ask for      " + " ".join(f"--conf {key}={value}" for key, value in planned["conf"].items())
         )
-        lines.append(f"scratch      about {planned['peak_scratch_bytes'] / 2**30:.1f} GiB")
+        lines.append(f"scratch      about {max(planned['peak_scratch_bytes'] / 2**30, 0.1):.1f} GiB")
     return "\n".join(lines)

@@ -67,9 +67,9 @@ def print_ratios(results: Results) -> None:
 def print_scaling(results: Results) -> None:
     """FluidC on each large input, beside itself on P10."""
     table: list[list[object]] = []
-    for who in FLUIDC:
+    for who in (*FLUIDC, "pregel-unstopped"):
         for graph, rows in results.items():
-            row, base = rows.get(who), results.get("p10", {}).get(who)
+            row, base = rows.get(who), results.get("p10", {}).get(who.replace("unstopped", "fluidc"))
             if not row or not base or row.run.failure or base.run.failure or row.run.told["edges"] < 5e6:
                 continue
             unit, base_unit = (r.detect / r.run.told["edges"] / len(r.supersteps) for r in (row, base))

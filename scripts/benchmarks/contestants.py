@@ -20,6 +20,7 @@ OURS = {
     "local-multifluid": "--engine local",
     "spark-fluidc": "--engine spark -k {k}",
     "pregel-fluidc": f"{_PREGEL} -k {{k}}",
+    "pregel-unstopped": f"{_PREGEL} -k {{k}} --tolerance 0 --max-supersteps 45",  # FluidC past superstep 40
     "pregel-cdlp": f"{_PREGEL} -a cdlp --max-supersteps {peer_scripts.ROUNDS}",
     "pregel-multifluid": _PREGEL,
 }

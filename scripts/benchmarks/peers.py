@@ -13,12 +13,13 @@ from benchmarks.inputs import HOME, INPUTS, prepared, truth_of
 
 from fluidspark.threads import cores
 
-_SMALL = [name for name in EVERYONE if name not in ("pregel-multifluid", "gather-only")]
+_USUAL = [name for name in EVERYONE if name != "pregel-unstopped"]
+_SMALL = [name for name in _USUAL if name not in ("pregel-multifluid", "gather-only")]
 PLAN = {  # without --only; the slow peers would just meet the time limit on the others
-    "p10": EVERYONE,
+    "p10": _USUAL,
     "p10-text": [*FLUIDC, "networkit-plp"],
     "lfr": [*FLUIDC, "local-multifluid", "networkit-plp", "networkit-plm"],
-    "p100": ["local-fluidc", "pregel-fluidc", "pregel-multifluid", "networkit-plp"],
+    "p100": ["local-fluidc", "pregel-fluidc", "pregel-unstopped", "pregel-multifluid"],
     "p1": _SMALL,
     "real": _SMALL,
 }
@@ -28,7 +29,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--inputs", default=",".join(PLAN), help="default: %(default)s")
     parser.add_argument("--only", default="", help=f"beginnings of names from: {', '.join(EVERYONE)}")
-    parser.add_argument("--limit", type=float, default=300, help="seconds for a peer (default: 300)")
+    parser.add_argument("--limit", type=float, default=450, help="seconds for a peer (default: 450)")
     parser.add_argument("--data", type=Path, default=HOME, help="keeps the graphs (default: %(default)s)")
     arguments = parser.parse_args()
     graphs, only = arguments.inputs.split(","), tuple(arguments.only.split(","))
