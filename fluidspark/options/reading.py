@@ -73,5 +73,5 @@ class ReadOptions:
     )
     decimal: str | None = option(None, one_of(".", ","), "text: the weights' decimal mark", metavar="MARK")
     encoding: str | None = option(
-        None, _encoding, "text: an encoding other than UTF-8, UTF-16 and Windows-1252", metavar="NAME"
+        None, _encoding, "text: an encoding other than UTF-8, -16, -32 and Windows-1252", metavar="NAME"
     )
