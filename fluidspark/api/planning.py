@@ -11,6 +11,7 @@ from fluidspark.progress import Progress
 _IDLE_BYTES = 400 * 2**20
 _BLOCK_BYTES_PER_ROW = 130
 _SCRATCH_BYTES_PER_ROW = 60
+_CONTRACTED_EDGES_PER_VERTEX = 8
 _KEPT = "engine route vertices edges components largest_component_size largest_component_edges blocks"
 _KEPT += " self_loops duplicate_edges skipped_rows"
 
@@ -28,10 +29,15 @@ def plan(source: Any, options: Options, progress: Progress) -> dict[str, Any]:
         blocked = rows // facts["blocks"]
     task_bytes = whole * (BYTES_PER_EDGE + weighted * BYTES_PER_WEIGHT)
     memory = _IDLE_BYTES + max(task_bytes, blocked * _BLOCK_BYTES_PER_ROW * (1 + weighted))
+    contracted = 0
+    if options.algorithm == "multifluid" and facts["route"] != "task":
+        contracted = BYTES_PER_EDGE * min(rows, _CONTRACTED_EDGES_PER_VERTEX * facts["vertices"])
+    if session is None:
+        memory += contracted
     conf = {
         "spark.executor.cores": "4",
         "spark.executor.memory": "2g",
-        "spark.executor.memoryOverhead": f"{math.ceil(4 * memory / 2**30) + 1}g",
+        "spark.executor.memoryOverhead": f"{math.ceil((4 * memory + contracted) / 2**30) + 1}g",
     }
     sizes = {"memory_bytes": memory, "peak_scratch_bytes": _SCRATCH_BYTES_PER_ROW * rows if session else 0}
     return {name: facts[name] for name in _KEPT.split()} | sizes | {"conf": conf if session else {}}

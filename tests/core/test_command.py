@@ -184,6 +184,14 @@ def test_the_summary_is_json_for_each_method_and_route(route, method, tmp_path, 
     assert isinstance(json.loads(capsys.readouterr().out)["converged"], bool)
 
 
+def test_a_dry_run_allows_for_multifluids_contracted_graph(capsys):
+    needs = []
+    for method in ("lpa", "multifluid"):
+        assert main(["detect", EXAMPLE, "-a", method, "--dry-run", "--json", "--max-task-edges", "0"]) == 0
+        needs.append(json.loads(capsys.readouterr().out)["memory_bytes"])
+    assert needs[1] > needs[0]
+
+
 def test_labels_given_in_memory_stay_out_of_the_run_table():
     labels = dict(zip(np.arange(3), ["private"] * 3, strict=True))
     result = fluidspark.detect([(0, 1), (1, 2)], truth=labels, init=labels, vertices=[7, 8])

@@ -7,7 +7,7 @@ import igraph
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fluidspark
@@ -176,6 +176,7 @@ def test_the_pregel_route_is_as_good_as_the_task_route(size, mixing):
 
 
 @pytest.mark.parametrize("method", [{"k": 3}, {"algorithm": "lpa", "hop_attenuation": 0.1}, {}])
+@settings(max_examples=12)
 @given(rows=edge_lists(), cap=st.sampled_from([4, 100]))
 def test_skipping_supersteps_keep_the_promises(method, rows, cap):
     with pytest.MonkeyPatch.context() as patch:

@@ -117,7 +117,7 @@ def test_parcels_survive_sparks_shuffle_in_many_cells(spark, monkeypatch):
 def test_the_driver_gets_nothing_for_each_vertex(spark, monkeypatch):
     received, decode = [], transport.decode
     monkeypatch.setattr(
-        transport, "decode", lambda data, source: received.append(len(data)) or decode(data, source)
+        transport, "decode", lambda data, *rest: received.append(len(data)) or decode(data, *rest)
     )
     leaves = spark.range(1, 1_000_001, numPartitions=2)
     edges = leaves.select(sql.lit(-(2**63)).alias("src"), (2**63 - 1 - sql.col("id")).alias("dst"))
