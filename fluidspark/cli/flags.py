@@ -4,13 +4,11 @@ import argparse
 import dataclasses
 import inspect
 import tomllib
-from typing import Any, TypeVar
+from typing import Any
 
 from fluidspark.errors import InputError
-from fluidspark.options.fields import flag_name, nearest, parse_options, switch
+from fluidspark.options.fields import Group, flag_name, nearest, parse_options, switch
 from fluidspark.options.running import settings
-
-Group = TypeVar("Group")
 
 
 def add_flags(parser: argparse.ArgumentParser, *groups: type) -> None:
