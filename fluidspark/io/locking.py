@@ -15,6 +15,7 @@ from pathlib import Path
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.io.results import STATE
 from fluidspark.io.store import Store, join
+from fluidspark.secrets import redact
 
 LOCK = "lock"
 LEASES = "leases"
@@ -85,6 +86,9 @@ class Lease:
     A run writes its file and then lists the folder. It holds the lease if it is alone there: of two runs that
     start together, at least one sees the other. A holder whose process is gone, or whose beat stands still,
     is removed. No clocks are compared.
+
+    The file of beat 0 is the claim, and stays beside the latest beat. It is never written again, so no listing
+    can miss it, and a run that was removed cannot come back by renewing.
     """
 
     def __init__(self, store: Store, folder: str) -> None:
@@ -93,16 +97,33 @@ class Lease:
         self._beat, self._lost = 0, False
         self._guard, self._done = threading.Lock(), threading.Event()
         while True:
-            store.write_bytes(self._file(), b"")
+            self._claim()
             if self._holders().keys() == {self._owner}:
                 break
-            store.delete(self._file())
+            store.delete(self._file(0))
             self._outlast_others()
         self._thread = threading.Thread(target=self._keep, name="fluidspark lease", daemon=True)
         self._thread.start()
 
-    def _file(self) -> str:
-        return join(self._leases, f"{self._owner}.{self._beat:09}")
+    def _file(self, beat: int) -> str:
+        return join(self._leases, f"{self._owner}.{beat:09}")
+
+    def _claim(self) -> None:
+        for _ in range(_TRIES):
+            # A run that leaves removes the empty folders, perhaps just after this one has made them.
+            with contextlib.suppress(FileNotFoundError, FileExistsError):
+                self._store.write_bytes(self._file(0), b"")
+                return
+        raise InputError(f"cannot make the folder {redact(self._leases)}: choose another -o")
+
+    def _held(self) -> bool:
+        # A listing, because `exists` on a mounted disk answers no where it should fail.
+        return self._file(0) in (join(self._leases, name) for name in self._store.list(self._leases))
+
+    def _remove(self, owner: str) -> None:
+        for name in self._store.list(self._leases):  # sorted, so the claim goes first
+            if name.partition(".")[0] == owner:
+                self._store.delete(join(self._leases, name))
 
     def _holders(self) -> dict[str, str]:
         """The latest file of each run."""
@@ -118,31 +139,32 @@ class Lease:
             for owner, name in holders.items():
                 earlier, since = first_seen.setdefault(owner, (name, time.monotonic()))
                 if _is_gone(owner) or time.monotonic() - since > BEAT_SECONDS * SILENT_BEATS:
-                    self._store.delete(join(self._leases, name))
+                    self._remove(owner)
                 elif name > earlier:
                     raise FolderBusy(self._folder)
 
     def _keep(self) -> None:
         while not self._done.wait(BEAT_SECONDS) and not self._lost:
             with self._guard, contextlib.suppress(OSError):  # the next beat tries again
-                previous = self._file()
-                self._lost = self._owner not in self._holders()
-                if not self._lost:
-                    self._beat += 1
-                    self._store.write_bytes(self._file(), b"")
-                    self._store.delete(previous)
+                self._renew()
+
+    def _renew(self) -> None:
+        self._lost = not self._held()
+        if not self._lost:
+            self._beat += 1
+            self._store.write_bytes(self._file(self._beat), b"")
+            if self._beat > 1:
+                self._store.delete(self._file(self._beat - 1))
 
     def check(self) -> None:
         with self._guard:
-            if self._lost or self._owner not in self._holders():
+            if self._lost or not self._held():
                 raise FluidsparkError(f"this run stalled, and another took over {self._folder}")
 
     def release(self) -> None:
         self._done.set()
         self._thread.join()
-        for name in self._store.list(self._leases):
-            if name.startswith(self._owner):
-                self._store.delete(join(self._leases, name))
+        self._remove(self._owner)
         self._store.prune(self._leases)
 
 

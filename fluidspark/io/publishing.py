@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fluidspark.errors import FluidsparkError, InputError
-from fluidspark.io.locking import FolderBusy, lock_folder
+from fluidspark.io.locking import FileLock, FolderBusy, lock_folder
 from fluidspark.io.results import STATE, SUCCESS, check_folder, is_own, own_files, replaced_files
 from fluidspark.io.store import Store, join, remove_if_empty
 from fluidspark.io.swapping import clear_twin, swap_in
@@ -46,8 +46,9 @@ class HeldFolder:
         check_folder(self.store, self.folder, True, tables)
         old = replaced_files(self.store, self.folder, tables)
         staged = self.store.local_path(self.staging)
-        replacing = self.store.exists(join(self.folder, SUCCESS))
-        if not (replacing and self._local and staged and swap_in(self._local, staged, set(old))):
+        # A file lock can be linked into the twin. A lease would stay behind in the folder that is swapped out.
+        swappable = isinstance(self._lock, FileLock) and self.store.exists(join(self.folder, SUCCESS))
+        if not (swappable and self._local and staged and swap_in(self._local, staged, set(old))):
             self._move_in(old)
 
     def _move_in(self, old: list[str]) -> None:

@@ -22,7 +22,10 @@ _EXCHANGE = 2
 
 
 def swap_in(folder: Path, staged: Path, replaced: set[str]) -> bool:
-    """Put the staged tables in place of the `replaced` files; or change nothing, and say False."""
+    """Put the staged tables in place of the `replaced` files; or change nothing, and say False.
+
+    The caller must hold the folder's FileLock, which is all of its state that the exchange keeps.
+    """
     folder = folder.resolve()
     if os.path.ismount(folder) or _is_working_folder(folder):
         return False
@@ -98,6 +101,8 @@ def _link_the_rest(folder: Path, twin: Path, replaced: set[str]) -> None:
 
 def _drain(source: Path, target: Path, depth: int) -> None:
     for path in list(source.iterdir()):
+        if depth == 0 and path.name == STATE:
+            continue  # a lock file that a late newcomer made here must not replace the one that is held
         counterpart = target / path.name
         if path.is_dir() and not path.is_symlink():
             _drain(path, counterpart, depth + 1)

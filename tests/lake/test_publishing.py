@@ -1,5 +1,6 @@
 """Publishing on a local disk, interrupted at every file operation."""
 
+import contextlib
 import errno
 import itertools
 import os
@@ -282,6 +283,110 @@ def test_racing_runs_never_overlap(tmp_path, lock_kind):
     for racer in racers:
         racer.join()
     assert failures == [] and set(crowds) == {1} and generation_in(folder) in (1, 2, 3, 4)
+
+
+def test_a_lease_outlives_publishing_while_a_newcomer_tries_for_a_file_lock(tmp_path, monkeypatch):
+    """The newcomer's lock file exists for a moment, even where it cannot be locked."""
+    folder, meanwhile = tmp_path / "out", []
+
+    def refuse(*_):
+        while meanwhile:
+            meanwhile.pop()()
+        raise OSError(errno.ENOLCK, "no locks")
+
+    monkeypatch.setattr(locking, "BEAT_SECONDS", 0.05)
+    monkeypatch.setattr(locking, "SILENT_BEATS", 10_000)
+    monkeypatch.setattr(locking.fcntl, "flock", refuse)
+    publish(folder, 1)
+    with publishing(folder, True, None) as first:
+        meanwhile.append(lambda: first.commit(tables_of(2)))
+        with contextlib.suppress(locking.FolderBusy):
+            publish(folder, 3)
+    assert generation_in(folder) == 2
+
+
+def test_a_file_lock_holds_on_both_sides_of_the_exchange(tmp_path, monkeypatch):
+    folder, exchange, rmtree = tmp_path / "out", swapping._exchange, shutil.rmtree
+
+    def assert_busy():
+        with pytest.raises(locking.FolderBusy):
+            publish(folder, 3)
+
+    def with_a_late_newcomer(path, **options):
+        """It found the state folder before the exchange, and makes its lock file there only now."""
+        rmtree(path, **options)
+        path.mkdir()
+        (path / locking.LOCK).touch()
+        os.utime(path / locking.LOCK, (2**32, 2**32))
+
+    publish(folder, 1)
+    with publishing(folder, True, None) as first:
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                swapping, "_exchange", lambda *pair: (assert_busy(), exchange(*pair), assert_busy())
+            )
+            patch.setattr(shutil, "rmtree", with_a_late_newcomer)
+            first.commit(tables_of(2))
+        assert_busy()
+    assert generation_in(folder) == 2 and os.listdir(tmp_path) == ["out"]
+
+
+def test_a_lease_is_taken_though_the_last_holder_removes_its_folder(tmp_path, monkeypatch):
+    store, mkdir = LocalStore(), Path.mkdir
+    holders = [locking.Lease(store, str(tmp_path))]
+
+    def mkdir_and_lose_it(*args, **kwargs):
+        mkdir(*args, **kwargs)
+        while holders:
+            holders.pop().release()
+
+    monkeypatch.setattr(locking, "BEAT_SECONDS", 0.05)
+    monkeypatch.setattr(Path, "mkdir", mkdir_and_lose_it)
+    newcomer = locking.Lease(store, str(tmp_path))
+    newcomer.check()
+    newcomer.release()
+
+
+@pytest.fixture
+def quiet_holder(tmp_path, monkeypatch):
+    """A lease that is renewed only when the test says so."""
+    with monkeypatch.context() as patch:
+        patch.setattr(locking.Lease, "_keep", lambda _: None)
+        holder = locking.Lease(LocalStore(), str(tmp_path))
+    monkeypatch.setattr(locking, "BEAT_SECONDS", 0.02)
+    yield holder
+    holder.release()
+
+
+def test_a_listing_that_spans_a_renewal_still_shows_the_holder(tmp_path, monkeypatch, quiet_holder):
+    class Slow(LocalStore):
+        def list(self, path):
+            """A listing need only show the files that exist from its start to its end."""
+            before = super().list(path)
+            quiet_holder._renew()
+            return [name for name in super().list(path) if name in before]
+
+    def give_up(_):
+        raise locking.FolderBusy(str(tmp_path))
+
+    monkeypatch.setattr(locking.Lease, "_outlast_others", give_up)
+    with pytest.raises(locking.FolderBusy):
+        locking.Lease(Slow(), str(tmp_path)).release()
+
+
+def test_a_run_that_stalls_in_a_renewal_does_not_win_its_lease_back(tmp_path, monkeypatch, quiet_holder):
+    write, successors = quiet_holder._store.write_bytes, []
+
+    def stall_then_write(*args):
+        successors.append(locking.Lease(LocalStore(), str(tmp_path)))
+        write(*args)
+
+    monkeypatch.setattr(quiet_holder._store, "write_bytes", stall_then_write)
+    quiet_holder._renew()
+    successors[0].check()
+    successors[0].release()
+    with pytest.raises(FluidsparkError, match="another took over"):
+        quiet_holder.check()
 
 
 def test_a_dead_runs_lease_is_taken_over_and_a_stalled_run_cannot_publish(tmp_path, monkeypatch):
