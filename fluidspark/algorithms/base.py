@@ -34,6 +34,30 @@ class Component:
     watch: Callable[[int], None] = ignore_superstep  # shows progress: call it with each superstep's moves
 
 
+@dataclass(frozen=True)
+class Components:
+    """All of a task's components end to end, by rising number, each in its seeded random order."""
+
+    graph: Graph  # neighbours are numbered across all of them
+    bounds: np.ndarray  # int64: each component's first vertex, and then the number of vertices
+    numbers: np.ndarray
+    graph_weight: float = 0.0  # as in `Component`
+    fluids: np.ndarray | None = None  # each component's share of -k, which may be 0
+    initial: np.ndarray | None = None  # each vertex's label from --init: any int64 from 0 up, or UNLABELLED
+    watch: Callable[[int], None] = ignore_superstep  # call it with the moves of the first component alone
+
+    def graph_of(self, index: int) -> Graph:
+        """One component as a graph of its own. That of the first shares its neighbours' memory."""
+        first, end = self.bounds[index : index + 2].tolist()
+        offsets = self.graph.offsets[first : end + 1]
+        entries = slice(offsets[0], offsets[-1])
+        neighbours = self.graph.neighbours[entries]
+        weights = None if self.graph.weights is None else self.graph.weights[entries]
+        if first:
+            offsets, neighbours = offsets - offsets[0], neighbours - np.uint32(first)
+        return Graph(offsets, neighbours, weights)
+
+
 class Trial(NamedTuple):
     """One value tried in a search for k, the resolution or beta: a row of the table `search`."""
 
@@ -45,9 +69,24 @@ class Trial(NamedTuple):
     chosen: bool = False
 
 
+class Trials(NamedTuple):
+    """The trials of many components, as columns in any order of rows. They vary `Algorithm.parameter`."""
+
+    component: np.ndarray  # from `Components.numbers`
+    value: np.ndarray
+    communities: np.ndarray
+    modularity: np.ndarray
+    description_length: np.ndarray | None  # NaN where a trial has none
+    chosen: np.ndarray
+
+
 @dataclass
 class Detection:
-    """A component's communities. Labels are any integers from 0 up: the engine renumbers them."""
+    """A component's communities. Labels are any integers from 0 up: the engine renumbers them.
+
+    From `detect_all`, arrays span all the components, and labels may repeat between them. `supersteps` is
+    the most that one took; `unsettled` and `history` add them up; `notes` has an entry for each one concerned.
+    """
 
     labels: np.ndarray
     supersteps: int = 0
@@ -61,7 +100,7 @@ class Detection:
     groupings: dict[str, np.ndarray] = field(default_factory=dict)
     # Overlapping communities as (vertex, label, strength) arrays. Each label must also occur in `labels`.
     memberships: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
-    trials: list[Trial] = field(default_factory=list)
+    trials: list[Trial] | Trials = field(default_factory=list)  # `Trials` from `detect_all`
     notes: list[str] = field(default_factory=list)  # for the user; equal ones are counted and shown once
 
 
@@ -93,9 +132,13 @@ class Rule:
 
 @dataclass(frozen=True)
 class Algorithm:
-    """A method, as the engine sees it. `detect` gets every component, also a lone vertex, unless `whole` says no."""
+    """A method, as the engine sees it. `detect` gets every component, also a lone vertex, unless `whole` says no.
 
-    detect: Callable[[Component, Options], Detection]
+    `detect_all`, if given, is called instead, once for each task: it spares small components a call each.
+    It gets every component, whatever `whole` says.
+    """
+
+    detect: Callable[[Component, Options], Detection] | None = None
     options: tuple[str, ...] = ()  # those it takes, beyond what all take; giving another is an error
     # From the components' vertex and edge counts, a mask of those that are one community without a run.
     whole: Callable[[np.ndarray, np.ndarray, Options], np.ndarray] | None = None
@@ -106,3 +149,8 @@ class Algorithm:
     parameter: str = ""  # what its levels and trials vary
     # Its labels start as the ids, in `Component.initial`, and are written as they are.
     writes_ids: bool = False
+    detect_all: Callable[[Components, Options], Detection] | None = None
+
+    def __post_init__(self) -> None:
+        if self.detect is None and self.detect_all is None:
+            raise TypeError("an Algorithm needs `detect` or `detect_all`")

@@ -10,20 +10,8 @@ from fluidspark.engine.exchange import Mail, Parcel, Task, joined
 from fluidspark.engine.groups import Groups, number_groups
 from fluidspark.engine.job import Found, Job
 from fluidspark.engine.tables import Sent, arrow_table, narrowed, send_table
+from fluidspark.engine.trials import search_table
 from fluidspark.io.arrays import from_strings
-from fluidspark.io.rows import from_rows
-
-_SEARCH = pa.schema(
-    {
-        "component": pa.int64(),  # null where the value was tried on the whole graph
-        "parameter": pa.string(),
-        "value": pa.float64(),
-        "communities": pa.int64(),
-        "modularity": pa.float64(),
-        "description_length": pa.float64(),
-        "chosen": pa.bool_(),
-    }
-)
 
 
 def extra_tables(
@@ -36,7 +24,9 @@ def extra_tables(
     if levels:
         steps["levels"] = exchange.run(_levels, **about, levels=levels, parameter=job.algorithm.parameter)
     if found.trials or found.task_trials is not None:
-        steps["search"] = exchange.run(_search, tasks=1, parts=found.task_trials, trials=found.trials)
+        steps["search"] = exchange.run(
+            search_table, parts=found.task_trials, trials=found.trials, components=job.components.count
+        )
     if found.values is not None:
         steps[job.algorithm.table] = exchange.run(
             _own_table,
@@ -72,12 +62,6 @@ def _levels(
         for level, value in enumerate(sorted(levels))
     ]
     return send_table(task, "levels", pa.concat_tables(tables))
-
-
-def _search(task: Task, parts: list[Parcel] | None, trials: list[tuple]) -> Parcel:
-    rows = [*trials, *(row for part in parts or [] for row in part["trials"])]
-    rows.sort(key=lambda row: (-1 if row[0] is None else row[0], row[2]))
-    return send_table(task, "search", from_rows(rows, _SEARCH))
 
 
 def _own_table(

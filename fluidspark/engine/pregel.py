@@ -36,7 +36,7 @@ _PATIENCE = 30  # supersteps after which damping is taken to be getting nowhere
 class Scope:
     """The vertices that a loop works on, in parts (components, as a rule) that converge each on its own."""
 
-    places: Mail  # kept `labels`: each vertex's part, or -1
+    places: Mail  # kept `labels`: each vertex's part, and `ranks`: its rank by id in its component; or -1
     sizes: np.ndarray
 
 

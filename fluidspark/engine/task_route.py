@@ -12,6 +12,7 @@ from fluidspark.engine.batches import Batch, run_batch
 from fluidspark.engine.blocks import Block, owners
 from fluidspark.engine.exchange import Mail, MemoryExchange, Parcel, Task, joined
 from fluidspark.engine.job import Found, Job, Shares, Tally
+from fluidspark.engine.trials import send_trials
 from fluidspark.options import Options
 from fluidspark.subgraphs import take_rows
 
@@ -46,6 +47,7 @@ def run_in_tasks(job: Job, packed: Mail, tasks: int, shares: Shares | None, othe
         shares=shares,
         graph_weight=float(rounded(np.array(blocks.weight))) if blocks.weighted else blocks.weight,
         starts=blocks.starts,
+        components=job.components.count,
         watch=_watcher(job) if isinstance(exchange, MemoryExchange) else None,
     )
     given = {} if others is None else {"labels": others.labels}
@@ -99,16 +101,20 @@ def _pack(
 ) -> None:
     block, numbers = Block(adjacency), components["labels"]
     columns = {name: values for parcel in known.values() for name, values in parcel.items()}
-    small = np.flatnonzero(~np.isin(numbers, large))
-    for receiver, pick in split_by(numbers[small] % receivers, receivers):
-        rows = small[pick]
-        graph, slots = block.graph, block.slots
-        if len(rows) < len(numbers):
+    # Large components go to one more receiver, which gets nothing.
+    homes = numbers % receivers if receivers > 1 else np.zeros(len(numbers), np.uint8)
+    if len(large):
+        homes[np.isin(numbers, large)] = receivers
+    for receiver, rows in split_by(homes, receivers + bool(len(large))):
+        if receiver == receivers:
+            break
+        graph, slots, vertices = block.graph, block.slots, block.vertices[rows]
+        if len(vertices) < len(numbers):
             graph = take_rows(graph, rows)
             used, neighbours = rank(graph.neighbours)
             graph, slots = graph._replace(neighbours=neighbours), slots[used]
         about = {name: values[rows] for name, values in columns.items()}
-        about |= {"vertices": rows + block.base, "components": numbers[rows], "known": list(columns)}
+        about |= {"vertices": vertices, "components": numbers[rows], "known": list(columns)}
         task.send("rows", receiver, **graph._asdict(), **about, slots=slots, owner=task.index)
 
 
@@ -119,6 +125,7 @@ def _solve(
     shares: Shares | None,
     graph_weight: float,
     starts: np.ndarray,
+    components: int,
     watch: Callable[[int], None] | None,
 ) -> Parcel:
     if not parts:
@@ -138,14 +145,12 @@ def _solve(
     if outcome.memberships:
         rows = {name: joined(outcome.memberships, name) for name in outcome.memberships[0]}
         task.send_split("memberships", owners(starts, rows["leaders"]), **rows)
-    if outcome.trials:
-        task.keep("trials", trials=outcome.trials)
     return {
         "tally": _plain(outcome.tally),
         "names": list(columns),
         "dtypes": {name: values.dtype.str for name, values in columns.items() if name.startswith("values:")},
         "memberships": len(outcome.memberships),
-        "trials": len(outcome.trials),
+        "trials": send_trials(task, outcome.trials, algorithm.parameter, components),
     }
 
 
@@ -169,7 +174,8 @@ def _collect(
         if others:  # the task route's labels are vertices, so the other's go above those
             column += others.get(name, others["labels"])["labels"] + (0 if keeps_labels else starts[-1])
         for answer in answers:  # a task of uncut components has no levels of its own
-            column[answer["vertices"] - base] = answer.get(name, answer["labels"])
+            rows = slice(None) if len(answer["vertices"]) == count else answer["vertices"] - base
+            column[rows] = answer.get(name, answer["labels"])
         if name in dtypes:
             values[name.partition(":")[2]] = column
         else:

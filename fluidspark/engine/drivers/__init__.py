@@ -5,6 +5,7 @@ from importlib import import_module
 
 import numpy as np
 
+from fluidspark.arrays import place_in_group
 from fluidspark.engine.exchange import Parcel, Task
 from fluidspark.engine.job import Found, Job, Shares
 from fluidspark.engine.pregel import Scope
@@ -15,12 +16,27 @@ PREGEL_ALGORITHMS = ("multifluid", "fluidc", "lpa", "cdlp")
 
 
 def run_on_pregel_route(job: Job, shares: Shares | None) -> Found:
-    large = job.components.listed
-    places = job.blocks.exchange.run(_place, components=job.components.numbers, large=large["numbers"])
+    large, exchange = job.components.listed, job.blocks.exchange
+    about: Parcel = {"components": job.components.numbers, "large": large["numbers"]}
+    firsts = job.blocks.starts[:-1, None]  # by block and part: how many of its vertices earlier blocks hold
+    if job.components.count > 1:
+        counts = np.array(exchange.run(_count, **about).each("counts"))
+        firsts = np.cumsum(counts, axis=0) - counts
+    places = exchange.run(_place, **about, firsts=firsts).kept("places")
     driver: Driver = import_module(f"{__name__}.{job.options.algorithm}").run
-    return driver(job, Scope(places.kept("places"), large["sizes"]), shares)
+    return driver(job, Scope(places, large["sizes"]), shares)
 
 
-def _place(task: Task, components: Parcel, large: np.ndarray) -> None:
+def _parts(components: Parcel, large: np.ndarray) -> np.ndarray:
     places = np.searchsorted(large, components["labels"])
-    task.keep("places", labels=np.where(large.take(places, mode="clip") == components["labels"], places, -1))
+    return np.where(large.take(places, mode="clip") == components["labels"], places, -1)
+
+
+def _count(task: Task, components: Parcel, large: np.ndarray) -> Parcel:
+    return {"counts": np.bincount(_parts(components, large) + 1, minlength=len(large) + 1)[1:]}
+
+
+def _place(task: Task, components: Parcel, large: np.ndarray, firsts: np.ndarray) -> None:
+    parts = _parts(components, large)
+    ranks = np.where(parts >= 0, firsts[task.index][parts] + place_in_group(parts), -1)
+    task.keep("places", labels=parts, ranks=ranks)
