@@ -41,6 +41,18 @@ def data():
     return Path(folder)
 
 
+@pytest.fixture(scope="session")
+def time_zones():
+    """Arrow reads the system's database, and not the one that pip installs."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    try:
+        pc.assume_timezone(pa.array([0], pa.timestamp("us")), "Asia/Tokyo")
+    except pa.ArrowInvalid:
+        pytest.skip("needs the system's time zone database (tzdata)")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -50,7 +62,15 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    report = yield
+    return _unskipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _unskipped_in_ci((yield))
+
+
+def _unskipped_in_ci(report):
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"no test may be skipped in CI: {report.longrepr}"
     return report

@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from tests import needs
+
 ROOT = Path(__file__).parents[2]
 LAYERS = [
     {"cli"},
@@ -86,6 +88,9 @@ def test_it_installs_elsewhere_and_runs_on_both_engines(source, tmp_path):
             command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, env=environment
         ).stdout
 
+    if source == "git":
+        needs.program("Git", "git")
+    needs.package_index()
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("PYSPARK", "PYTHONPATH"))
     }

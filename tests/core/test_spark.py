@@ -21,6 +21,7 @@ from fluidspark.cli import main
 from fluidspark.options.reading import ReadOptions
 from fluidspark.spark import exchange, transport
 from fluidspark.spark.forests import graphframes_package
+from tests import needs
 from tests.core import verifiers
 from tests.core.graphs import (
     METHODS,
@@ -184,6 +185,7 @@ def test_the_command_writes_tables_that_spark_reads(spark, tmp_path):
 def test_graphframes_finishes_a_large_forest_and_agrees_with_cdlp(spark):
     from graphframes import GraphFrame
 
+    needs.jars(graphframes_package())
     rows = np.random.default_rng(1).integers(0, 300, (330, 2)).tolist()
     graph, edges = verifiers.adjacency(rows), spark.createDataFrame(frame(rows))
     result = run(edges, algorithm="cdlp", max_supersteps=3, blocks=3, max_forest_edges=0)

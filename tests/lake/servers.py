@@ -20,6 +20,8 @@ LOOPBACK = "127.0.0.1"
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"  # short runs gain nothing from the optimising compiler
 ACCESS_KEY, SECRET_KEY = "dummy-access", "dummy-secret/0123"
 PATIENCE = 600  # seconds; only a hang should reach it
+# Root writes anywhere, until it gives up that right.
+UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 
 
 def free_port():
@@ -126,10 +128,8 @@ def standalone_cluster(folder):
     )
     for name in ("PYTHONPATH", "PYTHONPYCACHEPREFIX", "XDG_CACHE_HOME", "FLUIDSPARK_CACHE_DIR"):
         environment.pop(name, None)
-    # Root writes anywhere, until it gives up that right.
-    launch = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
-    assert subprocess.run([*launch, "test", "-w", home], check=False).returncode == 1
-    launch.append(SPARK_HOME / "bin/spark-class")
+    assert subprocess.run([*UNPRIVILEGED, "test", "-w", home], check=False).returncode == 1
+    launch = [*UNPRIVILEGED, SPARK_HOME / "bin/spark-class"]
     cluster = Cluster(f"spark://{LOOPBACK}:{port}", f"http://{LOOPBACK}:{page_port}/json/", [], home)
     with ExitStack() as stack:
         command = [*launch, "org.apache.spark.deploy.master.Master", "--host", LOOPBACK, "--port", port]

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import fluidspark
+from tests import needs
 from tests.lake.graphs import contents, numbers, planted_edges, words
 from tests.lake.servers import (
     LOOPBACK,
@@ -20,6 +21,7 @@ from tests.lake.servers import (
     QUICK_JVM,
     ROOT,
     SPARK_HOME,
+    UNPRIVILEGED,
     clean_environment,
     kill_family,
     running,
@@ -37,6 +39,11 @@ SECRET = "dummy-secret-0123"
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     """A folder with the edges, the packed environment, and a Python that has its libraries but no fluidspark."""
+    closed = tmp_path_factory.mktemp("closed")
+    closed.chmod(0o555)
+    needs.working(
+        "a folder that it cannot write (as root, by setpriv)", *UNPRIVILEGED, "test", "!", "-w", closed
+    )
     folder = tmp_path_factory.mktemp("cluster")
     planted_edges().to_parquet(folder / "edges.parquet")
     subprocess.run(

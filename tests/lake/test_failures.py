@@ -11,6 +11,7 @@ import fluidspark
 from fluidspark.cli import main
 from fluidspark.spark.deployment import check_executors
 from fluidspark.spark.journal import Journal
+from tests import needs
 from tests.lake.graphs import contents, numbers, planted_edges, words
 
 pytestmark = pytest.mark.slow
@@ -89,6 +90,8 @@ def test_a_rerun_resumes_only_the_same_run(crashed, tmp_path, capsys, monkeypatc
 
 def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path):
     """The disk is a 200 KiB tmpfs that only this test's processes see. It is also OUT itself."""
+    private = ["unshare", "--map-root-user", "--mount"]
+    needs.working("user namespaces that may mount", *private, "mount", "-t", "tmpfs", "none", tmp_path)
     planted_edges().to_parquet(tmp_path / "small.parquet")
     planted_edges(vertices=60_000).to_parquet(tmp_path / "large.parquet")
     script = """
@@ -98,7 +101,7 @@ def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path):
         cp -a disk after
         "$0" -m fluidspark detect small.parquet -o disk -k 2 --overwrite; cp -a disk last
     """
-    command = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, sys.executable]
+    command = [*private, "sh", "-c", script, sys.executable]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     assert "status 1" in done.stdout and "No space left" in done.stderr and "Traceback" not in done.stderr

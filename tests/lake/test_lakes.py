@@ -18,6 +18,7 @@ from fluidspark.cli import main
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.running import RunOptions
 from fluidspark.spark.session import get_session
+from tests import needs
 from tests.lake.elsewhere import inside, process
 from tests.lake.graphs import numbers, planted_edges, words
 from tests.lake.servers import ACCESS_KEY, LOOPBACK, QUICK_JVM, SECRET_KEY, free_port, s3_server
@@ -57,6 +58,7 @@ def connect_port():
 
 @pytest.fixture(scope="module")
 def lake(tmp_path_factory, endpoint, connect_port):
+    needs.jars(*PACKAGES)
     folder = tmp_path_factory.mktemp("lake")
     with process(folder, start_server, folder, endpoint, connect_port) as call:
         yield call

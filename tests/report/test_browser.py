@@ -1,11 +1,11 @@
 """The page in headless Chromium."""
 
-import shutil
 from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests import needs
 from tests.report.results import AWKWARD, LONG_NAME, page_of, table
 
 pytestmark = [pytest.mark.slow]
@@ -17,8 +17,8 @@ QUIET = (
 
 @pytest.fixture(scope="module")
 def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    assert program, "these tests need Chromium on PATH"
+    program = needs.program("Chromium", "chromium", "chromium-browser", "google-chrome")
+    needs.working("Chromium", program, "--version")  # Ubuntu's may be a stub that asks for a snap
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=[*QUIET.split(), "--disable-sync"])
 

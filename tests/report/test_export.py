@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import shutil
 import subprocess
 
 import networkx as nx
@@ -16,6 +15,7 @@ from hypothesis import strategies as st
 
 import fluidspark
 from fluidspark.report import exports, stored
+from tests import needs
 from tests.report.results import (
     AWKWARD,
     FORMULAS,
@@ -85,12 +85,15 @@ def test_guarded_ids_stay_distinct_and_start_no_formula(names):
 
 @pytest.mark.slow
 def test_formulas_stay_text_in_a_spreadsheet(awkward, tmp_path):
-    program = shutil.which("soffice")
-    assert program, "this test needs LibreOffice Calc on PATH"
+    program = needs.program("LibreOffice Calc", "soffice")
     files = [exported(awkward, tmp_path / "safe.csv"), exported(awkward, tmp_path / "raw.csv", "--raw")]
+    (tmp_path / "plain.csv").write_text("a,b\n")
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = [program, profile, "--headless", "--convert-to", "xlsx", "--outdir", tmp_path, *files]
-    subprocess.run(command, check=True, capture_output=True, timeout=300)
+    command = [program, profile, "--headless", "--convert-to", "xlsx", "--outdir", tmp_path]
+    needs.working("LibreOffice Calc", *command, tmp_path / "plain.csv")
+    if not (tmp_path / "plain.xlsx").exists():
+        pytest.skip("needs LibreOffice Calc: this soffice converts no spreadsheet")
+    subprocess.run([*command, *files], check=True, capture_output=True, timeout=300)
     safe, raw = (
         {cell.value: cell.data_type for cell in openpyxl.load_workbook(file.with_suffix(".xlsx")).active["A"]}
         for file in files
