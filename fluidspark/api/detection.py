@@ -106,6 +106,10 @@ def detect_source(
     if old is not None or truth is not None:
         with progress.phase("score"):
             result = _compare(result, options, old, truth, session)
+        if truth is not None and result.summary["nmi"] is None:
+            from fluidspark.api.evaluation import NO_NMI
+
+            progress.note(NO_NMI)
         if old is not None and not any(result._stored["events"]["overlap"].to_pylist()):
             progress.warn("no community of --match survives, so all numbers are new: is it the right file?")
     result._stored["run"] = record.run_table(record.finish(result.summary, progress))

@@ -11,7 +11,7 @@ from fluidspark.api.engines import choose_session
 from fluidspark.api.inputs import load_edges, load_labels
 from fluidspark.errors import InputError
 from fluidspark.io.edges import EdgeList, check_rows
-from fluidspark.metrics.agreement import agreement_scores
+from fluidspark.metrics.agreement import AGREEMENTS, agreement_scores
 from fluidspark.metrics.quality import quality_scores, rho_matrix
 from fluidspark.options.evaluation import EvaluateOptions, ScoreOptions
 from fluidspark.options.fields import flag_name, parse_options
@@ -20,6 +20,8 @@ from fluidspark.progress import Progress
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+NO_NMI = "the truth overlaps, so there is no NMI: `fluidspark evaluate` gives F1 against it"
 
 _GAPS = {
     "missing_from_truth": "vertices of the partition that the truth lacks, which were not compared",
@@ -30,10 +32,11 @@ _GAPS = {
 
 
 def evaluate(partition: Any, truth: Any = None, edges: Any = None, **options: Any) -> dict[str, Any]:
-    """Score a partition against a truth (NMI, AMI, ARI), on its edges (modularity and others), or both.
+    """Score a partition against a truth (NMI, AMI, ARI, F1), on its edges (modularity and others), or both.
 
     `partition` and `truth` are each a Result, a result's folder, a file or frame of ids and labels, a dict or
     a Series. `edges` is anything that `detect` reads. Keywords are the options of `fluidspark evaluate`.
+    The truth may give a vertex several labels; of its scores, all but `f1` are then None.
 
     >>> evaluate({"a": 0, "b": 0, "c": 1}, truth={"a": "x", "b": "x", "c": "y"})["nmi"]
     1.0
@@ -58,6 +61,11 @@ def evaluate(partition: Any, truth: Any = None, edges: Any = None, **options: An
             progress.note("nothing to score against: give --truth, --edges or both")
     if graph is not None and graph.description:
         progress.note(graph.description)
+    if overlapping := scores.get("overlapping_vertices"):
+        progress.note(
+            f"the truth overlaps (vertices with several labels: {overlapping:,}), and NMI, AMI and ARI need one "
+            "label a vertex: judge by f1, or if it is the truth of a graph that changes, keep one snapshot"
+        )
     for gap, meaning in _GAPS.items():
         if scores.get(gap):
             progress.warn(f"{meaning}: {scores[gap]:,}")
@@ -68,12 +76,12 @@ def compare(partitions: Any, truth: Any, session: "SparkSession | None") -> dict
     """The agreement of two tables of one engine, whose first two columns are ids and labels."""
     with _tallies(session) as engine:
         found = engine.compare_labels(partitions, truth)
-    if found.overlap is None:
+    if not found.compared_vertices:
         raise InputError(
             f"none of the partition's {found.vertices:,} vertices is among the truth's "
             f"{found.truth_vertices:,}: check that each has the id in its first column, written the same way"
         )
-    compared = found.overlap.pieces.vertices()
+    compared = found.compared_vertices
     return {
         "vertices": found.vertices,
         "communities": found.communities,
@@ -81,7 +89,9 @@ def compare(partitions: Any, truth: Any, session: "SparkSession | None") -> dict
         "compared_vertices": compared,
         "missing_from_truth": found.vertices - compared,
         "missing_from_partition": found.truth_vertices - compared,
-        **agreement_scores(found.overlap),
+        "overlapping_vertices": found.overlapping_vertices,
+        **(dict.fromkeys(AGREEMENTS) if found.overlap is None else agreement_scores(found.overlap)),
+        "f1": found.f1,
     }
 
 

@@ -58,10 +58,14 @@ class Follower:
         if old is not None:
             tables = match_labels(tables, old, unused, session)
         if "truth" in labels:
-            from fluidspark.api.evaluation import compare
+            from fluidspark.api.evaluation import NO_NMI, compare
 
             scores = compare(on_engine(tables["partitions"], session), labels["truth"], session)
             summary["nmi"] = scores["nmi"]
+            if scores["nmi"] is None:
+                inner.note(NO_NMI)  # for each snapshot's record; the user is told once
+                if NO_NMI not in self.progress.notes:
+                    self.progress.note(NO_NMI)
         summary["options"] = json.dumps(json.loads(summary["options"]) | self.rules.stored())
         summary["inputs"] = json.dumps(paths)
         self.history.add(window.snapshot, tables | {"run": record.run_table(record.finish(summary, inner))})

@@ -1,5 +1,8 @@
 """Score a partition against a truth, on its graph, or both.
 
+A truth gives NMI, AMI, ARI and F1. One that overlaps, with a row
+for each community of a vertex, gives F1 alone.
+
 examples:
   fluidspark evaluate out --truth graph/truth
   fluidspark evaluate labels.csv --edges edges.csv --weight weight --json
@@ -18,7 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "partition", nargs="?", metavar="PARTITION", help="a result's folder, or a file of ids and labels"
     )
-    parser.add_argument("--truth", metavar="FILE", help="ids and their known labels, or another result")
+    parser.add_argument(
+        "--truth", metavar="FILE", help="ids and their known labels, which may overlap; or another result"
+    )
     parser.add_argument("--edges", metavar="FILE", action="append", help="the graph; repeatable")
     parser.add_argument("--json", action="store_true", default=None, help="print one JSON object")
     add_flags(parser, EvaluateOptions)

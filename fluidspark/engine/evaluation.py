@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from fluidspark.io.arrays import from_numpy, to_numpy
 from fluidspark.metrics import findings
-from fluidspark.metrics.agreement import Overlap
+from fluidspark.metrics.agreement import Overlap, mean_f1
 from fluidspark.metrics.findings import Comparison, GraphFindings
 from fluidspark.metrics.quality import Links, merge_repeats
 
@@ -19,23 +19,40 @@ class _Labelled(NamedTuple):
     labels: pa.Array
 
 
+class _Rows(NamedTuple):
+    ids: pa.Array  # distinct
+    numbers: np.ndarray  # each row's place in `ids`
+    codes: np.ndarray  # each row's place in `labels`
+    labels: pa.Array
+
+
 def count_labels(partition: pa.Table) -> tuple[int, int]:
-    found = _labelled(partition, "partition")
+    found = _labelled(partition)
     return len(found.ids), len(found.labels)
 
 
 def compare_labels(partition: pa.Table, truth: pa.Table) -> Comparison:
-    ours, theirs = _labelled(partition, "partition"), _labelled(truth, "truth")
-    places = _places(ours.ids, theirs.ids)
-    known = places >= 0
-    overlap = Overlap.of(ours.codes[known], theirs.codes[places[known]]) if known.any() else None
-    return Comparison(overlap, len(ours.ids), len(ours.labels), len(theirs.ids), len(theirs.labels))
+    ours, theirs = _labelled(partition), _without_repeats(_rows(truth, "truth"))
+    overlapping = int(np.count_nonzero(np.bincount(theirs.numbers) > 1))
+    places = _places(theirs.ids, ours.ids)
+    compared, members = int(np.count_nonzero(places >= 0)), places[theirs.numbers]
+    members, known = members[members >= 0], theirs.codes[members >= 0]
+    return Comparison(
+        overlap=Overlap.of(ours.codes[members], known) if compared and not overlapping else None,
+        f1=mean_f1(ours.codes, members, known) if compared else None,
+        compared_vertices=compared,
+        overlapping_vertices=overlapping,
+        vertices=len(ours.ids),
+        communities=len(ours.labels),
+        truth_vertices=len(theirs.ids),
+        truth_communities=len(theirs.labels),
+    )
 
 
 def fit_labels(
     partition: pa.Table, edges: pa.Table, vertices: pa.Table | None, largest: int
 ) -> GraphFindings:
-    found = _labelled(partition, "partition")
+    found = _labelled(partition)
     listed = [] if vertices is None else _plain(vertices["id"]).chunks
     src, dst = _plain(edges["src"]), _plain(edges["dst"])
     ends = pa.chunked_array([*src.chunks, *dst.chunks, *(ids.cast(src.type) for ids in listed)], src.type)
@@ -84,8 +101,8 @@ def _largest(
     )
 
 
-def _labelled(table: pa.Table, side: str) -> _Labelled:
-    """The first two columns, without the rows that lack a label or repeat another."""
+def _rows(table: pa.Table, side: str) -> _Rows:
+    """The first two columns, without the rows that lack a label."""
     ids, labels = _plain(table.column(0)), _plain(table.column(1))
     if pa.types.is_nested(ids.type) or pa.types.is_nested(labels.type):
         raise findings.nested_labels(side)
@@ -93,10 +110,23 @@ def _labelled(table: pa.Table, side: str) -> _Labelled:
         raise findings.null_id(side)
     present = pc.invert(pc.is_null(labels, nan_is_null=True))
     (numbers, ids), (codes, labels) = _encoded(ids.filter(present)), _encoded(labels.filter(present))
+    return _Rows(ids, numbers, codes, labels)
+
+
+def _without_repeats(rows: _Rows) -> _Rows:
+    if len(rows.numbers) == len(rows.ids):
+        return rows
+    distinct, _, _ = merge_repeats(rows.numbers.astype(np.int64) * len(rows.labels) + rows.codes, None)
+    numbers, codes = np.divmod(distinct, len(rows.labels))
+    return rows._replace(numbers=numbers, codes=codes)
+
+
+def _labelled(partition: pa.Table) -> _Labelled:
+    ids, numbers, codes, labels = _rows(partition, "partition")
     by_vertex = np.empty(len(ids), codes.dtype)
     by_vertex[numbers] = codes
     if len(clashes := numbers[by_vertex[numbers] != codes]):
-        raise findings.two_labels(side, pc.min(ids.take(clashes)).as_py())
+        raise findings.two_labels(pc.min(ids.take(clashes)).as_py())
     return _Labelled(ids, by_vertex, labels)
 
 

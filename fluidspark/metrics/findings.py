@@ -10,7 +10,10 @@ from fluidspark.metrics.quality import Links, Tally
 
 
 class Comparison(NamedTuple):
-    overlap: Overlap | None  # of the vertices on both sides; None if there are none
+    overlap: Overlap | None  # of the compared vertices; None if there are none, or the truth is no partition
+    f1: float | None  # None if no vertex was compared
+    compared_vertices: int  # on both sides
+    overlapping_vertices: int  # with more than one label in the truth, compared or not
     vertices: int
     communities: int
     truth_vertices: int
@@ -33,9 +36,9 @@ def null_id(side: str) -> InputError:
     return InputError(f"a row of the {side} has no id: drop it")
 
 
-def two_labels(side: str, vertex: Any) -> InputError:
+def two_labels(vertex: Any) -> InputError:
     return InputError(
-        f"the {side} gives vertex {str(vertex)[:80]!r} more than one community: "
+        f"the partition gives vertex {str(vertex)[:80]!r} more than one community: "
         "keep one row a vertex (of a graph that changes, one snapshot)"
     )
 

@@ -17,52 +17,104 @@ from fluidspark.metrics.findings import Comparison, GraphFindings
 from fluidspark.metrics.quality import ROUNDING, Links, Tally
 
 _FLOATS = (T.FloatType, T.DoubleType)
+_FAULTS = ("a_null", "a_clash", "b_null")
 
 
 def count_labels(partition: DataFrame) -> tuple[int, int]:
-    return _checked_counts(_labelled(partition, "partition"))
+    return _checked_counts(_labelled(partition))
 
 
 def compare_labels(partition: DataFrame, truth: DataFrame) -> Comparison:
-    """One query: a cube over the two labels holds the pieces and the communities of both sides."""
-    ours, theirs = _labelled(partition, "partition"), _labelled(truth, "truth")
-    kind = _common_type(ours.schema["id"].dataType, theirs.schema["id"].dataType)
-    faults = [f"{side}_{fault}" for side in "ab" for fault in ("null", "clash")]
-    kept = [F.min(fault).alias(fault) for fault in faults]
-    rows = (
-        ours.withColumn("id", F.col("id").cast(kind))
+    with _cached(_cells(_labelled(partition), _rows(truth, "truth"))) as cells:
+        rows = _count_by_size(cells)
+        for row in (row for row in rows if row["set"] == 3):
+            _refuse("partition", row["a_null"], row["a_clash"])
+            _refuse("truth", row["b_null"], None)
+        first = [row for row in rows if row["set"] == 1 and row["in_a"]]
+        second = [row for row in rows if row["set"] == 2 and row["in_b"]]
+        pieces = [row for row in rows if row["set"] == 0 and row["size"]]
+        f1 = _mean_f1(cells) if pieces else None
+    overlapping = sum(row["overlapping"] for row in second)
+    return Comparison(
+        overlap=Overlap(*map(_sizes, (first, second, pieces))) if pieces and not overlapping else None,
+        f1=f1,
+        compared_vertices=sum(row["vertices"] for row in pieces),
+        overlapping_vertices=overlapping,
+        vertices=sum(row["vertices"] for row in first),
+        communities=sum(row["groups"] for row in first),
+        truth_vertices=sum(row["vertices"] for row in second),
+        truth_communities=sum(row["groups"] for row in second),
+    )
+
+
+def _cells(ours: DataFrame, truth: DataFrame) -> DataFrame:
+    """A row for each found label `a` and known label `b` that share `members`. Null is the side that lacks them.
+
+    `vertices` counts a member only under its first known label, and `overlapping` only under its second, so
+    that their sums over any cells count no vertex twice.
+    """
+    kind = _common_type(ours.schema["id"].dataType, truth.schema["id"].dataType)
+    vertex, label = F.col("id"), F.col("label")
+    memberships = (
+        truth.where(label.isNotNull() | vertex.isNull())
+        .select(vertex.cast(kind).alias("id"), label.alias("b"))
+        .repartition("id")  # one shuffle then serves the repeats, the window and the join
+        .distinct()
+        .select(
+            "id",
+            "b",
+            F.row_number().over(Window.partitionBy("id").orderBy("b")).alias("nth"),
+            F.when(vertex.isNull(), True).alias("b_null"),
+        )
+    )
+    return (
+        ours.withColumn("id", vertex.cast(kind))
         .toDF("id", "a", "a_null", "a_clash")
-        .join(
-            theirs.withColumn("id", F.col("id").cast(kind)).toDF("id", "b", "b_null", "b_clash"), "id", "full"
-        )
+        .join(memberships, "id", "full")
         .groupBy("a", "b")
-        .agg(F.count("*").alias("rows"), *kept)
-        .withColumn(
-            "shared", F.when(F.col("a").isNotNull() & F.col("b").isNotNull(), F.col("rows")).otherwise(0)
+        .agg(
+            F.count("*").alias("members"),
+            F.count_if(F.coalesce("nth", F.lit(1)) == 1).alias("vertices"),
+            F.count_if(F.col("nth") == 2).alias("overlapping"),
+            *(F.min(fault).alias(fault) for fault in _FAULTS),
         )
+    )
+
+
+def _count_by_size(cells: DataFrame) -> list[Any]:
+    """A cube over the two labels holds the pieces (set 0), each side's communities (1, 2) and the whole (3)."""
+    in_a, in_b = F.col("a").isNotNull(), F.col("b").isNotNull()
+    kept = [F.sum(count).alias(count) for count in ("vertices", "overlapping")]
+    kept += [F.min(fault).alias(fault) for fault in _FAULTS]
+    return (
+        cells.withColumn("shared", F.when(in_a & in_b, F.col("members")).otherwise(0))
         .cube("a", "b")
-        .agg(F.grouping_id().alias("set"), F.sum("rows").alias("rows"), F.sum("shared").alias("size"), *kept)
-        .groupBy("set", F.col("a").isNotNull().alias("in_a"), F.col("b").isNotNull().alias("in_b"), "size")
-        .agg(F.count("*").alias("groups"), F.sum("rows").alias("rows"), *kept)
+        .agg(F.grouping_id().alias("set"), F.sum("shared").alias("size"), *kept)
+        .groupBy("set", in_a.alias("in_a"), in_b.alias("in_b"), "size")
+        .agg(F.count("*").alias("groups"), *kept)
         .collect()
     )
-    for row in (row for row in rows if row["set"] == 3):
-        _refuse("partition", row["a_null"], row["a_clash"])
-        _refuse("truth", row["b_null"], row["b_clash"])
-    first = [row for row in rows if row["set"] == 1 and row["in_a"]]
-    second = [row for row in rows if row["set"] == 2 and row["in_b"]]
-    pieces = [row for row in rows if row["set"] == 0 and row["size"]]
-    return Comparison(
-        Overlap(_sizes(first), _sizes(second), _sizes(pieces)) if pieces else None,
-        *(sum(row[column] for row in side) for side in (first, second) for column in ("rows", "groups")),
+
+
+def _mean_f1(cells: DataFrame) -> float:
+    """As `metrics.agreement.mean_f1`. The sum is of decimals, so its order does not matter."""
+    total, communities = (
+        cells.where(F.col("a").isNotNull() & F.col("b").isNotNull())
+        .withColumn("found", F.sum("vertices").over(Window.partitionBy("a")))
+        .withColumn("known", F.sum("members").over(Window.partitionBy("b")))
+        .groupBy("b")
+        .agg(F.max(2 * F.col("members") / (F.col("known") + F.col("found"))).alias("best"))
+        .agg(F.sum(F.col("best").cast("decimal(28, 20)")), F.count("*"))
+        .collect()[0]
     )
+    return float(total / communities)
 
 
 def fit_labels(
     partition: DataFrame, edges: DataFrame, vertices: DataFrame | None, largest: int
 ) -> GraphFindings:
     with ExitStack() as held:
-        found = held.enter_context(_cached(_labelled(partition, "partition")))
+        found = held.enter_context(_cached(_labelled(partition)))
         labelled, communities = _checked_counts(found)
         kind = _common_type(found.schema["id"].dataType, edges.schema["src"].dataType)
         labels = found.where(F.col("label").isNotNull()).select(F.col("id").cast(kind).alias("id"), "label")
@@ -84,17 +136,23 @@ def _cached(frame: DataFrame) -> Iterator[DataFrame]:
         frame.unpersist()
 
 
-def _labelled(table: DataFrame, side: str) -> DataFrame:
-    """(id, label, null, clash) for each id. The last two are null unless the id is, or it has two labels."""
+def _rows(table: DataFrame, side: str) -> DataFrame:
+    """The first two columns as (id, label), with null for NaN."""
     table = table.select(table.columns[:2]).toDF("id", "label")
     if any(isinstance(field.dataType, T.ArrayType | T.MapType | T.StructType) for field in table.schema):
         raise findings.nested_labels(side)
     label = F.col("label")
     if isinstance(table.schema["label"].dataType, _FLOATS):
         label = F.when(~F.isnan(label), label + 0.0)
+    return table.select("id", label.alias("label"))
+
+
+def _labelled(partition: DataFrame) -> DataFrame:
+    """(id, label, null, clash) for each id. The last two are null unless the id is, or it has two labels."""
     return (
-        table.groupBy("id")
-        .agg(F.min(label).alias("label"), F.max(label).alias("last"))
+        _rows(partition, "partition")
+        .groupBy("id")
+        .agg(F.min("label").alias("label"), F.max("label").alias("last"))
         .select(
             "id",
             "label",
@@ -108,7 +166,7 @@ def _refuse(side: str, null: bool | None, clash: Any) -> None:
     if null:
         raise findings.null_id(side)
     if clash is not None:
-        raise findings.two_labels(side, clash)
+        raise findings.two_labels(clash)
 
 
 def _checked_counts(labelled: DataFrame) -> tuple[int, int]:

@@ -3,6 +3,8 @@
 import datetime
 import json
 import math
+import statistics
+from collections import Counter, defaultdict
 
 import igraph
 import numpy as np
@@ -17,6 +19,8 @@ import fluidspark
 from fluidspark.api.evaluation import compare
 from fluidspark.cli import main
 from fluidspark.metrics.agreement import Overlap, Sizes, agreement_scores
+
+AGREEMENTS = ("nmi", "nmi_arithmetic", "nmi_joint", "ami", "ari")
 
 
 @pytest.fixture(params=["local", pytest.param("spark", marks=[pytest.mark.spark, pytest.mark.slow])])
@@ -40,6 +44,18 @@ def reference_agreement(first, second):
         "ami": 1.0 if same else metrics.adjusted_mutual_info_score(first, second),
         "ari": metrics.adjusted_rand_score(first, second),
     }
+
+
+def reference_f1(partition, memberships):
+    memberships = [(vertex, label) for vertex, label in memberships if vertex in partition]
+    known, found = defaultdict(set), defaultdict(set)
+    for vertex, label in memberships:
+        known[label].add(vertex)
+        found[partition[vertex]].add(vertex)
+    return statistics.mean(
+        max(2 * len(one & other) / (len(one) + len(other)) for other in found.values())
+        for one in known.values()
+    )
 
 
 def reference_quality(labels, rows, weighted, resolution):
@@ -107,6 +123,7 @@ def check_case(case, make):
     )
     quality, rho = reference_quality(found, rows, weighted, resolution)
     expected = reference_agreement(found, truth) | quality
+    expected["f1"] = reference_f1(dict(enumerate(found)), list(enumerate(truth)))
     assert {name: scores[name] for name in expected} == pytest.approx(expected, abs=1e-9)
     assert scores["edges"] + scores["self_loops"] + scores["duplicate_edges"] == len(rows)
     if rho is not None:
@@ -128,6 +145,108 @@ def test_scores_match_the_references(case):
 @given(cases())
 def test_scores_match_the_references_on_spark(spark, case):
     check_case(case, lambda **columns: spark.createDataFrame(pa.table(columns)).repartition(2))
+
+
+@st.composite
+def covers(draw):
+    """A partition, and a truth's rows: overlapping, repeated, unlabelled, and with other vertices."""
+    vertex, label = st.integers(0, draw(st.integers(1, 30))), st.integers(0, draw(st.integers(0, 8)))
+    partition = draw(st.dictionaries(vertex, label, max_size=30)) | {0: 0}
+    return partition, [(0, 0), *draw(st.lists(st.tuples(vertex, label | st.none()), max_size=60))]
+
+
+# Vertex 3 is in two communities, 6 is not in the truth, and 7 and 8 are not in the partition.
+COVER = (
+    {1: 0, 2: 0, 3: 0, 4: 1, 5: 1, 6: 1},
+    [(1, 0), (2, 0), (3, 0), (3, 1), (3, 1), (4, 1), (5, 1), (6, None), (7, 1), (7, 2), (8, 2)],
+)
+
+
+def check_cover(cover, make):
+    partition, rows = cover
+    ours = make(id=list(partition), community=list(partition.values()))
+    theirs = make(id=[row[0] for row in rows], label=[row[1] for row in rows])
+    scores = compare(ours, theirs, getattr(ours, "sparkSession", None))
+    memberships = {row for row in rows if row[1] is not None}
+    homes = Counter(vertex for vertex, _ in memberships)
+    expected = {
+        "vertices": len(partition),
+        "communities": len(set(partition.values())),
+        "truth_communities": len({label for _, label in memberships}),
+        "compared_vertices": len(homes.keys() & partition.keys()),
+        "missing_from_truth": len(partition.keys() - homes.keys()),
+        "missing_from_partition": len(homes.keys() - partition.keys()),
+        "overlapping_vertices": sum(count > 1 for count in homes.values()),
+        "f1": reference_f1(partition, memberships),
+    }
+    if expected["overlapping_vertices"]:
+        expected |= dict.fromkeys(AGREEMENTS)
+    else:
+        pairs = [(partition[vertex], label) for vertex, label in memberships if vertex in partition]
+        expected |= reference_agreement(*zip(*pairs, strict=True))
+    assert scores == pytest.approx(expected, abs=1e-9)
+
+
+@settings(max_examples=150)
+@given(covers())
+@example(COVER)
+def test_f1_matches_its_definition(cover):
+    check_cover(cover, lambda **columns: pa.table(columns))
+
+
+@pytest.mark.slow
+@settings(max_examples=6)
+@given(covers())
+@example(COVER)
+def test_f1_matches_its_definition_on_spark(spark, cover):
+    check_cover(cover, lambda **columns: spark.createDataFrame(pa.table(columns)).repartition(2))
+
+
+@pytest.fixture(params=["local", pytest.param("spark", marks=[pytest.mark.spark, pytest.mark.slow])])
+def engine(request):
+    if request.param == "spark":
+        request.getfixturevalue("spark")
+    return request.param
+
+
+def test_the_command_gives_f1_for_a_truth_that_overlaps(engine, tmp_path, capsys):
+    (tmp_path / "found.csv").write_text("id,community\n1,0\n2,0\n3,0\n4,1\n5,1\n")
+    (tmp_path / "truth.csv").write_text("id,label\n1,a\n2,a\n3,a\n3,b\n4,b\n5,b\n")
+    words = ["evaluate", f"{tmp_path}/found.csv", "--truth", f"{tmp_path}/truth.csv", "--engine", engine]
+    assert main([*words, "--json"]) == 0
+    scores = json.loads(capsys.readouterr().out)
+    assert scores["f1"] == pytest.approx((1 + 4 / 5) / 2) and {scores[name] for name in AGREEMENTS} == {None}
+    assert main(words) == 0
+    said = capsys.readouterr()
+    lines = dict(line.split() for line in said.out.splitlines())
+    assert (lines["f1"], lines["nmi"], lines["overlapping_vertices"]) == ("0.9000", "-", "1")
+    assert "the truth overlaps" in said.err
+
+
+def test_f1_of_real_protein_complexes(engine, data):
+    yeast = data / "graphs/yeast-collins"
+    found = fluidspark.detect(yeast / "edges.tsv.gz", "lpa", engine="local").partitions[["id", "community"]]
+    rows = pd.read_csv(yeast / "truth.tsv.gz", sep="\t", header=None).values.tolist()
+    scores = fluidspark.evaluate(found, truth=yeast / "truth.tsv.gz", engine=engine)
+    assert scores["f1"] == pytest.approx(reference_f1(dict(found.values.tolist()), rows), abs=1e-9)
+    assert scores["overlapping_vertices"] > 0
+
+
+def test_detect_and_track_take_a_truth_that_overlaps(engine, capsys):
+    edges, options = [(1, 2), (3, 4)], {"truth": [{1, 2, 3}, {3, 4}], "engine": engine, "quiet": False}
+    for result in (
+        fluidspark.detect(edges, "lpa", **options),
+        fluidspark.track([edges, edges], "lpa", snapshots=True, **options),
+    ):
+        with result:
+            assert result.summary["nmi"] is None and "evaluate" in result.summary["notes"]
+    assert capsys.readouterr().err.count("the truth overlaps") == 2
+
+
+def test_a_partition_that_overlaps_is_refused(table):
+    partition = table(id=[1, 2, 2], community=[0, 0, 1])
+    with pytest.raises(fluidspark.InputError, match="the partition gives vertex '2' more than one community"):
+        compare(partition, table(id=[1, 1], label=[0, 1]), getattr(partition, "sparkSession", None))
 
 
 @pytest.mark.parametrize(("communities", "classes"), [(2, 3), (300, 7), (150, 200)])
@@ -193,13 +312,12 @@ def test_ids_of_two_types_meet_as_text(table):
 @pytest.mark.parametrize(
     ("truth", "message"),
     [
-        ({"id": [1, 2, 2], "label": [0, 0, 1]}, "vertex '2' more than one community"),
         ({"id": [1, None], "label": [0, 0]}, "has no id"),
         ({"id": [7, 8], "label": [0, 0]}, "none of the partition's 2 vertices"),
         ({"id": [1, 2], "label": [[0], [0, 1]]}, "lists or records"),
     ],
 )
-def test_a_truth_that_is_no_partition_is_refused(table, truth, message):
+def test_a_truth_that_cannot_be_compared_is_refused(table, truth, message):
     partition = table(id=[1, 2], community=[0, 1])
     with pytest.raises(fluidspark.InputError, match=message):
         compare(partition, table(**truth), getattr(partition, "sparkSession", None))
