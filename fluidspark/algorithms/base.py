@@ -130,6 +130,21 @@ class Rule:
         raise NotImplementedError
 
 
+class IndependentRule(Rule):
+    """A rule with no totals, under which a component goes exactly as it would with no others beside it.
+
+    The loop calls these in place of `propose` and `settle`, and stops each component on its own.
+    """
+
+    def propose_by_rank(self, graph: Graph, state: State, first: int, ranks: np.ndarray, key: int) -> State:
+        """Row r draws by `ranks[r]`, its rank within its component."""
+        raise NotImplementedError
+
+    def settle_each(self, graph: Graph, state: State, bounds: np.ndarray, key: int) -> None:
+        """Between two `bounds` lie the rows of one component."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
 class Algorithm:
     """A method, as the engine sees it. `detect` gets every component, also a lone vertex, unless `whole` says no.

@@ -7,6 +7,7 @@ import numpy as np
 
 from fluidspark.arrays import rank
 from fluidspark.graph import Graph
+from fluidspark.jit import kernel
 from fluidspark.subgraphs import internal_sums
 
 
@@ -52,6 +53,40 @@ def fit_of(graph: Graph, labels: np.ndarray) -> Fit:
     sizes, volumes, internal = (np.bincount(labels, each) for each in amounts)
     used = sizes > 0
     return Fit(sizes[used], volumes[used], internal[used], graph.edges)
+
+
+@kernel
+def modularities(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    bounds: np.ndarray,
+    counts: np.ndarray,
+) -> np.ndarray:
+    """Of each component as a graph of its own, with labels below its count; 0 where that is 0.
+
+    Neighbours are numbered within their component.
+    """
+    scores = np.zeros(len(counts))
+    for component in range(len(counts)):
+        if not counts[component]:
+            continue
+        first, volumes = bounds[component], np.zeros(counts[component])
+        own, inside, total = labels[first:], 0.0, 0.0
+        for row in range(first, bounds[component + 1]):
+            strength = internal = 0.0
+            for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+                weight = 1.0 if weights is None else weights[entry]
+                strength += weight
+                internal += weight * (own[neighbours[entry]] == labels[row])
+            volumes[labels[row]] += strength
+            inside, total = inside + internal, total + strength
+        if total:
+            scores[component] = inside / total
+            for volume in volumes:
+                scores[component] -= (volume / total) * (volume / total)
+    return scores
 
 
 def log_factorials(values: np.ndarray) -> np.ndarray:

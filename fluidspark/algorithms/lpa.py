@@ -3,27 +3,25 @@
 Their preference for neighbours of high degree is left out: it hands heavy-tailed graphs to a hub's label.
 """
 
+from functools import partial
+
 import numpy as np
 
-from fluidspark.algorithms.base import Algorithm, Component, Detection
-from fluidspark.algorithms.propagation import Sweeper, propagate, without_equal_weights
+from fluidspark.algorithms.base import Algorithm, Detection
+from fluidspark.algorithms.ranges import Range, detect_in_ranges
+from fluidspark.algorithms.runs import detection_of, propagate_each
 from fluidspark.options import Options
 
 
-def detect(component: Component, options: Options) -> Detection:
-    graph, initial = without_equal_weights(component.graph), component.initial
-    labels = np.arange(graph.vertices, dtype=np.uint32)
+def _detect(components: Range, options: Options) -> Detection:
+    sizes, initial = components.sizes, components.initial
+    active = sizes > (3 if options.weight is None else 1)  # a smaller one is one community
+    labels = np.arange(components.graph.vertices, dtype=np.uint32)
     if initial is not None:
         labels = np.where(initial >= 0, initial, initial.max() + np.cumsum(initial < 0)).astype(np.uint32)
-    scores = np.ones(graph.vertices) if options.hop_attenuation else None
-    sweeper = Sweeper(graph, labels, scores=scores, attenuation=options.hop_attenuation)
-    return propagate(
-        sweeper, options.seed, options.max_supersteps, options.tolerance, component.watch, initial is not None
-    )
+    labels[np.repeat(~active, sizes)] = 0
+    runs = propagate_each(components, labels, active, np.full(len(sizes), options.seed), options)
+    return detection_of(components, labels, [runs], options.tolerance)
 
 
-LPA = Algorithm(
-    detect,
-    options=("hop_attenuation", "weight", "init"),
-    whole=lambda vertices, edges, options: vertices <= (3 if options.weight is None else 1),
-)
+LPA = Algorithm(detect_all=partial(detect_in_ranges, _detect), options=("hop_attenuation", "weight", "init"))

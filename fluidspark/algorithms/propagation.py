@@ -9,10 +9,12 @@ fractions as cross-multiplying does while the products are under 2**52, so unwei
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
-from fluidspark.algorithms.base import Detection, Rule, State
+from fluidspark.algorithms.base import Detection, IndependentRule, Rule, State
 from fluidspark.arrays import rank
 from fluidspark.chance import draw, shuffle
 from fluidspark.graph import Graph
@@ -24,7 +26,7 @@ _AHEAD = 32
 _SKIP_BELOW = 0.1  # once a smaller share of the vertices moves, those with a safe lead are skipped
 _SIZE_DRIFT = 1.25  # the change in the ratio of two fluids' sizes that a safe lead allows for
 _REFINEMENT_SWEEPS = 8
-_NO_LEADS = np.empty(0, np.float32)
+_NO_LEADS, _NO_RANKS = np.empty(0, np.float32), np.empty(0, np.int64)
 
 
 def label_type(labels: int) -> type:
@@ -60,53 +62,106 @@ class Sweeper:
         self.attenuation, self.first = attenuation, first
         self.leads = _NO_LEADS
         counted = graph.weights is None and scores is None
-        self._tally = np.zeros(len(labels if sizes is None else sizes), np.int32 if counted else np.float64)
+        tally = np.zeros(len(labels if sizes is None else sizes), np.int32 if counted else np.float64)
         longest = int(graph.degrees().max(initial=0)) + 1
-        self._seen, self._values = np.empty(longest, labels.dtype), np.empty(longest)
+        self.work = tally, np.empty(longest, labels.dtype), np.empty(longest)
 
     def move(self, key: int) -> int:
         """Update the vertices one at a time, and return how many moved."""
-        scores = None if self.scores is None else self.scores[self.first :]
-        return self._sweep(self.labels[self.first :], scores, True, key, 0)
+        return self.move_rows(0, self.graph.vertices, key)
 
-    def propose(self, key: int, base: int = 0) -> tuple[np.ndarray, np.ndarray | None, int]:
+    def move_rows(self, start: int, end: int, key: int) -> int:
+        """Likewise, as if these were all the rows."""
+        graph, first = self.graph._replace(offsets=self.graph.offsets[start : end + 1]), self.first + start
+        new = self.labels[first:], None if self.scores is None else self.scores[first:]
+        state = (self.labels, self.sizes, self.scores, self.attenuation, first, self.leads)
+        return int(_sweep(*graph, *state, *self.work, *new, True, key, 0, _NO_RANKS))
+
+    def propose(
+        self, key: int, base: int = 0, ranks: np.ndarray = _NO_RANKS
+    ) -> tuple[np.ndarray, np.ndarray | None, int]:
         """The labels and scores that each would take if it alone moved, and how many would."""
         own = slice(self.first, self.first + self.graph.vertices)
-        labels, scores = self.labels[own].copy(), None if self.scores is None else self.scores[own].copy()
-        return labels, scores, self._sweep(labels, scores, False, key, base)
-
-    def _sweep(self, labels: np.ndarray, scores: np.ndarray | None, live: bool, key: int, base: int) -> int:
+        new = self.labels[own].copy(), None if self.scores is None else self.scores[own].copy()
         state = (self.labels, self.sizes, self.scores, self.attenuation, self.first, self.leads)
-        work = (self._tally, self._seen, self._values)
-        return int(_sweep(*self.graph, *state, *work, labels, scores, live, key, base))
+        return *new, int(_sweep(*self.graph, *state, *self.work, *new, False, key, base, ranks))
 
 
 def propagate(
     sweeper: Sweeper, key: int, cap: int, tolerance: float, watch: Callable[[int], None], warm: bool = False
 ) -> Detection:
     """The asynchronous algorithm, until at most the tolerated share of vertices would still move."""
-    vertices = sweeper.graph.vertices
-    allowed = int(tolerance * vertices)
-    result = Detection(sweeper.labels)
-    moved = 0 if warm else vertices
+    vertices, result = sweeper.graph.vertices, Detection(sweeper.labels)
+    spare = None if sweeper.scores is None else np.empty_like(sweeper.scores)
+    state = (sweeper.labels, sweeper.sizes, sweeper.scores, spare, sweeper.attenuation, *sweeper.work)
+    allowed, moved = int(tolerance * vertices), 0 if warm else vertices
     while True:
         start = time.perf_counter()
-        capped = result.supersteps == cap
-        if capped and sweeper.sizes is not None:
-            flood(sweeper.graph.offsets, sweeper.graph.neighbours, sweeper.labels, sweeper.sizes)
-        flooding = sweeper.sizes is not None and sweeper.sizes[-1] > 0
-        if vertices > RUN and moved <= _SKIP_BELOW * vertices and not flooding and not len(sweeper.leads):
-            sweeper.leads = np.zeros(vertices, np.float32)
-        if capped or (moved <= allowed and not flooding):
-            # This looks at every vertex and renews the leads, so skipping cannot hide an unsettled one.
-            result.unsettled = sweeper.propose(0)[2]
-            result.converged = result.unsettled <= allowed
-            if result.converged or capped:
-                return result
-        moved = sweeper.move(draw(key, result.supersteps))
+        # Its sweeps are compiled; compiling the few lines around them too would only delay a first run.
+        moved, unsettled, sweeper.leads = superstep.py_func(
+            *sweeper.graph, *state, sweeper.leads, key, result.supersteps, cap, allowed, moved
+        )
+        if unsettled >= 0:
+            result.unsettled, result.converged = unsettled, unsettled <= allowed
+            return result
         result.supersteps += 1
         result.history.append((moved, time.perf_counter() - start))
         watch(moved)
+
+
+@kernel
+def superstep(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    sizes: np.ndarray | None,
+    scores: np.ndarray | None,
+    spare_scores: np.ndarray | None,
+    attenuation: float,
+    tally: np.ndarray,
+    seen: np.ndarray,
+    values: np.ndarray,
+    leads: np.ndarray,
+    key: int,
+    number: int,
+    cap: int,
+    allowed: int,
+    moved: int,
+) -> tuple[int, int, np.ndarray]:
+    """After `number` supersteps, the last of which `moved` so many, end the run or make one more.
+
+    Returns its moves, the number of unsettled vertices if the run has ended and else -1, and the leads.
+    """
+    vertices, capped, flooding = len(offsets) - 1, number == cap, False
+    if sizes is not None:
+        if capped:
+            flood(offsets, neighbours, labels, sizes)
+        flooding = sizes[-1] > 0
+    if vertices > RUN and moved <= _SKIP_BELOW * vertices and not flooding and not len(leads):
+        leads = np.zeros(vertices, np.float32)
+    # Typed values, as numba would compile the sweep again for each literal.
+    zero, no, yes, ranks = np.int64(0), np.bool_(False), np.bool_(True), np.empty(0, np.int64)
+    state = (
+        offsets,
+        neighbours,
+        weights,
+        labels,
+        sizes,
+        scores,
+        attenuation,
+        zero,
+        leads,
+        tally,
+        seen,
+        values,
+    )
+    if capped or (moved <= allowed and not flooding):
+        # This looks at every vertex and renews the leads, so skipping cannot hide an unsettled one.
+        unsettled = _sweep(*state, np.empty_like(labels), spare_scores, no, zero, zero, ranks)
+        if unsettled <= allowed or capped:
+            return 0, unsettled, leads
+    return _sweep(*state, labels, scores, yes, draw(key, number), zero, ranks), -1, leads
 
 
 @dataclass(frozen=True)
@@ -138,21 +193,20 @@ class FluidRule(Rule):
 
 
 @dataclass(frozen=True)
-class MajorityRule(Rule):
+class MajorityRule(IndependentRule):
     """LPA for the Pregel loop. There may be as many labels as vertices, so a block numbers those it sees."""
 
     attenuation: float = 0.0
 
-    def propose(
-        self, graph: Graph, state: State, totals: np.ndarray, first: int, base: int, key: int
-    ) -> State:
+    def propose_by_rank(self, graph: Graph, state: State, first: int, ranks: np.ndarray, key: int) -> State:
         names, sweeper = self._sweeper(graph, state, first)
-        labels, scores, _ = sweeper.propose(key, base)
+        labels, scores, _ = sweeper.propose(key, ranks=ranks)
         return {"labels": names[labels]} | ({} if scores is None else {"scores": scores})
 
-    def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
+    def settle_each(self, graph: Graph, state: State, bounds: np.ndarray, key: int) -> None:
         names, sweeper = self._sweeper(graph, state, 0)
-        sweep_until_still(sweeper.move, key)
+        for start, end in pairwise(bounds.tolist()):
+            sweep_until_still(partial(sweeper.move_rows, start, end), key)
         state["labels"][:] = names[sweeper.labels]
 
     def _sweeper(self, graph: Graph, state: State, first: int) -> tuple[np.ndarray, Sweeper]:
@@ -240,10 +294,12 @@ def _sweep(
     live: bool,
     key: int,
     base: int,
+    ranks: np.ndarray,
 ) -> int:
     """Apply the rule to each row, writing to `new_labels`, which is a view of `labels` in a `live` sweep.
 
     `leads[row]` is the weight of neighbours that must change before the row needs another look.
+    Ties fall by a draw for `ranks[row]`, or for `base + row` if there are no ranks.
     """
     rows, moved, skipping = len(offsets) - 1, 0, len(leads) > 0
     slack = 1.0 if weights is None and scores is None else 1.0 + WEIGHTED_TIE
@@ -294,7 +350,8 @@ def _sweep(
                 leads[row] = 0
             if ties == 0:
                 continue
-            chosen = seen[0] if ties == 1 else seen[np.uint64(draw(key, base + np.int64(row))) % ties]
+            vertex = ranks[row] if len(ranks) else base + np.int64(row)
+            chosen = seen[0] if ties == 1 else seen[np.uint64(draw(key, vertex)) % ties]
             moved += 1
             if scores is not None and new_scores is not None:
                 inherited = 0.0

@@ -5,6 +5,7 @@ rule would move. While a component has many, each moves with probability DAMPING
 few, they go to one task with their neighbours' labels and move one at a time: the asynchronous refinement.
 Once very few move, a superstep looks only at their neighbours and at the vertices that are near a tie.
 Every choice is a hash of the seed, the superstep and the vertex, so the number of blocks changes nothing.
+Under an `IndependentRule` the hash is of the vertex's rank in its component, and a part that is done stays so.
 """
 
 import time
@@ -13,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from fluidspark.algorithms.base import Rule, State
+from fluidspark.algorithms.base import IndependentRule, Rule, State
 from fluidspark.arrays import least_by, rank, sum_by
 from fluidspark.chance import draw, draws
 from fluidspark.engine.blocks import Block, Blocks
@@ -68,6 +69,8 @@ def iterate(
     watched: dict[str, Mail] | None = None
     refined = np.zeros(parts)  # the share of each part's unsettled vertices that goes to the refinement
     tally = Tally()
+    # The parts that have stopped, with their unsettled vertices, and the labels to put back in some of them.
+    stopped, left, restored = np.zeros(parts, bool), np.zeros(parts, np.int64), None
     while True:
         start, number = time.perf_counter(), tally.supersteps
         superstep = partial(
@@ -82,11 +85,13 @@ def iterate(
             refined=refined,
             keys=(draw(key, number), draw(key, number + 1)),
             calm=calm,
+            stopped=stopped,
+            restored=restored,
         )
         # Changed totals may unsettle any vertex, so only a look at all of them can end the loop.
         for chosen in (None,) if watched is None or number == cap else (watched, None):
             step = superstep(watched=chosen)
-            unsettled, unlabelled = step.total("unsettled"), step.total("unlabelled")
+            unsettled, unlabelled = left + step.total("unsettled"), step.total("unlabelled")
             if not (done := (unsettled <= allowed) & (unlabelled == 0)).all():
                 break
         del superstep, chosen  # frees the last superstep's mail
@@ -94,7 +99,12 @@ def iterate(
             # The counts describe the labels as they were before this step's moves.
             tally.converged, tally.unsettled = bool(done.all()), int(unsettled.sum())
             return Settled(step.kept("before"), tally, unsettled, int(unlabelled.sum()), totals)
-        totals, moved, patches, watched = step.total("totals"), step.total("moved"), None, None
+        if isinstance(rule, IndependentRule):
+            # The step that found a part done has also moved it.
+            restored = step.kept("before") if (done & ~stopped).any() else None
+            stopped, left = done, unsettled * done
+        totals, patches, watched = step.total("totals"), None, None
+        moved = int(step.total("moved")[~stopped].sum())
         if refined[~done].any():
             refinement = exchange.run(
                 refine,
@@ -152,6 +162,8 @@ def _superstep(
     refined: np.ndarray,
     keys: tuple[int, int],
     calm: bool,
+    stopped: np.ndarray,
+    restored: Parcel | None,
     watched: dict[str, list[Parcel]] | None,
 ) -> Parcel:
     """Given `watched` vertices, it looks at no others. If `calm`, it lists those to watch next time."""
@@ -161,10 +173,19 @@ def _superstep(
         listed = joined([parcel for parcels in watched.values() for parcel in parcels], "vertices")
         graph = only_rows(graph, rank(listed)[0] - block.base)
     own = {name: values[block.own].copy() for name, values in state.items()}
-    task.keep("before", labels=state["labels"][block.own])
-    proposed = rule.propose(graph, state, totals, block.first, block.base, draw(key, 1))
+    before = state["labels"][block.own]
+    if restored is not None:
+        before = np.where(stopped[parts], restored["labels"], before)
+        own["labels"][:] = before
+    task.keep("before", labels=before)
+    if isinstance(rule, IndependentRule):
+        ranks = places["ranks"]
+        proposed = rule.propose_by_rank(graph, state, block.first, ranks, draw(key, 1))
+    else:
+        ranks = block.vertices
+        proposed = rule.propose(graph, state, totals, block.first, block.base, draw(key, 1))
     rows = np.flatnonzero(proposed["labels"] != own["labels"])
-    rows = rows[parts[rows] >= 0]
+    rows = rows[(parts[rows] >= 0) & ~stopped[parts[rows]]]
     waiting = own["labels"] == rule.labels if rule.labels else np.zeros(len(parts), bool)
     report = {
         "unsettled": np.bincount(parts[rows], minlength=len(refined)),
@@ -172,15 +193,15 @@ def _superstep(
         "entries": sum_by(parts[rows], graph.offsets[rows + 1] - graph.offsets[rows], len(refined)),
     }
     vertices, share = rows + block.base, refined[parts[rows]]
-    luck = draws(draw(key, 2), vertices) / 2.0**63
+    luck = draws(draw(key, 2), ranks[rows]) / 2.0**63
     moving = (share == 0) & (rule.synchronous | waiting[rows] | (luck < DAMPING))
     if calm:
         restless = np.append(rows, rule.wavering(graph, state, totals, block.first))
         task.keep("restless", vertices=restless[parts[restless] >= 0] + block.base)
     if damping and rule.keeps_every_label:
         moving &= draws(key, vertices) != anchors[own["labels"][rows]]
-    send_cases(task, block, state, rows[luck < share], parts)
+    send_cases(task, block, state, rows[luck < share], parts, ranks)
     for name, values in own.items():
         values[rows[moving]] = proposed[name][rows[moving]]
     barrier = _pass_barrier(task, block, rule, own, keys[1] if damping else None)
-    return report | barrier | {"moved": int(moving.sum())}
+    return report | barrier | {"moved": np.bincount(parts[rows[moving]], minlength=len(refined))}

@@ -6,7 +6,7 @@ cases one at a time against exact totals, and the moves return as *patches*.
 
 import numpy as np
 
-from fluidspark.algorithms.base import Rule, State
+from fluidspark.algorithms.base import IndependentRule, Rule, State
 from fluidspark.arrays import rank_pairs, rank_together, running_starts, split_by
 from fluidspark.chance import draw, draws
 from fluidspark.engine.blocks import Block, owners, slot_values
@@ -29,11 +29,15 @@ def patched_state(block: Block, shared: list[Parcel], patches: list[Parcel] | No
     return state
 
 
-def send_cases(task: Task, block: Block, state: State, rows: np.ndarray, parts: np.ndarray) -> None:
+def send_cases(
+    task: Task, block: Block, state: State, rows: np.ndarray, parts: np.ndarray, ranks: np.ndarray
+) -> None:
+    """`ranks` are what the rows draw by."""
     for lane, pick in split_by(parts[rows] % LANES, LANES):
         graph = take_rows(block.graph, rows[pick])
         case = {"lane": lane, "vertices": rows[pick] + block.base, "parts": parts[rows[pick]]}
         case |= {
+            "ranks": ranks[rows[pick]],
             "degrees": graph.degrees(),
             "others": block.slots[graph.neighbours],
             "weights": graph.weights,
@@ -56,11 +60,19 @@ def refine(
     """Send each move to the blocks that have a slot for the mover and, if `stirring`, list its neighbours."""
     current, moved = totals.copy(), 0
     for lane in sorted({case["lane"] for case in cases}):
-        vertices, others, graph, state = _assemble(
-            [case for case in cases if case["lane"] == lane], done, key
-        )
+        own = [case for case in cases if case["lane"] == lane]
+        parts = joined(own, "parts")
+        rows = np.flatnonzero(~done[parts])
+        rows = rows[np.argsort(draws(draw(key, 4), joined(own, "ranks")[rows]), kind="stable")]
+        if isinstance(rule, IndependentRule):
+            rows = rows[np.argsort(parts[rows], kind="stable")]
+        vertices, others, graph, state = _assemble(own, rows)
         before = state["labels"][: len(vertices)].copy()
-        rule.settle(graph, state, current, draw(key, 3))
+        if isinstance(rule, IndependentRule):
+            bounds = np.flatnonzero(np.diff(parts[rows], prepend=-1, append=-1))
+            rule.settle_each(graph, state, bounds, draw(key, 3))
+        else:
+            rule.settle(graph, state, current, draw(key, 3))
         movers = np.flatnonzero(state["labels"][: len(vertices)] != before)
         if "scores" in state:  # a vertex that went and came back has a new score
             movers = np.arange(len(vertices))
@@ -76,12 +88,10 @@ def refine(
     return {"change": current - totals, "moved": moved}
 
 
-def _assemble(cases: list[Parcel], done: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray, Graph, State]:
-    """The cases as one graph, in a random order. A neighbour that is not among them gets a slot for each edge."""
+def _assemble(cases: list[Parcel], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, Graph, State]:
+    """These rows of the cases, as one graph. A neighbour that is not among them gets a slot for each edge."""
     vertices, others = joined(cases, "vertices"), joined(cases, "others")
     weights = None if cases[0]["weights"] is None else joined(cases, "weights")
-    rows = np.flatnonzero(~done[joined(cases, "parts")])
-    rows = rows[np.argsort(draws(draw(key, 4), vertices[rows]), kind="stable")]
     offsets = running_starts(joined(cases, "degrees"))
     picked = take_rows(Graph(offsets, np.arange(len(others), dtype=np.uint32), weights), rows)
     entries, others = picked.neighbours, others[picked.neighbours]

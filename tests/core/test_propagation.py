@@ -11,6 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fluidspark
+from fluidspark.algorithms import lpa, ranges
+from fluidspark.algorithms.base import Algorithm, Detection, Trials
 from fluidspark.engine import pregel
 from fluidspark.generators.lfr import lfr
 from fluidspark.subgraphs import only_rows
@@ -264,3 +266,94 @@ def test_a_warm_start_gains_and_loses_fluids_to_meet_k(route):
     assert nmi(labels_of(run(edges, algorithm="fluidc", init=known, **route)), truth) > 0.98
     for k in (4, 9):
         assert run(edges, k=k, init=known, blocks=2, **route).summary["communities"] == k
+
+
+def islands(seed, sizes, weighted=False):
+    """The rows of each of some sparse components, whose ids interleave. Some have equal weights."""
+    rng = np.random.default_rng(seed)
+    components = []
+    for ids in np.split(rng.permutation(sum(sizes)), np.cumsum(sizes)[:-1]):
+        later = np.tile(np.arange(1, len(ids)), 2)
+        earlier = np.maximum(later - rng.geometric(0.2, len(later)), 0)
+        pairs = sorted({*zip(ids[later].tolist(), ids[earlier].tolist(), strict=True)})
+        weights = rng.choice([0.1, 0.2, 0.7][: rng.choice([1, 3])], len(pairs)).tolist()
+        components.append(
+            [(*pair, weight)[: 2 + weighted] for pair, weight in zip(pairs, weights, strict=True)]
+        )
+    return components
+
+
+def assert_each_is_as_it_would_be_alone(components, **options):
+    together = run([row for rows in components for row in rows], blocks=3, **options)
+    alone = [run(rows, **options) for rows in components]
+    assert groups_of(labels_of(together)) == {group for one in alone for group in groups_of(labels_of(one))}
+    assert together.summary["unsettled"] == sum(one.summary["unsettled"] for one in alone)
+    assert together.summary["supersteps"] == max(one.summary["supersteps"] for one in alone)
+    assert together.timings["moved"].sum() == sum(one.timings["moved"].sum() for one in alone)
+    return together, alone
+
+
+@on_both_routes
+@pytest.mark.parametrize("attenuation", [0, 0.2])
+@settings(max_examples=12, derandomize=True)
+@given(
+    seed=st.integers(0, 2**32),
+    weighted=st.booleans(),
+    warm=st.booleans(),
+    cap=st.sampled_from([100, 3]),
+    tolerance=st.sampled_from([0.15, 0]),
+)
+def test_lpa_on_a_component_ignores_the_others(route, attenuation, seed, weighted, warm, cap, tolerance):
+    options = {"hop_attenuation": attenuation, "max_supersteps": cap, "tolerance": tolerance, "seed": seed}
+    options |= {"init": {vertex: vertex % 40 for vertex in range(0, 900, 2)}} if warm else {}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("fluidspark.engine.refinement.LANES", 2)  # components share a refinement
+        patch.setattr(pregel, "SKIP_FROM_VERTICES", 500)  # together they skip, and alone they do not
+        components = islands(seed, [400, 300, 120, 90, 30, 9, 4, 2], weighted)
+        assert_each_is_as_it_would_be_alone(components, algorithm="lpa", **options, **route)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("options", [{}, {"restarts": 2, "max_supersteps": 2}])
+def test_small_components_search_for_k_together_as_they_would_alone(weighted, options):
+    components = islands(1, [900, 800, 700, 600, 60, 50, 40, 9, 5, 4], weighted)
+    together, alone = assert_each_is_as_it_would_be_alone(components, k="auto", **options)
+    searches = [one.search.assign(component=number) for number, one in enumerate(alone)]
+    pd.testing.assert_frame_equal(together.search, pd.concat(searches, ignore_index=True), check_exact=True)
+
+
+@pytest.mark.parametrize("method", [{"k": 60}, {"k": 200, "restarts": 2}, {"k": "auto"}])
+@pytest.mark.parametrize(
+    "init", [None, {vertex: vertex % 7 for vertex in range(0, 700, 9)}], ids=["cold", "warm"]
+)
+def test_it_does_not_matter_which_components_run_together(method, init, monkeypatch):
+    rows = [row for rows in islands(2, [300, 280, *range(2, 20)], weighted=True) for row in rows]
+    together = run(rows, init=init, **method)
+    monkeypatch.setattr(ranges, "THREADED_EDGES", 0)
+    apart = run(rows, init=init, **method)
+    assert together.partitions.equals(apart.partitions)
+    assert together.timings["moved"].equals(apart.timings["moved"])
+
+
+def test_a_method_can_take_all_components_at_once(monkeypatch):
+    def by_degree(components, options):
+        graph, numbers = components.graph, components.numbers
+        homes = np.repeat(numbers, np.diff(components.bounds))
+        assert (homes[graph.rows()] == homes[graph.neighbours]).all()
+        labels, count = graph.degrees() * 10**12, len(numbers)
+        lengths = np.where(numbers == 1, 2.5, np.nan)
+        return Detection(
+            labels,
+            memberships=(np.arange(len(labels)), labels, np.ones(len(labels))),
+            trials=Trials(numbers[::-1], *np.ones((3, count)), lengths[::-1], np.ones(count, bool)),
+            notes=["a star"] * count,
+        )
+
+    monkeypatch.setattr(lpa, "LPA", Algorithm(detect_all=by_degree, parameter="degree"))
+    stars = [(hub, hub + 3 * leaf) for hub in range(3) for leaf in (1, 2)]
+    for blocks in (1, 2):
+        result = run(stars, algorithm="lpa", blocks=blocks)
+        assert groups_of(labels_of(result)) == {*map(frozenset, [{0}, {1}, {2}, {3, 6}, {4, 7}, {5, 8}])}
+        assert result.memberships["community"].tolist() == result.partitions["community"].tolist()
+        assert result.tables["search"]["description_length"].to_pylist() == [None, 2.5, None]
+        assert "a star (3 components)" in result.summary["notes"]
