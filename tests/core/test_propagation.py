@@ -21,6 +21,7 @@ from tests.core.graphs import (
     ROUTES,
     TRUE_K,
     edge_lists,
+    frame,
     groups_of,
     labels_of,
     nmi,
@@ -333,6 +334,12 @@ def test_it_does_not_matter_which_components_run_together(method, init, monkeypa
     apart = run(rows, init=init, **method)
     assert together.partitions.equals(apart.partitions)
     assert together.timings["moved"].equals(apart.timings["moved"])
+
+
+def test_spark_keeps_the_trials_of_every_block(spark):
+    edges = frame(row for rows in islands(1, [60, 50, 30, 9, 5, 4]) for row in rows)
+    search = run(spark.createDataFrame(edges), k="auto", blocks=3).search.toPandas()
+    pd.testing.assert_frame_equal(search, run(edges, k="auto").search)
 
 
 def test_a_method_can_take_all_components_at_once(monkeypatch):
