@@ -118,7 +118,7 @@ def _sum_inside(
 
 
 @inline
-def _join(parents: np.ndarray, a: np.uint32, b: np.uint32) -> None:
+def join_pieces(parents: np.ndarray, a: np.uint32, b: np.uint32) -> None:
     """Rem's union with splicing. A parent is never larger than its child."""
     while parents[a] != parents[b]:
         if parents[a] < parents[b]:
@@ -144,14 +144,14 @@ def _join_rows(offsets: np.ndarray, neighbours: np.ndarray, first: int, parents:
             for entry in range(
                 np.uint64(offsets[row]), np.uint64(min(offsets[row + 1], offsets[row] + reach))
             ):
-                _join(parents, np.uint32(first + row), neighbours[entry])
+                join_pieces(parents, np.uint32(first + row), neighbours[entry])
         _flatten(parents)
 
 
 @kernel
 def _join_pairs(src: np.ndarray, dst: np.ndarray, parents: np.ndarray) -> None:
     for pair in range(len(src)):
-        _join(parents, src[pair], dst[pair])
+        join_pieces(parents, src[pair], dst[pair])
     _flatten(parents)
 
 

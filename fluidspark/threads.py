@@ -5,12 +5,18 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import TypeVar
+
+import numpy as np
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 THREADED_EDGES = 20_000  # a smaller component spends its time in Python, which threads only slow down
+
+_SPANS_PER_THREAD = 4
+_SPAN_LOAD = 2**16  # less work is not worth a thread
 
 _state = threading.local()
 
@@ -53,3 +59,10 @@ def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> li
         return list(pool.map(function, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_spans(function: Callable[[int, int], Outcome], loads: np.ndarray) -> list[Outcome]:
+    """`function(low, high)` of ranges that cover all the items. `loads` is 0 and the running sum of their work."""
+    count = min(_SPANS_PER_THREAD * thread_count(), 1 + int(loads[-1]) // _SPAN_LOAD)
+    inner = np.searchsorted(loads, np.arange(1, count) * (int(loads[-1]) // count)).tolist()
+    return in_threads(lambda span: function(*span), pairwise(sorted({0, *inner, len(loads) - 1})))

@@ -95,6 +95,8 @@ class Detection:
     history: list[tuple[int, float]] = field(default_factory=list)  # (moved, seconds) of each superstep
     # Labels for each value of the algorithm's parameter. Every component must give the same values.
     levels: dict[float, np.ndarray] = field(default_factory=dict)
+    # From `detect_all` alone: nested partitions, the coarsest first. Each of `labels` is one of their communities.
+    hierarchy: list[np.ndarray] = field(default_factory=list)
     # The columns of the algorithm's own per-vertex table: plain values, and labels to be renumbered.
     values: dict[str, np.ndarray] = field(default_factory=dict)
     groupings: dict[str, np.ndarray] = field(default_factory=dict)

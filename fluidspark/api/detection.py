@@ -82,8 +82,12 @@ def detect_source(
     with progress.phase("read", announce=False):
         edges = load_edges(source, options, session)
         initial, old, truth = (
-            None if given is None else load_labels(given, session, like=edges.table)
-            for given in (options.init, options.match, options.truth)
+            None if given is None else load_labels(given, session, like=edges.table, uncut=uncut)
+            for given, uncut in (
+                (options.init, options.recuts),
+                (options.match, False),
+                (options.truth, False),
+            )
         )
         own_table = find_algorithm(options.algorithm).table
         earlier = table_of(options.init, own_table, session) if own_table else None

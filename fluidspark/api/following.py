@@ -9,10 +9,11 @@ from fluidspark.algorithms import find_algorithm
 from fluidspark.api import record
 from fluidspark.api.detection import detect_edges
 from fluidspark.api.history import History
+from fluidspark.api.inputs import labels_in
 from fluidspark.api.matching import first_unused, match_labels
 from fluidspark.api.outputs import table_of
 from fluidspark.api.result import Result
-from fluidspark.api.tables import Table, is_arrow, on_engine
+from fluidspark.api.tables import Table, on_engine
 from fluidspark.api.windows import Window
 from fluidspark.engine.lineage import count_events, no_events
 from fluidspark.errors import InputError
@@ -80,10 +81,7 @@ class Follower:
             earlier = table_of(self.options.init, algorithm.table, session) if algorithm.table else None
             events = table_of(self.options.match, "events", session)
         else:
-            pairs = previous.select(["id", "community"])
-            initial = old = (
-                pairs.rename_columns(["id", "label"]) if is_arrow(pairs) else pairs.toDF("id", "label")
-            )
+            initial, old = labels_in(previous, self.options.recuts), labels_in(previous)
             earlier, events = self.history.latest(algorithm.table), self.history.latest("events")
         return initial, earlier, old, first_unused(events)
 

@@ -17,6 +17,7 @@ from fluidspark.io.files import TABLE_PREFIX, list_files, local_path, table_form
 from fluidspark.io.formats import plan_files
 from fluidspark.io.memory import as_frame, comes_from
 from fluidspark.io.reading import read_plan
+from fluidspark.io.results import DEFAULT_CUT
 from fluidspark.io.typed import combine, read_frame
 from fluidspark.io.values import PLAIN_INTEGER, plain_integers
 from fluidspark.options.reading import ReadOptions
@@ -52,17 +53,20 @@ def load_edges(
     return replace(edges, description=redact(description), files=files)
 
 
-def load_labels(source: Any, session: "SparkSession | None", like: Table | None = None) -> Table:
+def load_labels(
+    source: Any, session: "SparkSession | None", like: Table | None = None, uncut: bool = False
+) -> Table:
     """Columns id and label, from a result, a file, a frame or a mapping.
 
     A row with no label is left out. The ids get the type of `like`'s first column, where that loses nothing.
+    For `uncut`, see `labels_in`.
     """
     if comes_from(source, "fluidspark") and hasattr(source, "tables"):
-        source = last_snapshot(source.tables["partitions"]).select(["id", "community"])
+        source = labels_in(last_snapshot(source.tables["partitions"]), uncut)
     elif len(paths := paths_in(source)) == 1 and _is_result(paths[0], session):
         if (partitions := read_table(paths[0], "partitions", session)) is None:
             raise InputError(f"{redact(paths[0])} holds no partition")
-        source = last_snapshot(partitions).select(["id", "community"])
+        source = labels_in(last_snapshot(partitions), uncut)
     labels = _combined(_pieces(source, Request("labels"), session), session).table
     if like is None or (bits := _id_bits(like)) == _id_bits(labels):
         return labels
@@ -77,6 +81,13 @@ def load_labels(source: Any, session: "SparkSession | None", like: Table | None 
         return labels.set_column(0, "id", ids.cast(pa.type_for_alias(f"int{bits}") if bits else pa.string()))
     except pa.ArrowInvalid:
         return labels
+
+
+def labels_in(partitions: Table, uncut: bool = False) -> Table:
+    """A result's ids and labels. With `uncut`, those from before --cut or --max-size, which the tree was built on."""
+    column = DEFAULT_CUT if uncut and DEFAULT_CUT in partitions.schema.names else "community"
+    pairs = partitions.select(["id", column])
+    return pairs.rename_columns(["id", "label"]) if isinstance(pairs, pa.Table) else pairs.toDF("id", "label")
 
 
 def cast_id(value: Any, like: Table) -> int | str:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from fluidspark.api.detection import detect_source, start_engine
+from fluidspark.engine.drivers.multifluid.ground import task_budget
 from fluidspark.io.sizes import BYTES_PER_EDGE, BYTES_PER_WEIGHT
 from fluidspark.options import Options
 from fluidspark.progress import Progress
@@ -11,7 +12,6 @@ from fluidspark.progress import Progress
 _IDLE_BYTES = 400 * 2**20
 _BLOCK_BYTES_PER_ROW = 130
 _SCRATCH_BYTES_PER_ROW = 60
-_CONTRACTED_EDGES_PER_VERTEX = 8
 _KEPT = "engine route vertices edges components largest_component_size largest_component_edges blocks"
 _KEPT += " self_loops duplicate_edges skipped_rows"
 
@@ -31,7 +31,7 @@ def plan(source: Any, options: Options, progress: Progress) -> dict[str, Any]:
     memory = _IDLE_BYTES + max(task_bytes, blocked * _BLOCK_BYTES_PER_ROW * (1 + weighted))
     contracted = 0
     if options.algorithm == "multifluid" and facts["route"] != "task":
-        contracted = BYTES_PER_EDGE * min(rows, _CONTRACTED_EDGES_PER_VERTEX * facts["vertices"])
+        contracted = BYTES_PER_EDGE * min(rows, task_budget(options))
     if session is None:
         memory += contracted
     conf = {

@@ -24,7 +24,7 @@ _TIMINGS = pa.schema(
     {"phase": pa.string(), "superstep": pa.int64(), "seconds": pa.float64(), "moved": pa.int64()}
 )
 _TEXT = "algorithm engine route options inputs read_as notes fluidspark_version python_version spark_version"
-_TEXT += " numpy_version numba_version pyarrow_version"
+_TEXT += " level_sizes numpy_version numba_version pyarrow_version"
 _FRACTIONAL = "modularity seconds total_weight nmi"
 
 

@@ -17,6 +17,8 @@ _SPECIFIC = {
     "restarts",
     "resolution",
     "levels",
+    "cut",
+    "max_size",
     "hop_attenuation",
     "directed",
     "weight",

@@ -169,7 +169,9 @@ class Tracker:
             undo.callback(result.close)
             like = cut.edges_of(next(window for window in cut.windows if window.rows)).table
             labels = {
-                name: load_labels(given, self.session, like=like)
+                name: load_labels(
+                    given, self.session, like=like, uncut=name == "init" and self.options.recuts
+                )
                 for name in _LABEL_FILES
                 if (given := getattr(self.options, name)) is not None
             }

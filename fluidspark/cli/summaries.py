@@ -8,7 +8,11 @@ from fluidspark.wording import counted
 
 
 def as_json(summary: dict[str, Any]) -> str:
-    nested = {name: json.loads(summary[name]) for name in ("options", "inputs", "notes")}
+    nested = {
+        name: json.loads(summary[name])
+        for name in ("options", "inputs", "notes", "level_sizes")
+        if summary.get(name)
+    }
     return json.dumps(summary | nested | {"started": summary["started"].isoformat()})
 
 
@@ -20,6 +24,18 @@ def _graph_line(facts: dict[str, Any]) -> str:
     return f"{line} ({', '.join(dropped)} set aside)" if dropped else line
 
 
+def _levels_line(summary: dict[str, Any]) -> list[str]:
+    if not summary.get("levels"):
+        return []
+    *coarser, finest = json.loads(summary["level_sizes"])
+    sizes = " and ".join(
+        filter(
+            None, [", ".join(f"{size:,}" for size in coarser), counted(finest, "community", "communities")]
+        )
+    )
+    return [f"levels       {summary['levels']}, of {sizes}"]
+
+
 def summary_text(summary: dict[str, Any], folder: str) -> str:
     state = "converged" if summary["converged"] else f"not converged ({summary['unsettled']:,} unsettled)"
     if summary["supersteps"]:
@@ -28,6 +44,7 @@ def summary_text(summary: dict[str, Any], folder: str) -> str:
     lines = [
         _graph_line(summary),
         f"communities  {summary['communities']:,}; the largest has {largest}",
+        *_levels_line(summary),
         f"modularity   {summary['modularity']:.4f}",
         *([] if summary["nmi"] is None else [f"NMI          {summary['nmi']:.4f}"]),
         f"run          {summary['algorithm']}, {summary['engine']} engine, {summary['route']} route, {state}",

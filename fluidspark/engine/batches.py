@@ -110,7 +110,8 @@ def _tally_of(found: Detection) -> Tally:
 
 def _columns_of(found: Detection) -> dict[tuple[str, object], np.ndarray]:
     kinds = ("levels", "groupings", "values")
-    return {(kind, name): values for kind in kinds for name, values in getattr(found, kind).items()}
+    columns = {(kind, name): values for kind in kinds for name, values in getattr(found, kind).items()}
+    return columns | {("hierarchy", level): labels for level, labels in enumerate(found.hierarchy)}
 
 
 def run_batch(

@@ -84,7 +84,7 @@ class Block:
         task.keep(topic, **columns)
         for receiver in np.flatnonzero(np.diff(self.parcel["export_ends"])).tolist():
             rows = self.exports(receiver)
-            task.send(topic, receiver, **{name: _gather(values, rows) for name, values in columns.items()})
+            task.send(topic, receiver, **{name: gather(values, rows) for name, values in columns.items()})
 
 
 def owners(starts: np.ndarray, vertices: np.ndarray) -> np.ndarray:
@@ -131,7 +131,7 @@ def _list_exports(
 
 
 @kernel
-def _gather(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def gather(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """NumPy's `take` would first widen all the rows to 64 bits."""
     gathered = np.empty(len(rows), values.dtype)
     for place in range(len(rows)):

@@ -66,6 +66,11 @@ class Step:
     def kept(self, topic: str) -> Mail:
         return Mail(self._contents.pop(topic, None), kept=True)
 
+    def variant(self, name: str) -> "Step":
+        """See `Exchange.run_each`."""
+        topics = [topic for topic in self._contents if topic.startswith(f"{name}_")]
+        return Step(self.each(name), {topic.partition("_")[2]: self._contents.pop(topic) for topic in topics})
+
     def each(self, name: str) -> list[Any]:
         return [report[name] for report in self.reports]
 
@@ -78,6 +83,7 @@ class Step:
 
 class Exchange(ABC):
     blocks = 1  # the number of tasks in a step, unless it asks for another
+    steps = 0  # that have been run, loads aside
 
     @abstractmethod
     def load(self, sources: Mapping[str, Source]) -> dict[str, Step]:
@@ -87,6 +93,11 @@ class Exchange(ABC):
     def run(self, program: Program, /, tasks: int | None = None, **arguments: Any) -> Step:
         """`program(task, **arguments)` in each task. Mail, alone or as a dict's values, is delivered."""
 
+    def run_each(self, program: Program, variants: list[Parcel], /, **arguments: Any) -> list[Step]:
+        """As a step for each of the `variants`, which are further arguments; but all in one."""
+        step = self.run(_run_each, each=program, variants=dict(enumerate(variants)), arguments=arguments)
+        return [step.variant(str(place)) for place in range(len(variants))]
+
     @abstractmethod
     def table(self, mail: Mail, schema: pa.Schema) -> Any:
         """The Arrow tables sent as `rows`, as one table of this engine."""
@@ -94,6 +105,15 @@ class Exchange(ABC):
     def finish_forest(self, forest: Mail, edges: int) -> Mail | None:
         """Answers as from `forests.answer_roots`, where the forest should not go to one task."""
         return None
+
+
+def _run_each(task: Task, each: Program, variants: dict[int, Parcel], arguments: Parcel) -> Parcel:
+    reports = {}
+    for place, variant in variants.items():
+        inner = Task(task.index, task.blocks)
+        reports[str(place)] = each(inner, **arguments, **variant) or {}
+        task.outbox += [(f"{place}_{topic}", receiver, parcel) for topic, receiver, parcel in inner.outbox]
+    return reports
 
 
 def joined(parcels: list[Parcel], name: str, dtype: type = np.int64) -> np.ndarray:
@@ -141,7 +161,7 @@ class MemoryExchange(Exchange):
         return self._step(lambda task: program(task, chunks[task.index]), len(chunks))
 
     def run(self, program: Program, /, tasks: int | None = None, **arguments: Any) -> Step:
-        count = tasks or self.blocks
+        count, self.steps = tasks or self.blocks, self.steps + 1
 
         def call(task: Task) -> Parcel | None:
             def parcels_of(content: list[tuple[int, Parcel]]) -> list[Parcel]:

@@ -6,9 +6,10 @@ pairs and gets back the smallest label of the tree of each `src` that it sent.
 
 import numpy as np
 
-from fluidspark.arrays import rank, rank_pairs, rank_together, rounded, sum_by
+from fluidspark.arrays import rank, rank_pairs, rank_together, rounded, running_starts, sum_by
 from fluidspark.engine.blocks import Block, Blocks, slot_values
 from fluidspark.engine.exchange import Mail, Parcel, Step, Task, joined
+from fluidspark.engine.groups import SizeTable
 from fluidspark.subgraphs import forest_roots, inside_groups, piece_roots
 
 
@@ -24,13 +25,23 @@ def connected_pieces(blocks: Blocks, within: Mail | None = None) -> Mail:
     return _merge(blocks, roots, pairing)
 
 
-def fold(blocks: Blocks, labels: Mail, lasting: int) -> tuple[Mail, bool]:
-    """Merge each group labelled `lasting` or more with its best-linked neighbour, and say if there was any."""
+def fold(
+    blocks: Blocks, labels: Mail, lasting: int, cap: tuple[SizeTable, int] | None = None
+) -> tuple[Mail, bool]:
+    """Merge each group labelled `lasting` or more with its best-linked neighbour, and say if there was any.
+
+    `cap` is the groups' sizes and a size that no merger may pass. Some groups must then wait for another call.
+    """
     exchange = blocks.exchange
     links = exchange.run(
         _sum_links, adjacency=blocks.adjacency, shared=blocks.share(labels), lasting=lasting
     ).mail("links")
-    choosing = exchange.run(_choose_links, links=links, labels=labels, lasting=lasting)
+    if cap is None:
+        choosing = exchange.run(_choose_links, links=links, labels=labels, lasting=lasting)
+    else:
+        asking = exchange.run(_ask_to_join, links=links, cap=cap)
+        requests = {"requests": asking.mail("requests"), "leaving": asking.kept("leaving")}
+        choosing = exchange.run(_admit, **requests, labels=labels, lasting=lasting, cap=cap)
     return (_merge(blocks, labels, choosing), True) if choosing.total("chosen") else (labels, False)
 
 
@@ -107,12 +118,47 @@ def _sum_links(task: Task, adjacency: Parcel, shared: list[Parcel], lasting: int
     task.send_split("links", groups % task.blocks, groups=groups, targets=targets, weights=sums)
 
 
-def _choose_links(task: Task, links: list[Parcel], labels: Parcel, lasting: int) -> Parcel:
+def _best_links(
+    links: list[Parcel], cap: tuple[SizeTable, int] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     groups, targets, codes = rank_pairs(joined(links, "groups"), joined(links, "targets"))
     weights = rounded(sum_by(codes, joined(links, "weights", np.float64), len(groups)))
     order = np.lexsort((targets, -weights, groups))
+    if cap is not None:  # only larger groups are asked, so no two wait for each other
+        order = order[((targets < groups) & (cap[0].of(groups) + cap[0].of(targets) <= cap[1]))[order]]
     best = order[np.diff(groups[order], prepend=-1) != 0]
+    return groups[best], targets[best]
+
+
+def _choose_links(task: Task, links: list[Parcel], labels: Parcel, lasting: int) -> Parcel:
+    return _keep_forest(task, *_best_links(links), labels, lasting)
+
+
+def _ask_to_join(task: Task, links: list[Parcel], cap: tuple[SizeTable, int]) -> None:
+    groups, targets = _best_links(links, cap)
+    task.keep("leaving", groups=groups)
+    task.send_split("requests", targets % task.blocks, groups=groups, targets=targets)
+
+
+def _admit(
+    task: Task,
+    requests: list[Parcel],
+    leaving: Parcel,
+    labels: Parcel,
+    lasting: int,
+    cap: tuple[SizeTable, int],
+) -> Parcel:
+    """A group that stays takes in those that ask, the largest first, while it has room."""
+    targets, groups, _ = rank_pairs(joined(requests, "targets"), joined(requests, "groups"))
+    running = running_starts(cap[0].of(groups))
+    filled = cap[0].of(targets) + running[1:] - running[np.searchsorted(targets, targets)]
+    admitted = (filled <= cap[1]) & ~np.isin(targets, leaving["groups"])
+    return _keep_forest(task, groups[admitted], targets[admitted], labels, lasting)
+
+
+def _keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Parcel, lasting: int) -> Parcel:
     asked = rank(labels["labels"][labels["labels"] >= lasting])[0]
-    src, dst = np.concatenate([groups[best], asked]), np.concatenate([targets[best], asked])
-    task.keep("forest", src=src, dst=dst, by=task.index)
-    return {"chosen": len(best), "pairs": len(src)}
+    task.keep(
+        "forest", src=np.concatenate([groups, asked]), dst=np.concatenate([targets, asked]), by=task.index
+    )
+    return {"chosen": len(groups), "pairs": len(groups) + len(asked)}

@@ -5,13 +5,24 @@ so the driver needs only each block's count of groups of each size: no sort, and
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fluidspark.arrays import least_by, place_in_group, rank, rank_pairs, running_starts, sum_by
 from fluidspark.engine.blocks import Blocks, owners
-from fluidspark.engine.exchange import Mail, Parcel, Task, joined
+from fluidspark.engine.exchange import Mail, Parcel, Step, Task, joined
 from fluidspark.engine.hashing import mix
+
+
+class SizeTable(NamedTuple):
+    """The sizes that occur, and the number of the first group that has each."""
+
+    sizes: np.ndarray
+    firsts: np.ndarray
+
+    def of(self, numbers: np.ndarray) -> np.ndarray:
+        return self.sizes[np.searchsorted(self.firsts, numbers, side="right") - 1]
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,10 @@ class Groups:
     def count(self) -> int:
         return int(self.counts.sum())
 
+    @property
+    def size_table(self) -> "SizeTable":
+        return SizeTable(self.sizes, running_starts(self.counts))
+
 
 def number_groups(
     blocks: Blocks,
@@ -39,20 +54,50 @@ def number_groups(
 
     Kept `amounts` are summed over each group, and the groups with a sum above `list_above` are listed.
     """
-    exchange, starts = blocks.exchange, blocks.starts
-    parts = exchange.run(_send_parts, labels=labels, amounts=amounts, starts=starts, signed=signed)
-    wholes = exchange.run(_join_parts, parts=parts.mail("parts"), starts=starts)
+    return number_each(blocks, [labels], amounts=amounts, list_above=list_above, signed=signed)[0]
+
+
+def number_each(
+    blocks: Blocks,
+    partitions: list[Mail],
+    *,
+    amounts: Mail | None = None,
+    list_above: int | None = None,
+    signed: bool = False,
+) -> list[Groups]:
+    """`number_groups` of several partitions, in the same four steps."""
+    run, starts = blocks.exchange.run_each, blocks.starts
+    parts = run(
+        _send_parts, [{"labels": each} for each in partitions], amounts=amounts, starts=starts, signed=signed
+    )
+    wholes = run(_join_parts, [{"parts": step.mail("parts")} for step in parts], starts=starts)
+    tables = [_first_numbers(step) for step in wholes]
+    variants = [
+        {"parts": step.mail("parts"), "table": table} for step, table in zip(wholes, tables, strict=True)
+    ]
+    numbering = run(_number, variants, list_above=list_above)
+    steps = zip(parts, numbering, strict=True)
+    applied = run(
+        _apply,
+        [{"members": asking.kept("members"), "answers": told.mail("answers")} for asking, told in steps],
+    )
+    return list(map(_groups, tables, numbering, applied))
+
+
+def _first_numbers(wholes: Step) -> Parcel:
+    """For each size and block, the number of its first group."""
     falling, homes, codes = rank_pairs(-wholes.joined("sizes"), wholes.joined("owners"))
     counts = sum_by(codes, wholes.joined("counts"), len(falling))
-    table = {"sizes": -falling, "owners": homes, "firsts": running_starts(counts)[:-1]}
-    numbering = exchange.run(_number, parts=wholes.mail("parts"), table=table, list_above=list_above)
-    applied = exchange.run(_apply, members=parts.kept("members"), answers=numbering.mail("answers"))
+    return {"sizes": -falling, "owners": homes, "counts": counts, "firsts": running_starts(counts)[:-1]}
+
+
+def _groups(table: Parcel, numbering: Step, applied: Step) -> Groups:
     order = np.argsort(numbering.joined("numbers"))
-    sizes, size_codes = rank(falling)
+    sizes, size_codes = rank(-table["sizes"])
     return Groups(
         numbers=applied.kept("numbers"),
         sizes=-sizes,
-        counts=sum_by(size_codes, counts, len(sizes)),
+        counts=sum_by(size_codes, table["counts"], len(sizes)),
         largest_amount=max(numbering.each("largest")),
         listed={name: numbering.joined(name)[order] for name in ("numbers", "sizes", "amounts")},
     )

@@ -1,13 +1,14 @@
 """What the routes are given, and what they give back."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import count, zip_longest
 
 import numpy as np
 
 from fluidspark.algorithms.base import Algorithm
-from fluidspark.arrays import running_starts
+from fluidspark.arrays import rounded, running_starts
 from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.exchange import Mail
 from fluidspark.engine.groups import Groups
@@ -23,6 +24,16 @@ class Job:
     options: Options
     progress: Progress
     known: dict[str, Mail]  # kept columns: `initial` and `earlier` from --init, and `start`
+
+    @property
+    def graph_weight(self) -> float:
+        """The sum of all strengths, without the bits that depend on the blocks."""
+        return float(rounded(np.array(self.blocks.weight))) if self.blocks.weighted else self.blocks.weight
+
+    def watcher(self) -> Callable[[int], None]:
+        """Shows progress, when called with each superstep's moves."""
+        supersteps = count(1)
+        return lambda moved: self.progress.advance(f"superstep {next(supersteps)}, {moved:,} moved")
 
 
 @dataclass
@@ -54,6 +65,7 @@ class Found:
     labels: Mail
     tally: Tally
     levels: dict[float, Mail] = field(default_factory=dict)
+    hierarchy: list[Mail] = field(default_factory=list)  # the coarsest first; a level may repeat the last
     groupings: dict[str, Mail] = field(default_factory=dict)
     values: Mail | None = None
     memberships: Mail | None = None

@@ -1,5 +1,6 @@
 """A run from loaded chunks to tables: prepare, components, detect by either route, and score."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from fluidspark.engine.exchange import Exchange, Mail, Parcel, Step, Task
 from fluidspark.engine.extras import extra_tables
 from fluidspark.engine.forests import connected_pieces, fold
 from fluidspark.engine.groups import Groups, number_groups
+from fluidspark.engine.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
 from fluidspark.engine.job import Found, Job, Shares
 from fluidspark.engine.preparing import attach, prepare
 from fluidspark.engine.scoring import Score, score
@@ -23,6 +25,7 @@ from fluidspark.engine.tables import Sent
 from fluidspark.engine.task_route import pack_components, run_in_tasks
 from fluidspark.errors import InputError
 from fluidspark.io.arrays import from_numpy, from_strings, to_numpy
+from fluidspark.io.results import DEFAULT_CUT
 from fluidspark.options import Options
 from fluidspark.progress import Progress
 
@@ -70,6 +73,8 @@ def run_pipeline(
                 trial = Trial("k", k, run.communities.count, run.score.modularity, chosen=run is best)
                 best.found.trials.append((None, *trial))
         tables = best.score.tables | extra_tables(job, best.found, best.communities, levels, id_type)
+        if best.hierarchy:
+            tables |= hierarchy_tables(blocks, best.hierarchy, components, id_type)
     tally = best.found.tally
     for note, times in sorted(tally.notes.items()):
         progress.note(note if times == 1 else f"{note} ({times:,} components)")
@@ -80,6 +85,9 @@ def run_pipeline(
         "supersteps": tally.supersteps,
         "converged": bool(tally.converged or 0 < tally.unsettled <= options.tolerance * blocks.vertices),
         "unsettled": tally.unsettled,
+        "steps": exchange.steps,
+        "levels": len(best.hierarchy) or None,
+        "level_sizes": json.dumps([level.count for level in best.hierarchy]) if best.hierarchy else None,
     }
     return Outcome(facts, tally.history, tables)
 
@@ -89,6 +97,7 @@ class _Run:
     found: Found
     communities: Groups
     score: Score
+    hierarchy: list[Groups]
 
 
 def _run_once(job: Job, packed: tuple[Mail, int] | None, k: int | None, id_type: pa.DataType) -> _Run:
@@ -103,10 +112,15 @@ def _run_once(job: Job, packed: tuple[Mail, int] | None, k: int | None, id_type:
         small = f"{shares.without:,} components are" if shares.without > 1 else "1 component is"
         found.tally.notes[f"{small} too small for a share of -k {k}; each is one more community"] = 1
     with job.progress.phase("score"):
+        hierarchy, more = number_levels(job.blocks, found.hierarchy), {}
+        if job.options.recuts:
+            default = number_groups(job.blocks, found.labels)
+            found.labels, more = cut_hierarchy(job, hierarchy, default), {DEFAULT_CUT: default.numbers}
         communities = _reshape(job, found.labels)
         keeps_labels = job.algorithm.writes_ids and not job.options.connected and job.options.min_size == 1
         written = found.labels if keeps_labels else communities.numbers
-        return _Run(found, communities, score(job.blocks, communities, components, written, id_type))
+        scored = score(job.blocks, communities, components, written, id_type, more)
+        return _Run(found, communities, scored, hierarchy)
 
 
 def _reshape(job: Job, labels: Mail) -> Groups:
@@ -116,8 +130,9 @@ def _reshape(job: Job, labels: Mail) -> Groups:
         labels = connected_pieces(blocks, within=labels)
     groups = number_groups(blocks, labels, signed=True)
     while (lasting := int(groups.counts[groups.sizes >= options.min_size].sum())) < groups.count:
-        labels, folded = fold(blocks, groups.numbers, lasting)
-        if not folded:  # the small ones left are whole components
+        cap = None if options.max_size is None else (groups.size_table, options.max_size)
+        labels, folded = fold(blocks, groups.numbers, lasting, cap)
+        if not folded:  # the small ones left are whole components, or have no neighbour with room
             break
         groups = number_groups(blocks, labels)
     return groups

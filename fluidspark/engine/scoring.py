@@ -24,15 +24,24 @@ class Score:
 
 
 def score(
-    blocks: Blocks, communities: Groups, components: Groups, written: Mail, id_type: pa.DataType
+    blocks: Blocks,
+    communities: Groups,
+    components: Groups,
+    written: Mail,
+    id_type: pa.DataType,
+    more: dict[str, Mail],
 ) -> Score:
-    """`written` holds the labels to write for the communities: their numbers, unless the method has its own."""
+    """`written` holds the labels to write for the communities: their numbers, unless the method has its own.
+
+    `more` are kept labels for further columns of `partitions`.
+    """
     exchange = blocks.exchange
     measured = exchange.run(
         _measure,
         adjacency=blocks.adjacency,
         shared=blocks.share(communities.numbers),
         written=written,
+        more=more,
         components=components.numbers,
         ids=blocks.ids,
         id_type=id_type,
@@ -52,6 +61,7 @@ def _measure(
     adjacency: Parcel,
     shared: list[Parcel],
     written: Parcel,
+    more: dict[str, Parcel],
     components: Parcel,
     ids: Parcel,
     id_type: pa.DataType,
@@ -83,6 +93,7 @@ def _measure(
         component=components["labels"],
         degree=amounts["degree"],
         internal_degree=internal_degrees,
+        **{name: parcel["labels"] for name, parcel in more.items()},
     )
     return send_table(task, "partitions", table)
 

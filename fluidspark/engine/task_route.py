@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
 from fluidspark.algorithms import find_algorithm
-from fluidspark.arrays import rank, rounded, split_by
+from fluidspark.arrays import rank, split_by
 from fluidspark.engine.batches import Batch, run_batch
 from fluidspark.engine.blocks import Block, owners
 from fluidspark.engine.exchange import Mail, MemoryExchange, Parcel, Task, joined
@@ -45,13 +46,14 @@ def run_in_tasks(job: Job, packed: Mail, tasks: int, shares: Shares | None, othe
         parts=packed,
         options=job.options.for_workers(),
         shares=shares,
-        graph_weight=float(rounded(np.array(blocks.weight))) if blocks.weighted else blocks.weight,
+        graph_weight=job.graph_weight,
         starts=blocks.starts,
         components=job.components.count,
-        watch=_watcher(job) if isinstance(exchange, MemoryExchange) else None,
+        watch=job.watcher() if isinstance(exchange, MemoryExchange) else None,
     )
     given = {} if others is None else {"labels": others.labels}
     given |= {} if others is None else {f"levels:{value}": mail for value, mail in others.levels.items()}
+    given |= {f"hierarchy:{level}": mail for level, mail in enumerate(others.hierarchy if others else [])}
     names = list(
         dict.fromkeys(["labels", *given, *(name for names in solved.each("names") for name in names)])
     )
@@ -72,23 +74,14 @@ def run_in_tasks(job: Job, packed: Mail, tasks: int, shares: Shares | None, othe
     for place, (kind, _, name) in enumerate(name.partition(":") for name in names):
         if kind == "levels":
             found.levels[float(name)] = collected.kept(f"column{place}")
+        elif kind == "hierarchy":
+            found.hierarchy.append(collected.kept(f"column{place}"))
         elif kind == "groupings":
             found.groupings[name] = collected.kept(f"column{place}")
     found.values = collected.kept("values") if job.algorithm.table else None
     found.memberships = solved.mail("memberships") if solved.total("memberships") else None
     found.task_trials = solved.mail("trials") if solved.total("trials") else None
     return found
-
-
-def _watcher(job: Job) -> Callable[[int], None]:
-    supersteps = 0
-
-    def watch(moved: int) -> None:
-        nonlocal supersteps
-        supersteps += 1
-        job.progress.advance(f"superstep {supersteps}, {moved:,} moved")
-
-    return watch
 
 
 def _pack(
@@ -158,6 +151,14 @@ def _plain(tally: Tally) -> Parcel:
     return {name: getattr(tally, name) for name in asdict(Tally())} | {"notes": dict(tally.notes)}
 
 
+def _column(columns: Parcel, name: str) -> Any:
+    """A shallower hierarchy repeats its finest level, and a task of uncut components has no levels of its own."""
+    kind, _, level = name.partition(":")
+    while name not in columns and kind == "hierarchy" and int(level):
+        name = f"{kind}:{(level := str(int(level) - 1))}"
+    return columns.get(name, columns["labels"])
+
+
 def _collect(
     task: Task,
     answers: list[Parcel],
@@ -172,10 +173,10 @@ def _collect(
     for place, name in enumerate(names):
         column = np.zeros(count, dtypes.get(name, np.int64))
         if others:  # the task route's labels are vertices, so the other's go above those
-            column += others.get(name, others["labels"])["labels"] + (0 if keeps_labels else starts[-1])
-        for answer in answers:  # a task of uncut components has no levels of its own
+            column += _column(others, name)["labels"] + (0 if keeps_labels else starts[-1])
+        for answer in answers:
             rows = slice(None) if len(answer["vertices"]) == count else answer["vertices"] - base
-            column[rows] = answer.get(name, answer["labels"])
+            column[rows] = _column(answer, name)
         if name in dtypes:
             values[name.partition(":")[2]] = column
         else:

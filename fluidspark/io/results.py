@@ -26,13 +26,16 @@ RESULT_TABLES = (
     *CORE_TABLES,
     "events",
     "growth",
+    "hierarchy",
     "levels",
     "links",
     "memberships",
     "positions",
     "search",
     "snapshots",
+    "tree",
 )
+DEFAULT_CUT = "default_cut"  # a column of `partitions`, where --cut or --max-size chose another
 
 _ROWS_PER_FILE = 2**19
 

@@ -18,6 +18,15 @@ def fluid_counts(value: Any) -> str | tuple[int, ...]:
         raise ValueError("expected a whole number of 1 or more, a list such as 4,8,16, or auto") from None
 
 
+def level_choice(value: Any) -> str | int:
+    if isinstance(value, str) and value in ("coarsest", "finest"):
+        return value
+    try:
+        return int(whole(0)(value))
+    except ValueError:
+        raise ValueError("expected coarsest, finest, or a level's number from 0 up") from None
+
+
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions:
     """algorithm"""
@@ -40,6 +49,15 @@ class MethodOptions:
         whole(1),
         "fluidc: keep the best of N runs by modularity (default: 1; 4 on a tiny graph)",
         metavar="N",
+    )
+    cut: str | int | None = option(
+        None,
+        level_choice,
+        "multifluid: the level of the hierarchy to write as the partition; 0 is the coarsest (default: it chooses)",
+        metavar="coarsest|finest|N",
+    )
+    max_size: int | None = option(
+        None, whole(1), "multifluid: no community of the partition has more vertices", metavar="N"
     )
     resolution: float | None = option(
         None,
@@ -72,3 +90,8 @@ class MethodOptions:
     truth: Any = option(
         None, as_given, "an id/label file; the summary gives the NMI against it", metavar="FILE"
     )
+
+    @property
+    def recuts(self) -> bool:
+        """Whether the partition is another cut of the hierarchy than the method's own."""
+        return self.cut is not None or self.max_size is not None

@@ -83,6 +83,7 @@ class SparkExchange(Exchange):
 
     def run(self, program: Program, /, tasks: int | None = None, **arguments: Any) -> Step:
         transport, blocks, count = self._transport, self.blocks, tasks or self.blocks
+        self.steps += 1
 
         def worker(batches: Batches) -> Iterator[Posted]:
             for index, inbox in transport.open(batches, count):

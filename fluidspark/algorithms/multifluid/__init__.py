@@ -1,67 +1,82 @@
-"""multifluid: communities with no k to guess. `search` holds the method."""
+"""multifluid: a nested hierarchy of communities, with nothing to choose. `search` holds the method."""
 
 import numpy as np
 
-from fluidspark.algorithms.base import Algorithm, Component, Detection
-from fluidspark.algorithms.multifluid.ground import Partition, WholeGround
-from fluidspark.algorithms.multifluid.moves import compact
-from fluidspark.algorithms.multifluid.search import WEAK, Search
-from fluidspark.algorithms.propagation import flood, without_equal_weights
+from fluidspark.algorithms.base import Algorithm, Components, Detection
+from fluidspark.algorithms.multifluid.evidence import ratio
+from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_spans
+from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
+from fluidspark.algorithms.multifluid.whole import WholeGround
+from fluidspark.algorithms.propagation import flood
+from fluidspark.arrays import rank_pairs
+from fluidspark.errors import InputError
+from fluidspark.jit import kernel
 from fluidspark.options import Options
 
-WARM_SHARE = 0.5  # with fewer of its vertices labelled, a component starts afresh
-_NO_EVIDENCE_UP_TO = 8  # no split of so few vertices has a shorter description than none
 
-
-def detect(component: Component, options: Options) -> Detection:
-    if _stays_whole(component, options):
-        return Detection(np.zeros(component.graph.vertices, np.uint16))
-    graph, graph_weight = without_equal_weights(component.graph), component.graph_weight
-    if graph.weights is None and component.graph.weights is not None:
-        graph_weight /= component.graph.weights[0]
-    ground, initial = WholeGround(graph, options, component.watch), None
-    if component.initial is not None and (component.initial >= 0).mean() >= WARM_SHARE:
-        labels = np.where(component.initial >= 0, component.initial, component.initial.max() + 1)
-        flood(
-            graph.offsets,
-            graph.neighbours,
-            labels,
-            np.bincount(labels, minlength=component.initial.max() + 2),
-        )
-        initial = Partition(ground, compact(labels))
-    answer = Search(ground, options, graph_weight).run(initial)
+def detect_all(components: Components, options: Options) -> Detection:
+    graph, bounds = components.graph, components.bounds
+    means = np.ones(len(bounds) - 1)
+    if graph.weights is not None:
+        spans = graph.offsets[bounds]
+        means = ratio(sum_spans(graph.weights, spans), np.diff(spans))
+        graph = graph._replace(weights=_over_means(graph.weights, spans, means))
+    network = Network.of(graph, bounds)
+    ground, initial, warm = (
+        WholeGround(network, options, components.watch),
+        None,
+        np.zeros(network.parts, bool),
+    )
+    if components.initial is not None:
+        initial, warm = _inherit(network, components.initial)
+    weights = ratio(np.full(network.parts, components.graph_weight), means)
+    answer = Search(ground, options, weights).run(initial, warm)
     return Detection(
-        answer.partition.labels,
-        supersteps=len(answer.partition.history),
-        converged=answer.unsettled <= options.tolerance * graph.vertices,
-        unsettled=answer.unsettled,
-        history=answer.partition.history,
-        levels={value: partition.labels for value, partition in answer.levels.items()},
-        trials=answer.trials,
-        notes=[WEAK] if answer.weak else [],
+        answer.labels,
+        supersteps=len(ground.history.rows),
+        converged=bool((answer.unsettled <= options.tolerance * ground.vertices).all()),
+        unsettled=int(answer.unsettled.sum()),
+        history=ground.history.rows,
+        levels=answer.levels,
+        hierarchy=answer.hierarchy,
+        trials=answer.trials._replace(component=components.numbers[answer.trials.component]),
+        notes=[WEAK] * answer.weak,
     )
 
 
-def _stays_whole(component: Component, options: Options) -> bool:
-    """A quick proof, for the many small components of real graphs, that the search would not split one."""
-    graph = component.graph
-    if not (options.resolution or graph.vertices <= _NO_EVIDENCE_UP_TO) or options.levels:
-        return False
-    volume, lightest = (
-        (2 * graph.edges, 1) if graph.weights is None else (graph.weights.sum(), graph.weights.min())
-    )
-    # A cut into groups of volume v loses an edge for each group but one, and gains γ·(volume² − Σv²)/2M.
-    return bool(
-        (options.resolution or 1) * volume * (volume / (component.graph_weight or volume or 1))
-        <= 4 * lightest
-    )
+def _inherit(network: Network, initial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The earlier communities, which each new vertex joins the nearest of; and the components that have enough."""
+    known = initial >= 0
+    warm = sum_spans(known.astype(np.float64), network.bounds) >= WARM_SHARE * network.sizes()
+    groups, _, labels = rank_pairs(network.whole(), initial)
+    labels[~known & network.spread(warm)] = len(groups)
+    flood(*network.graph[:2], labels, np.bincount(labels, minlength=len(groups) + 1))
+    return renumbered(labels), warm
 
 
-def _whole(vertices: np.ndarray, edges: np.ndarray, options: Options) -> np.ndarray:
-    plain = options.weight is None and (options.resolution or 1) <= 1 and not options.levels
-    return (vertices <= 2) | (plain & (edges == vertices * (vertices - 1) // 2))
+@kernel
+def _over_means(weights: np.ndarray, spans: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Equal weights come out as exactly 1, and so give the unweighted result."""
+    scaled = np.zeros(len(weights), np.float32)
+    for part in range(len(means)):
+        for entry in range(spans[part], spans[part + 1] if means[part] > 0 else 0):
+            scaled[entry] = weights[entry] / means[part]
+    return scaled
+
+
+def _check(vertices: int, edges: int, options: Options) -> None:
+    for flag, value in (("--cut", options.cut), ("--max-size", options.max_size)):
+        if value is not None and options.resolution is not None:
+            raise InputError(
+                f"with --resolution there is no hierarchy for {flag} to choose from: drop one of them"
+            )
+    if options.max_size is not None and options.max_size < options.min_size:
+        raise InputError(f"--max-size {options.max_size} is below --min-size {options.min_size}")
 
 
 MULTIFLUID = Algorithm(
-    detect, options=("resolution", "levels", "weight", "init"), whole=_whole, parameter="resolution"
+    detect_all=detect_all,
+    options=("resolution", "levels", "cut", "max_size", "weight", "init"),
+    check=_check,
+    parameter="resolution",
 )

@@ -1,210 +1,323 @@
-"""Moving single vertices, or whole groups in a contracted graph, to raise an objective."""
+"""Local moving: each node in turn joins the neighbouring community that scores best.
 
-import math
+Only the neighbours of a node that moved are looked at again (Ozaki et al. 2016). Small parts go whole to a
+thread. A large part is swept in sub-rounds (Hamann et al. 2018): the threads propose moves for a range of
+nodes, which lie in a random order, and the moves are then checked and made one by one.
+"""
+
 import time
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
-from fluidspark.algorithms.base import Rule, State
-from fluidspark.algorithms.judging import Fit
-from fluidspark.algorithms.multifluid.objective import Objective
-from fluidspark.algorithms.propagation import label_type, shuffled_runs, sweep_until_still, tally_row
-from fluidspark.arrays import rank, sum_by
-from fluidspark.chance import draw
-from fluidspark.graph import Graph
-from fluidspark.jit import kernel
-from fluidspark.subgraphs import contract, internal_sums
+from fluidspark.algorithms.base import ignore_superstep
+from fluidspark.algorithms.multifluid.network import Network, sum_labels
+from fluidspark.arrays import running_starts
+from fluidspark.jit import inline, kernel, prefetch
+from fluidspark.threads import in_spans, in_threads, thread_count
 
-ROUNDING = 1e-9  # a gain under this share of a vertex's strength is no gain
+ROUNDING = 1e-6  # a gain under this share of a node's strength is no gain
+LARGE_ENTRIES = 2**19  # a constant, as the two ways to sweep give different results
+GAIN, COST, JOIN, STAY = range(4)  # the columns of a model
 
-History = list[tuple[int, float]]
-
-
-class Level(NamedTuple):
-    """A graph whose nodes may each stand for a group of vertices."""
-
-    graph: Graph
-    sizes: np.ndarray
-    strengths: np.ndarray  # with the edges inside the node
-    inside: np.ndarray  # the strength of those edges
-    edges: int  # of the graph of vertices
-
-    @classmethod
-    def of(cls, graph: Graph) -> "Level":
-        return cls(graph, np.ones(graph.vertices), graph.strengths(), np.zeros(graph.vertices), graph.edges)
-
-    def contracted(self, labels: np.ndarray) -> "Level":
-        groups = int(labels.max()) + 1
-        graph, internal = contract(self.graph, labels, groups)
-        sizes, strengths, inside = (sum_by(labels, values, groups) for values in self[1:4])
-        return Level(graph, sizes, strengths, inside + internal, self.edges)
-
-    def fit(self, labels: np.ndarray) -> Fit:
-        amounts = (self.sizes, self.strengths, self.inside + internal_sums(self.graph, labels)[1])
-        sizes, volumes, internal = (sum_by(labels, values, int(labels.max()) + 1) for values in amounts)
-        return Fit(sizes, volumes, internal, self.edges)
+_SUB_ROUNDS = 8
+_FEW_ENTRIES = 2**16  # a sweep over fewer is not worth the threads
+_AHEAD = 32
 
 
-def compact(labels: np.ndarray) -> np.ndarray:
-    """The same groups, labelled 0, 1, 2..."""
-    distinct, codes = rank(labels)
-    return codes.astype(label_type(len(distinct)), copy=False)
+class History:
+    """The moves of each superstep, added up over the parts. Each part counts its own supersteps."""
+
+    def __init__(self, parts: int, watch: Callable[[int], None] = ignore_superstep) -> None:
+        self.supersteps, self._watch = np.zeros(parts, np.int64), watch
+        self.rows: list[tuple[int, float]] = []  # (moved, seconds)
+
+    def add(self, moved: np.ndarray, seconds: float) -> None:
+        """The seconds are shared out by moves."""
+        for superstep in np.flatnonzero(moved).tolist():
+            self.rows += [(0, 0.0)] * (superstep + 1 - len(self.rows))
+            (before, spent), count = self.rows[superstep], int(moved[superstep])
+            self.rows[superstep] = (before + count, spent + seconds * count / int(moved.sum()))
+            self._watch(count)
 
 
-def move_nodes(
-    level: Level,
-    labels: np.ndarray,
-    objective: Objective,
-    key: int,
-    cap: int,
-    history: History | None = None,
-    tolerance: float = 0.0,
-) -> np.ndarray:
-    """Sweep until at most the tolerated share of the nodes moves, or `cap` times. The labels are compact."""
-    labels, groups = labels.copy(), int(labels.max()) + 1
-    totals = np.array([sum_by(labels, values, groups) for values in (level.strengths, level.sizes)])
-    mover = _Mover(level.graph, level.strengths, level.sizes, labels, totals, objective)
-    stirred, everyone = np.ones(len(labels), bool), True
-    for sweep in range(cap):
-        start = time.perf_counter()
-        moved = mover.sweep(labels, stirred, True, draw(key, sweep))
-        if moved and history is not None:
-            history.append((moved, time.perf_counter() - start))
-        calm = moved <= tolerance * len(labels)
-        if calm and everyone:
-            break
-        # Only a mover's neighbours are looked at again; but volumes changed too, so all get a last look.
-        everyone = calm or not stirred.any()
-        stirred |= everyone
-    return compact(labels)
+class Mover:
+    """Changes `labels`, of which no two parts may share one.
 
+    With no `model` it raises modularity: a node of strength k scores community c by w − scale·k·volume(c),
+    where w is its weight into c, and `scales` has each part's resolution over its total strength. A `model`
+    has a row for each community, and the score is GAIN·w − COST·k·volume + JOIN (for its own, STAY).
+    """
 
-def count_unsettled(level: Level, labels: np.ndarray, objective: Objective) -> int:
-    totals = np.array(
-        [sum_by(labels, values, int(labels.max()) + 1) for values in (level.strengths, level.sizes)]
-    )
-    mover = _Mover(level.graph, level.strengths, level.sizes, labels, totals, objective)
-    return mover.sweep(labels.copy(), np.zeros(0, bool), False, 0)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ModularityRule(Rule):
-    """Vertex moves for the Pregel loop. Its totals are each community's volume and size."""
-
-    labels: int
-    objective: Objective
-
-    def totals(self, graph: Graph, labels: np.ndarray) -> np.ndarray:
-        return np.array(
-            [sum_by(labels, values, self.labels + 1) for values in (graph.strengths(), np.ones(len(labels)))]
-        )
-
-    def propose(
-        self, graph: Graph, state: State, totals: np.ndarray, first: int, base: int, key: int
-    ) -> State:
-        proposed = state["labels"][first : first + graph.vertices].copy()
-        self._mover(graph, state, totals, first).sweep(proposed, np.zeros(0, bool), False, key)
-        return {"labels": proposed}
-
-    def settle(self, graph: Graph, state: State, totals: np.ndarray, key: int) -> None:
-        mover = self._mover(graph, state, totals, 0)
-        sweep_until_still(partial(mover.sweep, state["labels"], np.zeros(0, bool), True), key)
-
-    def _mover(self, graph: Graph, state: State, totals: np.ndarray, first: int) -> "_Mover":
-        ones = np.ones(graph.vertices)
-        return _Mover(
-            graph, graph.strengths(), ones, state["labels"], totals, self.objective, first, self.labels
-        )
-
-
-class _Mover:
     def __init__(
-        self,
-        graph: Graph,
-        strengths: np.ndarray,
-        sizes: np.ndarray,
-        labels: np.ndarray,
-        totals: np.ndarray,
-        objective: Objective,
-        first: int = 0,
-        unlabelled: int = -1,
+        self, network: Network, labels: np.ndarray, scales: np.ndarray, model: np.ndarray | None = None
     ) -> None:
-        seen = np.empty(int(graph.degrees().max(initial=0)) + 1, labels.dtype)
-        tally = np.zeros(totals.shape[1], np.int32 if graph.weights is None else np.float64)
-        costs, gains = (np.resize(values, len(tally)).astype(np.float64) for values in objective[:2])
-        nodes, communities = (strengths, sizes, labels), (totals[0], totals[1], costs, gains, objective.prior)
-        self._arguments = (*graph, *nodes, *communities, first, unlabelled, tally, seen)
+        self._network, self._labels, self._scales, self._model = network, labels, scales, model
+        self._volumes = sum_labels(labels, network.strengths, len(labels if model is None else model))
+        self._state = (*network.graph, network.strengths, labels, self._volumes, model)
+        self._active = np.ones(len(labels), np.bool_)
 
-    def sweep(self, new_labels: np.ndarray, stirred: np.ndarray, live: bool, key: int) -> int:
-        return int(_sweep(*self._arguments, new_labels, stirred, live, key))
+    def count_unsettled(self, wanted: np.ndarray) -> np.ndarray:
+        """How many nodes of each `wanted` part would move, under a model. `move` then starts from just those."""
+        network = self._network
+        looked = network.spread(wanted)
+
+        def look(low: int, high: int) -> np.ndarray:
+            rows = (np.flatnonzero(looked[low:high]) + low).astype(np.uint32)
+            work = work_arrays(network.graph.offsets, low, high, len(self._volumes))
+            return propose(*self._state, self._active[:0], rows, 0, 0.0, *work)[0]
+
+        movers = np.concatenate(in_spans(look, network.graph.offsets))
+        self._active[:] = False
+        self._active[movers] = True
+        return np.diff(np.searchsorted(movers, network.bounds))
+
+    def move(self, wanted: np.ndarray, cap: int, tolerance: float, history: History | None = None) -> None:
+        """Sweep each `wanted` part until at most the tolerated share of its nodes moves, or `cap` times."""
+        network, start = self._network, time.perf_counter()
+        clocks = np.zeros(network.parts, np.int64) if history is None else history.supersteps
+        entries, length = network.entries(), int(clocks.max()) + cap
+        large = entries > LARGE_ENTRIES
+        caps = np.where(wanted & ~large, cap, 0)
+
+        def move_small(low: int, high: int) -> np.ndarray:
+            return self._move_in_turn(low, high, caps[low:high], clocks, length, tolerance)
+
+        moved = np.zeros(length, np.int64)
+        if caps.any():
+            moved += np.sum(in_spans(move_small, running_starts(entries * (caps > 0))), axis=0)
+        for part in np.flatnonzero(wanted & large).tolist():
+            self._move_in_sub_rounds(part, cap, clocks, moved, tolerance)
+        if history is not None:
+            history.add(moved, time.perf_counter() - start)
+
+    def _move_in_turn(
+        self, low: int, high: int, caps: np.ndarray, clocks: np.ndarray, length: int, tolerance: float
+    ) -> np.ndarray:
+        parts = (self._network.bounds[low : high + 1], self._scales[low:high], caps, clocks[low:high])
+        return _move_parts(*self._state, self._active, *parts, length, float(tolerance))
+
+    def _move_in_sub_rounds(
+        self, part: int, cap: int, clocks: np.ndarray, moved: np.ndarray, tolerance: float
+    ) -> None:
+        network, active, scale = self._network, self._active, float(self._scales[part])
+        offsets, (low, high) = network.graph.offsets, network.bounds[part : part + 2].tolist()
+        lanes = [work_arrays(offsets, low, high, len(self._volumes)) for _ in range(thread_count())]
+        cuts = [low + (high - low) * step // _SUB_ROUNDS for step in range(_SUB_ROUNDS + 1)]
+
+        def propose_share(share: tuple[np.ndarray, tuple]) -> tuple:
+            return propose(*self._state, active, share[0], 0, scale, *share[1])
+
+        for sweep in range(cap):
+            if np.count_nonzero(active[low:high]) * (offsets[high] - offsets[low]) < _FEW_ENTRIES * (
+                high - low
+            ):
+                moved += self._move_in_turn(
+                    part, part + 1, np.array([cap - sweep]), clocks, len(moved), tolerance
+                )
+                return
+            count = 0
+            for start, end in pairwise(cuts):
+                rows = (np.flatnonzero(active[start:end]) + start).astype(np.uint32)
+                active[start:end] = False
+                for found in in_threads(
+                    propose_share, zip(np.array_split(rows, len(lanes)), lanes, strict=True)
+                ):
+                    count += _accept(
+                        network.strengths, self._labels, self._volumes, self._model, scale, *found
+                    )
+            moved[clocks[part]] += count
+            clocks[part] += count > 0
+            if count <= tolerance * (high - low):
+                return
 
 
 @kernel
-def _sweep(
+def work_arrays(offsets: np.ndarray, low: int, high: int, labels: int) -> tuple[np.ndarray, np.ndarray]:
+    """A tally for each label, and room to list the labels of any of these rows."""
+    longest = 0
+    for row in range(low, high):
+        longest = max(longest, offsets[row + 1] - offsets[row])
+    return np.zeros(labels, np.float32), np.empty(longest + 1, np.uint32)
+
+
+@inline
+def _penalty(
+    model: np.ndarray | None, label: int, strength: float, volume: float, scale: float, bonus: int
+) -> float:
+    if model is None:
+        return scale * strength * volume
+    return model[label, COST] * strength * volume - model[label, bonus]
+
+
+@inline
+def _reward(model: np.ndarray | None, label: int, weight: float) -> float:
+    if model is None:
+        return weight
+    return model[label, GAIN] * weight
+
+
+@inline
+def _choose(
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    volumes: np.ndarray,
+    model: np.ndarray | None,
+    start: np.uint64,
+    end: np.uint64,
+    own: np.uint32,
+    strength: float,
+    scale: float,
+    tally: np.ndarray,
+    seen: np.ndarray,
+) -> tuple[np.uint32, float]:
+    """A row's best community, and what the move gains before penalties."""
+    count, last = np.uint64(0), np.uint64(len(neighbours) - 1)
+    for entry in range(start, end):
+        prefetch(labels, neighbours[min(entry + np.uint64(_AHEAD), last)])
+        label = np.uint32(labels[neighbours[entry]])
+        seen[count] = label
+        count += np.uint64(tally[label] == 0)
+        tally[label] += np.float32(1) if weights is None else weights[entry]
+    staying = _reward(model, own, np.float64(tally[own]))
+    best = (
+        staying - _penalty(model, own, strength, volumes[own] - strength, scale, STAY) + ROUNDING * strength
+    )
+    chosen, reward, tally[own] = own, staying, 0
+    for place in range(count):
+        label = seen[place]
+        joining, tally[label] = _reward(model, label, np.float64(tally[label])), 0
+        if model is None and joining <= best:  # most are settled without a look at their volume
+            continue
+        score = joining - _penalty(model, label, strength, volumes[label], scale, JOIN)
+        if score > best and label != own:
+            chosen, best, reward = label, score, joining
+    return chosen, reward - staying
+
+
+@kernel
+def _move_parts(
     offsets: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray | None,
     strengths: np.ndarray,
-    node_sizes: np.ndarray,
     labels: np.ndarray,
     volumes: np.ndarray,
-    sizes: np.ndarray,
-    costs: np.ndarray,
-    gains: np.ndarray,
-    prior: float,
+    model: np.ndarray | None,
+    active: np.ndarray,
+    bounds: np.ndarray,
+    scales: np.ndarray,
+    caps: np.ndarray,
+    clocks: np.ndarray,
+    length: int,
+    tolerance: float,
+) -> np.ndarray:
+    tally, seen = work_arrays(offsets, bounds[0], bounds[-1], len(volumes))
+    history = np.zeros(length, np.int64)
+    for part in range(len(scales)):
+        for _ in range(caps[part]):
+            moved = 0
+            for row in range(np.uint64(bounds[part]), np.uint64(bounds[part + 1])):
+                if not active[row]:
+                    continue
+                active[row] = False
+                start, end, own = np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)]), labels[row]
+                strength = strengths[row]
+                chosen, _gain = _choose(
+                    neighbours,
+                    weights,
+                    labels,
+                    volumes,
+                    model,
+                    start,
+                    end,
+                    own,
+                    strength,
+                    scales[part],
+                    tally,
+                    seen,
+                )
+                if chosen != own:
+                    labels[row] = chosen
+                    volumes[own] -= strength
+                    volumes[chosen] += strength
+                    moved += 1
+                    for entry in range(start, end):
+                        active[neighbours[entry]] |= labels[neighbours[entry]] != chosen
+            history[clocks[part]] += moved
+            clocks[part] += moved > 0
+            if moved <= tolerance * (bounds[part + 1] - bounds[part]):
+                break
+    return history
+
+
+@kernel
+def propose(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    strengths: np.ndarray,
+    labels: np.ndarray,
+    volumes: np.ndarray,
+    model: np.ndarray | None,
+    active: np.ndarray,
+    rows: np.ndarray,
     first: int,
-    unlabelled: int,
+    scale: float,
     tally: np.ndarray,
     seen: np.ndarray,
-    new_labels: np.ndarray,
-    stirred: np.ndarray,
-    live: bool,
-    key: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows that would move if each alone did, where to, and their gains before penalties.
+
+    Row r's label is `labels[first + r]`. The movers' neighbours are marked in `active`, unless it is empty.
+    """
+    movers, targets, gains = (
+        np.empty(len(rows), np.uint32),
+        np.empty(len(rows), np.uint32),
+        np.empty(len(rows)),
+    )
+    count = 0
+    for place in range(len(rows)):
+        row = rows[place]
+        prefetch(neighbours, offsets[rows[min(place + 4, len(rows) - 1)]])
+        start, end, own = np.uint64(offsets[row]), np.uint64(offsets[row + 1]), np.uint32(labels[first + row])
+        chosen, gain = _choose(
+            neighbours, weights, labels, volumes, model, start, end, own, strengths[row], scale, tally, seen
+        )
+        if chosen != own:
+            movers[count], targets[count], gains[count] = row, chosen, gain
+            count += 1
+            for entry in range(start, end if len(active) else start):
+                if labels[neighbours[entry]] != chosen:  # other threads only ever write the same
+                    active[neighbours[entry]] = True
+    return movers[:count], targets[:count], gains[:count]
+
+
+@kernel
+def _accept(
+    strengths: np.ndarray,
+    labels: np.ndarray,
+    volumes: np.ndarray,
+    model: np.ndarray | None,
+    scale: float,
+    movers: np.ndarray,
+    targets: np.ndarray,
+    gains: np.ndarray,
 ) -> int:
-    """Give each row its best community. If `stirred` is not empty, only the rows that it marks are looked at."""
-    rows, moved, selective = len(offsets) - 1, 0, len(stirred) > 0
-    bonus = np.zeros(len(sizes))
-    for label in range(len(sizes) if prior else 0):
-        bonus[label] = prior * math.log(sizes[label] + 1)
-    runs, length = shuffled_runs(rows, key, live)
-    for run in runs:
-        for row in range(np.uint64(run), np.uint64(min(run + length, rows))):
-            if selective:
-                if not stirred[row]:
-                    continue
-                stirred[row] = False
-            start, end = np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])
-            own, strength = labels[np.uint64(first) + row], strengths[row]
-            count = tally_row(neighbours, weights, None, labels, start, end, tally, seen)
-            chosen, best = own, -np.inf
-            if own != unlabelled:
-                best = (
-                    gains[own] * tally[own]
-                    - costs[own] * strength * (volumes[own] - strength)
-                    + ROUNDING * strength
-                )
-                if prior:
-                    best += prior * math.log(sizes[own])
-            for place in range(count):
-                label = seen[place]
-                score = gains[label] * tally[label] - costs[label] * strength * volumes[label] + bonus[label]
-                tally[label] = 0
-                if score > best and label != own and label != unlabelled:
-                    chosen, best = label, score
-            if chosen == own:
-                continue
+    """Make the moves that still gain with the volumes as they are by then. None joins a community that has left."""
+    moved = 0
+    for place in range(len(movers)):
+        row, target = movers[place], targets[place]
+        prefetch(volumes, targets[min(place + 16, len(movers) - 1)])
+        own, strength = labels[row], strengths[row]
+        relief = _penalty(model, own, strength, volumes[own] - strength, scale, STAY)
+        if volumes[target] > 0 and gains[place] + relief > _penalty(
+            model, target, strength, volumes[target], scale, JOIN
+        ):
+            labels[row] = target
+            volumes[own] -= strength
+            volumes[target] += strength
             moved += 1
-            new_labels[row] = chosen
-            if live:
-                for label, sign in ((own, -1.0), (chosen, 1.0)):
-                    volumes[label] += sign * strength
-                    sizes[label] += sign * node_sizes[row]
-                    if prior:
-                        bonus[label] = prior * math.log(sizes[label] + 1)
-            if selective:
-                for entry in range(start, end):
-                    stirred[neighbours[entry]] |= labels[neighbours[entry]] != chosen
     return moved

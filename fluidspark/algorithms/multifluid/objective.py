@@ -1,94 +1,131 @@
-"""What multifluid's moves, splits and merges raise: modularity at a resolution, or a likelihood."""
+"""What the last moves, splits and merges raise: a likelihood, or modularity at a resolution."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.judging import Fit, log_factorials
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio
+from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY
 from fluidspark.arrays import rounded
+from fluidspark.graph import Graph
+from fluidspark.jit import inline, kernel
+
+NOTHING = 1e-6  # a gain that is only rounding
+_INERTIA = 0.25  # edges: where evidence is weak, the communities' volumes alone do not move a vertex
 
 
 class Objective(NamedTuple):
-    """A vertex of strength k scores community c by gain·(its weight into c) − cost·k·volume + prior·ln(size).
+    """For each part, a planted partition in which each community has a density of its own; in nats.
 
-    `gain` and `cost` are numbers, or have an entry for each community. Modularity has a cost of γ over the
-    graph's total strength.
+    One resolution cannot suit both the largest and the smallest communities of a graph; this can. Where
+    `naming` is 0 it is modularity instead, in edges, and `chance` is the resolution over the total strength.
     """
 
-    cost: float | np.ndarray
-    gain: float | np.ndarray = 1.0
-    prior: float = 0.0
-
-
-class Modularity(NamedTuple):
-    """A judge of single moves and of groups, by modularity. Its values are in edges of mean weight."""
-
-    scale: float  # the resolution over the total strength
-    mean_weight: float
-
-    @property
-    def chance(self) -> float:
-        """The weight between two groups that is no reason to merge them, for each product of their volumes."""
-        return self.scale
-
-    def objective(self, fit: Fit) -> Objective:
-        return Objective(self.scale)
-
-    def values(self, fit: Fit) -> np.ndarray:
-        return (fit.internal - self.scale * fit.volumes * fit.volumes) / (2 * self.mean_weight)
-
-    def edge_values(self, fit: Fit) -> np.ndarray:
-        return self.values(fit)
-
-
-class Likelihood(NamedTuple):
-    """A judge by a planted partition in which each community has a density of its own. Its values are in nats.
-
-    One resolution cannot suit both the largest and the smallest communities of a graph; this can.
-    """
-
-    between: float  # the density between communities, as a multiple of chance
-    total: float
-    mean_weight: float
-    naming: float  # what one more community costs
+    chance: np.ndarray  # the weight between two communities, for each product of their volumes
+    naming: np.ndarray  # what one more community costs
+    inertia: float = 0.0  # what a vertex must gain in modularity to move
 
     @classmethod
-    def of(cls, fit: Fit) -> "Likelihood | None":
-        """None unless the partition has communities at all."""
-        inside, expected = fit.shares
-        if not 0 < expected < inside - 1e-9:
-            return None
-        within, between = inside / expected, max(1 - inside, 0.5 / fit.edges) / (1 - expected)
-        if within <= between:
-            return None
-        naming = math.log(fit.sizes.mean() + 1) + math.log(fit.edges) / 2
-        return cls(*rounded(np.array([between, fit.total, fit.total / (2 * fit.edges), naming])).tolist())
+    def modularity(cls, scales: np.ndarray) -> "Objective":
+        return cls(scales, np.zeros(len(scales)))
 
-    @property
-    def chance(self) -> float:
-        return self.between / self.total
-
-    def _contrasts(self, fit: Fit) -> np.ndarray:
-        """Each community's density inside, over that between communities."""
-        by_chance = self.between * fit.volumes * (fit.volumes / self.total)
-        return np.maximum(
-            np.divide(fit.internal, by_chance, out=np.ones(len(by_chance)), where=by_chance > 0), 1
+    @classmethod
+    def fitted(cls, summary: Summary, edges: np.ndarray) -> "Objective":
+        """The likelihood where the evidence carries it. Elsewhere it would run away, and modularity stands in."""
+        (inside, expected), strong = summary.shares(), summary.saving(edges) > 0
+        between = ratio(np.maximum(1 - inside, 0.5 / np.maximum(edges, 1)), 1 - expected)
+        naming = np.log(ratio(summary.vertices, summary.communities) + 1) + np.log(np.maximum(edges, 1)) / 2
+        return cls(
+            rounded(ratio(np.where(strong, between, 1), summary.total)), rounded(naming * strong), _INERTIA
         )
 
-    def objective(self, fit: Fit) -> Objective:
-        contrasts = self._contrasts(fit)
-        return Objective(
-            rounded((contrasts - 1) * self.between / self.total), rounded(np.log(contrasts)), self.mean_weight
+    def model(self, fit: Fit) -> np.ndarray:
+        """For moving single vertices: see `Mover`."""
+        chance, likely = self.chance[fit.parts], self.naming[fit.parts] > 0
+        contrasts = np.maximum(ratio(fit.internal, chance * fit.volumes**2), 1)
+        model = np.empty((len(chance), 4))
+        model[:, GAIN] = np.where(likely, np.log(contrasts), 1)
+        model[:, COST] = np.where(likely, contrasts - 1, 1) * chance
+        model[:, JOIN], model[:, STAY] = (
+            likely * np.log(fit.sizes + 1),
+            np.where(likely, np.log(fit.sizes), self.inertia),
         )
+        return rounded(model)
 
     def values(self, fit: Fit) -> np.ndarray:
-        return self.edge_values(fit) + log_factorials(fit.sizes) - self.naming
+        return _values(*fit, *self[:2])
 
-    def edge_values(self, fit: Fit) -> np.ndarray:
-        """What each community saves in describing the edges."""
-        contrasts = self._contrasts(fit)
-        return fit.internal * (np.log(contrasts) - 1 + 1 / contrasts) / (2 * self.mean_weight)
+    def best_partners(self, links: Graph, rows: np.ndarray, fit: Fit, margin: float) -> np.ndarray:
+        """For each of the communities `rows`, the larger one that it gains most by joining, or -1.
+
+        Row r of `links` has the weights between community `rows[r]` and others. It must gain `margin` for each of
+        its vertices. Of two that are equally large, and of two that gain alike, the first counts as the better.
+        """
+        return _best_partners(*links, rows, *fit, *self[:2], margin)
 
 
-Judge = Modularity | Likelihood
+@inline
+def _edge_value(volume: float, internal: float, chance: float, naming: float) -> float:
+    expected = chance * volume * volume
+    if naming == 0:
+        return (internal - expected) / 2
+    return (internal * (math.log(internal / expected) - 1) + expected) / 2 if internal > expected else 0.0
+
+
+@inline
+def _label_value(size: float, naming: float) -> float:
+    return math.lgamma(size + 1) - naming if naming else 0.0
+
+
+@kernel
+def _values(
+    sizes: np.ndarray,
+    volumes: np.ndarray,
+    internal: np.ndarray,
+    parts: np.ndarray,
+    chance: np.ndarray,
+    naming: np.ndarray,
+) -> np.ndarray:
+    values = np.empty(len(sizes))
+    for place, part in enumerate(parts):
+        values[place] = _edge_value(volumes[place], internal[place], chance[part], naming[part])
+        values[place] += _label_value(sizes[place], naming[part])
+    return values
+
+
+@kernel
+def _best_partners(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    rows: np.ndarray,
+    sizes: np.ndarray,
+    volumes: np.ndarray,
+    internal: np.ndarray,
+    parts: np.ndarray,
+    chances: np.ndarray,
+    namings: np.ndarray,
+    margin: float,
+) -> np.ndarray:
+    partners = np.full(len(rows), -1)
+    for row, a in enumerate(rows):
+        chance, naming, best = chances[parts[a]], namings[parts[a]], margin * sizes[a] + NOTHING
+        own = _edge_value(volumes[a], internal[a], chance, naming)
+        for entry in range(offsets[row], offsets[row + 1]):
+            b = neighbours[entry]
+            if sizes[b] < sizes[a] or (sizes[b] == sizes[a] and b >= a):
+                continue
+            if margin >= 0 and weights[entry] <= chance * volumes[a] * volumes[b]:
+                continue
+            joint = _edge_value(
+                volumes[a] + volumes[b], internal[a] + internal[b] + 2 * weights[entry], chance, naming
+            )
+            gain = joint - own - _edge_value(volumes[b], internal[b], chance, naming)
+            if gain <= 0 <= margin:  # fewer communities are always cheaper to list, so the edges must speak
+                continue
+            gain += _label_value(sizes[a] + sizes[b], naming) - _label_value(sizes[a], naming)
+            gain -= _label_value(sizes[b], naming)
+            if gain > best or (gain == best and b < partners[row]):
+                partners[row], best = b, gain
+    return partners

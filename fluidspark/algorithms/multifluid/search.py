@@ -1,234 +1,246 @@
 """The multifluid method itself, on any ground.
 
-Fluids find small, pure pieces. For each resolution the pieces are merged and their vertices moved, and the
-partition with the shortest description is kept. It is then *mended* until no vertex, split or merge gains
-under a model with a density for each community. A warm start is mending alone, so its own result stays put.
+Modularity gives each component's coarse communities, and each of them is split as a graph of its own. If the
+edges between the pieces show that the coarse communities are groups of them, those are the *cut*. If not, they
+only came of modularity's resolution limit, and the pieces take their place. The cut is settled by a likelihood,
+and the levels above and below it are built from it alone. A warm start only settles, so a result stays put.
 """
 
 import math
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Generic
 
 import numpy as np
 
-from fluidspark.algorithms.base import Trial
-from fluidspark.algorithms.judging import Fit
-from fluidspark.algorithms.multifluid.ground import FLUID_TOLERANCE, Ground, Partition
-from fluidspark.algorithms.multifluid.objective import Judge, Likelihood, Modularity
-from fluidspark.algorithms.multifluid.regrouping import (
-    fluid_counts,
-    merge_communities,
-    merge_nodes,
-    regroup_pieces,
-    split_communities,
-)
-from fluidspark.chance import draw
+from fluidspark.algorithms.base import Trials
+from fluidspark.algorithms.multifluid import clouds, decisions
+from fluidspark.algorithms.multifluid.decisions import LADDER, SUPPORT, Report
+from fluidspark.algorithms.multifluid.evidence import Summary, ratio
+from fluidspark.algorithms.multifluid.ground import Ground, Labels
+from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.arrays import rounded
 from fluidspark.options import Options
-from fluidspark.threads import in_threads
 
 LEVELS = tuple(2.0**power for power in range(-2, 7))
-WEAK = "the evidence for communities is weak: no split describes the edges better than none, and the best is given"
+WEAK = "the evidence for communities is weak: no split describes the edges better than none"
+MOST_LEVELS = 6
+WARM_SHARE = 0.5  # with fewer of its vertices labelled, a component starts afresh
 
+_MOST_LEVELS_ABOVE = 2
 _COLD_MARGIN = 0.25  # what a split or a merge must gain for each vertex that it parts or joins
 _WARM_MARGIN = 0.5  # more, so that communities do not flicker from run to run
-_SHORTER = 1e-4  # a description must be shorter by this share to lead the search further
-_NEAR_BEST = 0.8  # where evidence is weak: the share of the best modularity that a split must have
-_STILL_GOOD = 0.93  # and the share of a fresh split's modularity that a warm start must keep
-_HIGHEST_RESOLUTION = 2.0**20
-_MENDING_ROUNDS = 8
-_SETTLING_ROUNDS = 25
+_STILL_GOOD = (
+    0.93  # where evidence is weak: the share of a fresh split's modularity that a warm start must keep
+)
+_CLOUD_VERTICES = 30
 
 
 @dataclass
-class Answer:
-    partition: Partition
-    unsettled: int = 0
-    weak: bool = False
-    trials: list[Trial] = field(default_factory=list)
-    levels: dict[float, Partition] = field(default_factory=dict)
+class Answer(Generic[Labels]):
+    labels: Labels
+    unsettled: np.ndarray
+    weak: int  # how many components have only weak evidence
+    trials: Trials  # `component` is the place in the ground's arrays
+    hierarchy: list[Labels] = field(default_factory=list)  # the coarsest first
+    levels: dict[float, Labels] = field(default_factory=dict)
 
 
-class Search:
-    """`graph_weight` is the whole graph's total strength: a resolution that the user fixes is relative to it."""
+class Search(Generic[Labels]):
+    """`graph_weights` is the whole graph's total strength, in each component's mean weight."""
 
-    def __init__(self, ground: Ground, options: Options, graph_weight: float) -> None:
-        self.ground, self.options, self.key = ground, options, options.seed
-        self.whole = ground.whole()
-        total = self.whole.fit.total
-        self._graph_weight = graph_weight or total
-        self._mean_weight = total / (2 * self.whole.fit.edges)
-        self._fluids: Partition | None = None
-        self._tried: dict[float, Partition] = {}
+    def __init__(self, ground: Ground[Labels], options: Options, graph_weights: np.ndarray) -> None:
+        self.ground, self.options, count = ground, options, len(ground.edges)
+        self._fixed = options.resolution is not None
+        self._divisible = (ground.totals > 0) & ((ground.vertices > 2) | self._fixed | options.levels)
+        self._unit = rounded(ratio(1.0 * self._divisible, graph_weights if self._fixed else ground.totals))
+        self._scales = self._unit * (options.resolution or 1.0)
+        self._unsettled = np.zeros(count, np.int64)
+        self._deep = np.zeros(count, bool)  # whether the cut's communities may have levels below
+        self._weak, self._doubtful = np.zeros(count, bool), np.zeros(count, bool)
+        self._chosen = np.zeros(count)  # the resolution of each cut that was found afresh
+        self._tried: list[tuple[np.ndarray, np.ndarray, Summary]] = []  # (mask, resolutions, summary)
 
-    def run(self, initial: Partition | None) -> Answer:
-        if not self.whole.fit.total:
-            return Answer(self.whole)
-        answer = (initial and self._from(initial)) or self._afresh(initial)
+    def run(self, initial: Labels | None, warm: np.ndarray) -> Answer[Labels]:
+        """The `warm` components start from `initial`."""
+        warm = warm & self._divisible
+        labels = (
+            self._from(initial, warm) if initial is not None and warm.any() else self._afresh(self._divisible)
+        )
+        answer = Answer(labels, self._unsettled, int(self._doubtful.sum()), self._trials())
+        if not self._fixed:
+            answer.hierarchy = self._hierarchy(labels)
         if self.options.levels:
-            chosen = [trial.value for trial in answer.trials if trial.chosen]
-            values = sorted({*LEVELS, self.options.resolution or 1.0})
-            self._try([value for value in values if value not in chosen])
-            answer.levels = {
-                value: answer.partition if value in chosen else self._tried[value] for value in values
-            }
+            for value in sorted({*LEVELS, self.options.resolution or 1.0}):
+                answer.levels[value] = labels
+                if (other := self._chosen != value).any():
+                    found = self._by_modularity(self._unit * value * other, counted=False)
+                    answer.levels[value] = self._either(other, found, labels)
         return answer
 
-    def _from(self, initial: Partition) -> Answer | None:
-        """The mended partition, unless the evidence for it is weak."""
-        answer = self._mend(initial, _WARM_MARGIN, self.options.resolution)
-        return answer if self.options.resolution or self._length(answer.partition.fit) < 0 else None
+    def _from(self, initial: Labels, warm: np.ndarray) -> Labels:
+        ground = self.ground
+        labels = self._settle(self._either(warm, initial, ground.whole()), warm)
+        summary = ground.summary(labels)
+        strong = warm & (self._fixed | (summary.saving(ground.edges) > 0))
+        labels = self._refine(labels, strong, _WARM_MARGIN)[0]
+        if (cold := self._divisible & ~strong).any():
+            unsettled, fresh = self._unsettled, self._afresh(cold)
+            best = ground.summary(fresh).modularity()
+            kept = warm & self._weak & (best > 0) & (summary.modularity() >= _STILL_GOOD * best)
+            labels = self._either(cold & ~kept, fresh, labels)
+            self._unsettled = np.where(kept, unsettled, self._unsettled)
+        return labels
 
-    def _afresh(self, initial: Partition | None) -> Answer:
-        resolution = self.options.resolution or self._choose_resolution()
-        self._try([resolution])
-        if not self.ground.thorough:
-            self._tried[resolution] = self._recut(self._tried[resolution], resolution)
-        if self.options.resolution or self._length(self._tried[resolution].fit) < 0:
-            answer = self._mend(self._tried[resolution], _COLD_MARGIN, self.options.resolution)
-        else:
-            resolution = self._least_weak()
-            answer = self._weak_answer(resolution, initial)
-        answer.trials = [
-            Trial(
-                "resolution",
-                value,
-                len(fit.sizes),
-                fit.modularity(),
-                fit.description_length(),
-                value == resolution,
+    def _afresh(self, wanted: np.ndarray) -> Labels:
+        ground = self.ground
+        if self._fixed:
+            labels = self._settle(self._by_modularity(self._scales * wanted, counted=True), wanted)
+            self._note_choice(wanted, np.full(len(wanted), self.options.resolution), ground.summary(labels))
+            return labels
+        labels, top = ground.divide(self._scales * wanted, decisions.choose_top, True)
+        split, resolutions = wanted & (top["step"] >= 0), np.array(LADDER)[top["step"].astype(np.int64)]
+        self._weak, self._doubtful = wanted & (top["weak"] > 0), wanted & (top["doubtful"] > 0)
+        self._note_ladder(top, wanted)
+        blurred = (ground.vertices > _CLOUD_VERTICES) & (top["inside"] <= clouds.MOST_INSIDE)
+        if (suspect := split & blurred & (ground.edges <= clouds.MOST_EDGES)).any():
+            cloud = ground.clouds(labels, suspect)
+            labels, split = self._either(cloud, ground.whole(), labels), split & ~cloud
+            self._deep |= cloud & ~self._weak
+        self._chosen[split] = resolutions[split]
+        labels, finer = self._refine(labels, split & ~self._weak, _COLD_MARGIN, resolutions)
+        if (weak := split & self._weak).any():
+            labels = self._settle(labels, weak)
+        if finer.any() and not ground.rough:
+            labels = self._second_opinion(labels, finer)
+        if finer.any():
+            summary = ground.summary(labels)
+            self._note_choice(finer, 2 ** np.maximum(np.round(np.log2(summary.resolution())), 1), summary)
+        return labels
+
+    def _second_opinion(self, labels: Labels, wanted: np.ndarray) -> Labels:
+        """Start again at the resolution that fits, for the small communities that were scattered at resolution 1."""
+        ground, summary, before = self.ground, self.ground.summary(labels), (self._unsettled, self._deep)
+        other = ground.divide(rounded(self._unit * summary.resolution() * wanted), None, False)[0]
+        other = self._settle(self._either(wanted, other, labels), wanted)
+        other = self._refine(other, wanted, _COLD_MARGIN)[0]
+        better = wanted & (ground.summary(other).saving(ground.edges) > summary.saving(ground.edges))
+        self._unsettled, self._deep = (
+            np.where(better, self._unsettled, before[0]),
+            np.where(better, self._deep, before[1]),
+        )
+        return self._either(better, other, labels)
+
+    def _by_modularity(self, scales: np.ndarray, counted: bool) -> Labels:
+        ground = self.ground
+        labels, wanted = ground.divide(scales, None, counted)[0], scales > 0
+        if not ground.rough:
+            return labels
+        pieces = ground.split(labels, wanted, None, decisions.keep_apart)[0]
+        regroup = partial(decisions.regroup, resolutions=scales * ground.totals, fixed=True)
+        return ground.group(pieces, wanted, regroup, labels)[0]
+
+    def _refine(
+        self, labels: Labels, wanted: np.ndarray, margin: float, resolutions: np.ndarray | None = None
+    ) -> tuple[Labels, np.ndarray]:
+        """Split and merge until nothing gains, and settle what changed. Also gives the components that were split.
+
+        The communities must be settled already, unless they were just found at the given `resolutions`.
+        """
+        ground, finer = self.ground, np.zeros(len(wanted), bool)
+        changed = finer if resolutions is None else wanted
+        for round in range(ground.rounds):
+            if not wanted.any():
+                break
+            objective, eager = self._objective(labels), resolutions is not None and not round
+            split = partial(
+                decisions.split_if_it_gains,
+                objective=objective,
+                margin=margin,
+                fixed=self._fixed,
+                eager=eager,
             )
-            for value, fit in sorted((value, partition.fit) for value, partition in self._tried.items())
-        ]
-        return answer
+            pieces, report = ground.split(labels, wanted, self._scales if self._fixed else None, split)
+            between = Summary(*(report[name] for name in Summary._fields))
+            grouping = (
+                wanted & decisions.is_supported(between, SUPPORT * _COLD_MARGIN / margin) & (not self._fixed)
+            )
+            descending = wanted & ~grouping & (report["split"] > 0)
+            if eager and grouping.any():
+                regroup = partial(decisions.regroup, resolutions=resolutions, fixed=False)
+                labels = self._either(grouping, ground.group(pieces, grouping, regroup, labels)[0], labels)
+            if descending.any():
+                labels = self._settle(self._either(descending, pieces, labels), descending, rough=True)
+            merged = descending if round else wanted
+            if merged.any():
+                labels, merged = ground.merge(labels, merged, self._objective(labels), margin)
+            self._deep = np.where(wanted, (report["divisible"] > 0) | descending | merged, self._deep)
+            finer, changed, wanted = finer | descending, changed | descending | merged, descending
+        return self._settle(labels, changed) if changed.any() else labels, finer
 
-    def _least_weak(self) -> float:
-        """Without evidence the shortest description is of a split that hardly is one; so modularity comes first."""
-        fits = {value: partition.fit for value, partition in self._tried.items()}
-        floor = _NEAR_BEST * max(0.0, *(fit.modularity() for fit in fits.values()))
-        return min(
-            fits, key=lambda value: (fits[value].modularity() < floor, self._length(fits[value]), value)
+    def _hierarchy(self, cut: Labels) -> list[Labels]:
+        ground, above = self.ground, [cut]
+        heights = np.zeros(len(self._deep), np.int64)
+        wanted = self._divisible & ~self._weak & (ground.summary(cut).communities > 3)
+        while wanted.any() and len(above) <= _MOST_LEVELS_ABOVE:
+            labels, report = ground.group(above[0], wanted, decisions.group_if_supported)
+            if (wanted := report["grouped"] > 0).any():
+                above, heights = [labels, *above], heights + wanted
+        depths = np.where(self._deep, MOST_LEVELS - 1 - heights, 0)
+        largest = float(self.options.max_size or math.inf)
+        below = (
+            ground.split_down(cut, depths, largest)
+            if ((depths > 0) | (ground.vertices > largest)).any()
+            else []
+        )
+        levels = above + below
+        if (heights == len(above) - 1).all():
+            return levels
+        # Each component begins with its own coarsest level. The engine drops levels that repeat the last.
+        firsts = len(above) - 1 - heights
+        return ground.choose(
+            levels, [np.minimum(firsts + level, len(levels) - 1) for level in range(len(levels))]
         )
 
-    def _weak_answer(self, resolution: float, initial: Partition | None) -> Answer:
-        best = self._tried[resolution]
-        if self._length(best.fit) == math.inf or not self._raises_modularity(best.fit):
-            return Answer(self.whole)
-        answer = None if initial is None else self._mend(initial, _WARM_MARGIN, resolution)
-        if answer is None or answer.partition.fit.modularity() < _STILL_GOOD * best.fit.modularity():
-            answer = self._mend(best, _COLD_MARGIN, resolution)
-        if len(answer.partition.fit.sizes) == len(self.whole.fit.sizes):
-            answer = Answer(best)
-        answer.weak = True
-        return self._from(answer.partition) or answer
+    def _objective(self, labels: Labels) -> Objective:
+        return self._fit(self.ground.summary(labels))
 
-    def _choose_resolution(self) -> float:
-        """Powers of two, outwards from 1 for as long as descriptions get shorter."""
-        reach = 4 if self.ground.thorough else 2  # how far above the best the search looks
-        self._try([0.5, 1.0, 2.0, 4.0] if self.ground.thorough else [1.0, 2.0])
-        while True:
-            lengths = {value: self._length(partition.fit) for value, partition in self._tried.items()}
-            shortest = min(lengths.values())
-            level = [
-                value for value, length in lengths.items() if length <= shortest + _SHORTER * abs(shortest)
-            ]
-            best = min(level, key=lambda value: (abs(math.log2(value)), value))
-            if max(lengths) < min(best * reach, _HIGHEST_RESOLUTION):
-                self._try([2 * max(lengths)])
-            elif level == [min(lengths)] and best > LEVELS[0]:
-                self._try([best / 2])
-            else:
-                return best
+    def _fit(self, summary: Summary) -> Objective:
+        return (
+            Objective.modularity(self._scales)
+            if self._fixed
+            else Objective.fitted(summary, self.ground.edges)
+        )
 
-    def _length(self, fit: Fit) -> float:
-        return fit.description_length() if fit.modularity() > 1e-9 else math.inf
+    def _settle(self, labels: Labels, wanted: np.ndarray, rough: bool = False) -> Labels:
+        labels, unsettled = self.ground.settle(labels, wanted, self._fit, rough)
+        self._unsettled = np.where(wanted, unsettled, self._unsettled)
+        return labels
 
-    def _raises_modularity(self, fit: Fit) -> bool:
-        """Whether the whole graph is the better for this split, which spares small components a weak one."""
-        judge = Modularity(1 / self._graph_weight, self._mean_weight)
-        return bool(judge.values(fit).sum() > judge.values(self.whole.fit).sum() + 1e-9)
+    def _either(self, mask: np.ndarray, chosen: Labels, other: Labels) -> Labels:
+        if mask.all() or not mask.any():
+            return chosen if mask.all() else other
+        return self.ground.choose([other, chosen], [mask.astype(np.int64)])[0]
 
-    def _modularity(self, resolution: float) -> Modularity:
-        total = self._graph_weight if self.options.resolution else self.whole.fit.total
-        return Modularity(resolution / total, self._mean_weight)
+    def _note_ladder(self, top: Report, wanted: np.ndarray) -> None:
+        """A step that changed nothing in a component is no trial of its own."""
+        before = np.full(len(wanted), math.inf)
+        for step, value in enumerate(LADDER):
+            if f"{step} communities" in top:
+                summary = Summary(*(top[f"{step} {name}"] for name in Summary._fields))
+                new = wanted & (summary.communities > 1) & (summary.communities < before)
+                self._tried.append((new, np.full(len(wanted), value), summary))
+                before = summary.communities
 
-    def _try(self, resolutions: list[float]) -> None:
-        new = [value for value in resolutions if value not in self._tried]
-        if new and self._fluids is None:
-            self._fluids = self.ground.cut(self.whole, fluid_counts(self.whole.fit.sizes), self.key)[0]
-        found = in_threads(self._climb, new) if self.ground.parallel else map(self._climb, new)
-        self._tried.update(zip(new, found, strict=True))
+    def _note_choice(self, wanted: np.ndarray, resolutions: np.ndarray, summary: Summary) -> None:
+        self._chosen[wanted] = resolutions[wanted]
+        self._tried.append((wanted & (summary.communities > 1), resolutions, summary))
 
-    def _climb(self, resolution: float) -> Partition:
-        assert self._fluids is not None
-        ground, objective = self.ground, self._modularity(resolution).objective(self.whole.fit)
-        tolerance = self.options.tolerance
-        # The fluids' borders creep for long, and most of them vanish in the merge.
-        rough = tolerance if ground.thorough else max(tolerance, FLUID_TOLERANCE)
-        moved = ground.move(self._fluids, objective, self.key, rough)
-        merged = ground.regroup(moved, partial(merge_nodes, objective=objective, key=draw(self.key, 1)))
-        partition = ground.connected(ground.move(merged, objective, draw(self.key, 2), tolerance))
-        return self._recut(partition, resolution) if ground.thorough else partition
-
-    def _recut(self, partition: Partition, resolution: float) -> Partition:
-        """Cut the communities into many fluids and then into two, regrouping each time."""
-        ground, judge = self.ground, self._modularity(resolution)
-        for fine in (True, False):
-            key = draw(self.key, 3 + fine)
-            pieces, parents = ground.cut(partition, self._counts(partition, fine), key)
-            regrouped = ground.regroup(pieces, partial(regroup_pieces, parents=parents, judge=judge, key=key))
-            if not ground.thorough and (regrouped := ground.connected(regrouped)).matches(partition):
-                break
-            objective = judge.objective(partition.fit)
-            partition = ground.connected(ground.move(regrouped, objective, key, self.options.tolerance))
-        return partition
-
-    def _counts(self, partition: Partition, fine: bool) -> np.ndarray:
-        sizes = partition.fit.sizes.astype(np.int64)
-        if not fine:
-            return np.minimum(sizes, 2)
-        if self.ground.thorough:
-            return fluid_counts(sizes)
-        # Few enough pieces in all that their graph stays small.
-        shares = np.round(sizes * 4 / math.sqrt(sizes.sum())).astype(np.int64)
-        return np.minimum(fluid_counts(sizes), np.maximum(shares, 4))
-
-    def _judge(self, fit: Fit, resolution: float | None) -> Judge | None:
-        return self._modularity(resolution) if resolution else Likelihood.of(fit)
-
-    def _mend(self, partition: Partition, margin: float, resolution: float | None) -> Answer:
-        ground, key = self.ground, draw(self.key, 5)
-        partition, unsettled = self._settle(ground.connected(partition), resolution)
-        for _ in range(_MENDING_ROUNDS):
-            if (judge := self._judge(partition.fit, resolution)) is None:
-                break
-            mended = partition
-            for fine in (True, False):
-                pieces, parents = ground.cut(mended, self._counts(mended, fine), key)
-                pieces.history = mended.history
-                mended = ground.connected(
-                    ground.regroup(
-                        pieces,
-                        partial(split_communities, parents=parents, key=key, judge=judge, margin=margin),
-                    )
-                )
-            mended = ground.connected(
-                ground.regroup(mended, partial(merge_communities, judge=judge, margin=margin))
-            )
-            if mended.matches(partition) or self._judge(mended.fit, resolution) is None:
-                break
-            partition, unsettled = self._settle(mended, resolution)
-        return Answer(partition, unsettled)
-
-    def _settle(self, partition: Partition, resolution: float | None) -> tuple[Partition, int]:
-        """Move vertices and estimate the densities again, until the one no longer changes the other."""
-        allowed = int(self.options.tolerance * self.whole.fit.sizes.sum())
-        for rounds_left in reversed(range(min(_SETTLING_ROUNDS, self.options.max_supersteps) + 1)):
-            if (judge := self._judge(partition.fit, resolution)) is None:
-                return partition, 0
-            objective = judge.objective(partition.fit)
-            unsettled = self.ground.unsettled(partition, objective)
-            if unsettled <= allowed or not rounds_left:
-                break
-            moved = self.ground.move(partition, objective, draw(self.key, 6), self.options.tolerance)
-            partition = self.ground.connected(moved)
-        return partition, unsettled
+    def _trials(self) -> Trials:
+        rows = [[np.zeros(0, kind) for kind in (np.int64, float, np.int64, float, float, bool)]]
+        for mask, values, every in self._tried:
+            summary, edges = Summary(*(each[mask] for each in every)), self.ground.edges[mask]
+            length = summary.label_length() - summary.edge_saving(edges)
+            scores = (summary.communities.astype(np.int64), summary.modularity(), length)
+            rows.append([np.flatnonzero(mask), values[mask], *scores, (values == self._chosen)[mask]])
+        return Trials(*map(np.concatenate, zip(*rows, strict=True)))

@@ -1,0 +1,171 @@
+"""The decisions that multifluid takes on a graph of communities. Both routes call these.
+
+Each gives the nodes' new communities, and a report: arrays with an entry for each part, which the caller
+adds up by component.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio, walk_saving, walk_terms
+from fluidspark.algorithms.multifluid.network import renumbered, sum_labels, sum_spans
+from fluidspark.algorithms.multifluid.objective import NOTHING, Objective
+from fluidspark.algorithms.multifluid.quotient import Quotient, either
+
+Report = dict[str, np.ndarray]
+Decide = Callable[..., tuple[np.ndarray, Report]]
+
+LADDER = (1.0, 0.5, 0.25, 0.125)  # the resolutions that a split is tried at
+SUPPORT = 0.04  # nats that a level must save for each edge between the communities of the next
+_SUPPORT_ABOVE = 0.1  # more for a level that was fitted to just those edges
+_SHORTER = 0.05  # a coarser split must save this share more
+_NEAR_BEST = 0.8  # where evidence is weak: the share of the best modularity that a split must have
+_PLATEAU = 0.97  # partitions this near in modularity are equally good by it
+_SMALL = 30  # vertices: too few for any split to earn its description
+_FAINT = 0.1  # a weak split with less modularity is none
+_MERGING_ROUNDS = 10
+
+
+def keep_apart(nodes: Quotient) -> tuple[np.ndarray, Report]:
+    return nodes.apart(), {}
+
+
+def choose_top(nodes: Quotient) -> tuple[np.ndarray, Report]:
+    """A component's first split. It reports each step of the ladder, and which it took: -1 for none."""
+    labels, best, steps, tried = _climb_down(nodes)
+    summary, edges = best.summary(), nodes.edges
+    weak = summary.saving(edges) <= 0
+    # A tree can be cut anywhere, so only weights can speak for a cut of a small one.
+    like_tree = (edges < summary.vertices) & (
+        summary.shares()[0] <= 1 - ratio(summary.communities - 1, edges) + NOTHING
+    )
+    small = (_walk_saving(best) > NOTHING) & ~like_tree
+    split = (summary.communities > 1) & (
+        ~weak | np.where(summary.vertices <= _SMALL, small, summary.modularity() >= _FAINT)
+    )
+    doubtful = weak & (split | (summary.vertices > _SMALL)) & (summary.communities > 1)
+    report = {"step": np.where(split, steps, -1), "weak": weak, "doubtful": doubtful}
+    report |= {"inside": summary.shares()[0], "modularity": summary.modularity() * split}
+    for step, each in enumerate(tried):
+        report |= {f"{step} {name}": values for name, values in each._asdict().items()}
+    return either(nodes.network, split, labels, nodes.network.whole()), report
+
+
+def split_if_it_gains(
+    nodes: Quotient, objective: Objective, margin: float, fixed: bool, eager: bool
+) -> tuple[np.ndarray, Report]:
+    """Split each part where the objective gains `margin` for each vertex outside its largest piece.
+
+    If `eager`, also where `split_if_it_saves` would. It reports the `Summary` of the parts as a grouping of all
+    such pieces, by the edges between pieces alone; and which splits have more for them than the walk's length.
+    """
+    labels, pieces = (nodes.apart(), nodes) if fixed else _climb_down(nodes)[:2]
+    bounds, whole = pieces.network.bounds, _whole_fit(nodes)
+    apart = Fit(pieces.sizes, pieces.volumes, pieces.internal, pieces.network.spread(whole.parts))
+    gains = sum_spans(objective.values(apart), bounds) - objective.values(whole)
+    gainful = gains > margin * (whole.sizes - np.maximum.reduceat(pieces.sizes, bounds[:-1])) + NOTHING
+    described = pieces.summary().saving(nodes.edges) > 0
+    divisible = described | (_walk_saving(pieces) > NOTHING)
+    seam = gainful | divisible
+    hidden = np.where(seam, sum_spans(pieces.internal, bounds), whole.internal)
+    counts = np.where(seam, pieces.network.sizes(), 1.0)
+    each = np.arange(len(counts), dtype=np.uint32)
+    between = Summary.of(
+        Fit(counts, np.maximum(whole.volumes - hidden, 0), whole.internal - hidden, each), len(each)
+    )
+    report = between._asdict() | {"split": gainful | (described & eager), "divisible": divisible}
+    return either(nodes.network, seam if eager else gainful, labels, nodes.network.whole()), report
+
+
+def split_if_it_saves(nodes: Quotient, largest: float) -> tuple[np.ndarray, Report]:
+    """Split each part where that shortens the description of its edges or of a walk, or if it is too large."""
+    labels, pieces = _climb_down(nodes)[:2]
+    summary = pieces.summary()
+    split = (
+        (summary.saving(nodes.edges) > 0) | (_walk_saving(pieces) > NOTHING) | (summary.vertices > largest)
+    )
+    split &= summary.communities > 1
+    return either(nodes.network, split, labels, nodes.network.whole()), {"split": split}
+
+
+def regroup(
+    nodes: Quotient, parents: np.ndarray, resolutions: np.ndarray, fixed: bool
+) -> tuple[np.ndarray, Report]:
+    """Let the nodes change parents to raise modularity.
+
+    Many partitions have almost the same modularity. Unless the resolution is `fixed`, the one that best groups
+    the nodes by the edges between them is taken, if it is among those.
+    """
+    resolutions = resolutions[nodes.components]
+    labels = nodes.grouped(resolutions, parents)
+    if fixed:
+        return labels, {}
+    between = nodes.between()
+    other = between.grouped(between.merged(labels).summary().resolution() * (resolutions > 0), labels)
+    shares = [nodes.merged(each).summary().shares() for each in (labels, other)]
+    before, after = (inside - resolutions * expected for inside, expected in shares)
+    return either(nodes.network, (after >= _PLATEAU * before) & (shares[1][1] < 1), other, labels), {}
+
+
+def group_if_supported(nodes: Quotient) -> tuple[np.ndarray, Report]:
+    """A level above, where the edges between the nodes speak for one."""
+    between = nodes.between()
+    labels = between.grouped(np.ones(nodes.network.parts))
+    grouped = is_supported(between.merged(labels).summary(), _SUPPORT_ABOVE)
+    return either(nodes.network, grouped, labels, nodes.apart()), {"grouped": grouped}
+
+
+def is_supported(between: Summary, support: float) -> np.ndarray:
+    return between.saving(between.total / 2) > support * between.total / 2
+
+
+def merge_if_it_gains(nodes: Quotient, objective: Objective, margin: float) -> tuple[np.ndarray, Report]:
+    """Let each node join its best partner, while that gains `margin` for each of its vertices."""
+    labels, before = nodes.apart(), nodes.network.sizes()
+    for _ in range(_MERGING_ROUNDS):
+        fit = nodes.fit()._replace(parts=nodes.network.spread(nodes.components))
+        partners = objective.best_partners(nodes.network.graph, nodes.apart(), fit, margin)
+        joining = (partners >= 0) & (partners[partners] < 0)  # one whose partner is leaving waits
+        if not joining.any():
+            break
+        merged = renumbered(np.where(joining, partners, nodes.apart()).astype(np.uint32))
+        labels, nodes = merged[labels], nodes.merged(merged)
+    return labels, {"merged": before - nodes.network.sizes()}
+
+
+def _climb_down(nodes: Quotient) -> tuple[np.ndarray, Quotient, np.ndarray, list[Summary]]:
+    """From the communities at resolution 1, the step of the ladder with the shortest description.
+
+    Modularity cuts even a random graph into pieces. A lower resolution joins those again, and leaves true ones.
+    """
+    network, tried = nodes.network, [nodes.summary()]
+    best = labels = nodes.apart()
+    steps, saved, level = np.zeros(network.parts, np.int64), tried[0].saving(nodes.edges), nodes
+    for step, resolution in enumerate(LADDER[1:], 1):
+        if not (level.network.sizes() > 2).any():
+            break
+        merged = level.grouped(resolution * (level.network.sizes() > 2))
+        labels, level = merged[labels], level.merged(merged)
+        tried.append(summary := level.summary())
+        saving = summary.saving(nodes.edges)
+        better = (summary.communities > 1) & (saving > saved + _SHORTER * abs(saved))
+        # Without evidence the shortest description is of a split that hardly is one.
+        better &= (saving > 0) | (summary.modularity() >= _NEAR_BEST * tried[0].modularity())
+        best, saved = either(network, better, labels, best), np.where(better, saving, saved)
+        steps[better] = step
+    return best, nodes.merged(best) if steps.any() else nodes, steps, tried
+
+
+def _whole_fit(nodes: Quotient) -> Fit:
+    sizes, volumes = (sum_spans(values, nodes.network.bounds) for values in (nodes.sizes, nodes.volumes))
+    return Fit(sizes, volumes, nodes.network.totals(), nodes.components)
+
+
+def _walk_saving(pieces: Quotient) -> np.ndarray:
+    sums = (sum_spans(terms, pieces.network.bounds) for terms in walk_terms(pieces.volumes, pieces.internal))
+    return np.where(pieces.network.sizes() > 1, walk_saving(*_whole_fit(pieces)[1:3], *sums), 0)
+
+
+def by_component(report: Report, components: np.ndarray, count: int) -> Report:
+    return {name: sum_labels(components, values.astype(np.float64), count) for name, values in report.items()}

@@ -1,0 +1,116 @@
+"""Raising the modularity of each part of a network: local moving and contraction, level by level.
+
+This is Louvain, with moves again on the way back (Rotta and Noack 2011). With `refining` it is Leiden (Traag,
+Waltman and van Eck 2019): what is contracted are pieces of the communities, which can then change sides.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from fluidspark.algorithms.multifluid.moves import History, Mover, work_arrays
+from fluidspark.algorithms.multifluid.network import Network, in_lane, renumbered
+from fluidspark.jit import kernel, prefetch
+
+SWEEPS = 20
+_ROUGH = 0.01  # the share of moving nodes at which the way up goes on; the way back is ten times as strict
+
+
+def raise_modularity(
+    network: Network,
+    scales: np.ndarray,
+    start: np.ndarray | None = None,
+    *,
+    refining: bool = True,
+    cap: int = SWEEPS,
+    history: History | None = None,
+) -> np.ndarray:
+    """From single nodes, or from the communities `start`. A part whose scale is 0 stays as it is."""
+    labels = np.arange(len(network.strengths), dtype=np.uint32) if start is None else _as_nodes(start)
+    return renumbered(_climb(network, labels, scales, scales > 0, refining, cap, history))
+
+
+def _climb(
+    network: Network,
+    labels: np.ndarray,
+    scales: np.ndarray,
+    wanted: np.ndarray,
+    refining: bool,
+    cap: int,
+    history: History | None = None,
+) -> np.ndarray:
+    Mover(network, labels, scales).move(wanted, cap, _ROUGH, history)
+    pieces = renumbered(_refined(network, labels, scales * wanted) if refining else labels)
+    wanted = wanted & (np.diff(network.label_bounds(pieces)) < network.sizes())
+    if not wanted.any():
+        return labels
+    above = np.empty(int(pieces.max()) + 1, np.uint32)
+    above[pieces] = labels
+    above = _climb(network.contracted(pieces), _as_nodes(above), scales, wanted, refining, SWEEPS)
+    labels = _as_nodes(above[pieces])
+    Mover(network, labels, scales).move(wanted, cap, _ROUGH / 10, history)
+    return labels
+
+
+@kernel
+def _as_nodes(labels: np.ndarray) -> np.ndarray:
+    """Each group labelled by its first member."""
+    firsts, result = np.zeros(np.int64(labels.max()) + 1, np.uint32), np.empty(len(labels), np.uint32)
+    for node in range(len(labels) - 1, -1, -1):
+        firsts[labels[node]] = node
+    for node in range(len(labels)):
+        result[node] = firsts[labels[node]]
+    return result
+
+
+def _refined(network: Network, labels: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    pieces, volumes = np.arange(len(labels), dtype=np.uint32), network.strengths.copy()
+    network.in_lanes(
+        partial(
+            _merge_singles, *network.graph, network.strengths, network.bounds, scales, labels, pieces, volumes
+        )
+    )
+    return pieces
+
+
+@kernel
+def _merge_singles(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    strengths: np.ndarray,
+    bounds: np.ndarray,
+    scales: np.ndarray,
+    labels: np.ndarray,
+    pieces: np.ndarray,
+    volumes: np.ndarray,
+    lane: int,
+    lanes: int,
+) -> None:
+    """Each node that is still alone joins the best piece of its own community. A lane has its own communities."""
+    tally, seen = work_arrays(offsets, 0, len(labels), len(labels))
+    last = np.uint64(len(neighbours) - 1)
+    for part in range(len(scales)):
+        for row in range(
+            np.uint64(bounds[part]), np.uint64(bounds[part + 1] if scales[part] else bounds[part])
+        ):
+            own, strength = labels[row], strengths[row]
+            if not in_lane(own, lane, lanes) or volumes[row] != strength:
+                continue
+            count = np.uint64(0)
+            for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])):
+                prefetch(labels, neighbours[min(entry + np.uint64(32), last)])
+                other = neighbours[entry]
+                if labels[other] == own:
+                    seen[count] = piece = pieces[other]
+                    count += np.uint64(tally[piece] == 0)
+                    tally[piece] += np.float32(1) if weights is None else weights[entry]
+            chosen, best = np.uint32(row), 0.0
+            for place in range(count):
+                piece = seen[place]
+                score, tally[piece] = tally[piece] - scales[part] * strength * volumes[piece], 0
+                if score > best:
+                    chosen, best = piece, score
+            if best > 0:
+                pieces[row] = chosen
+                volumes[chosen] += strength

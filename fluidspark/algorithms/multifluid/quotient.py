@@ -1,0 +1,75 @@
+"""The graph of the communities, on which the larger decisions are made."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio
+from fluidspark.algorithms.multifluid.leiden import raise_modularity
+from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_labels
+
+
+class Quotient(NamedTuple):
+    """A network whose nodes are groups of vertices, with what is hidden in each."""
+
+    network: Network
+    sizes: np.ndarray
+    internal: np.ndarray
+    volumes: np.ndarray  # the strengths, with the edges that leave the part as well
+    edges: np.ndarray  # of each part's vertices
+    components: np.ndarray  # that each part lies in
+
+    @classmethod
+    def of(
+        cls, network: Network, labels: np.ndarray, volumes: np.ndarray, components: np.ndarray
+    ) -> "Quotient":
+        """From a network of vertices."""
+        return cls._contract(network, labels, np.bincount(labels), volumes, network.entries() / 2, components)
+
+    def merged(self, labels: np.ndarray) -> "Quotient":
+        sizes = sum_labels(labels, self.sizes, int(labels.max()) + 1)
+        return self._contract(self.network, labels, sizes, *self[3:])
+
+    @classmethod
+    def _contract(
+        cls,
+        network: Network,
+        labels: np.ndarray,
+        sizes: np.ndarray,
+        volumes: np.ndarray,
+        *of_parts: np.ndarray,
+    ) -> "Quotient":
+        contracted = network.contracted(labels)
+        internal = np.maximum(contracted.strengths - contracted.graph.strengths(), 0)
+        return cls(
+            contracted, sizes.astype(np.float64), internal, sum_labels(labels, volumes, len(sizes)), *of_parts
+        )
+
+    def between(self) -> "Quotient":
+        """Each node as one vertex, with only the edges between nodes."""
+        network, count = Network.of(self.network.graph, self.network.bounds), len(self.sizes)
+        return Quotient(
+            network, np.ones(count), np.zeros(count), network.strengths, network.totals() / 2, self.components
+        )
+
+    def apart(self) -> np.ndarray:
+        """Each node as a community."""
+        return np.arange(len(self.sizes), dtype=np.uint32)
+
+    def fit(self) -> Fit:
+        return Fit(self.sizes, self.network.strengths, self.internal, self.network.whole())
+
+    def summary(self) -> Summary:
+        return Summary.of(self.fit(), self.network.parts)
+
+    def grouped(self, resolutions: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+        """Connected groups of nodes, by modularity. A part with a resolution of 0 stays as it starts."""
+        scales = ratio(resolutions, self.network.totals())
+        return self.network.connected(raise_modularity(self.network, scales, start))[0]
+
+
+def either(network: Network, mask: np.ndarray, chosen: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The partition `chosen` in the parts of the mask, and `other` in the rest."""
+    if mask.all() or not mask.any():
+        return chosen if mask.all() else other
+    return renumbered(np.where(network.spread(mask), chosen + np.uint32(len(other)), other))

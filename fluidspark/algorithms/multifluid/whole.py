@@ -1,0 +1,136 @@
+"""The ground of the task route: components that one task holds."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from fluidspark.algorithms.multifluid.clouds import are_clouds
+from fluidspark.algorithms.multifluid.decisions import Decide, Report, by_component, merge_if_it_gains
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary
+from fluidspark.algorithms.multifluid.ground import ROUGH_TOLERANCE, SETTLING_ROUNDS, Ground
+from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
+from fluidspark.algorithms.multifluid.moves import History, Mover
+from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_labels
+from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.algorithms.multifluid.quotient import Quotient, either
+from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
+from fluidspark.options import Options
+
+
+class WholeGround(Ground[np.ndarray]):
+    rounds = 5
+
+    def __init__(self, network: Network, options: Options, watch: Callable[[int], None]) -> None:
+        self._network, self._tolerance = network, options.tolerance
+        self._cap, self._rounds = (min(most, options.max_supersteps) for most in (SWEEPS, SETTLING_ROUNDS))
+        self._components = np.arange(network.parts, dtype=np.uint32)
+        self.vertices, self.edges, self.totals = network.sizes(), network.entries() / 2, network.totals()
+        self.history = History(network.parts, watch)
+        self._measured: tuple[np.ndarray, Fit] | None = None
+
+    def whole(self) -> np.ndarray:
+        return self._network.whole()
+
+    def choose(self, partitions: list[np.ndarray], choices: list[np.ndarray]) -> list[np.ndarray]:
+        chosen = [partitions[choice[0]] for choice in choices]
+        for place, choice in enumerate(choices):
+            for index in np.flatnonzero(np.bincount(choice)).tolist():
+                if index != choice[0]:
+                    chosen[place] = either(self._network, choice == index, partitions[index], chosen[place])
+        return chosen
+
+    def summary(self, labels: np.ndarray) -> Summary:
+        return Summary.of(self._measure(labels)[1], self._network.parts)
+
+    def divide(self, scales: np.ndarray, decide: Decide | None, counted: bool) -> tuple[np.ndarray, Report]:
+        network, history = self._network, self.history if counted else None
+        labels = raise_modularity(network, scales, cap=self._cap, history=history)
+        labels = self._measure(either(network, scales > 0, labels, self.whole()))[0]
+        return (labels, {}) if decide is None else self.group(labels, np.ones(len(scales), bool), decide)
+
+    def clouds(self, labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        network, members = self._network.inside(self.whole(), wanted)
+        found = wanted.copy()
+        found[wanted] = are_clouds(network, renumbered(labels[members]))
+        return found
+
+    def split(
+        self, labels: np.ndarray, wanted: np.ndarray, scales: np.ndarray | None, decide: Decide
+    ) -> tuple[np.ndarray, Report]:
+        components = self._components_of(labels)
+        chosen = wanted[components]
+        network, members = self._network.inside(labels, chosen)
+        pieces, report = split_parts(
+            network, self._network.strengths[members], components[chosen], scales, decide
+        )
+        return _placed(labels, members, pieces), by_component(report, components[chosen], len(wanted))
+
+    def split_down(self, labels: np.ndarray, depths: np.ndarray, largest: float) -> list[np.ndarray]:
+        depths = depths[self._components_of(labels)]
+        chosen = worth_splitting(np.bincount(labels), depths, largest)
+        if not chosen.any():
+            return []
+        network, members = self._network.inside(labels, chosen)
+        levels = split_down(network, self._network.strengths[members], depths[chosen], largest)
+        return [_placed(labels, members, level) for level in levels]
+
+    def group(
+        self, labels: np.ndarray, wanted: np.ndarray, decide: Decide, parents: np.ndarray | None = None
+    ) -> tuple[np.ndarray, Report]:
+        network, members, components = self._network, slice(None), self._components[wanted]
+        if not wanted.all():
+            network, members = network.inside(self.whole(), wanted)  # type: ignore[assignment]
+        own = labels if wanted.all() else renumbered(labels[members])
+        nodes, more = Quotient.of(network, own, network.strengths, components), {}
+        if parents is not None:
+            more["parents"] = np.empty(len(nodes.sizes), np.uint32)
+            more["parents"][own] = parents[members]
+        groups, report = decide(nodes, **more)
+        if parents is not None or int(groups.max()) + 1 < len(groups):
+            labels = groups[own] if wanted.all() else _placed(labels, members, groups[own])
+        return labels, by_component(report, components, len(wanted))
+
+    def merge(
+        self, labels: np.ndarray, wanted: np.ndarray, objective: Objective, margin: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        labels, report = self.group(
+            labels, wanted, partial(merge_if_it_gains, objective=objective, margin=margin)
+        )
+        return labels, report["merged"] > 0
+
+    def settle(
+        self, labels: np.ndarray, wanted: np.ndarray, fit: Callable[[Summary], Objective], rough: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        network, unsettled = self._network, np.zeros(len(wanted), np.int64)
+        tolerance = max(self._tolerance, ROUGH_TOLERANCE * rough)
+        for rounds_left in reversed(range(self._rounds + 1)):
+            labels, measured = self._measure(labels)
+            moved, model = labels.copy(), fit(Summary.of(measured, network.parts)).model(measured)
+            mover = Mover(network, moved, np.zeros(network.parts), model)
+            unsettled = np.where(wanted, mover.count_unsettled(wanted), unsettled)
+            wanted = wanted & (unsettled > tolerance * self.vertices)
+            if not wanted.any() or not rounds_left:
+                break
+            mover.move(wanted, self._cap, tolerance / 10, self.history)
+            labels = moved
+        return labels, unsettled
+
+    def _measure(self, labels: np.ndarray) -> tuple[np.ndarray, Fit]:
+        """The connected pieces of the communities, and their fit."""
+        if self._measured is None or self._measured[0] is not labels:
+            labels, inner = self._network.connected(labels)
+            sizes = np.bincount(labels).astype(np.float64)
+            sums = (sum_labels(labels, values, len(sizes)) for values in (self._network.strengths, inner))
+            self._measured = labels, Fit(sizes, *sums, self._components_of(labels))  # type: ignore[call-arg]
+        return self._measured
+
+    def _components_of(self, labels: np.ndarray) -> np.ndarray:
+        return np.repeat(self._components, np.diff(self._network.label_bounds(labels)))
+
+
+def _placed(labels: np.ndarray, members: np.ndarray | slice, others: np.ndarray) -> np.ndarray:
+    """`labels`, with other communities for some of the vertices."""
+    labels = labels.copy()
+    labels[members] = others + np.uint32(len(labels))
+    return renumbered(labels)
