@@ -46,9 +46,25 @@ class Components:
     initial: np.ndarray | None = None  # each vertex's label from --init: any int64 from 0 up, or UNLABELLED
     watch: Callable[[int], None] = ignore_superstep  # call it with the moves of the first component alone
 
+    def span(self, low: int, high: int) -> "Components":
+        """Those from index `low` up to `high`, as if they were all."""
+        first, end = self.bounds[[low, high]].tolist()
+        return Components(
+            self._graph_between(first, end),
+            self.bounds[low : high + 1] - first,
+            self.numbers[low:high],
+            self.graph_weight,
+            None if self.fluids is None else self.fluids[low:high],
+            None if self.initial is None else self.initial[first:end],
+            ignore_superstep if low else self.watch,
+        )
+
     def graph_of(self, index: int) -> Graph:
-        """One component as a graph of its own. That of the first shares its neighbours' memory."""
-        first, end = self.bounds[index : index + 2].tolist()
+        """One component as a graph of its own."""
+        return self._graph_between(*self.bounds[index : index + 2].tolist())
+
+    def _graph_between(self, first: int, end: int) -> Graph:
+        """One that begins at the first vertex shares its neighbours' memory."""
         offsets = self.graph.offsets[first : end + 1]
         entries = slice(offsets[0], offsets[-1])
         neighbours = self.graph.neighbours[entries]

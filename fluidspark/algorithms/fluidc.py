@@ -1,20 +1,19 @@
 """Fluid Communities (Parés et al. 2017) on each component, and the search for k by modularity."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
 import numpy as np
 
-from fluidspark.algorithms.base import Algorithm, Detection, Trials, ignore_superstep
+from fluidspark.algorithms.base import Algorithm, Detection, Trials
 from fluidspark.algorithms.judging import modularities
-from fluidspark.algorithms.propagation import Sweeper, label_type, propagate
+from fluidspark.algorithms.propagation import label_type
 from fluidspark.algorithms.ranges import Range, detect_in_ranges
 from fluidspark.algorithms.runs import Runs, detection_of, propagate_each
 from fluidspark.chance import draw
 from fluidspark.errors import InputError
-from fluidspark.graph import Graph
 from fluidspark.jit import kernel
 from fluidspark.options import Options
 
@@ -23,21 +22,6 @@ _TINY_EDGES = 2_000  # here one unlucky seed can spoil the result, and a run tak
 _TINY_RESTARTS = 4
 _ROUND = 8  # values of k in each of the short search's three rounds
 _SHORT_SEARCH_FROM = (3 * _ROUND + 1) ** 2  # with fewer vertices it would be no shorter than the full one
-
-
-def run_fluids(
-    graph: Graph,
-    labels: np.ndarray,
-    fluids: int,
-    key: int,
-    cap: int,
-    tolerance: float,
-    watch: Callable[[int], None] = ignore_superstep,
-) -> Detection:
-    """From labels in 0..fluids-1, or `fluids` for none yet."""
-    labels = labels.astype(label_type(fluids + 1))
-    sizes = np.bincount(labels, minlength=fluids + 1)
-    return propagate(Sweeper(graph, labels, sizes=sizes), key, cap, tolerance, watch, warm=not sizes[-1])
 
 
 @kernel

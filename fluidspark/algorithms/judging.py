@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.arrays import rank
 from fluidspark.graph import Graph
 from fluidspark.jit import kernel
 from fluidspark.subgraphs import internal_sums
@@ -89,9 +88,14 @@ def modularities(
     return scores
 
 
+@kernel
 def log_factorials(values: np.ndarray) -> np.ndarray:
-    distinct, codes = rank(values.astype(np.int64))
-    return np.array([math.lgamma(value + 1) for value in distinct.tolist()])[codes]
+    small, logs = np.zeros(64), np.empty(len(values))
+    for value in range(len(small)):
+        small[value] = math.lgamma(value + 1)
+    for place, value in enumerate(values):
+        logs[place] = small[int(value)] if value < len(small) else math.lgamma(value + 1)
+    return logs
 
 
 def _relative_entropy(share: float, expected: float) -> float:

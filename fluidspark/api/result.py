@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from fluidspark.api.outputs import publishing
-from fluidspark.api.tables import Table, is_arrow
+from fluidspark.api.tables import Table, as_frame, is_arrow
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -33,7 +33,7 @@ class Result:
         """Every table by name, as the engine holds it: Arrow tables, or Spark DataFrames."""
         session = self._session
         return {
-            name: session.createDataFrame(table) if session and is_arrow(table) else table
+            name: as_frame(table, session) if session and is_arrow(table) else table
             for name, table in self._stored.items()
         }
 
@@ -44,7 +44,7 @@ class Result:
         if self._as_pandas:
             table = (table if is_arrow(table) else table.toArrow()).to_pandas()
         elif is_arrow(table) and self._session is not None:
-            table = self._session.createDataFrame(table)
+            table = as_frame(table, self._session)
         setattr(self, name, table)
         return table
 

@@ -12,10 +12,16 @@ def is_arrow(table: Table) -> bool:
     return type(table).__module__.startswith("pyarrow")
 
 
+def as_frame(table: Table, session: "SparkSession") -> Table:
+    """Spark drops the rows after an empty chunk of an Arrow table, without a word."""
+    batches = [batch for batch in table.to_batches() if batch.num_rows]
+    return session.createDataFrame(table.from_batches(batches, table.schema) if batches else table)
+
+
 def on_engine(table: Table, session: "SparkSession | None") -> Table:
     """The table as a DataFrame of this session, or with no session as an Arrow table."""
     if is_arrow(table):
-        return table if session is None else session.createDataFrame(table)
+        return table if session is None else as_frame(table, session)
     return table.toArrow() if session is None else table
 
 

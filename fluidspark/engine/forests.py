@@ -40,8 +40,8 @@ def fold(
         choosing = exchange.run(_choose_links, links=links, labels=labels, lasting=lasting)
     else:
         asking = exchange.run(_ask_to_join, links=links, cap=cap)
-        requests = {"requests": asking.mail("requests"), "leaving": asking.kept("leaving")}
-        choosing = exchange.run(_admit, **requests, labels=labels, lasting=lasting, cap=cap)
+        requests, leaving = asking.mail("requests"), asking.kept("leaving")
+        choosing = exchange.run(_admit, requests=requests, leaving=leaving, labels=labels, lasting=lasting, cap=cap)
     return (_merge(blocks, labels, choosing), True) if choosing.total("chosen") else (labels, False)
 
 

@@ -37,7 +37,6 @@ def search_table(task: Task, parts: list[Parcel] | None, trials: list[tuple], co
     """`trials` are the driver's, as (component or None, *Trial)."""
     mine = [row for row in trials if (row[0] or 0) * task.blocks // components == task.index]
     table = pa.concat_tables([from_rows(mine, _SEARCH), *(part["rows"] for part in parts or [])])
-    table = table.combine_chunks()  # Spark's createDataFrame drops the rows after an empty chunk
     numbers = _components(table)
     numbers[: len(mine)] -= np.array([row[0] is None for row in mine], bool)
     values = to_numpy(table["value"])

@@ -1,11 +1,12 @@
 """The tables of the benchmark beside the peers."""
 
 from benchmarks.contestants import FLUIDC, Row
-from benchmarks.measuring import print_table
+from benchmarks.measuring import idle_bytes, print_table
 from benchmarks.peer_scripts import ROUNDS
 
 Results = dict[str, dict[str, Row]]  # by graph and program
 
+_SCORES = ("nmi", "ari", "f1", "modularity")
 _GRAPHFRAMES = ("graphframes-lpa-graphx", "graphframes-lpa")
 _COMPARISONS = [  # ours, the peers of which the faster counts, and what is timed
     ("spark-fluidc", _GRAPHFRAMES, "whole"),
@@ -21,26 +22,32 @@ _COMPARISONS = [  # ours, the peers of which the faster counts, and what is time
     ("local-lpa", ("networkit-plp",), "whole"),
     ("local-multifluid", ("igraph-leiden",), "algorithm"),
     ("local-multifluid", ("networkit-plm",), "algorithm"),
+    ("local-modularity", ("networkit-plm",), "algorithm"),
+    ("pregel-multifluid", ("pregel-fluidc",), "whole"),
 ]
 
 
 def print_input(name: str, k: int, rows: dict[str, Row]) -> None:
     print(f"### {name} (k = {k:,})\n")
-    table: list[list[object]] = [
-        [
-            who,
-            row.run.failure or f"{row.run.seconds:.1f}",
-            "" if row.run.failure else f"{row.detect:.2f}",
-            f"{row.run.peak_bytes / 1e9:.2f}",
-            *([f"{row.nmi:.3f}", f"{row.communities:,}"] if row.communities else ["", ""]),
-            len(row.supersteps) or "",
-            f"{row.run.stolen:.0%}",
+    table: list[list[object]] = []
+    for who, row in rows.items():
+        run, told = row.run, row.run.told
+        held = (
+            f"{(run.peak_bytes - idle_bytes()) / told['edges']:.0f}" if told.get("engine") == "local" else ""
+        )
+        times = [run.failure or f"{run.seconds:.1f}", "" if run.failure else f"{row.detect:.2f}"]
+        scores = ["" if row.scores.get(name) is None else f"{row.scores[name]:.4f}" for name in _SCORES]
+        counts = [row.scores.get("communities"), told.get("levels"), len(row.supersteps), told.get("steps")]
+        cells = [
+            *times,
+            f"{run.peak_bytes / 1e9:.2f}",
+            held,
+            *scores,
+            *(f"{n:,}" if n else "" for n in counts),
         ]
-        for who, row in rows.items()
-    ]
-    print_table(
-        ["", "whole, s", "algorithm, s", "peak GB", "NMI", "communities", "supersteps", "stolen"], table
-    )
+        table.append([who, *cells, f"{run.stolen:.0%}"])
+    costs = ["whole, s", "algorithm, s", "peak GB", "bytes an edge"]
+    print_table(["", *costs, *_SCORES, "communities", "levels", "supersteps", "steps", "stolen"], table)
 
 
 def _ratio(rows: dict[str, Row], ours: str, peers: tuple[str, ...], what: str) -> str:
@@ -53,7 +60,7 @@ def _ratio(rows: dict[str, Row], ours: str, peers: tuple[str, ...], what: str) -
     if ours not in rows or rows[ours].run.failure or not ran:
         return ""
     best = min(ran, key=cost)
-    return f"{'over ' if best.run.failure else ''}{cost(best) / cost(rows[ours]):.1f}"
+    return f"{'over ' if best.run.failure else ''}{cost(best) / cost(rows[ours]):.2f}"
 
 
 def print_ratios(results: Results) -> None:

@@ -1,23 +1,29 @@
-"""One program on one graph: its time, its memory, and the NMI of what it wrote."""
+"""One program on one graph: its time, its memory, and the scores of what it wrote."""
 
+import io
 import shutil
 import sys
 import time
+from contextlib import redirect_stderr
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from benchmarks import peer_scripts
 from benchmarks.inputs import truth_of
 from benchmarks.measuring import Measured, measure
-from sklearn.metrics import normalized_mutual_info_score
+
+import fluidspark
 
 _PREGEL = "--engine spark --max-task-edges 0"
 OURS = {
     "local-fluidc": "--engine local -k {k}",
     "local-lpa": "--engine local -a lpa",
     "local-multifluid": "--engine local",
+    "local-modularity": "--engine local --resolution 1",
+    "local-auto": "--engine local -k auto",
     "spark-fluidc": "--engine spark -k {k}",
     "pregel-fluidc": f"{_PREGEL} -k {{k}}",
     "pregel-unstopped": f"{_PREGEL} -k {{k}} --tolerance 0 --max-supersteps 45",  # FluidC past superstep 40
@@ -26,38 +32,50 @@ OURS = {
 }
 FLUIDC = ["local-fluidc", "spark-fluidc", "pregel-fluidc"]
 EVERYONE = [*OURS, *peer_scripts.PEERS]
-_SHORT_SECONDS = 10
+_SHORT_SECONDS = 25
 _SHORT_REPEATS = 3
+_MOST_SCORED_EDGES = 20_000_000
 
 
 @dataclass
 class Row:
     run: Measured
     detect: float = np.nan  # where it was cut off, what it had used so far
-    nmi: float = np.nan
-    communities: int = 0
+    scores: dict[str, Any] = field(default_factory=dict)  # those of `fluidspark evaluate`
     supersteps: list[float] = field(default_factory=list)
     phases: dict[str, float] = field(default_factory=dict)
 
 
 def fastest_run(name: str, folder: Path, k: int, limit: float, work: Path) -> Row:
-    """A short run is at the mercy of any hiccup, so it is repeated."""
+    """A short run is at the mercy of any hiccup, so it is repeated. A run under Spark is never short."""
     rows = [run_once(name, folder, k, limit, work)]
-    while len(rows) < _SHORT_REPEATS and rows[0].run.seconds < _SHORT_SECONDS and not rows[0].run.failure:
+    short = rows[0].run.seconds < _SHORT_SECONDS and "--engine spark" not in OURS.get(name, "")
+    while len(rows) < _SHORT_REPEATS and short and not rows[0].run.failure:
         rows.append(run_once(name, folder, k, limit, work))
     row = min(rows, key=lambda row: (bool(row.run.failure), row.run.seconds))
     if not row.run.failure and (work / "out").exists():
-        found = pd.read_parquet(work / "out/partitions", columns=["id", "community"])
-        found = found.merge(truth_of(folder), on="id", suffixes=("", "_true"))
-        labels = (pd.factorize(found[column])[0] for column in ("community", "community_true"))
-        row.nmi = normalized_mutual_info_score(*labels, average_method="geometric")
-        row.communities = found["community"].nunique()
+        row.scores = _scores(work / "out", folder, row.run.told.get("edges", 0) <= _MOST_SCORED_EDGES)
     phases = "".join(f", {phase} {seconds:.1f}" for phase, seconds in row.phases.items())
     outcome = row.run.failure or f"{row.run.seconds:.1f} s"
     print(
         f"{folder.name} {name}: {outcome}{phases}; {row.run.stolen:.0%} stolen", file=sys.stderr, flush=True
     )
     return row
+
+
+def _evaluate(*given: object) -> dict[str, Any]:
+    with redirect_stderr(io.StringIO()):  # it warns of the vertices that a truth leaves out
+        return fluidspark.evaluate(*given, engine="local")
+
+
+def _scores(out: Path, folder: Path, on_edges: bool) -> dict[str, Any]:
+    """F1 is that of the best level, where there is a hierarchy."""
+    truth, found = truth_of(folder), pd.read_parquet(out / "partitions", columns=["id", "community"])
+    scores = _evaluate(found, truth, str(folder / "edges") if on_edges else None)
+    if on_edges and (out / "hierarchy").exists():
+        levels = pd.read_parquet(out / "hierarchy").groupby("level")[["id", "community"]]
+        scores["f1"] = max(_evaluate(level, truth)["f1"] for _, level in levels)
+    return scores
 
 
 def run_once(name: str, folder: Path, k: int, limit: float, work: Path, more: str = "") -> Row:

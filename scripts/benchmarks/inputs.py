@@ -8,6 +8,7 @@ from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from fluidspark.cli import main as fluidspark
@@ -21,10 +22,10 @@ def public_folder(name: str) -> Path:
     return Path(os.environ["FLUIDSPARK_TEST_DATA"]) / "graphs" / name
 
 
-def public_graph(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def public_graph(name: str, weighted: bool = False) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Edges (src, dst) and truth (id, community) from the folder of public test data."""
-    folder = public_folder(name)
-    edges = pd.read_csv(folder / "edges.tsv.gz", sep="\t", names=["src", "dst"], usecols=[0, 1])
+    folder, columns = public_folder(name), ["src", "dst", "weight"][: 2 + weighted]
+    edges = pd.read_csv(folder / "edges.tsv.gz", sep="\t", names=columns, usecols=range(len(columns)))
     return edges, pd.read_csv(folder / "truth.tsv.gz", sep="\t", names=["id", "community"])
 
 
@@ -53,11 +54,37 @@ def _with_text_ids(folder: Path) -> None:
     _save(folder, edges.apply(lambda ids: names[ids]), truth.assign(id=names[truth["id"]]))
 
 
+def _islands(folder: Path, components: int = 100_000) -> None:
+    """Each component is a tree of near-cliques of 5 to 10 vertices. Most have one, and a few have up to 100."""
+    rng = np.random.default_rng(0)
+    cliques = np.minimum(rng.random(components) ** (-2 / 3), 100).astype(np.int64)
+    sizes = rng.integers(5, 11, cliques.sum())
+    truth, ends, rows = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes), []
+    for gap in range(1, 10):  # the pairs one apart are all kept, so that a clique stays connected
+        pairs = np.flatnonzero(
+            (truth[:-gap] == truth[gap:]) & ((rng.random(len(truth) - gap) < 0.9) | (gap == 1))
+        )
+        rows.append((pairs, pairs + gap))
+    elders = np.arange(len(sizes)) - np.repeat(np.cumsum(cliques) - cliques, cliques)
+    joining = np.flatnonzero(elders)
+    joined = joining - 1 - rng.integers(elders[joining])
+    rows.append(tuple(ends[each] - 1 - rng.integers(sizes[each]) for each in (joining, joined)))
+    ids = rng.permutation(len(truth))
+    edges = pd.DataFrame(rng.permutation(ids[np.hstack(rows).T]), columns=["src", "dst"])
+    _save(folder, edges, pd.DataFrame({"id": ids, "community": truth}))
+
+
 _PLANTED = "planted --community-size 1000 --mixing 0.3 --vertices "
+_L6 = """lfr --vertices 1000000 --mixing 0.4 --mean-degree 12 --max-degree 500 --min-community 10
+--max-community 2000 --size-exponent 2 --degree-exponent 2.5 --seed 3"""
 INPUTS: dict[str, Callable[[Path], None]] = {
     "real": lambda folder: _save(folder, *public_graph("facebook-page-page")),
     "p1": partial(_generate, _PLANTED + "100000"),
     "p10": partial(_generate, _PLANTED + "1000000"),
+    "s10": partial(_generate, "planted --community-size 25 --mixing 0.3 --vertices 1000000"),
+    "l6": partial(_generate, _L6),
+    "i6": _islands,
+    "com-dblp": lambda folder: _save(folder, *public_graph("com-dblp")),
     "p10-text": _with_text_ids,
     "lfr": partial(_generate, "lfr --vertices 1000000 --mixing 0.3 --max-degree 50000"),
     "p100": partial(_generate, _PLANTED + "10000000"),

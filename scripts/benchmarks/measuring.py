@@ -5,13 +5,17 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import psutil
+
+IMPORTS = "import numpy, numba, pyarrow.compute, pyarrow.csv, pyarrow.parquet"
 
 _POLL_SECONDS = 0.2
 
@@ -55,6 +59,12 @@ def measure(command: list[str], limit: float, folder: Path | None = None) -> Mea
         last_words = (errors.read().strip().splitlines() or [""])[-1][:200]
     failure = f"over {limit:g} s" if status is None else f"failed: {last_words}" if status else ""
     return Measured(seconds, max(peak, own), own, stored, stolen, failure, told)
+
+
+@cache
+def idle_bytes() -> int:
+    """The memory of a process that has only imported what the local engine builds on."""
+    return measure([sys.executable, "-c", f"{IMPORTS}; import time; time.sleep(0.1)"], 60).peak_bytes
 
 
 def _resident(process: psutil.Process) -> int:

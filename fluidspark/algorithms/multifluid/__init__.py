@@ -1,8 +1,10 @@
 """multifluid: a nested hierarchy of communities, with nothing to choose. `search` holds the method."""
 
+from itertools import zip_longest
+
 import numpy as np
 
-from fluidspark.algorithms.base import Algorithm, Components, Detection
+from fluidspark.algorithms.base import Algorithm, Components, Detection, Trials
 from fluidspark.algorithms.multifluid.evidence import ratio
 from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_spans
 from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
@@ -12,9 +14,41 @@ from fluidspark.arrays import rank_pairs
 from fluidspark.errors import InputError
 from fluidspark.jit import kernel
 from fluidspark.options import Options
+from fluidspark.threads import in_batches
 
 
 def detect_all(components: Components, options: Options) -> Detection:
+    """In batches of components, which bounds the memory that the search takes."""
+    loads = components.graph.offsets[components.bounds] + components.bounds
+    return _joined(in_batches(lambda low, high: _detect(components.span(low, high), options), loads))
+
+
+def _joined(batches: list[Detection]) -> Detection:
+    def deepened(found: Detection, level: int) -> np.ndarray:
+        return found.hierarchy[min(level, len(found.hierarchy) - 1)]
+
+    if len(batches) == 1:
+        return batches[0]
+    depth, histories = max(len(found.hierarchy) for found in batches), [found.history for found in batches]
+    history = [
+        tuple(map(sum, zip(*rows, strict=True))) for rows in zip_longest(*histories, fillvalue=(0, 0.0))
+    ]
+    return Detection(
+        np.concatenate([found.labels for found in batches]),
+        supersteps=len(history),
+        converged=all(found.converged for found in batches),
+        unsettled=sum(found.unsettled for found in batches),
+        history=history,  # type: ignore[arg-type]
+        levels={
+            value: np.concatenate([found.levels[value] for found in batches]) for value in batches[0].levels
+        },
+        hierarchy=[np.concatenate([deepened(found, level) for found in batches]) for level in range(depth)],
+        trials=Trials(*map(np.concatenate, zip(*(found.trials for found in batches), strict=True))),
+        notes=[note for found in batches for note in found.notes],
+    )
+
+
+def _detect(components: Components, options: Options) -> Detection:
     graph, bounds = components.graph, components.bounds
     means = np.ones(len(bounds) - 1)
     if graph.weights is not None:
@@ -22,11 +56,8 @@ def detect_all(components: Components, options: Options) -> Detection:
         means = ratio(sum_spans(graph.weights, spans), np.diff(spans))
         graph = graph._replace(weights=_over_means(graph.weights, spans, means))
     network = Network.of(graph, bounds)
-    ground, initial, warm = (
-        WholeGround(network, options, components.watch),
-        None,
-        np.zeros(network.parts, bool),
-    )
+    ground = WholeGround(network, options, components.watch)
+    initial, warm = None, np.zeros(network.parts, bool)
     if components.initial is not None:
         initial, warm = _inherit(network, components.initial)
     weights = ratio(np.full(network.parts, components.graph_weight), means)

@@ -17,7 +17,11 @@ Report = dict[str, np.ndarray]
 Decide = Callable[..., tuple[np.ndarray, Report]]
 
 LADDER = (1.0, 0.5, 0.25, 0.125)  # the resolutions that a split is tried at
-SUPPORT = 0.04  # nats that a level must save for each edge between the communities of the next
+_SUPPORT = 0.04  # nats that a level must save for each edge between the communities of the next
+_SUPPORT_OF_SOME = (
+    0.2  # more where many communities have no seam: those are of a kind with the others' pieces
+)
+_MOST = 0.75  # of the vertices
 _SUPPORT_ABOVE = 0.1  # more for a level that was fitted to just those edges
 _SHORTER = 0.05  # a coarser split must save this share more
 _NEAR_BEST = 0.8  # where evidence is weak: the share of the best modularity that a split must have
@@ -25,6 +29,7 @@ _PLATEAU = 0.97  # partitions this near in modularity are equally good by it
 _SMALL = 30  # vertices: too few for any split to earn its description
 _FAINT = 0.1  # a weak split with less modularity is none
 _MERGING_ROUNDS = 10
+_SWEEPS_ABOVE = 4  # groups that have such support show at once, and noise never comes to rest
 
 
 def keep_apart(nodes: Quotient) -> tuple[np.ndarray, Report]:
@@ -74,8 +79,27 @@ def split_if_it_gains(
     between = Summary.of(
         Fit(counts, np.maximum(whole.volumes - hidden, 0), whole.internal - hidden, each), len(each)
     )
-    report = between._asdict() | {"split": gainful | (described & eager), "divisible": divisible}
-    return either(nodes.network, seam if eager else gainful, labels, nodes.network.whole()), report
+    peeled, peeling = _peel(nodes, objective, margin)
+    report = between._asdict() | {"split": gainful | peeling | (described & eager), "divisible": divisible}
+    report["seamed"] = whole.sizes * seam
+    return either(nodes.network, seam if eager else gainful, labels, peeled), report
+
+
+def _peel(nodes: Quotient, objective: Objective, margin: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each node that gains by leaving its part alone does so, and the rest stay together; and the parts where one does.
+
+    A small community on the side of a large one saves too little for the ladder to stop there.
+    """
+    network, whole = nodes.network, _whole_fit(nodes)
+    sizes, volumes, internal, parts = map(network.spread, whole)
+    own = Fit(nodes.sizes, nodes.volumes, nodes.internal, parts)
+    rest = Fit(
+        sizes - own.sizes, volumes - own.volumes, internal - 2 * network.strengths + own.internal, parts
+    )
+    gains = objective.values(own) + objective.values(rest) - network.spread(objective.values(whole))
+    leaving = (gains > margin * own.sizes + NOTHING) & (own.sizes < rest.sizes)
+    labels = np.where(leaving, nodes.apart() + np.uint32(network.parts), network.whole())
+    return renumbered(labels), np.logical_or.reduceat(leaving, network.bounds[:-1])
 
 
 def split_if_it_saves(nodes: Quotient, largest: float) -> tuple[np.ndarray, Report]:
@@ -111,12 +135,18 @@ def regroup(
 def group_if_supported(nodes: Quotient) -> tuple[np.ndarray, Report]:
     """A level above, where the edges between the nodes speak for one."""
     between = nodes.between()
-    labels = between.grouped(np.ones(nodes.network.parts))
-    grouped = is_supported(between.merged(labels).summary(), _SUPPORT_ABOVE)
+    labels = between.grouped(np.ones(nodes.network.parts), cap=_SWEEPS_ABOVE)
+    grouped = _is_supported(between.merged(labels).summary(), _SUPPORT_ABOVE)
     return either(nodes.network, grouped, labels, nodes.apart()), {"grouped": grouped}
 
 
-def is_supported(between: Summary, support: float) -> np.ndarray:
+def are_groups(report: Report, vertices: np.ndarray, leniency: float) -> np.ndarray:
+    """Whether each component's communities are groups of their pieces, by the sums of `split_if_it_gains`."""
+    support = np.where(report["seamed"] * leniency >= _MOST * vertices, _SUPPORT, _SUPPORT_OF_SOME)
+    return _is_supported(Summary(*(report[name] for name in Summary._fields)), support / leniency)
+
+
+def _is_supported(between: Summary, support: np.ndarray | float) -> np.ndarray:
     return between.saving(between.total / 2) > support * between.total / 2
 
 

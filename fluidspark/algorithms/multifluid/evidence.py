@@ -1,12 +1,11 @@
 """How well a partition describes a graph. Lengths are in nats, and weights count as edges at a mean of 1."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from fluidspark.algorithms.judging import log_factorials
 from fluidspark.algorithms.multifluid.network import sum_labels
-from fluidspark.jit import kernel
 
 _TINY = 1e-300
 
@@ -95,15 +94,3 @@ def _log(values: np.ndarray) -> np.ndarray:
 
 def _entropy_term(values: np.ndarray) -> np.ndarray:
     return values * _log(values)
-
-
-@kernel
-def log_factorials(values: np.ndarray) -> np.ndarray:
-    small, logs = np.zeros(64), np.empty(len(values))
-    for value in range(len(small)):
-        small[value] = math.lgamma(value + 1)
-    for place in range(len(values)):
-        logs[place] = (
-            small[int(values[place])] if values[place] < len(small) else math.lgamma(values[place] + 1)
-        )
-    return logs

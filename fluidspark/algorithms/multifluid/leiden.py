@@ -9,10 +9,11 @@ from functools import partial
 import numpy as np
 
 from fluidspark.algorithms.multifluid.moves import History, Mover, work_arrays
-from fluidspark.algorithms.multifluid.network import Network, in_lane, renumbered
+from fluidspark.algorithms.multifluid.network import Network, by_first_member, in_lane, renumbered
 from fluidspark.jit import kernel, prefetch
 
 SWEEPS = 20
+_MOST_REFINED = 2**22  # entries: the graph of a larger part's pieces would take as much memory again
 _ROUGH = 0.01  # the share of moving nodes at which the way up goes on; the way back is ten times as strict
 
 
@@ -26,7 +27,7 @@ def raise_modularity(
     history: History | None = None,
 ) -> np.ndarray:
     """From single nodes, or from the communities `start`. A part whose scale is 0 stays as it is."""
-    labels = np.arange(len(network.strengths), dtype=np.uint32) if start is None else _as_nodes(start)
+    labels = np.arange(len(network.strengths), dtype=np.uint32) if start is None else by_first_member(start)
     return renumbered(_climb(network, labels, scales, scales > 0, refining, cap, history))
 
 
@@ -40,27 +41,20 @@ def _climb(
     history: History | None = None,
 ) -> np.ndarray:
     Mover(network, labels, scales).move(wanted, cap, _ROUGH, history)
-    pieces = renumbered(_refined(network, labels, scales * wanted) if refining else labels)
+    refined = wanted & refining & (network.entries() <= _MOST_REFINED)
+    pieces = _refined(network, labels, scales * refined) if refined.any() else labels
+    if refined.any() and not refined.all():
+        pieces = np.where(network.spread(refined), pieces, labels)
+    pieces = renumbered(pieces)
     wanted = wanted & (np.diff(network.label_bounds(pieces)) < network.sizes())
     if not wanted.any():
         return labels
     above = np.empty(int(pieces.max()) + 1, np.uint32)
     above[pieces] = labels
-    above = _climb(network.contracted(pieces), _as_nodes(above), scales, wanted, refining, SWEEPS)
-    labels = _as_nodes(above[pieces])
+    above = _climb(network.contracted(pieces), by_first_member(above), scales, wanted, refining, SWEEPS)
+    labels = by_first_member(above[pieces])
     Mover(network, labels, scales).move(wanted, cap, _ROUGH / 10, history)
     return labels
-
-
-@kernel
-def _as_nodes(labels: np.ndarray) -> np.ndarray:
-    """Each group labelled by its first member."""
-    firsts, result = np.zeros(np.int64(labels.max()) + 1, np.uint32), np.empty(len(labels), np.uint32)
-    for node in range(len(labels) - 1, -1, -1):
-        firsts[labels[node]] = node
-    for node in range(len(labels)):
-        result[node] = firsts[labels[node]]
-    return result
 
 
 def _refined(network: Network, labels: np.ndarray, scales: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ GAIN, COST, JOIN, STAY = range(4)  # the columns of a model
 
 _SUB_ROUNDS = 8
 _FEW_ENTRIES = 2**16  # a sweep over fewer is not worth the threads
-_AHEAD = 32
+_CACHED = 2**16  # an array of fewer items stays in the processor's cache
 
 
 class History:
@@ -174,9 +174,8 @@ def _choose(
     seen: np.ndarray,
 ) -> tuple[np.uint32, float]:
     """A row's best community, and what the move gains before penalties."""
-    count, last = np.uint64(0), np.uint64(len(neighbours) - 1)
+    count = np.uint64(0)
     for entry in range(start, end):
-        prefetch(labels, neighbours[min(entry + np.uint64(_AHEAD), last)])
         label = np.uint32(labels[neighbours[entry]])
         seen[count] = label
         count += np.uint64(tally[label] == 0)
@@ -278,10 +277,20 @@ def propose(
         np.empty(len(rows), np.uint32),
         np.empty(len(rows)),
     )
-    count = 0
+    count, last = 0, len(rows) - 1
     for place in range(len(rows)):
         row = rows[place]
-        prefetch(neighbours, offsets[rows[min(place + 4, len(rows) - 1)]])
+        prefetch(neighbours, offsets[rows[min(place + 6, last)]])
+        prefetch(neighbours, offsets[rows[min(place + 6, last)]] + 16)
+        if len(labels) > _CACHED:
+            ahead = rows[min(place + 3, last)]
+            for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
+                prefetch(labels, neighbours[entry])
+        if len(volumes) > _CACHED:
+            ahead = rows[min(place + 1, last)]
+            for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
+                prefetch(tally, labels[neighbours[entry]])
+                prefetch(volumes, labels[neighbours[entry]])
         start, end, own = np.uint64(offsets[row]), np.uint64(offsets[row + 1]), np.uint32(labels[first + row])
         chosen, gain = _choose(
             neighbours, weights, labels, volumes, model, start, end, own, strengths[row], scale, tally, seen

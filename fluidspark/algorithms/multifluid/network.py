@@ -6,7 +6,7 @@ depends on that part alone. Partitions are uint32 labels 0, 1, 2... that ascend 
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from fluidspark.arrays import running_starts
 from fluidspark.graph import Graph
 from fluidspark.jit import inline, kernel, prefetch
 from fluidspark.subgraphs import join_pieces
-from fluidspark.threads import in_spans, in_threads, thread_count
+from fluidspark.threads import in_batches, in_spans, in_threads, thread_count
+
+Outcome = TypeVar("Outcome")
 
 _THREADED_ENTRIES = 2**16
 
@@ -82,20 +84,41 @@ class Network(NamedTuple):
 
     def inside(self, labels: np.ndarray, chosen: np.ndarray) -> tuple["Network", np.ndarray]:
         """A part for each community in the mask `chosen`, with its inner edges; and the node behind each node."""
+        take, loads = self._taking_inside(labels, chosen)
+        return take(0, len(loads) - 1)
+
+    def map_inside(
+        self,
+        labels: np.ndarray,
+        chosen: np.ndarray,
+        work: Callable[["Network", np.ndarray, np.ndarray], Outcome],
+    ) -> list[Outcome]:
+        """`work(network, members, communities)` on batches of what `inside` gives, one to a thread."""
+        (take, loads), communities = self._taking_inside(labels, chosen), np.flatnonzero(chosen)
+        return in_batches(lambda low, high: work(*take(low, high), communities[low:high]), loads)
+
+    def _taking_inside(
+        self, labels: np.ndarray, chosen: np.ndarray
+    ) -> tuple[Callable[[int, int], tuple["Network", np.ndarray]], np.ndarray]:
         members, starts, loads = _list_members(self.graph.offsets, labels, len(chosen))
         if not chosen.all():
             members = members[np.repeat(chosen, np.diff(starts))]
             starts, loads = (running_starts(np.diff(each)[chosen]) for each in (starts, loads))
         places = np.full(len(labels), len(labels), np.uint32)
         places[members] = np.arange(len(members), dtype=np.uint32)
-        graph = _build_rows(
-            loads,
-            self.graph.weights is not None,
-            lambda low, high, *rows: _keep_inside(
-                *self.graph, places, members, starts[low : high + 1], *rows
-            ),
-        )
-        return Network.of(graph, starts), members
+
+        def take(first: int, end: int) -> tuple[Network, np.ndarray]:
+            own, base = starts[first : end + 1], starts[first]
+            graph = _build_rows(
+                loads[first : end + 1] - loads[first],
+                self.graph.weights is not None,
+                lambda low, high, *rows: _keep_inside(
+                    *self.graph, places, members, own[low : high + 1], base, *rows
+                ),
+            )
+            return Network.of(graph, own - base), members[base : own[-1]]
+
+        return take, loads
 
 
 def _build_rows(loads: np.ndarray, weighted: bool, fill: Callable[..., np.ndarray]) -> Graph:
@@ -107,6 +130,9 @@ def _build_rows(loads: np.ndarray, weighted: bool, fill: Callable[..., np.ndarra
         return [fill(low, high, *rows), *rows]
 
     spans = in_spans(build, loads)
+    if len(spans) == 1:
+        ends, *rows = spans[0]
+        return Graph(np.append(0, ends), *(None if each is None else each[: ends[-1]] for each in rows))  # type: ignore[arg-type]
     starts = running_starts(np.array([ends[-1] for ends, _, _ in spans], np.int64))
     offsets = np.concatenate(
         [starts[:1], *(span[0] + start for span, start in zip(spans, starts, strict=False))]
@@ -131,6 +157,17 @@ def renumbered(labels: np.ndarray) -> np.ndarray:
             count += np.uint32(1)
             numbers[label] = count
         result[node] = numbers[label] - np.uint32(1)
+    return result
+
+
+@kernel
+def by_first_member(labels: np.ndarray) -> np.ndarray:
+    """Each group labelled by its first member."""
+    firsts, result = np.zeros(np.int64(labels.max()) + 1, np.uint32), np.empty(len(labels), np.uint32)
+    for node in range(len(labels) - 1, -1, -1):
+        firsts[labels[node]] = node
+    for node in range(len(labels)):
+        result[node] = firsts[labels[node]]
     return result
 
 
@@ -264,6 +301,7 @@ def _keep_inside(
     places: np.ndarray,
     members: np.ndarray,
     starts: np.ndarray,
+    base: int,
     kept_neighbours: np.ndarray,
     kept_weights: np.ndarray | None,
 ) -> np.ndarray:
@@ -277,7 +315,7 @@ def _keep_inside(
             row = members[place]
             for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
                 other = places[neighbours[entry]]
-                kept_neighbours[end] = other
+                kept_neighbours[end] = other - base
                 if weights is not None and kept_weights is not None:
                     kept_weights[end] = weights[entry]
                 end += np.uint64((other >= low) & (other < high))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio
-from fluidspark.algorithms.multifluid.leiden import raise_modularity
+from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
 from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_labels
 
 
@@ -62,10 +62,12 @@ class Quotient(NamedTuple):
     def summary(self) -> Summary:
         return Summary.of(self.fit(), self.network.parts)
 
-    def grouped(self, resolutions: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+    def grouped(
+        self, resolutions: np.ndarray, start: np.ndarray | None = None, cap: int = SWEEPS
+    ) -> np.ndarray:
         """Connected groups of nodes, by modularity. A part with a resolution of 0 stays as it starts."""
         scales = ratio(resolutions, self.network.totals())
-        return self.network.connected(raise_modularity(self.network, scales, start))[0]
+        return self.network.connected(raise_modularity(self.network, scales, start, cap=cap))[0]
 
 
 def either(network: Network, mask: np.ndarray, chosen: np.ndarray, other: np.ndarray) -> np.ndarray:

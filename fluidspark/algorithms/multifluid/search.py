@@ -15,7 +15,7 @@ import numpy as np
 
 from fluidspark.algorithms.base import Trials
 from fluidspark.algorithms.multifluid import clouds, decisions
-from fluidspark.algorithms.multifluid.decisions import LADDER, SUPPORT, Report
+from fluidspark.algorithms.multifluid.decisions import LADDER, Report
 from fluidspark.algorithms.multifluid.evidence import Summary, ratio
 from fluidspark.algorithms.multifluid.ground import Ground, Labels
 from fluidspark.algorithms.multifluid.objective import Objective
@@ -111,25 +111,10 @@ class Search(Generic[Labels]):
         labels, finer = self._refine(labels, split & ~self._weak, _COLD_MARGIN, resolutions)
         if (weak := split & self._weak).any():
             labels = self._settle(labels, weak)
-        if finer.any() and not ground.rough:
-            labels = self._second_opinion(labels, finer)
         if finer.any():
             summary = ground.summary(labels)
             self._note_choice(finer, 2 ** np.maximum(np.round(np.log2(summary.resolution())), 1), summary)
         return labels
-
-    def _second_opinion(self, labels: Labels, wanted: np.ndarray) -> Labels:
-        """Start again at the resolution that fits, for the small communities that were scattered at resolution 1."""
-        ground, summary, before = self.ground, self.ground.summary(labels), (self._unsettled, self._deep)
-        other = ground.divide(rounded(self._unit * summary.resolution() * wanted), None, False)[0]
-        other = self._settle(self._either(wanted, other, labels), wanted)
-        other = self._refine(other, wanted, _COLD_MARGIN)[0]
-        better = wanted & (ground.summary(other).saving(ground.edges) > summary.saving(ground.edges))
-        self._unsettled, self._deep = (
-            np.where(better, self._unsettled, before[0]),
-            np.where(better, self._deep, before[1]),
-        )
-        return self._either(better, other, labels)
 
     def _by_modularity(self, scales: np.ndarray, counted: bool) -> Labels:
         ground = self.ground
@@ -143,12 +128,13 @@ class Search(Generic[Labels]):
     def _refine(
         self, labels: Labels, wanted: np.ndarray, margin: float, resolutions: np.ndarray | None = None
     ) -> tuple[Labels, np.ndarray]:
-        """Split and merge until nothing gains, and settle what changed. Also gives the components that were split.
+        """Split until nothing gains, merge, and settle what changed. Also gives the components that were split.
 
         The communities must be settled already, unless they were just found at the given `resolutions`.
         """
-        ground, finer = self.ground, np.zeros(len(wanted), bool)
-        changed = finer if resolutions is None else wanted
+        ground, every, finer = self.ground, wanted, np.zeros(len(wanted), bool)
+        if not wanted.any():
+            return labels, finer
         for round in range(ground.rounds):
             if not wanted.any():
                 break
@@ -161,21 +147,22 @@ class Search(Generic[Labels]):
                 eager=eager,
             )
             pieces, report = ground.split(labels, wanted, self._scales if self._fixed else None, split)
-            between = Summary(*(report[name] for name in Summary._fields))
             grouping = (
-                wanted & decisions.is_supported(between, SUPPORT * _COLD_MARGIN / margin) & (not self._fixed)
+                wanted
+                & decisions.are_groups(report, ground.vertices, margin / _COLD_MARGIN)
+                & (not self._fixed)
             )
             descending = wanted & ~grouping & (report["split"] > 0)
-            if eager and grouping.any():
+            if resolutions is not None and eager and grouping.any():
                 regroup = partial(decisions.regroup, resolutions=resolutions, fixed=False)
                 labels = self._either(grouping, ground.group(pieces, grouping, regroup, labels)[0], labels)
             if descending.any():
                 labels = self._settle(self._either(descending, pieces, labels), descending, rough=True)
-            merged = descending if round else wanted
-            if merged.any():
-                labels, merged = ground.merge(labels, merged, self._objective(labels), margin)
-            self._deep = np.where(wanted, (report["divisible"] > 0) | descending | merged, self._deep)
-            finer, changed, wanted = finer | descending, changed | descending | merged, descending
+            self._deep = np.where(wanted, (report["divisible"] > 0) | descending, self._deep)
+            finer, wanted = finer | descending, descending
+        labels, merged = ground.merge(labels, every, self._objective(labels), margin)
+        self._deep |= merged
+        changed = finer | merged if resolutions is None else every
         return self._settle(labels, changed) if changed.any() else labels, finer
 
     def _hierarchy(self, cut: Labels) -> list[Labels]:

@@ -11,10 +11,12 @@ from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.multifluid.ground import ROUGH_TOLERANCE, SETTLING_ROUNDS, Ground
 from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
 from fluidspark.algorithms.multifluid.moves import History, Mover
-from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_labels
+from fluidspark.algorithms.multifluid.network import Network, by_first_member, renumbered, sum_labels
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
+from fluidspark.graph import Graph
+from fluidspark.jit import kernel
 from fluidspark.options import Options
 
 
@@ -28,6 +30,7 @@ class WholeGround(Ground[np.ndarray]):
         self.vertices, self.edges, self.totals = network.sizes(), network.entries() / 2, network.totals()
         self.history = History(network.parts, watch)
         self._measured: tuple[np.ndarray, Fit] | None = None
+        self._solid: tuple[np.ndarray, np.ndarray] | None = None  # labels, and a mask of them
 
     def whole(self) -> np.ndarray:
         return self._network.whole()
@@ -58,22 +61,55 @@ class WholeGround(Ground[np.ndarray]):
     def split(
         self, labels: np.ndarray, wanted: np.ndarray, scales: np.ndarray | None, decide: Decide
     ) -> tuple[np.ndarray, Report]:
-        components = self._components_of(labels)
-        chosen = wanted[components]
-        network, members = self._network.inside(labels, chosen)
-        pieces, report = split_parts(
-            network, self._network.strengths[members], components[chosen], scales, decide
+        components, strengths = self._components_of(labels), self._network.strengths
+        solid, pieces, reports = self._still_solid(labels), labels.copy(), []
+        if (known := wanted[components] & solid).any():
+            reports.append((decide(self._as_nodes(labels, known))[1], components[known]))
+
+        def work(network: Network, members: np.ndarray, chosen: np.ndarray) -> tuple[Report, np.ndarray]:
+            found, report = split_parts(network, strengths[members], components[chosen], scales, decide)
+            pieces[members] = _named(found, members) + np.uint32(len(labels))
+            solid[chosen] = ~(report["split"] | report["divisible"])
+            return report, components[chosen]
+
+        reports += self._network.map_inside(labels, wanted[components] & ~solid, work)
+        self._solid = labels, solid
+        report = {name: np.concatenate([each[name] for each, _ in reports]) for name in reports[0][0]}
+        return renumbered(pieces), by_component(
+            report, np.concatenate([each for _, each in reports]), len(wanted)
         )
-        return _placed(labels, members, pieces), by_component(report, components[chosen], len(wanted))
 
     def split_down(self, labels: np.ndarray, depths: np.ndarray, largest: float) -> list[np.ndarray]:
-        depths = depths[self._components_of(labels)]
-        chosen = worth_splitting(np.bincount(labels), depths, largest)
-        if not chosen.any():
-            return []
-        network, members = self._network.inside(labels, chosen)
-        levels = split_down(network, self._network.strengths[members], depths[chosen], largest)
-        return [_placed(labels, members, level) for level in levels]
+        depths, strengths = depths[self._components_of(labels)], self._network.strengths
+        chosen = worth_splitting(np.bincount(labels), depths * ~self._still_solid(labels), largest)
+
+        def work(
+            network: Network, members: np.ndarray, chosen: np.ndarray
+        ) -> tuple[np.ndarray, list[np.ndarray]]:
+            levels = split_down(network, strengths[members], depths[chosen], largest)
+            return members, [_named(level, members) for level in levels]
+
+        batches, levels = self._network.map_inside(labels, chosen, work), []
+        for depth in range(max((len(found) for _, found in batches), default=0)):
+            labels = labels.copy()
+            for members, found in batches:
+                if depth < len(found):
+                    labels[members] = found[depth] + np.uint32(len(labels))
+            levels.append(labels := renumbered(labels))
+        return levels
+
+    def _still_solid(self, labels: np.ndarray) -> np.ndarray:
+        """The communities that the last `split` found no way to split, and that have kept their members since."""
+        if self._solid is None:
+            return np.zeros(int(labels.max()) + 1, bool)
+        return _unchanged(labels, *self._solid)
+
+    def _as_nodes(self, labels: np.ndarray, chosen: np.ndarray) -> Quotient:
+        """A part of one node for each chosen community."""
+        fit, count = Fit(*(each[chosen] for each in self._measure(labels)[1])), int(chosen.sum())
+        graph = Graph(np.zeros(count + 1, np.int64), np.zeros(0, np.uint32), np.zeros(0, np.float32))
+        network = Network(graph, fit.internal, np.arange(count + 1))
+        return Quotient(network, fit.sizes, fit.internal, fit.volumes, np.zeros(count), fit.parts)
 
     def group(
         self, labels: np.ndarray, wanted: np.ndarray, decide: Decide, parents: np.ndarray | None = None
@@ -134,3 +170,29 @@ def _placed(labels: np.ndarray, members: np.ndarray | slice, others: np.ndarray)
     labels = labels.copy()
     labels[members] = others + np.uint32(len(labels))
     return renumbered(labels)
+
+
+def _named(labels: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Each community by one of its members, so that batches share no label."""
+    return members[by_first_member(labels)]
+
+
+@kernel
+def _unchanged(labels: np.ndarray, before: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """A mask of the communities that are also chosen ones of the partition `before`."""
+    count = np.int64(labels.max()) + 1
+    sources, sizes, old_sizes = (
+        np.empty(count, np.uint32),
+        np.zeros(count, np.uint32),
+        np.zeros(len(chosen), np.uint32),
+    )
+    same = np.ones(count, np.bool_)
+    for vertex in range(len(labels)):
+        label = labels[vertex]
+        same[label] &= (sizes[label] == 0) | (sources[label] == before[vertex])
+        sources[label] = before[vertex]
+        sizes[label] += 1
+        old_sizes[before[vertex]] += 1
+    for label in range(count):
+        same[label] &= chosen[sources[label]] & (sizes[label] == old_sizes[sources[label]])
+    return same

@@ -15,12 +15,8 @@ def measure_fit(blocks: Blocks, labels: Mail, count: int) -> Fit:
     return Fit(step.total("sizes"), step.total("volumes"), step.total("internal"), blocks.edges)
 
 
-def sizes_and_volumes(block: Block, labels: np.ndarray, count: int) -> Parcel:
-    amounts = {"sizes": np.ones(block.graph.vertices), "volumes": block.graph.strengths()}
-    return {name: sum_by(labels[block.own], values, count + 1)[:count] for name, values in amounts.items()}
-
-
 def _measure(task: Task, adjacency: Parcel, shared: list[Parcel], count: int) -> Parcel:
     block, labels = Block(adjacency), joined(shared, "labels")
-    internal = sum_by(labels[block.own], internal_sums(block.graph, labels, block.first)[1], count + 1)
-    return sizes_and_volumes(block, labels, count) | {"internal": internal[:count]}
+    amounts = {"sizes": np.ones(block.graph.vertices), "volumes": block.graph.strengths()}
+    amounts["internal"] = internal_sums(block.graph, labels, block.first)[1]
+    return {name: sum_by(labels[block.own], values, count + 1)[:count] for name, values in amounts.items()}

@@ -174,7 +174,7 @@ def _decide(
         nodes = nodes_of(parcel["names"])
         sources = np.repeat(nodes[parcel["rows"]], np.diff(parcel["offsets"]))
         entries.append((sources, nodes[parcel["neighbours"]], parcel["weights"].astype(np.float64)))
-    graph = graph_from_entries(len(names), entries)  # type: ignore[arg-type]
+    graph = graph_from_entries(len(names), entries)
     del entries
     parts, codes = rank(about["parts"])
     graph = graph._replace(weights=graph.weights.astype(np.float32))  # type: ignore[union-attr]

@@ -285,6 +285,5 @@ def _scatter(task: Task, adjacency: Parcel, places: Parcel, key: int) -> None:
 def _lay_over(
     task: Task, adjacency: Parcel, places: Parcel, labels: Parcel, inner: Parcel, divided: Parcel
 ) -> None:
-    publish(
-        task, Block(adjacency), places, np.where(inner["labels"] >= 0, divided["labels"], labels["labels"])
-    )
+    laid: np.ndarray = np.where(inner["labels"] >= 0, divided["labels"], labels["labels"])
+    publish(task, Block(adjacency), places, laid)

@@ -6,7 +6,7 @@ the block that its name gives modulo the number of blocks. The driver sees only 
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,10 +38,10 @@ class Parts:
     budget: int  # the most edges and vertices that a task may gather
     seed: int
 
-    def run(self, program: Program, **arguments: object) -> Step:
+    def run(self, program: Program, **arguments: Any) -> Step:
         return self.blocks.exchange.run(
             program, adjacency=self.blocks.adjacency, places=self.places, **arguments
-        )  # type: ignore[arg-type]
+        )
 
     def published(self, step: Step) -> "Partition":
         """What that step's tasks gave to `publish`."""

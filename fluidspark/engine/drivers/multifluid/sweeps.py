@@ -105,7 +105,7 @@ def _plant(
 ) -> Parcel:
     block, (fluids, lots), none = Block(adjacency), _lots(places, counts, key), len(winners) - 1
     seeds = (lots == winners[fluids]) & (fluids < none)
-    labels = np.where(seeds | (counts[places["labels"]] == 1), fluids, none).astype(label_type(none + 1))
+    labels: np.ndarray = np.where(seeds | (counts[places["labels"]] == 1), fluids, none).astype(label_type(none + 1))
     report = _share_fluids(task, block, places, labels, none, len(counts))
     return report | {"seeds": sum_by(fluids[seeds], block.vertices[seeds], none)}
 
