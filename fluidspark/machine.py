@@ -1,6 +1,7 @@
 """Facts about the machine and the way this process was started."""
 
 import contextlib
+import ctypes
 import os
 from pathlib import Path
 
@@ -14,6 +15,12 @@ def memory_bytes() -> int:
         with contextlib.suppress(OSError, ValueError):
             total = min(total, int(Path(limit).read_text()))
     return total
+
+
+def release_memory() -> None:
+    """Hand freed memory back. glibc keeps it for the thread that freed it, where the next stage cannot use it."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def under_spark_submit() -> bool:

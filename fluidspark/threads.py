@@ -20,7 +20,7 @@ THREADED_EDGES = 20_000  # a smaller component spends its time in Python, which 
 _MOST_THREADS = 1024  # they start only as they are needed
 _SPANS_PER_THREAD = 4
 _SPAN_LOAD = 2**16  # less work is not worth a thread
-_BATCH_LOAD = 2**21  # enough that a batch's time in Python does not count
+_BATCH_LOAD = 2**20  # enough that a batch's time in Python does not count
 
 _state = threading.local()
 
@@ -100,8 +100,8 @@ def in_batches(function: Callable[[int, int], Outcome], loads: np.ndarray) -> li
 
     An item too large for a batch is a range of its own, and has all the cores.
     """
-    total = int(loads[-1])
-    count = max(-(-total // _BATCH_LOAD), min(thread_count(), 1 + total // _SPAN_LOAD))
+    total, threads = int(loads[-1]), thread_count()
+    count = min(threads * max(round(total / threads / _BATCH_LOAD), 1), 1 + total // _SPAN_LOAD)
     limit = max(-(-total // count), 1)
     large = np.flatnonzero(np.diff(loads) > limit).tolist()
     inner = np.searchsorted(loads, np.arange(1, count) * limit).tolist()

@@ -20,6 +20,7 @@ from fluidspark.engine.exchange import MemoryExchange
 from fluidspark.engine.loading import sources_of
 from fluidspark.engine.pipeline import Outcome, run_pipeline
 from fluidspark.io.edges import EdgeList
+from fluidspark.machine import release_memory
 from fluidspark.options import Options
 from fluidspark.progress import Progress
 from fluidspark.threads import thread_count
@@ -201,6 +202,7 @@ def _detect_here(
             edges.table = edges.vertices = None
             pa.default_memory_pool().release_unused()
     outcome = run_pipeline(exchange, loaded, options, id_type, progress, dry)
+    release_memory()
     return outcome, {name: exchange.table(*sent) for name, sent in outcome.tables.items()}
 
 

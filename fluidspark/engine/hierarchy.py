@@ -11,7 +11,8 @@ from fluidspark.engine.groups import Groups, SizeTable, number_each
 from fluidspark.engine.job import Job
 from fluidspark.engine.tables import Sent, arrow_table, narrowed, send_table
 from fluidspark.io.arrays import from_numpy
-from fluidspark.subgraphs import internal_sums
+from fluidspark.jit import kernel
+from fluidspark.machine import release_memory
 from fluidspark.wording import counted
 
 _CHUNK_ROWS = 2**16  # a level's number is held once for this many rows
@@ -68,6 +69,7 @@ def hierarchy_tables(
         counts=counts,
         mean_weight=blocks.weight / (2 * blocks.edges) if blocks.weight else 1.0,
     )
+    release_memory()
     summed = exchange.run(_sum_communities, parts=measured.mail("parts"))
     judged = exchange.run(_judge_splits, families=summed.mail("families"))
     written = exchange.run(
@@ -106,19 +108,13 @@ def _measure(
 ) -> Parcel:
     """A community's *node* is its place among those of all levels. The roots, which are components, are negative."""
     block, keys, tables = Block(adjacency), narrowed(ids["ids"], id_type), []
-    degrees, strengths = above = block.graph.degrees(), block.graph.strengths()
     for level, count in enumerate(counts):
-        inside = internal_sums(block.graph, joined(shared[level], "labels"), block.first)
         numbers, codes = rank(levels[level]["labels"])
         parents = np.empty(len(numbers), np.int64)
         parents[codes] = levels[level - 1]["labels"] if level else components["labels"]
-        amounts = (degrees, inside[0], above[0], strengths, inside[1], above[1])
-        sums = [
-            np.bincount(codes, minlength=len(numbers)),
-            *(sum_by(codes, each, len(numbers)) for each in amounts),
-        ]
-        columns = dict(zip((*_COUNTS, *_WEIGHTS), sums, strict=True))
-        columns |= {name: columns[name] / mean_weight for name in _WEIGHTS}
+        labels = [joined(shared[each], "labels") for each in (level, max(level - 1, 0))]
+        tallies, sums = _sum_edges(*block.graph, *labels, not level, block.first, codes, len(numbers))
+        columns = dict(zip((*_COUNTS, *_WEIGHTS), (*tallies.T, *sums.T / mean_weight), strict=True))
         columns |= {
             "node": numbers + sum(counts[:level]),
             "parent": parents + sum(counts[: level - 1]) if level else -1 - parents,
@@ -127,8 +123,36 @@ def _measure(
         tables.append(
             arrow_table(id=keys, level=_constant(level, len(codes)), community=levels[level]["labels"])
         )
-        above = inside
     return send_table(task, "hierarchy", pa.concat_tables(tables))
+
+
+@kernel
+def _sum_edges(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    parents: np.ndarray,
+    top: bool,
+    first: int,
+    codes: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `_COUNTS` and `_WEIGHTS` of the rows that have each code. At the `top` every edge is inside the parent."""
+    tallies, sums = np.zeros((count, 4), np.int64), np.zeros((count, 3))
+    for row, code in enumerate(codes):
+        own, parent = labels[first + row], parents[first + row]
+        inner, near, strength, inner_weight, near_weight = 0, 0, 0.0, 0.0, 0.0
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            weight, same = 1.0 if weights is None else weights[entry], labels[neighbours[entry]] == own
+            sibling = top or same or parents[neighbours[entry]] == parent
+            inner, near, strength = inner + same, near + sibling, strength + weight
+            inner_weight, near_weight = inner_weight + same * weight, near_weight + sibling * weight
+        for place, tally in enumerate((1, offsets[row + 1] - offsets[row], inner, near)):
+            tallies[code, place] += tally
+        for place, amount in enumerate((strength, inner_weight, near_weight)):
+            sums[code, place] += amount
+    return tallies, sums
 
 
 def _constant(value: int, rows: int) -> pa.ChunkedArray:

@@ -26,6 +26,7 @@ from fluidspark.engine.task_route import pack_components, run_in_tasks
 from fluidspark.errors import InputError
 from fluidspark.io.arrays import from_numpy, from_strings, to_numpy
 from fluidspark.io.results import DEFAULT_CUT
+from fluidspark.machine import release_memory
 from fluidspark.options import Options
 from fluidspark.progress import Progress
 
@@ -57,6 +58,7 @@ def run_pipeline(
         degrees = exchange.run(_degrees, adjacency=blocks.adjacency).kept("degrees")
         limit = min(2 * options.max_task_edges, 2**62)
         components = number_groups(blocks, connected_pieces(blocks), amounts=degrees, list_above=limit)
+    release_memory()
     job = Job(blocks, components, algorithm, options, progress, known)
     facts = _describe(job)
     if dry:
@@ -113,6 +115,8 @@ def _run_once(job: Job, packed: tuple[Mail, int] | None, k: int | None, id_type:
         found.tally.notes[f"{small} too small for a share of -k {k}; each is one more community"] = 1
     with job.progress.phase("score"):
         hierarchy, more = number_levels(job.blocks, found.hierarchy), {}
+        found.hierarchy.clear()
+        release_memory()
         if job.options.recuts:
             default = number_groups(job.blocks, found.labels)
             found.labels, more = cut_hierarchy(job, hierarchy, default), {DEFAULT_CUT: default.numbers}

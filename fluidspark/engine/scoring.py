@@ -72,14 +72,12 @@ def _measure(
     graph = block.graph if weighted else block.graph._replace(weights=None)
     internal_degrees, internal_weights = internal_sums(graph, labels, block.first)
     numbers, codes = rank(labels[block.own])
-    amounts = {
-        "size": np.ones(len(codes), np.int64),
-        "degree": graph.degrees(),
-        "internal_degree": internal_degrees,
-        "volume": graph.strengths(),
-        "internal": internal_weights,
-    }
-    parts = {name: sum_by(codes, values, len(numbers)) for name, values in amounts.items()}
+    parts = {"internal": sum_by(codes, internal_weights, len(numbers))}
+    del internal_weights
+    parts["volume"] = sum_by(codes, graph.strengths(), len(numbers))
+    parts["size"] = np.bincount(codes, minlength=len(numbers))
+    amounts = {"degree": graph.degrees(), "internal_degree": internal_degrees}
+    parts |= {name: sum_by(codes, values, len(numbers)) for name, values in amounts.items()}
     for name, values in (("community", written["labels"]), ("component", components["labels"])):
         parts[name] = np.empty(len(numbers), np.int64)
         parts[name][codes] = values
@@ -91,8 +89,7 @@ def _measure(
         id=narrowed(ids["ids"], id_type),
         community=written["labels"],
         component=components["labels"],
-        degree=amounts["degree"],
-        internal_degree=internal_degrees,
+        **amounts,
         **{name: parcel["labels"] for name, parcel in more.items()},
     )
     return send_table(task, "partitions", table)

@@ -126,15 +126,16 @@ def _solve(
     algorithm, batch = find_algorithm(options.algorithm), Batch(parts, options.seed)
     fluids = None if shares is None else shares.of(batch.numbers)
     outcome = run_batch(batch, algorithm, options, fluids, graph_weight, watch)
-    columns = {"labels": outcome.labels if algorithm.writes_ids else batch.leaders(outcome.labels)}
-    for (kind, name), values in outcome.columns.items():
-        columns[f"{kind}:{name}"] = values if kind == "values" else batch.leaders(values)
+    del batch.graph
+    columns = {"labels": outcome.labels} | {f"{kind}:{name}": each for (kind, name), each in outcome.columns.items()}
+    for name, values in columns.items():
+        plain = name.startswith("values:") or (name == "labels" and algorithm.writes_ids)
+        columns[name] = (values if plain else batch.leaders(values))[batch.positions]
     start = 0
     for part in parts:
-        positions = batch.positions[start : start + len(part["vertices"])]
-        answer = {name: values[positions] for name, values in columns.items()}
+        answer = {name: values[start : start + len(part["vertices"])] for name, values in columns.items()}
         task.send("answers", part["owner"], vertices=part["vertices"], **answer)
-        start += len(positions)
+        start += len(part["vertices"])
     if outcome.memberships:
         rows = {name: joined(outcome.memberships, name) for name in outcome.memberships[0]}
         task.send_split("memberships", owners(starts, rows["leaders"]), **rows)

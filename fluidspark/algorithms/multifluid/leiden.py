@@ -13,7 +13,7 @@ from fluidspark.algorithms.multifluid.network import Network, by_first_member, i
 from fluidspark.jit import kernel, prefetch
 
 SWEEPS = 20
-_MOST_REFINED = 2**22  # entries: the graph of a larger part's pieces would take as much memory again
+_MOST_REFINED = 2**20  # entries: the graph of a larger part's pieces would take as much memory again
 _ROUGH = 0.01  # the share of moving nodes at which the way up goes on; the way back is ten times as strict
 
 

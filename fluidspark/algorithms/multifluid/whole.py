@@ -17,7 +17,10 @@ from fluidspark.algorithms.multifluid.quotient import Quotient, either
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
 from fluidspark.graph import Graph
 from fluidspark.jit import kernel
+from fluidspark.machine import release_memory
 from fluidspark.options import Options
+
+_MUCH_MEMORY = 2**22  # entries
 
 
 class WholeGround(Ground[np.ndarray]):
@@ -49,6 +52,8 @@ class WholeGround(Ground[np.ndarray]):
     def divide(self, scales: np.ndarray, decide: Decide | None, counted: bool) -> tuple[np.ndarray, Report]:
         network, history = self._network, self.history if counted else None
         labels = raise_modularity(network, scales, cap=self._cap, history=history)
+        if len(network.graph.neighbours) > _MUCH_MEMORY:
+            release_memory()
         labels = self._measure(either(network, scales > 0, labels, self.whole()))[0]
         return (labels, {}) if decide is None else self.group(labels, np.ones(len(scales), bool), decide)
 
