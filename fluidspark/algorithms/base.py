@@ -45,6 +45,7 @@ class Components:
     fluids: np.ndarray | None = None  # each component's share of -k, which may be 0
     initial: np.ndarray | None = None  # each vertex's label from --init: any int64 from 0 up, or UNLABELLED
     watch: Callable[[int], None] = ignore_superstep  # call it with the moves of the first component alone
+    unchanged: bool = False  # `initial` is what this method, with these options, found on this same graph
 
     def span(self, low: int, high: int) -> "Components":
         """Those from index `low` up to `high`, as if they were all."""
@@ -57,6 +58,7 @@ class Components:
             None if self.fluids is None else self.fluids[low:high],
             None if self.initial is None else self.initial[first:end],
             ignore_superstep if low else self.watch,
+            self.unchanged,
         )
 
     def graph_of(self, index: int) -> Graph:

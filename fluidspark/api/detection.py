@@ -19,6 +19,7 @@ from fluidspark.api.tables import Table, is_arrow, on_engine
 from fluidspark.engine.exchange import MemoryExchange
 from fluidspark.engine.loading import sources_of
 from fluidspark.engine.pipeline import Outcome, run_pipeline
+from fluidspark.engine.unchanged import EarlierRun
 from fluidspark.io.edges import EdgeList
 from fluidspark.machine import release_memory
 from fluidspark.options import Options
@@ -92,6 +93,7 @@ def detect_source(
         )
         own_table = find_algorithm(options.algorithm).table
         earlier = table_of(options.init, own_table, session) if own_table else None
+        earlier_run = table_of(options.init, "run", session) if options.algorithm == "multifluid" else None
         if edges.description:
             progress.note(edges.description)
     result = detect_edges(
@@ -101,6 +103,7 @@ def detect_source(
         progress,
         initial=initial,
         earlier=earlier,
+        earlier_run=earlier_run,
         scratch=scratch,
         dry=dry,
         owned=True,
@@ -129,20 +132,21 @@ def detect_edges(
     *,
     initial: Table | None = None,
     earlier: Table | None = None,
+    earlier_run: Table | None = None,
     scratch: str | None = None,
     dry: bool = False,
     owned: bool = False,
 ) -> Result:
     """Detect on a graph that has been read. `options` come from `make_options`.
 
-    `initial` is (id, label), and `earlier` the algorithm's own table of an earlier run. Under Spark, large
-    tables read from `scratch` until the caller removes it; with no `scratch`, Spark holds them. Edges that
-    are `owned` are emptied, to free their memory.
+    `initial` is (id, label), and `earlier` and `earlier_run` the algorithm's own table and `run` of an earlier
+    run. Under Spark, large tables read from `scratch` until the caller removes it; with no `scratch`, Spark
+    holds them. Edges that are `owned` are emptied, to free their memory.
     """
     weighted = "weight" in edges.table.schema.names
     start = None if options.start is None else cast_id(options.start, edges.table)
     running = dataclasses.replace(options, weight="weight" if weighted else None, start=start)
-    attributes = {}
+    attributes, repeated = {}, None if earlier_run is None else record.repeated_run(earlier_run, options)
     if "init" in find_algorithm(options.algorithm).options:
         if earlier is not None:
             earlier = earlier.select([name for name in earlier.schema.names if name != "component"])
@@ -150,14 +154,14 @@ def detect_edges(
         attributes = {name: on_engine(table, session) for name, table in given.items() if table is not None}
     with ExitStack() as stack:
         if session is None:
-            outcome, tables = _detect_here(edges, attributes, running, progress, dry, owned)
+            outcome, tables = _detect_here(edges, attributes, running, progress, dry, owned, repeated)
         else:
             from fluidspark.spark.detection import detect_on_spark
 
             folder = scratch or stack.enter_context(passing_scratch(options.scratch, session))
             store = open_store(folder, session)
             outcome, tables = detect_on_spark(
-                edges, attributes, running, session, store, folder, progress, dry
+                edges, attributes, running, session, store, folder, progress, dry, repeated
             )
         facts = {
             "scratch_bytes": 0,
@@ -191,6 +195,7 @@ def _detect_here(
     progress: Progress,
     dry: bool,
     owned: bool,
+    earlier: EarlierRun | None,
 ) -> tuple[Outcome, dict[str, Table]]:
     # One block is quickest to build, but Pregel supersteps use a core for each.
     large = edges.table.num_rows > max(options.max_task_edges, _THREADED_ROWS)
@@ -201,7 +206,7 @@ def _detect_here(
         if owned:
             edges.table = edges.vertices = None
             pa.default_memory_pool().release_unused()
-    outcome = run_pipeline(exchange, loaded, options, id_type, progress, dry)
+    outcome = run_pipeline(exchange, loaded, options, id_type, progress, dry, earlier)
     release_memory()
     return outcome, {name: exchange.table(*sent) for name, sent in outcome.tables.items()}
 

@@ -41,7 +41,7 @@ class Follower:
         session, labels, scratch, inner = self.session, self.labels, self.scratch, Progress(quiet=True)
         for phase in ("startup", "read"):  # counted once, with the first window that is computed
             inner.record(phase, self.progress.seconds.pop(phase, 0.0))
-        initial, earlier, old, unused = self._inheritance()
+        initial, earlier, earlier_run, old, unused = self._inheritance()
         try:
             result = detect_edges(
                 edges,
@@ -50,6 +50,7 @@ class Follower:
                 inner,
                 initial=initial,
                 earlier=earlier,
+                earlier_run=earlier_run,
                 scratch=scratch and join(scratch, f"snapshot-{window.snapshot}"),
             )
         except InputError as error:
@@ -73,17 +74,21 @@ class Follower:
         self.progress.note(_describe(window, summary, count_events(tables["events"])))
         return result
 
-    def _inheritance(self) -> tuple[Any, Any, Any, int]:
-        """The labels and the algorithm's table to start from, the labels to match, and the next number."""
+    def _inheritance(self) -> tuple[Any, Any, Any, Any, int]:
+        """The labels, the algorithm's table and the `run` to start from, the labels to match, and the next number."""
         session, algorithm = self.session, find_algorithm(self.options.algorithm)
         if (previous := self.history.latest("partitions")) is None:
             initial, old = self.labels.get("init"), self.labels.get("match")
             earlier = table_of(self.options.init, algorithm.table, session) if algorithm.table else None
-            events = table_of(self.options.match, "events", session)
+            run, events = (
+                table_of(self.options.init, "run", session),
+                table_of(self.options.match, "events", session),
+            )
         else:
             initial, old = labels_in(previous, self.options.recuts), labels_in(previous)
             earlier, events = self.history.latest(algorithm.table), self.history.latest("events")
-        return initial, earlier, old, first_unused(events)
+            run = self.history.latest("run")
+        return initial, earlier, run, old, first_unused(events)
 
 
 def _describe(window: Window, summary: dict[str, Any], events: Counter[str]) -> str:

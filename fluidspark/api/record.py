@@ -12,6 +12,8 @@ import pyarrow as pa
 
 from fluidspark import __version__
 from fluidspark.api.engines import is_list_of_names, paths_in
+from fluidspark.api.tables import Table, on_engine
+from fluidspark.engine.unchanged import EarlierRun
 from fluidspark.io.results import FORMAT_VERSION
 from fluidspark.io.rows import from_rows
 from fluidspark.options import Options
@@ -62,6 +64,27 @@ def summarise(
     }
     summary["read_as"] = redact(summary["read_as"])
     return finish(summary, progress)
+
+
+def repeated_run(run: Table, options: Options) -> EarlierRun | None:
+    """The earlier run, if it was a finished one of multifluid that these options would repeat.
+
+    The other methods need no such check: a converged result of theirs is a fixed point.
+    """
+    rows = on_engine(run, None).to_pylist()
+    if (
+        len(rows) != 1
+        or {rows[0]["algorithm"], options.algorithm} != {"multifluid"}
+        or not rows[0]["converged"]
+    ):
+        return None
+    row, before = rows[0], json.loads(rows[0]["options"])
+    recut = before.get("cut") is not None or before.get("max_size") is not None
+    same_start = options.recuts if recut else before.get("min_size", 1) in (1, options.min_size)
+    finished = row["unsettled"] <= options.tolerance * row["vertices"]
+    if not same_start or not finished or before.get("resolution") != options.resolution:
+        return None
+    return EarlierRun(*(row.get(name) for name in EarlierRun._fields))
 
 
 def finish(summary: dict[str, Any], progress: Progress) -> dict[str, Any]:

@@ -121,10 +121,18 @@ def run_batch(
     fluids: np.ndarray | None,
     graph_weight: float,
     watch: Callable[[int], None] | None,
+    unchanged: bool = False,
 ) -> Outcome:
     watch = ignore_superstep if watch is None or batch.numbers[0] else watch  # only the largest is shown
     components = Components(
-        batch.graph, batch.bounds, batch.numbers, graph_weight, fluids, batch.known.get("label"), watch
+        batch.graph,
+        batch.bounds,
+        batch.numbers,
+        graph_weight,
+        fluids,
+        batch.known.get("label"),
+        watch,
+        unchanged,
     )
     if algorithm.detect_all is not None:
         return Outcome.of_all(batch, algorithm.detect_all(components, options))

@@ -41,7 +41,9 @@ def fold(
     else:
         asking = exchange.run(_ask_to_join, links=links, cap=cap)
         requests, leaving = asking.mail("requests"), asking.kept("leaving")
-        choosing = exchange.run(_admit, requests=requests, leaving=leaving, labels=labels, lasting=lasting, cap=cap)
+        choosing = exchange.run(
+            _admit, requests=requests, leaving=leaving, labels=labels, lasting=lasting, cap=cap
+        )
     return (_merge(blocks, labels, choosing), True) if choosing.total("chosen") else (labels, False)
 
 

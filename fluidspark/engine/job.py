@@ -24,6 +24,7 @@ class Job:
     options: Options
     progress: Progress
     known: dict[str, Mail]  # kept columns: `initial` and `earlier` from --init, and `start`
+    unchanged: bool = False  # as in `Components`
 
     @property
     def graph_weight(self) -> float:

@@ -23,6 +23,7 @@ from fluidspark.engine.preparing import attach, prepare
 from fluidspark.engine.scoring import Score, score
 from fluidspark.engine.tables import Sent
 from fluidspark.engine.task_route import pack_components, run_in_tasks
+from fluidspark.engine.unchanged import EarlierRun, checksum_of, is_unchanged
 from fluidspark.errors import InputError
 from fluidspark.io.arrays import from_numpy, from_strings, to_numpy
 from fluidspark.io.results import DEFAULT_CUT
@@ -45,6 +46,7 @@ def run_pipeline(
     id_type: pa.DataType,
     progress: Progress,
     dry: bool = False,
+    earlier: EarlierRun | None = None,
 ) -> Outcome:
     """A `dry` run stops once the route is known."""
     algorithm = find_algorithm(options.algorithm)
@@ -53,14 +55,22 @@ def run_pipeline(
         choices = options.k if isinstance(options.k, tuple) else ()
         if choices and max(choices) > blocks.vertices:
             raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
-        known = _known_columns(blocks, loaded, options, progress)
+        known, labelled = _known_columns(blocks, loaded, options, progress)
     with progress.phase("components"):
-        degrees = exchange.run(_degrees, adjacency=blocks.adjacency).kept("degrees")
+        survey = exchange.run(_survey, adjacency=blocks.adjacency)
+        degrees, checksum = survey.kept("degrees"), survey.total("checksum") % 2**63
         limit = min(2 * options.max_task_edges, 2**62)
         components = number_groups(blocks, connected_pieces(blocks), amounts=degrees, list_above=limit)
     release_memory()
-    job = Job(blocks, components, algorithm, options, progress, known)
-    facts = _describe(job)
+    unchanged = (
+        earlier is not None
+        and labelled == blocks.vertices
+        and is_unchanged(blocks, checksum, earlier, known["initial"], components, id_type)
+    )
+    if unchanged:
+        progress.note("the graph is that of the earlier result, so its partition is kept")
+    job = Job(blocks, components, algorithm, options, progress, known, unchanged)
+    facts = _describe(job) | {"graph_checksum": checksum}
     if dry:
         return Outcome(facts, [], {})
     with progress.phase("detect", announce=False):
@@ -169,12 +179,15 @@ def _describe(job: Job) -> dict[str, Any]:
 
 def _known_columns(
     blocks: Blocks, loaded: dict[str, Step], options: Options, progress: Progress
-) -> dict[str, Mail]:
+) -> tuple[dict[str, Mail], int]:
+    """See `Job.known`. It also counts the vertices that have an earlier label."""
     known: dict[str, Mail] = {}
+    labelled = 0
     for name in ("initial", "earlier"):
         if name in loaded and loaded[name].total("rows"):
             known[name], matched = attach(blocks, loaded[name])
             if name == "initial":
+                labelled = matched
                 progress.note(
                     f"starting from the earlier labels of {matched:,} of {blocks.vertices:,} vertices"
                 )
@@ -192,11 +205,13 @@ def _known_columns(
         if not marking.total("found"):
             raise InputError(f"--start: the graph has no vertex {options.start!r}")
         known["start"] = marking.kept("marks")
-    return known
+    return known, labelled
 
 
-def _degrees(task: Task, adjacency: Parcel) -> None:
-    task.keep("degrees", amounts=Block(adjacency).graph.degrees())
+def _survey(task: Task, adjacency: Parcel) -> Parcel:
+    block = Block(adjacency)
+    task.keep("degrees", amounts=block.graph.degrees())
+    return {"checksum": checksum_of(block)}
 
 
 def _ids_as_labels(task: Task, ids: Parcel, starts: np.ndarray) -> None:

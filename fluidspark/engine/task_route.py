@@ -50,6 +50,7 @@ def run_in_tasks(job: Job, packed: Mail, tasks: int, shares: Shares | None, othe
         starts=blocks.starts,
         components=job.components.count,
         watch=job.watcher() if isinstance(exchange, MemoryExchange) else None,
+        unchanged=job.unchanged,
     )
     given = {} if others is None else {"labels": others.labels}
     given |= {} if others is None else {f"levels:{value}": mail for value, mail in others.levels.items()}
@@ -120,14 +121,17 @@ def _solve(
     starts: np.ndarray,
     components: int,
     watch: Callable[[int], None] | None,
+    unchanged: bool,
 ) -> Parcel:
     if not parts:
         return {"tally": _plain(Tally()), "names": [], "dtypes": {}, "memberships": 0, "trials": 0}
     algorithm, batch = find_algorithm(options.algorithm), Batch(parts, options.seed)
     fluids = None if shares is None else shares.of(batch.numbers)
-    outcome = run_batch(batch, algorithm, options, fluids, graph_weight, watch)
+    outcome = run_batch(batch, algorithm, options, fluids, graph_weight, watch, unchanged)
     del batch.graph
-    columns = {"labels": outcome.labels} | {f"{kind}:{name}": each for (kind, name), each in outcome.columns.items()}
+    columns = {"labels": outcome.labels} | {
+        f"{kind}:{name}": each for (kind, name), each in outcome.columns.items()
+    }
     for name, values in columns.items():
         plain = name.startswith("values:") or (name == "labels" and algorithm.writes_ids)
         columns[name] = (values if plain else batch.leaders(values))[batch.positions]

@@ -14,6 +14,7 @@ from fluidspark.engine.exchange import MemoryExchange, Parcel, Step, Task
 from fluidspark.engine.loading import TOPICS, sources_of
 from fluidspark.engine.pipeline import Outcome, run_pipeline
 from fluidspark.engine.tables import send_table
+from fluidspark.engine.unchanged import EarlierRun
 from fluidspark.errors import FluidsparkError
 from fluidspark.io.edges import EdgeList
 from fluidspark.io.store import Store
@@ -42,11 +43,12 @@ def detect_on_spark(
     scratch: str,
     progress: Progress,
     dry: bool,
+    earlier: EarlierRun | None,
 ) -> tuple[Outcome, dict[str, Any]]:
     """The outcome and its tables, which read from `scratch`. Damaged scratch is computed again, once."""
     id_type = to_arrow_type(edges.table.schema["src"].dataType)
     shaping = dataclasses.replace(options.for_workers(), engine="spark", master=None, quiet=False)
-    settings = repr((__version__, shaping, id_type, dry))
+    settings = repr((__version__, shaping, id_type, dry, earlier))
     finish_forest = partial(finish_with_graphframes, options.max_forest_edges)
 
     def choose_blocks(rows: int) -> int:
@@ -64,9 +66,9 @@ def detect_on_spark(
             progress.note(f"resuming an earlier run after its {exchange.journal.saved_steps} saved steps")
         rows = sum(step.total("rows") for step in loaded.values())
         if 0 < rows <= options.max_task_edges and exchange.blocks == 1:
-            outcome = _in_one_task(exchange, loaded, options, id_type, progress, dry)
+            outcome = _in_one_task(exchange, loaded, options, id_type, progress, dry, earlier)
         else:
-            outcome = run_pipeline(exchange, loaded, options, id_type, progress, dry)
+            outcome = run_pipeline(exchange, loaded, options, id_type, progress, dry, earlier)
         outcome.facts["scratch_bytes"] = sum(exchange.bytes_sent.values())
         return outcome, {name: exchange.table(*sent) for name, sent in outcome.tables.items()}
 
@@ -104,6 +106,7 @@ def _in_one_task(
     id_type: pa.DataType,
     progress: Progress,
     dry: bool,
+    earlier: EarlierRun | None,
 ) -> Outcome:
     """The whole graph fits a task, so one Spark job runs all the steps."""
     has_all_cores = str(exchange.session.conf.get("spark.master", "")) in ("local[*]", f"local[{cores()}]")
@@ -116,6 +119,7 @@ def _in_one_task(
             options=options.for_workers(),
             id_type=id_type,
             dry=dry,
+            earlier=earlier,
             threads=cores() if has_all_cores else None,  # the task has the machine to itself
         )
     (report,) = step.reports
@@ -136,6 +140,7 @@ def _run_whole(
     options: Options,
     id_type: pa.DataType,
     dry: bool,
+    earlier: EarlierRun | None,
     threads: int | None,
 ) -> Parcel:
     exchange, progress = MemoryExchange(), Progress(quiet=True)
@@ -144,7 +149,7 @@ def _run_whole(
         for name, topics in loaded.items()
     }
     with using_threads(threads):
-        outcome = run_pipeline(exchange, steps, options, id_type, progress, dry)
+        outcome = run_pipeline(exchange, steps, options, id_type, progress, dry, earlier)
     tables: Parcel = {}
     for name, sent in outcome.tables.items():
         tables |= send_table(task, name, exchange.table(*sent))

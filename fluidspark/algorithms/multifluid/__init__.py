@@ -61,7 +61,7 @@ def _detect(components: Components, options: Options) -> Detection:
     if components.initial is not None:
         initial, warm = _inherit(network, components.initial)
     weights = ratio(np.full(network.parts, components.graph_weight), means)
-    answer = Search(ground, options, weights).run(initial, warm)
+    answer = Search(ground, options, weights).run(initial, warm, components.unchanged)
     return Detection(
         answer.labels,
         supersteps=len(ground.history.rows),

@@ -13,6 +13,8 @@ from fluidspark.jit import inline, kernel
 
 NOTHING = 1e-6  # a gain that is only rounding
 _INERTIA = 0.25  # edges: where evidence is weak, the communities' volumes alone do not move a vertex
+_FREE_ROUNDS = 8
+_STIFFENING = 0.25  # nats for each further round
 
 
 class Objective(NamedTuple):
@@ -25,6 +27,7 @@ class Objective(NamedTuple):
     chance: np.ndarray  # the weight between two communities, for each product of their volumes
     naming: np.ndarray  # what one more community costs
     inertia: float = 0.0  # what a vertex must gain in modularity to move
+    stiffness: np.ndarray | None = None  # and what it must gain in likelihood
 
     @classmethod
     def modularity(cls, scales: np.ndarray) -> "Objective":
@@ -40,6 +43,12 @@ class Objective(NamedTuple):
             rounded(ratio(np.where(strong, between, 1), summary.total)), rounded(naming * strong), _INERTIA
         )
 
+    def after(self, rounds: np.ndarray | int) -> "Objective":
+        """A vertex may prefer whichever community was fitted without it. Late rounds ask more and more of a move."""
+        return self._replace(
+            stiffness=_STIFFENING * np.maximum(rounds - _FREE_ROUNDS, 0) + np.zeros(len(self.chance))
+        )
+
     def model(self, fit: Fit) -> np.ndarray:
         """For moving single vertices: see `Mover`."""
         chance, likely = self.chance[fit.parts], self.naming[fit.parts] > 0
@@ -51,7 +60,16 @@ class Objective(NamedTuple):
             likely * np.log(fit.sizes + 1),
             np.where(likely, np.log(fit.sizes), self.inertia),
         )
+        if self.stiffness is not None:
+            model[:, STAY] += likely * self.stiffness[fit.parts]
         return rounded(model)
+
+    def scores(self, summary: Summary, edges: np.ndarray) -> np.ndarray:
+        """For each part: its modularity, or the likelihood with one density for all communities."""
+        inside, expected = summary.shares()
+        return np.where(
+            self.naming > 0, summary.edge_saving(edges), inside - self.chance * summary.total * expected
+        )
 
     def values(self, fit: Fit) -> np.ndarray:
         return _values(*fit, *self[:2])

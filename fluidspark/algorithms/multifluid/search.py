@@ -3,7 +3,7 @@
 Modularity gives each component's coarse communities, and each of them is split as a graph of its own. If the
 edges between the pieces show that the coarse communities are groups of them, those are the *cut*. If not, they
 only came of modularity's resolution limit, and the pieces take their place. The cut is settled by a likelihood,
-and the levels above and below it are built from it alone. A warm start only settles, so a result stays put.
+and the levels above and below it are built from it alone. A warm start changes only what gains by a wide margin.
 """
 
 import math
@@ -18,6 +18,7 @@ from fluidspark.algorithms.multifluid import clouds, decisions
 from fluidspark.algorithms.multifluid.decisions import LADDER, Report
 from fluidspark.algorithms.multifluid.evidence import Summary, ratio
 from fluidspark.algorithms.multifluid.ground import Ground, Labels
+from fluidspark.algorithms.multifluid.moves import History
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.arrays import rounded
 from fluidspark.options import Options
@@ -61,12 +62,13 @@ class Search(Generic[Labels]):
         self._chosen = np.zeros(count)  # the resolution of each cut that was found afresh
         self._tried: list[tuple[np.ndarray, np.ndarray, Summary]] = []  # (mask, resolutions, summary)
 
-    def run(self, initial: Labels | None, warm: np.ndarray) -> Answer[Labels]:
-        """The `warm` components start from `initial`."""
+    def run(self, initial: Labels | None, warm: np.ndarray, unchanged: bool) -> Answer[Labels]:
+        """The `warm` components start from `initial`. If the graph is `unchanged`, that is their cut."""
         warm = warm & self._divisible
-        labels = (
-            self._from(initial, warm) if initial is not None and warm.any() else self._afresh(self._divisible)
-        )
+        if initial is None or not warm.any():
+            labels = self._afresh(self._divisible)
+        else:
+            labels = self._keep(initial) if unchanged else self._from(initial, warm)
         answer = Answer(labels, self._unsettled, int(self._doubtful.sum()), self._trials())
         if not self._fixed:
             answer.hierarchy = self._hierarchy(labels)
@@ -77,6 +79,16 @@ class Search(Generic[Labels]):
                     found = self._by_modularity(self._unit * value * other, counted=False)
                     answer.levels[value] = self._either(other, found, labels)
         return answer
+
+    def _keep(self, cut: Labels) -> Labels:
+        """Only a fresh search can tell whether a component without evidence is weak, or has levels below."""
+        strong = self.ground.summary(cut).saving(self.ground.edges) > 0
+        if (others := self._divisible & ~strong).any() and not self._fixed:
+            history, self.ground.history = self.ground.history, History(len(others))
+            self._afresh(others)
+            self.ground.history, self._unsettled, self._tried = history, np.zeros(len(others), np.int64), []
+        self._deep |= strong
+        return cut
 
     def _from(self, initial: Labels, warm: np.ndarray) -> Labels:
         ground = self.ground

@@ -145,13 +145,16 @@ class WholeGround(Ground[np.ndarray]):
     ) -> tuple[np.ndarray, np.ndarray]:
         network, unsettled = self._network, np.zeros(len(wanted), np.int64)
         tolerance = max(self._tolerance, ROUGH_TOLERANCE * rough)
-        for rounds_left in reversed(range(self._rounds + 1)):
+        for round in range(self._rounds + 1):
             labels, measured = self._measure(labels)
-            moved, model = labels.copy(), fit(Summary.of(measured, network.parts)).model(measured)
+            moved, model = (
+                labels.copy(),
+                fit(Summary.of(measured, network.parts)).after(round).model(measured),
+            )
             mover = Mover(network, moved, np.zeros(network.parts), model)
             unsettled = np.where(wanted, mover.count_unsettled(wanted), unsettled)
             wanted = wanted & (unsettled > tolerance * self.vertices)
-            if not wanted.any() or not rounds_left:
+            if not wanted.any() or round == self._rounds:
                 break
             mover.move(wanted, self._cap, tolerance / 10, self.history)
             labels = moved

@@ -44,7 +44,9 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
     warm = known >= WARM_SHARE * scope.sizes
     # New vertices start as communities of their own, which the first moves dissolve.
     earlier = Partition(parts, connected_pieces(blocks, within=initial)) if warm.any() else None
-    answer = Search(ground, options, ratio(np.full(count, job.graph_weight), means)).run(earlier, warm)
+    answer = Search(ground, options, ratio(np.full(count, job.graph_weight), means)).run(
+        earlier, warm, job.unchanged
+    )
     converged, history = (answer.unsettled <= options.tolerance * scope.sizes).all(), ground.history.rows
     tally = Tally(len(history), bool(converged), int(answer.unsettled.sum()), history)
     tally.notes.update([WEAK] * answer.weak)

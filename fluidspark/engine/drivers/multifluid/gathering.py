@@ -39,7 +39,9 @@ def in_tasks(
         _work, tasks=tasks, rows=sent.mail("rows"), work=work, seed=parts.seed, components=len(parts.names)
     )
     reports = [report for report in step.each("report") if report]
-    report = {name: np.sum([each[name] for each in reports], axis=0) for name in (reports[0] if reports else ())}
+    report = {
+        name: np.sum([each[name] for each in reports], axis=0) for name in (reports[0] if reports else ())
+    }
     if not (depth := max(step.each("depth"))):
         return [], report
     variants = [{"level": level} for level in range(depth)]

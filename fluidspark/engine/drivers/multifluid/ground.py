@@ -1,6 +1,5 @@
 """The ground of the Pregel route. No task gathers more than a fixed budget of edges and vertices."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -22,14 +21,14 @@ from fluidspark.engine.blocks import Block
 from fluidspark.engine.drivers.multifluid.contraction import contracted_loads, decide_on, join_partners
 from fluidspark.engine.drivers.multifluid.gathering import in_tasks
 from fluidspark.engine.drivers.multifluid.partitions import Partition, Parts, hear, publish
-from fluidspark.engine.drivers.multifluid.sweeps import record, run_fluids, sweep
+from fluidspark.engine.drivers.multifluid.settling import Settling
+from fluidspark.engine.drivers.multifluid.sweeps import run_fluids
 from fluidspark.engine.exchange import Parcel, Task
 from fluidspark.options import Options
 from fluidspark.subgraphs import inside_groups
 
 BUDGET = 8_000_000  # a constant, so that results do not depend on the machine
 _LEAST_BUDGET = 10_000
-_SWEEPS = 4  # between two fits of the model
 _SCATTERING = 4  # groups
 _SHRINKING = 0.8  # joining partners goes on while it leaves at most this share of the communities
 
@@ -177,53 +176,8 @@ class BlockGround(Ground[Partition]):
         self, labels: Partition, wanted: np.ndarray, fit: Callable[[Summary], Objective], rough: bool = False
     ) -> tuple[Partition, np.ndarray]:
         allowed = self.vertices * max(self._options.tolerance, ROUGH_TOLERANCE * rough)
-        unsettled, rounds = np.zeros(len(wanted), np.int64), np.zeros(len(wanted), np.int64)
         cap = 2 if rough else min(SETTLING_ROUNDS, self._options.max_supersteps)
-        unchecked = wanted  # the parts whose communities may be in pieces
-        while wanted.any():
-            labels, counts, moved = self._sweeps(labels, wanted, fit, allowed, rounds, cap)
-            unsettled, rounds, unchecked = (
-                np.where(wanted, counts, unsettled),
-                rounds + moved,
-                unchecked | moved,
-            )
-            wanted = moved & ~(rough & (rounds >= cap))
-            if not rough and not wanted.any() and unchecked.any():
-                pieces = labels.connected()
-                wanted = unchecked & (self.summary(pieces).communities > self.summary(labels).communities)
-                labels = pieces if unchecked.all() else self.choose([labels, pieces], [1 * unchecked])[0]
-                unchecked = np.zeros(len(wanted), bool)
-        return labels, unsettled
-
-    def _sweeps(
-        self,
-        labels: Partition,
-        wanted: np.ndarray,
-        fit: Callable[[Summary], Objective],
-        allowed: np.ndarray,
-        rounds: np.ndarray,
-        cap: int,
-    ) -> tuple[Partition, np.ndarray, np.ndarray]:
-        """A few supersteps under one fit. Gives the unsettled vertices that the first saw, and the parts that moved."""
-        start = time.perf_counter()
-        step = sweep(labels, wanted, fit(self.summary(labels)), rounds * _SWEEPS)
-        unsettled = step.total("unsettled")
-        going = moving = wanted & (unsettled > allowed) & (rounds < cap)
-        if not moving.any():
-            return labels, unsettled, moving
-        record(self.history, step, start, moving)
-        for number in range(1, _SWEEPS):
-            if not (going := going & (step.total("unsettled") > allowed / 2)).any():
-                break
-            start, step = (
-                time.perf_counter(),
-                sweep(self._parts.published(step), going, None, rounds * _SWEEPS + number),
-            )
-            record(self.history, step, start)
-        moved = self._parts.published(step)
-        if (unsettled * (wanted & ~moving)).any():
-            moved = self.choose([labels, moved], [moving.astype(np.int64)])[0]
-        return moved, unsettled, moving
+        return Settling(fit, allowed, cap, self.history).run(labels, wanted, rough)
 
 
 def _large_parts(labels: Partition, chosen: np.ndarray) -> Parts:
@@ -285,5 +239,5 @@ def _scatter(task: Task, adjacency: Parcel, places: Parcel, key: int) -> None:
 def _lay_over(
     task: Task, adjacency: Parcel, places: Parcel, labels: Parcel, inner: Parcel, divided: Parcel
 ) -> None:
-    laid: np.ndarray = np.where(inner["labels"] >= 0, divided["labels"], labels["labels"])
-    publish(task, Block(adjacency), places, laid)
+    under, over = np.asarray(labels["labels"]), np.asarray(divided["labels"])
+    publish(task, Block(adjacency), places, np.where(inner["labels"] >= 0, over, under))

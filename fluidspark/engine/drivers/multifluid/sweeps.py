@@ -68,16 +68,11 @@ def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: History | No
     return fluids
 
 
-def sweep(partition: Partition, wanted: np.ndarray, objective: Objective | None, clocks: np.ndarray) -> Step:
+def sweep(partition: Partition, chances: np.ndarray, objective: Objective | None, clocks: np.ndarray) -> Step:
     """A superstep that publishes its labels. With no `objective`, the model is the one that the last passed on."""
     fitted = {"objective": objective, "sums": None if objective is None else partition.measures.sums}
-    return partition.parts.run(
-        _settle,
-        told=partition.told,
-        **fitted,
-        wanted=wanted,
-        keys=draws(draw(partition.parts.seed, 3), clocks),
-    )
+    keys = draws(draw(partition.parts.seed, 3), clocks)
+    return partition.parts.run(_settle, told=partition.told, **fitted, chances=chances, keys=keys)
 
 
 def record(history: History | None, step: Step, start: float, counted: np.ndarray | bool = True) -> None:
@@ -105,7 +100,9 @@ def _plant(
 ) -> Parcel:
     block, (fluids, lots), none = Block(adjacency), _lots(places, counts, key), len(winners) - 1
     seeds = (lots == winners[fluids]) & (fluids < none)
-    labels: np.ndarray = np.where(seeds | (counts[places["labels"]] == 1), fluids, none).astype(label_type(none + 1))
+    labels: np.ndarray = np.where(seeds | (counts[places["labels"]] == 1), fluids, none).astype(
+        label_type(none + 1)
+    )
     report = _share_fluids(task, block, places, labels, none, len(counts))
     return report | {"seeds": sum_by(fluids[seeds], block.vertices[seeds], none)}
 
@@ -121,7 +118,9 @@ def _flow(
     keys: np.ndarray,
 ) -> Parcel:
     block, none = Block(adjacency), len(model) - 1
-    labels, report = _move(block, places, joined(shared, "labels"), volumes, model, wanted, keys, none)
+    labels, report = _move(
+        block, places, joined(shared, "labels"), volumes, model, wanted * DAMPING, keys, none
+    )
     return report | _share_fluids(task, block, places, labels, none, len(wanted))
 
 
@@ -148,14 +147,14 @@ def _settle(
     told: list[Parcel],
     objective: Objective | None,
     sums: list[Parcel] | None,
-    wanted: np.ndarray,
+    chances: np.ndarray,
     keys: np.ndarray,
 ) -> Parcel:
     block, (names, codes, about) = Block(adjacency), hear(told)
     if objective is not None and sums is not None:
         fit = fit_of(read_sums(sums))
         about = {"volumes": fit.volumes, "model": objective.model(fit)}
-    labels, report = _move(block, places, codes, about["volumes"], about["model"], wanted, keys)
+    labels, report = _move(block, places, codes, about["volumes"], about["model"], chances, keys)
     publish(task, block, places, names[labels], names=names, **about)
     return report
 
@@ -166,23 +165,22 @@ def _move(
     labels: np.ndarray,
     volumes: np.ndarray,
     model: np.ndarray,
-    wanted: np.ndarray,
+    chances: np.ndarray,
     keys: np.ndarray,
     none: int = -1,
 ) -> tuple[np.ndarray, Parcel]:
-    """The rows' new labels. A vertex labelled `none` does not wait."""
+    """The rows' new labels, by each part's chance of a move. A vertex labelled `none` does not wait."""
     graph, own = block.graph, labels[block.own].copy()
-    rows = np.flatnonzero(np.append(wanted, False)[places["labels"]]).astype(np.uint32)
+    rows = np.flatnonzero(np.append(chances > 0, False)[places["labels"]]).astype(np.uint32)
     state = (graph.strengths(), labels, volumes, model, _NO_MARKS)
     work = work_arrays(graph.offsets, 0, graph.vertices, len(model))
     rows, targets, _ = propose(*graph, *state, rows, block.first, 0.0, *work)
-    moving = (draws(0, keys[places["labels"][rows]] ^ places["ranks"][rows]) < DAMPING * 2.0**63) | (
-        own[rows] == none
-    )
+    parts = places["labels"][rows]
+    moving = (draws(0, keys[parts] ^ places["ranks"][rows]) < chances[parts] * 2.0**63) | (own[rows] == none)
     own[rows[moving]] = targets[moving]
     return own, {
-        "unsettled": _count(places, rows, len(wanted)),
-        "moved": _count(places, rows[moving], len(wanted)),
+        "unsettled": _count(places, rows, len(chances)),
+        "moved": _count(places, rows[moving], len(chances)),
     }
 
 
