@@ -83,6 +83,23 @@ def ring_of_cliques(count, size):
     return inside + [(c * size, (c + 1) % count * size + 1) for c in range(count)]
 
 
+def nested_cliques(depth, branching=4, size=6, first=0):
+    """Cliques in groups, and those in larger groups. Each two siblings share one edge."""
+    if not depth:
+        return [(first + a, first + b) for a in range(size) for b in range(a)]
+    span = size * branching ** (depth - 1)
+    rows = [
+        row for n in range(branching) for row in nested_cliques(depth - 1, branching, size, first + n * span)
+    ]
+    return rows + [(first + a * span + b, first + b * span + a) for a in range(branching) for b in range(a)]
+
+
+def levels_of(result):
+    """The labels of each level of the hierarchy, the coarsest first."""
+    levels = result.hierarchy.groupby("level")
+    return [dict(zip(level["id"], level["community"], strict=True)) for _, level in levels]
+
+
 def public_graph(data, name):
     edges = pd.read_csv(
         data / "graphs" / name / "edges.tsv.gz", sep="\t", names=["src", "dst"], usecols=[0, 1]

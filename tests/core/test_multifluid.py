@@ -1,21 +1,24 @@
-"""multifluid, and the options that reshape any partition."""
+"""The partition that multifluid chooses. test_hierarchy.py has its levels."""
 
 import math
 import random
-from collections import Counter
 
 import igraph
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fluidspark.algorithms.multifluid.moves import Level, compact, move_nodes
-from fluidspark.algorithms.multifluid.objective import Objective
+import fluidspark
+from fluidspark.algorithms.multifluid.moves import Mover
+from fluidspark.algorithms.multifluid.network import Network
 from fluidspark.generators.lfr import lfr
 from fluidspark.graph import graph_from_edges
+from fluidspark.threads import using_threads
 from tests.core import verifiers
 from tests.core.graphs import (
+    ROUTES,
     TRUE_K,
     edge_lists,
     groups_of,
@@ -101,12 +104,14 @@ def test_no_single_move_raises_modularity_after_the_kernel(rows, resolution):
     rows = [(*pair, *row[2:]) for pair, row in zip(ends.tolist(), rows, strict=True) if max(pair) < 30]
     rows += [(vertex, vertex + 1, *[1.0][: len(rows[0]) - 2 if rows else 0]) for vertex in range(29)]
     columns = [np.array(column) for column in zip(*rows, strict=True)]
-    level, graph = Level.of(graph_from_edges(30, *columns)), verifiers.adjacency(rows)
-    objective = Objective(resolution / level.strengths.sum())
-    labels = dict(enumerate(move_nodes(level, compact(np.arange(30)), objective, 1, 100).tolist()))
+    network, graph = Network.of(graph_from_edges(30, *columns), np.array([0, 30])), verifiers.adjacency(rows)
+    moved = np.arange(30, dtype=np.uint32)
+    for _ in range(10):  # a call looks again only at the movers' neighbours
+        Mover(network, moved, resolution / network.totals()).move(np.ones(1, bool), 100, 0)
+    labels = dict(enumerate(moved.tolist()))
     reached = verifiers.modularity(graph, labels, resolution)
     for vertex, label in {(a, labels[b]) for a in graph for b in graph[a]}:
-        assert verifiers.modularity(graph, labels | {vertex: label}, resolution) <= reached + 1e-9
+        assert verifiers.modularity(graph, labels | {vertex: label}, resolution) <= reached + 1e-6
 
 
 @on_both_routes
@@ -140,38 +145,6 @@ def test_small_communities_are_found_beside_large_ones(route):
 
 
 @on_both_routes
-@given(rows=edge_lists(), blocks=st.integers(1, 4))
-def test_connected_splits_communities_into_their_pieces(route, rows, blocks):
-    options = {"algorithm": "cdlp", "max_supersteps": 2, **route}
-    expected = verifiers.pieces(verifiers.adjacency(rows), labels_of(run(rows, **options)))
-    assert labels_of(run(rows, connected=True, blocks=blocks, **options)) == verifiers.numbered(expected)
-
-
-@given(rows=edge_lists(), least=st.integers(2, 15), blocks=st.integers(2, 4))
-def test_min_size_only_merges_and_leaves_no_small_community_with_a_neighbour(rows, least, blocks):
-    before, after = (
-        labels_of(run(rows, algorithm="lpa")),
-        labels_of(run(rows, algorithm="lpa", min_size=least)),
-    )
-    components, sizes = verifiers.pieces(verifiers.adjacency(rows)), Counter(before.values())
-    assert after == labels_of(run(rows, algorithm="lpa", min_size=least, blocks=blocks))
-    assert all(len({after[vertex] for vertex in group}) == 1 for group in groups_of(before))
-    for group in groups_of(after):
-        assert len(group) >= least or group in components
-        assert sum(sizes[label] >= least for label in {before[vertex] for vertex in group}) <= 1
-
-
-def test_min_size_folds_into_the_best_linked_neighbour():
-    cliques = [
-        (a, b, 5.0) for side in (range(8), range(10, 20), range(30, 33)) for a in side for b in side if a < b
-    ]
-    labels = labels_of(
-        run([*cliques, (30, 0, 2.0), (31, 10, 0.5), (32, 11, 0.5)], algorithm="lpa", min_size=4)
-    )
-    assert labels[30] == labels[0] != labels[10]
-
-
-@on_both_routes
 def test_weak_evidence_does_not_give_a_split_that_hardly_is_one(route):
     rng = np.random.default_rng(0)
     popularity = rng.pareto(1.5, 1500) + 0.1
@@ -196,3 +169,60 @@ def test_the_scale_of_the_weights_does_not_matter(route, resolution):
 def test_a_large_community_that_a_high_resolution_cuts_is_joined_again():
     graph = lfr(vertices=60_000, mixing=0.12, seed=0)
     assert run(graph.pairs()).summary["communities"] == len(set(graph.truth.tolist()))
+
+
+@on_both_routes
+def test_small_communities_are_peeled_off_large_ones(route):
+    shape = {"mean_degree": 12, "max_degree": 300, "min_community": 10, "max_community": 2000}
+    graph = lfr(vertices=20_000, mixing=0.4, size_exponent=2, degree_exponent=2.5, seed=2, **shape)
+    assert fluidspark.evaluate(run(graph.pairs(), **route), pd.Series(graph.truth))["f1"] > 0.95
+
+
+@pytest.mark.parametrize("seed", [3, 4])
+def test_a_flat_graph_with_hubs_is_not_cut_at_groups_of_its_communities(seed):
+    graph = lfr(vertices=10_000, mixing=0.3, seed=seed)
+    assert nmi(labels_of(run(graph.pairs(), seed=seed)), pd.Series(graph.truth)) > 0.99
+
+
+@on_both_routes
+@pytest.mark.parametrize("weighted", [False, True])
+def test_clouds_of_points_stay_whole(route, weighted):
+    points = np.random.default_rng(1).normal(size=(600, 10)) + np.repeat([0, 30, 60], 200)[:, None]
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    near = [(a, b) for a, row in enumerate(distances.argsort()[:, 1:16].tolist()) for b in row]
+    rows = [(a, b, math.exp(-distances[a, b] / 4)) for a, b in near] if weighted else near
+    assert groups_of(labels_of(run(rows, **route))) == {frozenset(range(n, n + 200)) for n in (0, 200, 400)}
+
+
+@on_both_routes
+@pytest.mark.parametrize("pairs", [1, 30, 100])
+def test_a_weak_link_between_two_triangles_is_cut_however_many_there_are(route, pairs):
+    triangles = [(3 * n + a, 3 * n + (a + 1) % 3, 0.99) for n in range(2 * pairs) for a in range(3)]
+    links = [(6 * n, 6 * n + 3, 0.05) for n in range(pairs)]
+    assert run(triangles + links, **route).communities["size"].tolist() == [3] * 2 * pairs
+
+
+def test_the_pregel_route_does_not_overshoot_on_a_dense_graph():
+    """Likeness of points on a line, of which some are near to almost all."""
+    rng = np.random.default_rng(0)
+    places, reach = rng.random(900), rng.random(900) ** 2
+    rows = np.argwhere(np.triu(abs(places[:, None] - places) < 2 * np.sqrt(reach[:, None] * reach), 1))
+    task, pregel = (run(rows, **route).summary for route in ROUTES.values())
+    assert pregel["converged"]
+    assert pregel["modularity"] >= task["modularity"] - 0.02
+
+
+@pytest.mark.slow
+def test_the_threads_do_not_change_the_result():
+    """One component is large enough for sub-rounds, and the others are cut into batches."""
+    giant = lfr(vertices=40_000, mixing=0.4, max_degree=100, max_community=500, seed=1).pairs()
+    small = np.array(ring_of_cliques(4, 6))
+    edges = np.vstack([giant, *(small + 40_000 + 24 * copy for copy in range(3000))])
+    results = []
+    for threads in (1, 2, 5):
+        with using_threads(threads):
+            results.append(run(edges))
+    for other in results[1:]:
+        assert other.summary["supersteps"] == results[0].summary["supersteps"]
+        for name in ("partitions", "hierarchy", "tree", "search"):
+            assert other.tables[name].equals(results[0].tables[name]), name

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,6 +18,7 @@ from pyspark.sql import functions as sql
 
 import fluidspark
 from fluidspark.api.inputs import load_edges
+from fluidspark.api.tables import on_engine
 from fluidspark.cli import main
 from fluidspark.options.reading import ReadOptions
 from fluidspark.spark import exchange, transport
@@ -29,6 +31,7 @@ from tests.core.graphs import (
     frame,
     groups_of,
     labels_of,
+    nested_cliques,
     planted_graph,
     ring_of_cliques,
     run,
@@ -103,6 +106,19 @@ def test_a_worker_verifies_a_file_again_once_it_has_changed(tmp_path):
 def test_multifluid_runs_distributed(spark):
     result = assert_same(spark, frame(ring_of_cliques(5, 8)), max_task_edges=0, max_supersteps=3)
     assert result.summary["communities"] == 5
+
+
+def test_the_hierarchy_and_a_kept_partition_are_the_same_under_spark(spark):
+    edges, options = frame([*nested_cliques(2), (500, 501)]), {"max_task_edges": 100, "max_size": 6}
+    old = assert_same(spark, edges, **options)
+    again = run(spark.createDataFrame(edges), init=old, match=old, max_size=6)
+    assert "is kept" in again.summary["notes"] and labels_of(again) == labels_of(old)
+
+
+def test_no_row_is_lost_after_an_empty_chunk(spark):
+    table = pa.table({"id": pa.chunked_array([[1], [], [2, 3]], pa.int64())})
+    assert on_engine(table, spark).count() == 3
+    assert on_engine(table.slice(0, 0), spark).count() == 0
 
 
 def test_parcels_survive_sparks_shuffle_in_many_cells(spark, monkeypatch):

@@ -1,5 +1,6 @@
 """The rules again, plainly: dicts and exact fractions, sharing nothing with the kernels."""
 
+import math
 from collections import Counter, defaultdict
 from fractions import Fraction
 
@@ -81,3 +82,9 @@ def modularity(graph, labels, resolution=1):
     return (
         float(inside / total - resolution * sum((v / total) ** 2 for v in volumes.values())) if total else 0.0
     )
+
+
+def log_partitions(sizes):
+    """The nats that name a partition with these sizes: the sizes, then who is in which, in no order of groups."""
+    ways = math.comb(sum(sizes) - 1, len(sizes) - 1) * math.factorial(sum(sizes))
+    return math.log(ways / math.prod(map(math.factorial, [*sizes, len(sizes)])))

@@ -1,6 +1,7 @@
 """Results as each released format stored them must open, whole, in this version. Never rewrite these folders.
 
 v1/detect is `detect -k 6` of the example graph, and v1/track is `track --time day --window 1` of days.csv.
+flat-multifluid is `detect --weight weight` of the example graph, by the release that had no hierarchy.
 """
 
 import re
@@ -40,6 +41,15 @@ def test_a_stored_history_is_extended(version, tmp_path):
     result = fluidspark.track(longer, time="day", window=1, output=old)
     assert (result.summary["reused"], result.summary["computed"]) == (2, 1)
     assert result.partitions.query("snapshot < 2")[stored.columns].equals(stored)
+
+
+def test_a_stored_flat_partition_is_kept_on_its_own_graph_alone():
+    old, edges = HERE / "flat-multifluid", pd.read_csv(EXAMPLE)
+    stored, again = pd.read_parquet(old / "partitions"), fluidspark.detect(EXAMPLE, weight="weight", init=old)
+    assert again.partitions.equals(stored) and "is kept" in again.summary["notes"]
+    assert again.hierarchy["id"].nunique() == len(stored)
+    shuffled = edges.assign(weight=edges["weight"].to_numpy()[::-1])
+    assert "is kept" not in fluidspark.detect(shuffled, weight="weight", init=old).summary["notes"]
 
 
 def test_the_fingerprint_of_text_ids_and_weights_never_changes():

@@ -6,6 +6,7 @@ import pytest
 
 import fluidspark
 from fluidspark.cli import main
+from fluidspark.generators.lfr import lfr
 from tests.lake.graphs import contents, numbers, planted_edges, words
 
 pytestmark = pytest.mark.slow
@@ -80,3 +81,45 @@ def test_a_label_file_gives_its_own_numbers(tmp_path):
     result = fluidspark.detect([(1, 2), (2, 3), (3, 1), (5, 6)], match=tmp_path / "labels.csv")
     assert numbers(result.partitions) == {1: 70, 2: 70, 3: 70, 5: 71, 6: 71}
     assert result.events["event"].tolist() == ["died", "grew", "born"]
+
+
+def rough_graph(seed):
+    """Communities that the edges barely tell apart, so that another look would find something to change."""
+    return lfr(
+        vertices=3000, mixing=0.5, mean_degree=6, max_degree=60, max_community=100, min_community=8, seed=seed
+    ).pairs()
+
+
+@pytest.mark.parametrize("route", ROUTES, ids=["task", "pregel"])
+@pytest.mark.parametrize(
+    "more", [{}, {"resolution": 2}, {"min_size": 30}, {"cut": "finest"}, {"max_size": 20}], ids=str
+)
+def test_an_unchanged_graph_keeps_its_partition(route, more, tmp_path):
+    edges, options = rough_graph(0), {**route, **more}
+    old = fluidspark.detect(edges, **options)
+    old.write(tmp_path / "old")
+    for earlier in (old, tmp_path / "old"):
+        again = fluidspark.detect(edges[::-1, ::-1], init=earlier, match=earlier, blocks=3, **options)
+        assert numbers(again.partitions) == numbers(old.partitions)
+        assert set(again.events["event"]) == {"continued"} and again.summary["supersteps"] == 0
+
+
+def test_a_partition_is_not_kept_for_another_graph_or_other_options():
+    cliques = [(8 * n + a, 8 * n + b) for n in range(4) for a in range(8) for b in range(a)]
+    rows = [*cliques, (0, 8), (8, 16), (16, 24)]
+    swapped = [tuple({1: 9, 9: 1}.get(end, end) for end in row) for row in rows]  # with the same counts
+    old = fluidspark.detect(rows)
+    assert "is kept" in fluidspark.detect(rows, init=old).summary["notes"]
+    assert numbers(fluidspark.detect(swapped, init=old).partitions)[1] == numbers(old.partitions)[9]
+    assert fluidspark.detect(rows, init=old, resolution=30).summary["communities"] > 4
+    assert fluidspark.detect(rows, init=fluidspark.detect(rows, k=1)).summary["communities"] == 4
+
+
+def test_track_keeps_the_partition_of_an_unchanged_window_and_writes_its_levels():
+    days = pd.concat(pd.DataFrame(rough_graph(1), columns=["src", "dst"]).assign(day=day) for day in (1, 2))
+    result = fluidspark.track(days, time="day", window=1)
+    for table in (result.partitions, result.hierarchy):
+        first, second = (
+            rows.drop(columns="snapshot").reset_index(drop=True) for _, rows in table.groupby("snapshot")
+        )
+        assert first.equals(second)

@@ -35,6 +35,7 @@ _STILL_GOOD = (
     0.93  # where evidence is weak: the share of a fresh split's modularity that a warm start must keep
 )
 _CLOUD_VERTICES = 30
+_THOROUGH_EDGES = 250_000  # with a fixed resolution, splits are worth their time only in a smaller component
 
 
 @dataclass
@@ -108,6 +109,7 @@ class Search(Generic[Labels]):
         ground = self.ground
         if self._fixed:
             labels = self._settle(self._by_modularity(self._scales * wanted, counted=True), wanted)
+            labels = self._refine(labels, wanted & (ground.edges <= _THOROUGH_EDGES), 0.0)[0]
             self._note_choice(wanted, np.full(len(wanted), self.options.resolution), ground.summary(labels))
             return labels
         labels, top = ground.divide(self._scales * wanted, decisions.choose_top, True)
@@ -159,11 +161,7 @@ class Search(Generic[Labels]):
                 eager=eager,
             )
             pieces, report = ground.split(labels, wanted, self._scales if self._fixed else None, split)
-            grouping = (
-                wanted
-                & decisions.are_groups(report, ground.vertices, margin / _COLD_MARGIN)
-                & (not self._fixed)
-            )
+            grouping = wanted & (not self._fixed and decisions.are_groups(report, ground.vertices, margin / _COLD_MARGIN))
             descending = wanted & ~grouping & (report["split"] > 0)
             if resolutions is not None and eager and grouping.any():
                 regroup = partial(decisions.regroup, resolutions=resolutions, fixed=False)

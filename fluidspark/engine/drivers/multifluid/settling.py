@@ -15,6 +15,8 @@ from fluidspark.engine.pregel import DAMPING
 _SWEEPS = 4  # in a round
 _SETBACK = 0.05  # a round that loses this share of the score is taken back
 _CAUTION = 0.25  # and the chance of a move is cut to this share
+_STALLED = 0.7  # where a round leaves this share of the unsettled vertices, the chance is halved
+_LEAST_CHANCE = 0.1
 
 
 class Settling:
@@ -37,6 +39,8 @@ class Settling:
         )  # unchecked communities may be in pieces
         while wanted.any():
             labels, counts, moved = self._round(labels, wanted)
+            stalled = moved & (unsettled > 0) & (counts > _STALLED * unsettled) & (self._chances > _LEAST_CHANCE)
+            self._chances[stalled] /= 2
             unsettled, unchecked = np.where(wanted, counts, unsettled), unchecked | moved
             self._rounds += moved
             wanted = moved & ~(rough & (self._rounds >= self._cap))
