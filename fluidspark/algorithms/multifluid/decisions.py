@@ -18,10 +18,7 @@ Decide = Callable[..., tuple[np.ndarray, Report]]
 
 LADDER = (1.0, 0.5, 0.25, 0.125)  # the resolutions that a split is tried at
 _SUPPORT = 0.04  # nats that a level must save for each edge between the communities of the next
-_SUPPORT_OF_SOME = (
-    0.2  # more where many communities have no seam: those are of a kind with the others' pieces
-)
-_MOST = 0.75  # of the vertices
+_SEAMED = 0.75  # and the share of the vertices whose communities must have pieces
 _SUPPORT_ABOVE = 0.1  # more for a level that was fitted to just those edges
 _SHORTER = 0.05  # a coarser split must save this share more
 _NEAR_BEST = 0.8  # where evidence is weak: the share of the best modularity that a split must have
@@ -142,11 +139,11 @@ def group_if_supported(nodes: Quotient) -> tuple[np.ndarray, Report]:
 
 def are_groups(report: Report, vertices: np.ndarray, leniency: float) -> np.ndarray:
     """Whether each component's communities are groups of their pieces, by the sums of `split_if_it_gains`."""
-    support = np.where(report["seamed"] * leniency >= _MOST * vertices, _SUPPORT, _SUPPORT_OF_SOME)
-    return _is_supported(Summary(*(report[name] for name in Summary._fields)), support / leniency)
+    between = Summary(*(report[name] for name in Summary._fields))
+    return _is_supported(between, _SUPPORT / leniency) & (report["seamed"] * leniency >= _SEAMED * vertices)
 
 
-def _is_supported(between: Summary, support: np.ndarray | float) -> np.ndarray:
+def _is_supported(between: Summary, support: float) -> np.ndarray:
     return between.saving(between.total / 2) > support * between.total / 2
 
 
