@@ -25,6 +25,8 @@ _NEAR_BEST = 0.8  # where evidence is weak: the share of the best modularity tha
 _PLATEAU = 0.97  # partitions this near in modularity are equally good by it
 _SMALL = 30  # vertices: too few for any split to earn its description
 _FAINT = 0.1  # a weak split with less modularity is none
+_BOUND_SHARE = 0.1  # pieces are bound where this share of their weight lies between them,
+_BOUND_CONTRAST = 10  # which is this many times what chance and its noise would put there
 _MERGING_ROUNDS = 10
 _SWEEPS_ABOVE = 4  # groups that have such support show at once, and noise never comes to rest
 
@@ -55,12 +57,13 @@ def choose_top(nodes: Quotient) -> tuple[np.ndarray, Report]:
 
 
 def split_if_it_gains(
-    nodes: Quotient, objective: Objective, margin: float, fixed: bool, eager: bool
+    nodes: Quotient, objective: Objective, margin: float, fixed: bool, eager: bool, sparing: bool = False
 ) -> tuple[np.ndarray, Report]:
     """Split each part where the objective gains `margin` for each vertex outside its largest piece.
 
-    If `eager`, also where `split_if_it_saves` would. It reports the `Summary` of the parts as a grouping of all
-    such pieces, by the edges between pieces alone; and which splits have more for them than the walk's length.
+    If `eager`, also where `split_if_it_saves` would, and unless `sparing`, even where the pieces are bound. It
+    reports the `Summary` of the parts as a grouping of all such pieces, by the edges between pieces alone; and
+    which splits have more for them than the walk's length.
     """
     labels, pieces = (nodes.apart(), nodes) if fixed else _climb_down(nodes)[:2]
     bounds, whole = pieces.network.bounds, _whole_fit(nodes)
@@ -77,9 +80,19 @@ def split_if_it_gains(
         Fit(counts, np.maximum(whole.volumes - hidden, 0), whole.internal - hidden, each), len(each)
     )
     peeled, peeling = _peel(nodes, objective, margin)
-    report = between._asdict() | {"split": gainful | peeling | (described & eager), "divisible": divisible}
-    report["seamed"] = whole.sizes * seam
-    return either(nodes.network, seam if eager else gainful, labels, peeled), report
+    bound = seam & _are_bound(pieces, objective.chance[whole.parts]) & (not fixed)
+    split = (gainful | (described & eager)) & ~bound
+    report = between._asdict() | {"split": split | peeling, "divisible": divisible}
+    report |= {"seamed": whole.sizes * seam, "bound": bound}
+    return either(nodes.network, seam & ~(bound & sparing) if eager else split, labels, peeled), report
+
+
+def _are_bound(pieces: Quotient, chance: np.ndarray) -> np.ndarray:
+    """The parts whose pieces share so many edges that they are one community with an inner structure."""
+    bounds, totals = pieces.network.bounds, pieces.network.totals()
+    across = totals - sum_spans(pieces.internal, bounds)
+    expected = chance * (sum_spans(pieces.volumes, bounds) ** 2 - sum_spans(pieces.volumes**2, bounds))
+    return (across > _BOUND_SHARE * totals) & (across > _BOUND_CONTRAST * (expected + _BOUND_CONTRAST))
 
 
 def _peel(nodes: Quotient, objective: Objective, margin: float) -> tuple[np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ NOTHING = 1e-6  # a gain that is only rounding
 _INERTIA = 0.25  # edges: where evidence is weak, the communities' volumes alone do not move a vertex
 _FREE_ROUNDS = 8
 _STIFFENING = 0.25  # nats for each further round
+_EDGES_FOR_A_NAT = 0.1
 
 
 class Objective(NamedTuple):
@@ -27,7 +28,7 @@ class Objective(NamedTuple):
     chance: np.ndarray  # the weight between two communities, for each product of their volumes
     naming: np.ndarray  # what one more community costs
     inertia: float = 0.0  # what a vertex must gain in modularity to move
-    stiffness: np.ndarray | None = None  # and what it must gain in likelihood
+    stiffness: np.ndarray | None = None  # what it must gain on top, in nats
 
     @classmethod
     def modularity(cls, scales: np.ndarray) -> "Objective":
@@ -61,7 +62,7 @@ class Objective(NamedTuple):
             np.where(likely, np.log(fit.sizes), self.inertia),
         )
         if self.stiffness is not None:
-            model[:, STAY] += likely * self.stiffness[fit.parts]
+            model[:, STAY] += np.where(likely, 1, _EDGES_FOR_A_NAT) * self.stiffness[fit.parts]
         return rounded(model)
 
     def scores(self, summary: Summary, edges: np.ndarray) -> np.ndarray:

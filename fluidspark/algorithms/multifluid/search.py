@@ -35,7 +35,7 @@ _STILL_GOOD = (
     0.93  # where evidence is weak: the share of a fresh split's modularity that a warm start must keep
 )
 _CLOUD_VERTICES = 30
-_THOROUGH_EDGES = 250_000  # with a fixed resolution, splits are worth their time only in a smaller component
+_THOROUGH_EDGES = 250_000  # up to here, pieces of the communities get a second chance to raise modularity
 
 
 @dataclass
@@ -109,7 +109,6 @@ class Search(Generic[Labels]):
         ground = self.ground
         if self._fixed:
             labels = self._settle(self._by_modularity(self._scales * wanted, counted=True), wanted)
-            labels = self._refine(labels, wanted & (ground.edges <= _THOROUGH_EDGES), 0.0)[0]
             self._note_choice(wanted, np.full(len(wanted), self.options.resolution), ground.summary(labels))
             return labels
         labels, top = ground.divide(self._scales * wanted, decisions.choose_top, True)
@@ -133,7 +132,7 @@ class Search(Generic[Labels]):
     def _by_modularity(self, scales: np.ndarray, counted: bool) -> Labels:
         ground = self.ground
         labels, wanted = ground.divide(scales, None, counted)[0], scales > 0
-        if not ground.rough:
+        if not (wanted := wanted & (ground.rough | (ground.edges <= _THOROUGH_EDGES))).any():
             return labels
         pieces = ground.split(labels, wanted, None, decisions.keep_apart)[0]
         regroup = partial(decisions.regroup, resolutions=scales * ground.totals, fixed=True)
@@ -161,11 +160,15 @@ class Search(Generic[Labels]):
                 eager=eager,
             )
             pieces, report = ground.split(labels, wanted, self._scales if self._fixed else None, split)
-            grouping = wanted & (not self._fixed and decisions.are_groups(report, ground.vertices, margin / _COLD_MARGIN))
+            grouping = wanted & (
+                not self._fixed and decisions.are_groups(report, ground.vertices, margin / _COLD_MARGIN)
+            )
             descending = wanted & ~grouping & (report["split"] > 0)
             if resolutions is not None and eager and grouping.any():
                 regroup = partial(decisions.regroup, resolutions=resolutions, fixed=False)
                 labels = self._either(grouping, ground.group(pieces, grouping, regroup, labels)[0], labels)
+            if eager and (descending & (report["bound"] > 0)).any():
+                pieces = ground.split(labels, descending, None, partial(split, sparing=True))[0]
             if descending.any():
                 labels = self._settle(self._either(descending, pieces, labels), descending, rough=True)
             self._deep = np.where(wanted, (report["divisible"] > 0) | descending, self._deep)

@@ -74,7 +74,7 @@ class WholeGround(Ground[np.ndarray]):
         def work(network: Network, members: np.ndarray, chosen: np.ndarray) -> tuple[Report, np.ndarray]:
             found, report = split_parts(network, strengths[members], components[chosen], scales, decide)
             pieces[members] = _named(found, members) + np.uint32(len(labels))
-            solid[chosen] = ~(report["split"] | report["divisible"])
+            solid[chosen] = ~(report["split"] | report["divisible"]) if report else False
             return report, components[chosen]
 
         reports += self._network.map_inside(labels, wanted[components] & ~solid, work)

@@ -39,7 +39,9 @@ class Settling:
         )  # unchecked communities may be in pieces
         while wanted.any():
             labels, counts, moved = self._round(labels, wanted)
-            stalled = moved & (unsettled > 0) & (counts > _STALLED * unsettled) & (self._chances > _LEAST_CHANCE)
+            stalled = (
+                moved & (unsettled > 0) & (counts > _STALLED * unsettled) & (self._chances > _LEAST_CHANCE)
+            )
             self._chances[stalled] /= 2
             unsettled, unchecked = np.where(wanted, counts, unsettled), unchecked | moved
             self._rounds += moved
