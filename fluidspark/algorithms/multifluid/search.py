@@ -124,10 +124,30 @@ class Search(Generic[Labels]):
         labels, finer = self._refine(labels, split & ~self._weak, _COLD_MARGIN, resolutions)
         if (weak := split & self._weak).any():
             labels = self._settle(labels, weak)
+        if not ground.rough and (again := finer & (ground.edges <= _THOROUGH_EDGES)).any():
+            labels = self._search_again(labels, again)
         if finer.any():
             summary = ground.summary(labels)
             self._note_choice(finer, 2 ** np.maximum(np.round(np.log2(summary.resolution())), 1), summary)
         return labels
+
+    def _search_again(self, labels: Labels, wanted: np.ndarray) -> Labels:
+        """Start once more at the resolution that fits, and keep the shorter description."""
+        ground, summary, (unsettled, deep) = (
+            self.ground,
+            self.ground.summary(labels),
+            (self._unsettled, self._deep),
+        )
+        other = ground.divide(rounded(self._unit * summary.resolution() * wanted), None, False)[0]
+        other = self._refine(self._settle(self._either(wanted, other, labels), wanted), wanted, _COLD_MARGIN)[
+            0
+        ]
+        better = wanted & (ground.summary(other).saving(ground.edges) > summary.saving(ground.edges))
+        self._unsettled, self._deep = (
+            np.where(better, self._unsettled, unsettled),
+            np.where(better, self._deep, deep),
+        )
+        return self._either(better, other, labels)
 
     def _by_modularity(self, scales: np.ndarray, counted: bool) -> Labels:
         ground = self.ground
