@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 from fluidspark.errors import FluidsparkError, InputError
 
 if TYPE_CHECKING:
-    from fluidspark.api.around import natural_community
-    from fluidspark.api.detection import detect
-    from fluidspark.api.evaluation import evaluate
-    from fluidspark.api.result import Result
-    from fluidspark.api.tracking import track
+    from fluidspark.api.natural_community import natural_community
+    from fluidspark.runs.detection import detect
+    from fluidspark.api.evaluate import evaluate
+    from fluidspark.runs.result import Result
+    from fluidspark.tracking.tracker import track
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `--help` and Spark's workers import only what they need.
 _HOMES = {
-    "detect": "fluidspark.api.detection",
-    "evaluate": "fluidspark.api.evaluation",
-    "natural_community": "fluidspark.api.around",
-    "track": "fluidspark.api.tracking",
-    "Result": "fluidspark.api.result",
+    "detect": "fluidspark.runs.detection",
+    "evaluate": "fluidspark.api.evaluate",
+    "natural_community": "fluidspark.api.natural_community",
+    "track": "fluidspark.tracking.tracker",
+    "Result": "fluidspark.runs.result",
 }
 
 __all__ = ["FluidsparkError", "InputError", "Result", "detect", "evaluate", "natural_community", "track"]

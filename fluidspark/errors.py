@@ -3,7 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
-from fluidspark.secrets import redact
+from fluidspark.core.secrets import redact
 
 
 class FluidsparkError(Exception):

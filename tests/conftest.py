@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def spark():
     from fluidspark.options.running import RunOptions
-    from fluidspark.spark.session import get_session
+    from fluidspark.backends.spark.session import get_session
 
     conf = {
         "spark.driver.memory": "2g",

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fluidspark.graph import Graph
+from fluidspark.core.graph import Graph
 from fluidspark.options import Options
 
 UNLABELLED = -1

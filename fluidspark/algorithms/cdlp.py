@@ -11,9 +11,9 @@ import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Component, Detection, Rule, State
 from fluidspark.algorithms.propagation import WEIGHTED_TIE, tally_row
-from fluidspark.arrays import rank
-from fluidspark.graph import Graph
-from fluidspark.jit import kernel
+from fluidspark.core.arrays import rank
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import kernel
 from fluidspark.options import Options
 
 

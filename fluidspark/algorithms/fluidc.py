@@ -8,13 +8,13 @@ from itertools import count
 import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Detection, Trials
-from fluidspark.algorithms.judging import modularities
+from fluidspark.algorithms.scores import modularities
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.algorithms.ranges import Range, detect_in_ranges
 from fluidspark.algorithms.runs import Runs, detection_of, propagate_each
-from fluidspark.chance import draw
+from fluidspark.core.random import draw
 from fluidspark.errors import InputError
-from fluidspark.jit import kernel
+from fluidspark.core.jit import kernel
 from fluidspark.options import Options
 
 BETTER = 1e-9  # a smaller gain in modularity may be rounding, which must not choose the result

@@ -32,8 +32,8 @@ from fluidspark.algorithms.growth.frontier import (
 )
 from fluidspark.algorithms.growth.units import with_whole_weights
 from fluidspark.errors import InputError
-from fluidspark.graph import Graph
-from fluidspark.jit import kernel
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import kernel
 from fluidspark.options import Options
 from fluidspark.options.growth import FitnessOptions
 

@@ -15,10 +15,10 @@ from itertools import pairwise
 import numpy as np
 
 from fluidspark.algorithms.base import Detection, IndependentRule, Rule, State
-from fluidspark.arrays import rank
-from fluidspark.chance import draw, shuffle
-from fluidspark.graph import Graph
-from fluidspark.jit import inline, kernel, prefetch
+from fluidspark.core.arrays import rank
+from fluidspark.core.random import draw, shuffle
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import inline, kernel, prefetch
 
 WEIGHTED_TIE = 1e-12  # weighted scores this close, relatively, are equal but for rounding
 RUN = 256  # consecutive vertices visited together: their rows stream from memory

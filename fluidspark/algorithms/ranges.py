@@ -8,11 +8,11 @@ import numpy as np
 
 from fluidspark.algorithms.base import UNLABELLED, Components, Detection, Trials, ignore_superstep
 from fluidspark.algorithms.propagation import without_equal_weights
-from fluidspark.arrays import least_by, rank_pairs
-from fluidspark.graph import Graph
-from fluidspark.jit import kernel
+from fluidspark.core.arrays import least_by, rank_pairs
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import kernel
 from fluidspark.options import Options
-from fluidspark.threads import THREADED_EDGES, in_threads
+from fluidspark.core.threads import THREADED_EDGES, in_threads
 
 _RANGE_ENTRIES = 2**18  # enough to outweigh a range's calls from Python, and few enough to stay in the cache
 

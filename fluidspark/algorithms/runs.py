@@ -9,8 +9,8 @@ import numpy as np
 from fluidspark.algorithms.base import Detection
 from fluidspark.algorithms.propagation import Sweeper, propagate, superstep
 from fluidspark.algorithms.ranges import Range
-from fluidspark.arrays import running_starts, sum_by
-from fluidspark.jit import kernel
+from fluidspark.core.arrays import running_starts, sum_by
+from fluidspark.core.jit import kernel
 from fluidspark.options import Options
 
 

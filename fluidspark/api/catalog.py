@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from fluidspark.api.tables import Table, on_engine
+from fluidspark.backends.tables import Table, on_engine
 from fluidspark.errors import InputError
 
 if TYPE_CHECKING:
@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 def check_output_table(name: str, session: "SparkSession | None") -> None:
     """The early refusal for `publish_table`."""
-    from fluidspark.spark.errors import translated
-    from fluidspark.spark.writing import check_table
+    from fluidspark.backends.spark.errors import translated
+    from fluidspark.backends.spark.writing import check_table
 
     with translated():
         check_table(name, _needed(session))
@@ -20,8 +20,8 @@ def check_output_table(name: str, session: "SparkSession | None") -> None:
 
 def publish_table(table: Table, name: str, session: "SparkSession | None") -> None:
     """Make `table` the rows of the catalog table [FORMAT:]NAME."""
-    from fluidspark.spark.errors import translated
-    from fluidspark.spark.writing import write_catalog_table
+    from fluidspark.backends.spark.errors import translated
+    from fluidspark.backends.spark.writing import write_catalog_table
 
     spark = _needed(session)
     with translated():

@@ -13,9 +13,9 @@ from typing import NoReturn
 
 from fluidspark import __version__
 from fluidspark.errors import FluidsparkError, InputError
-from fluidspark.machine import under_spark_submit
+from fluidspark.core.machine import under_spark_submit
 from fluidspark.options.fields import nearest
-from fluidspark.secrets import redact
+from fluidspark.core.secrets import redact
 
 COMMANDS = {
     "detect": "find the communities of a graph",
@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None, *, job: bool = False) -> int:
     """Run a command and return its exit status. A `job` always uses Spark."""
     words = list(sys.argv[1:] if argv is None else argv)
     if job and under_spark_submit():
-        from fluidspark.spark.noise import SubmitErrors
+        from fluidspark.backends.spark.session.streams import SubmitErrors
 
         sys.stderr = SubmitErrors()
     try:

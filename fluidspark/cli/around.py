@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("give the edges and a vertex: fluidspark around INPUT --vertex ID")
     edges, vertex, as_json = given.pop("inputs"), given.pop("vertex"), given.pop("json", False)
     options = parse_options(AroundOptions, given)
-    from fluidspark.api.around import find_around
+    from fluidspark.api.natural_community import find_around
 
     found, _ = find_around(edges, vertex, options)
     members, strengths = found.members.to_pylist(), found.strengths.tolist()

@@ -19,7 +19,7 @@ from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.options.fields import take_options
 from fluidspark.options.output import OutputOptions
-from fluidspark.progress import Progress
+from fluidspark.core.progress import Progress
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,11 +40,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("give the folder to write to: -o OUT")
     progress = Progress(given.get("quiet") is True)
     with progress.phase("startup", announce=False), importing():
-        from fluidspark.api.settings import make_options
+        from fluidspark.runs.settings import make_options
 
         options = make_options(given)
-        from fluidspark.api.planning import plan
-        from fluidspark.api.saving import detect_to_folder
+        from fluidspark.runs.planning import plan
+        from fluidspark.api.detect import detect_to_folder
     if output.dry_run:
         planned = plan(inputs, options, progress)
         print(json.dumps(planned) if output.json else plan_text(planned))

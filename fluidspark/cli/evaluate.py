@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     given = given_options(arguments)
     if "partition" not in given:
         raise InputError("give the partition to score: fluidspark evaluate PARTITION --truth FILE")
-    from fluidspark.api.evaluation import evaluate
+    from fluidspark.api.evaluate import evaluate
 
     as_json = given.pop("json", False)
     scores = evaluate(**{"quiet": False, **given})

@@ -17,7 +17,7 @@ import json
 from fluidspark.cli.flags import add_flags, named_options
 from fluidspark.experiments import STUDIES
 from fluidspark.options.experiments import ExperimentOptions
-from fluidspark.secrets import redact
+from fluidspark.core.secrets import redact
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
     name, options = named_options(
         arguments, "name", ExperimentOptions, f"give the experiment to run: {', '.join(STUDIES)}"
     )
-    from fluidspark.api.experiments import experiment
+    from fluidspark.api.experiment import experiment
 
     outcome = experiment(name, options)
     table, outcome["output"] = outcome.pop("summary"), redact(outcome["output"])

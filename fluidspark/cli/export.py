@@ -10,7 +10,7 @@ import argparse
 
 from fluidspark.cli.stored_result import add_result_flags, print_path, result_options
 from fluidspark.options.reporting import ExportOptions
-from fluidspark.progress import Progress
+from fluidspark.core.progress import Progress
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +20,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder, options, as_json = result_options(arguments, ExportOptions)
-    from fluidspark.api.reporting import write_export
+    from fluidspark.api.report import write_export
 
     print_path(write_export(folder, options, Progress(options.quiet)), as_json)

@@ -11,7 +11,7 @@ from typing import Any
 
 from fluidspark.cli.flags import add_flags, named_options
 from fluidspark.options.generation import GenerateOptions
-from fluidspark.secrets import redact
+from fluidspark.core.secrets import redact
 
 _KINDS = "lfr, gn, planted, hierarchical, two-truths, evolving or random"
 
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     kind, options = named_options(arguments, "kind", GenerateOptions, f"give the kind of graph: {_KINDS}")
-    from fluidspark.api.generation import generate
+    from fluidspark.api.generate import generate
 
     summary = generate(kind, options)
     summary["output"] = redact(summary["output"])

@@ -9,7 +9,7 @@ import argparse
 
 from fluidspark.cli.stored_result import add_result_flags, print_path, result_options
 from fluidspark.options.reporting import ReportOptions
-from fluidspark.progress import Progress
+from fluidspark.core.progress import Progress
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +19,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     folder, options, as_json = result_options(arguments, ReportOptions)
-    from fluidspark.api.reporting import write_report
+    from fluidspark.api.report import write_report
 
     print_path(write_report(folder, options, Progress(options.quiet)), as_json)

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from fluidspark.secrets import redact
-from fluidspark.wording import counted
+from fluidspark.core.secrets import redact
+from fluidspark.core.wording import counted
 
 
 def as_json(summary: dict[str, Any]) -> str:

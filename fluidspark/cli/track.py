@@ -17,8 +17,8 @@ from fluidspark.options import Options
 from fluidspark.options.fields import take_options
 from fluidspark.options.output import OutputOptions
 from fluidspark.options.tracking import WindowOptions
-from fluidspark.progress import Progress
-from fluidspark.secrets import redact
+from fluidspark.core.progress import Progress
+from fluidspark.core.secrets import redact
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -38,8 +38,8 @@ def run(arguments: argparse.Namespace) -> None:
     if not output.output and not output.dry_run:
         raise InputError("give the folder to write to: -o OUT")
     rules = take_options(given, WindowOptions)
-    from fluidspark.api.settings import make_options
-    from fluidspark.api.tracking import Tracker
+    from fluidspark.runs.settings import make_options
+    from fluidspark.tracking.tracker import Tracker
 
     options = make_options(given)
     tracker = Tracker(inputs, options, rules, output, Progress(options.quiet))

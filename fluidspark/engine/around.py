@@ -9,11 +9,11 @@ from fluidspark.algorithms.growth.units import in_units, weight_unit
 from fluidspark.algorithms.natural import Grown, grow_around
 from fluidspark.engine.ids import encode, find, sort_order, take, widened
 from fluidspark.errors import InputError
-from fluidspark.graph import Graph, graph_from_edges, graph_from_entries
-from fluidspark.io.arrays import to_numpy
-from fluidspark.io.edges import EdgeList, check_rows
+from fluidspark.core.graph import Graph, graph_from_edges, graph_from_entries
+from fluidspark.core.arrow import to_numpy
+from fluidspark.readers.edges import EdgeList, check_rows
 from fluidspark.options.growth import FitnessOptions
-from fluidspark.progress import Progress
+from fluidspark.core.progress import Progress
 
 MAX_FETCHED = 10_000_000  # edge ends on the driver
 _FETCHED_AHEAD = 256  # frontier vertices in a round, or as many as there are members

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.arrays import split_by
-from fluidspark.threads import in_threads
+from fluidspark.core.arrays import split_by
+from fluidspark.core.threads import in_threads
 
 Parcel = dict[str, Any]  # NumPy arrays, Arrow arrays and tables, and plain JSON values
 Program = Callable[..., Parcel | None]

@@ -8,12 +8,12 @@ from itertools import count, zip_longest
 import numpy as np
 
 from fluidspark.algorithms.base import Algorithm
-from fluidspark.arrays import rounded, running_starts
+from fluidspark.core.arrays import rounded, running_starts
 from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.exchange import Mail
-from fluidspark.engine.groups import Groups
+from fluidspark.engine.components.groups import Groups
 from fluidspark.options import Options
-from fluidspark.progress import Progress
+from fluidspark.core.progress import Progress
 
 
 @dataclass(frozen=True)

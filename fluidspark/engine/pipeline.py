@@ -12,24 +12,24 @@ from fluidspark.algorithms.base import Trial
 from fluidspark.algorithms.fluidc import BETTER
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Block, Blocks
-from fluidspark.engine.drivers import PREGEL_ALGORITHMS, run_on_pregel_route
+from fluidspark.engine.pregel import PREGEL_ALGORITHMS, run_on_pregel_route
 from fluidspark.engine.exchange import Exchange, Mail, Parcel, Step, Task
-from fluidspark.engine.extras import extra_tables
-from fluidspark.engine.forests import connected_pieces, fold
-from fluidspark.engine.groups import Groups, number_groups
-from fluidspark.engine.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
+from fluidspark.engine.scores.extras import extra_tables
+from fluidspark.engine.components import connected_pieces, fold
+from fluidspark.engine.components.groups import Groups, number_groups
+from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
 from fluidspark.engine.job import Found, Job, Shares
-from fluidspark.engine.preparing import attach, prepare
-from fluidspark.engine.scoring import Score, score
-from fluidspark.engine.tables import Sent
+from fluidspark.engine.blocks.building import attach, prepare
+from fluidspark.engine.scores import Score, score
+from fluidspark.engine.scores.tables import Sent
 from fluidspark.engine.task_route import pack_components, run_in_tasks
 from fluidspark.engine.unchanged import EarlierRun, checksum_of, is_unchanged
 from fluidspark.errors import InputError
-from fluidspark.io.arrays import from_numpy, from_strings, to_numpy
-from fluidspark.io.results import DEFAULT_CUT
-from fluidspark.machine import release_memory
+from fluidspark.core.arrow import from_numpy, from_strings, to_numpy
+from fluidspark.storage.results import DEFAULT_CUT
+from fluidspark.core.machine import release_memory
 from fluidspark.options import Options
-from fluidspark.progress import Progress
+from fluidspark.core.progress import Progress
 
 
 @dataclass

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.chance import draw
+from fluidspark.core.random import draw
 from fluidspark.engine.blocks import Block, Blocks
 from fluidspark.engine.exchange import Mail, Parcel, Task
-from fluidspark.engine.groups import Groups, number_groups
-from fluidspark.engine.scoring import score
-from fluidspark.jit import kernel
+from fluidspark.engine.components.groups import Groups, number_groups
+from fluidspark.engine.scores import score
+from fluidspark.core.jit import kernel
 
 
 class EarlierRun(NamedTuple):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fluidspark.chance import draw
+from fluidspark.core.random import draw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

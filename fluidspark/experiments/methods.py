@@ -9,14 +9,14 @@ import numpy as np
 
 from fluidspark.algorithms import BASELINES, find_algorithm
 from fluidspark.algorithms.baselines import LIMITS
-from fluidspark.arrays import number_by_size
-from fluidspark.engine.batches import Batch, run_batch
+from fluidspark.core.arrays import number_by_size
+from fluidspark.engine.task_route.batches import Batch, run_batch
 from fluidspark.engine.job import Shares
 from fluidspark.generators.base import GeneratedGraph
 from fluidspark.metrics.agreement import Overlap, nmi_scores
 from fluidspark.options import Options
 from fluidspark.options.fields import parse_options
-from fluidspark.subgraphs import forest_roots
+from fluidspark.core.subgraphs import forest_roots
 
 # Plain "fluidc" is `-k auto`. These are told the truth's k, and try every k up to the root of the size.
 TRUE_K, ALL_K = "fluidc-true-k", "fluidc-all-k"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fluidspark.errors import InputError
-from fluidspark.graph import Graph, graph_from_edges
+from fluidspark.core.graph import Graph, graph_from_edges
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fluidspark.arrays import running_starts
-from fluidspark.chance import draw
+from fluidspark.core.arrays import running_starts
+from fluidspark.core.random import draw
 from fluidspark.generators.base import GeneratedGraph, random_source, require
 from fluidspark.generators.wiring import wire
-from fluidspark.jit import kernel
+from fluidspark.core.jit import kernel
 
 MIXING_TOLERANCE = 0.02
 DEGREE_TOLERANCE = 0.1

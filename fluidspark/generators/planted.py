@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fluidspark.chance import draw, uniform
+from fluidspark.core.random import draw, uniform
 from fluidspark.generators.base import GeneratedGraph, require
-from fluidspark.jit import kernel
+from fluidspark.core.jit import kernel
 
 _MAX_ROWS = 2**56
 

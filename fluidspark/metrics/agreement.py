@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.jit import kernel
+from fluidspark.core.jit import kernel
 
 AGREEMENTS = ("nmi", "nmi_arithmetic", "nmi_joint", "ami", "ari")  # the keys of `agreement_scores`
 

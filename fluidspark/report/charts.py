@@ -12,7 +12,7 @@ from fluidspark.report.colours import ACCENT, GREY, INK, MUTED, Palette, colour
 from fluidspark.report.digests import Communities
 from fluidspark.report.layout import principal_axes
 from fluidspark.report.stored import Row
-from fluidspark.wording import counted
+from fluidspark.core.wording import counted
 
 BARS = 60  # more communities than this are drawn as a curve
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.engine.scoring import LINKED
+from fluidspark.engine.scores import LINKED
 from fluidspark.report.stored import Row, StoredResult
 
 Order = list[tuple[str, str]]

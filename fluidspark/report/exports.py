@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from fluidspark.errors import InputError
-from fluidspark.io.values import NUMBER
+from fluidspark.readers.values import NUMBER
 from fluidspark.report.colours import colour
 from fluidspark.report.network import Network
 from fluidspark.report.stored import BATCH_ROWS, Row

@@ -15,7 +15,7 @@ from fluidspark.report.digests import Communities
 from fluidspark.report.layout import lay_out
 from fluidspark.report.network import Network
 from fluidspark.report.stored import Row
-from fluidspark.wording import counted
+from fluidspark.core.wording import counted
 
 LINKS_EACH = 3  # the map draws this many of each community's heaviest links
 _NAMES, _NAMES_IN_A_CROWD = 120, 24

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.engine.scoring import LINKED
+from fluidspark.engine.scores import LINKED
 from fluidspark.errors import InputError
-from fluidspark.io.edges import check_rows
+from fluidspark.readers.edges import check_rows
 from fluidspark.metrics.quality import merge_repeats
 from fluidspark.report.digests import read_communities
 from fluidspark.report.stored import StoredResult

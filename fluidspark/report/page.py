@@ -20,8 +20,8 @@ from fluidspark.report.canvas import duration, page_style, shorten
 from fluidspark.report.colours import Palette
 from fluidspark.report.network import Network
 from fluidspark.report.stored import Row, StoredResult
-from fluidspark.secrets import redact
-from fluidspark.wording import counted
+from fluidspark.core.secrets import redact
+from fluidspark.core.wording import counted
 
 TABLE_ROWS = 2000
 MEMBERS = 5

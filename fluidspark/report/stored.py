@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fluidspark.errors import FluidsparkError, InputError
-from fluidspark.io import results
-from fluidspark.io.store import Store, join
+from fluidspark.storage import results
+from fluidspark.storage.store import Store, join
 
 BATCH_ROWS = 2**16
 

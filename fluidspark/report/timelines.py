@@ -13,7 +13,7 @@ from fluidspark.report.canvas import WIDE, Canvas, compact, count_ticks, shorten
 from fluidspark.report.colours import ACCENT, MUTED, RULE, Palette, colour
 from fluidspark.report.digests import Flow
 from fluidspark.report.stored import Row
-from fluidspark.wording import counted
+from fluidspark.core.wording import counted
 
 EVENTS = {
     "continued": "#b8bfcc",

@@ -15,7 +15,7 @@ import fluidspark
 from fluidspark.algorithms.base import Component, Detection
 from fluidspark.algorithms.growth import GROWTH
 from fluidspark.generators.planted import planted
-from fluidspark.graph import Graph, graph_from_edges
+from fluidspark.core.graph import Graph, graph_from_edges
 from fluidspark.options import Options
 
 PUBLISHED_COMMUNITIES = 4425.65

@@ -13,7 +13,7 @@ from fluidspark.algorithms.particles import PARTICLES
 from fluidspark.algorithms.particles.dynamics import Law, Swarm, find_forces, take_step
 from fluidspark.algorithms.particles.repulsion import exact_field, tree_field
 from fluidspark.generators.lfr import lfr
-from fluidspark.graph import Graph
+from fluidspark.core.graph import Graph
 from fluidspark.options import Options
 
 # Vertices, mixing, β, and the kinds of repulsion that get a whole run.

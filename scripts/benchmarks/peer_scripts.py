@@ -64,8 +64,8 @@ def with_graphframes(method: str, edges: str, out: str, k: int) -> None:
     from pyspark.sql import SparkSession
     from pyspark.sql import functions as sql
 
-    from fluidspark.machine import memory_bytes
-    from fluidspark.spark.forests import graphframes_package
+    from fluidspark.core.machine import memory_bytes
+    from fluidspark.backends.spark.components import graphframes_package
 
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     settings = {
@@ -99,8 +99,8 @@ def gather_only(edges: str, out: str, k: int) -> None:
     import numpy as np
     import pandas as pd
 
-    from fluidspark.graph import graph_from_edges
-    from fluidspark.jit import kernel, prefetch
+    from fluidspark.core.graph import graph_from_edges
+    from fluidspark.core.jit import kernel, prefetch
 
     @kernel
     def gather(neighbours: np.ndarray, labels: np.ndarray) -> int:

@@ -12,7 +12,7 @@ from benchmarks import comparing
 from benchmarks.contestants import EVERYONE, FLUIDC, OURS, Row, fastest_run, run_once
 from benchmarks.inputs import HOME, INPUTS, prepared, truth_of
 
-from fluidspark.threads import cores
+from fluidspark.core.threads import cores
 
 _MODULARITY = ["local-multifluid", "local-modularity", "networkit-plm", "igraph-leiden"]
 _USUAL = [

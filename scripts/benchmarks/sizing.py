@@ -7,13 +7,13 @@ import pyarrow.parquet as pq
 from benchmarks.inputs import prepared
 from benchmarks.measuring import print_table
 
-from fluidspark.api.settings import make_options
+from fluidspark.runs.settings import make_options
 from fluidspark.engine.exchange import MemoryExchange, Step, Task
-from fluidspark.engine.loading import sources_of
+from fluidspark.engine.blocks.loading import sources_of
 from fluidspark.engine.pipeline import run_pipeline
-from fluidspark.io.edges import EdgeList
-from fluidspark.progress import Progress
-from fluidspark.spark.parcels import to_bytes
+from fluidspark.readers.edges import EdgeList
+from fluidspark.core.progress import Progress
+from fluidspark.backends.spark.messaging.encoding import to_bytes
 
 
 class Weighing(MemoryExchange):

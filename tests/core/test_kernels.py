@@ -14,13 +14,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fluidspark
-from fluidspark.arrays import rank_together
-from fluidspark.chance import sample
-from fluidspark.engine import ids, pregel, text_numbers
+from fluidspark.core.arrays import rank_together
+from fluidspark.core.random import sample
+from fluidspark.engine import ids
+from fluidspark.engine.pregel import loop as pregel
+from fluidspark.engine.ids import hash_table as text_numbers
 from fluidspark.engine.blocks import Block
-from fluidspark.graph import graph_from_edges
-from fluidspark.spark.parcels import DamagedScratchError, decode, to_bytes
-from fluidspark.subgraphs import contract, piece_roots, take_rows
+from fluidspark.core.graph import graph_from_edges
+from fluidspark.backends.spark.messaging.encoding import DamagedScratchError, decode, to_bytes
+from fluidspark.core.subgraphs import contract, piece_roots, take_rows
 from tests.core import verifiers
 from tests.core.graphs import groups_of, labels_of, planted_graph, run
 
@@ -148,7 +150,7 @@ def test_cold_workers_share_kernels_from_a_zip_with_no_home(tmp_path):
     (tmp_path / "home").write_text("not a folder, so nothing can be made in it")
     environment = {"PYTHONPATH": archive, "HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
     script = (
-        "import numpy, fluidspark.chance as c; assert '.zip' in c.__file__;"
+        "import numpy, fluidspark.core.random as c; assert '.zip' in c.__file__;"
         "print(c.draws(1, numpy.arange(3)).sum(), sum(c.draws.stats.cache_hits.values()))"
     )
 

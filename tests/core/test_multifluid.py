@@ -14,8 +14,8 @@ import fluidspark
 from fluidspark.algorithms.multifluid.moves import Mover
 from fluidspark.algorithms.multifluid.network import Network
 from fluidspark.generators.lfr import lfr
-from fluidspark.graph import graph_from_edges
-from fluidspark.threads import using_threads
+from fluidspark.core.graph import graph_from_edges
+from fluidspark.core.threads import using_threads
 from tests.core import verifiers
 from tests.core.graphs import (
     ROUTES,

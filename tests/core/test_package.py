@@ -68,7 +68,7 @@ def test_no_modules_import_each_other():
 
 def test_the_help_names_every_choice():
     from fluidspark.algorithms import MODULES
-    from fluidspark.api.generation import GENERATORS
+    from fluidspark.api.generate import GENERATORS
     from fluidspark.generators.evolving import CHANGES
 
     for command, names in (("detect", MODULES), ("generate", [*GENERATORS, *CHANGES])):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fluidspark.cli import main
-from fluidspark.io import results
+from fluidspark.storage import results
 from tests.core import verifiers
 from tests.core.graphs import METHODS, ROUTES, edge_lists, frame, groups_of, labels_of, on_both_routes, run
 

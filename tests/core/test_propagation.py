@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 import fluidspark
 from fluidspark.algorithms import lpa, ranges
 from fluidspark.algorithms.base import Algorithm, Detection, Trials
-from fluidspark.engine import pregel
+from fluidspark.engine.pregel import loop as pregel
 from fluidspark.generators.lfr import lfr
-from fluidspark.subgraphs import only_rows
+from fluidspark.core.subgraphs import only_rows
 from tests.core import verifiers
 from tests.core.graphs import (
     ROUTES,
@@ -308,7 +308,7 @@ def test_lpa_on_a_component_ignores_the_others(route, attenuation, seed, weighte
     options = {"hop_attenuation": attenuation, "max_supersteps": cap, "tolerance": tolerance, "seed": seed}
     options |= {"init": {vertex: vertex % 40 for vertex in range(0, 900, 2)}} if warm else {}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fluidspark.engine.refinement.LANES", 2)  # components share a refinement
+        patch.setattr("fluidspark.engine.pregel.refinement.LANES", 2)  # components share a refinement
         patch.setattr(pregel, "SKIP_FROM_VERTICES", 500)  # together they skip, and alone they do not
         components = islands(seed, [400, 300, 120, 90, 30, 9, 4, 2], weighted)
         assert_each_is_as_it_would_be_alone(components, algorithm="lpa", **options, **route)

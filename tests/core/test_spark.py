@@ -17,12 +17,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
 import fluidspark
-from fluidspark.api.inputs import load_edges
-from fluidspark.api.tables import on_engine
+from fluidspark.runs.inputs import load_edges
+from fluidspark.backends.tables import on_engine
 from fluidspark.cli import main
 from fluidspark.options.reading import ReadOptions
-from fluidspark.spark import exchange, transport
-from fluidspark.spark.forests import graphframes_package
+from fluidspark.backends.spark.messaging import exchange
+from fluidspark.backends.spark.messaging import transport
+from fluidspark.backends.spark.components import graphframes_package
 from tests import needs
 from tests.core import verifiers
 from tests.core.graphs import (
@@ -84,8 +85,8 @@ def test_distributed_routes_equal_the_local_engine(spark, options):
 
 
 def test_skipping_supersteps_equal_the_local_engine(spark, monkeypatch):
-    monkeypatch.setattr("fluidspark.engine.pregel.SKIP_FROM_VERTICES", 0)
-    monkeypatch.setattr("fluidspark.engine.pregel.SKIP_BELOW", 1)
+    monkeypatch.setattr("fluidspark.engine.pregel.loop.SKIP_FROM_VERTICES", 0)
+    monkeypatch.setattr("fluidspark.engine.pregel.loop.SKIP_BELOW", 1)
     assert_same(spark, planted_graph(1000, 100)[0], k=10, max_task_edges=0)
 
 
@@ -262,7 +263,7 @@ def test_spark_submit_runs_the_job_on_enron(data, tmp_path):
 
 @pytest.mark.parametrize("ids", ["int32", "str"])
 def test_workers_read_plain_parquet_as_spark_does(spark, ids, tmp_path, monkeypatch):
-    monkeypatch.setattr("fluidspark.spark.direct_reading.CHUNK_ROWS", 2500)
+    monkeypatch.setattr("fluidspark.backends.spark.reading.direct.CHUNK_ROWS", 2500)
     edges = planted_graph(600, 100)[0].astype(ids).assign(cost=lambda rows: rows.index % 5)
     for part in range(2):
         edges[part::2][["cost", "dst", "src"]].to_parquet(tmp_path / f"{part}.parquet", row_group_size=700)

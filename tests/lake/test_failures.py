@@ -9,8 +9,8 @@ import pytest
 
 import fluidspark
 from fluidspark.cli import main
-from fluidspark.spark.deployment import check_executors
-from fluidspark.spark.journal import Journal
+from fluidspark.backends.spark.session.executors import check_executors
+from fluidspark.backends.spark.messaging.journal import Journal
 from tests import needs
 from tests.lake.graphs import contents, numbers, planted_edges, words
 
@@ -25,7 +25,7 @@ def crashed(spark, tmp_path_factory):
     folder = tmp_path_factory.mktemp("crashed")
     planted_edges().to_parquet(folder / "edges.parquet")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fluidspark.api.outputs.Output.commit", lambda *_: 1 / 0)
+        patch.setattr("fluidspark.runs.outputs.Output.commit", lambda *_: 1 / 0)
         command = words("detect", folder / "edges.parquet", output=folder / "out", engine="spark", **PREGEL)
         assert main(command) == 1
     return folder
@@ -117,10 +117,10 @@ def test_fifty_calls_leave_no_cached_data_and_no_scratch(spark, tmp_path, monkey
     frame = spark.createDataFrame(edges.assign(day=edges.index % 2)).coalesce(1)
     gc.collect()
     before, settings, tables = cached(), spark.conf.getAll, spark.catalog.listTables()
-    small = fluidspark.spark.exchange.SMALL_TABLE_BYTES
+    small = fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES
     for call in range(50):
         large = call in (10, 20, 30)  # a large graph's tables stay in Spark, and belong to the result
-        monkeypatch.setattr("fluidspark.spark.exchange.SMALL_TABLE_BYTES", 0 if large else small)
+        monkeypatch.setattr("fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0 if large else small)
         options = {"k": 4, "seed": call, "scratch": tmp_path}
         if call == 20:
             result = fluidspark.track(frame, time="day", window=1, **options)

@@ -12,12 +12,12 @@ import pytest
 from pyspark.sql import SparkSession
 
 import fluidspark
-from fluidspark.api.inputs import load_edges
-from fluidspark.api.outputs import open_store, publishing, read_runs, read_table
+from fluidspark.runs.inputs import load_edges
+from fluidspark.runs.outputs import open_store, publishing, read_runs, read_table
 from fluidspark.cli import main
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.running import RunOptions
-from fluidspark.spark.session import get_session
+from fluidspark.backends.spark.session import get_session
 from tests import needs
 from tests.lake.elsewhere import inside, process
 from tests.lake.graphs import numbers, planted_edges, words
@@ -233,7 +233,7 @@ def test_tracking_works_through_connect(client, tmp_path):
     edges = edges.assign(day=edges.index % 2)
     options = {"time": "day", "window": 1, "k": 4}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fluidspark.spark.exchange.SMALL_TABLE_BYTES", 0)  # as with a large graph
+        patch.setattr("fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0)  # as with a large graph
         found = fluidspark.track(
             spark.createDataFrame(edges), output=tmp_path, output_table="history", **options
         )

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import fluidspark
 from fluidspark import InputError
-from fluidspark.api.matching import first_unused, match_labels
-from fluidspark.api.tables import on_engine
+from fluidspark.tracking.matching import first_unused, match_labels
+from fluidspark.backends.tables import on_engine
 
 
 def table(groups, column="community"):

@@ -17,9 +17,11 @@ import pyarrow as pa
 import pytest
 
 from fluidspark import FluidsparkError, InputError
-from fluidspark.api.outputs import check_output, publishing, read_table
-from fluidspark.io import locking, results, swapping
-from fluidspark.io.store import LocalStore
+from fluidspark.runs.outputs import check_output, publishing, read_table
+from fluidspark.storage import locking
+from fluidspark.storage import results
+from fluidspark.storage import swapping
+from fluidspark.storage.store import LocalStore
 
 USERS_FILES = {"notes.txt": "a", "plots/one/x.png": "b", "partitions/_README": "c", "levels/notes.md": "d"}
 
@@ -412,7 +414,7 @@ def test_a_dead_runs_lease_is_taken_over_and_a_stalled_run_cannot_publish(tmp_pa
 def test_local_publishing_imports_neither_pandas_nor_pyspark(tmp_path):
     script = """
 import sys, pyarrow as pa
-from fluidspark.api.outputs import publishing, read_table
+from fluidspark.runs.outputs import publishing, read_table
 one = pa.Array.from_buffers(pa.int64(), 1, [None, pa.py_buffer((1).to_bytes(8, "little"))])
 with publishing(sys.argv[1], False, None) as out:
     out.commit({"run": pa.Table.from_arrays([one], ["format_version"])})

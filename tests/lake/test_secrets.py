@@ -1,6 +1,6 @@
 import pytest
 
-from fluidspark import secrets
+from fluidspark.core import secrets
 from fluidspark.cli import main
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fluidspark import InputError
-from fluidspark.engine.times import check_unix_times, cut_windows, first_start, show, to_ticks
+from fluidspark.tracking.times import check_unix_times, cut_windows, first_start, show, to_ticks
 from fluidspark.options.fields import parse_options
 from fluidspark.options.tracking import WindowOptions
 

@@ -5,7 +5,7 @@ import pandas as pd
 from hypothesis import strategies as st
 from sklearn.metrics import normalized_mutual_info_score
 
-from fluidspark.graph import graph_from_edges
+from fluidspark.core.graph import graph_from_edges
 
 
 def nmi(truth, labels):

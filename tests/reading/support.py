@@ -5,9 +5,9 @@ from collections import Counter
 import pyarrow as pa
 import pytest
 
-from fluidspark.api.inputs import load_edges
+from fluidspark.runs.inputs import load_edges
 from fluidspark.errors import InputError
-from fluidspark.io.edges import check_rows
+from fluidspark.readers.edges import check_rows
 from fluidspark.options.fields import parse_options
 from fluidspark.options.reading import ReadOptions
 

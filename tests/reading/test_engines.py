@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from fluidspark.api import engines
+from fluidspark.backends import choice as engines
 from fluidspark.errors import InputError
-from fluidspark.io.files import list_files
-from fluidspark.io.sizes import size_of_files
+from fluidspark.readers.files import list_files
+from fluidspark.readers.sizes import size_of_files
 from fluidspark.options import Options
 
 PAIRS = np.random.default_rng(0).integers(10**6, size=(200_000, 2))
@@ -18,7 +18,7 @@ PAIRS = np.random.default_rng(0).integers(10**6, size=(200_000, 2))
 
 @pytest.fixture
 def choose(monkeypatch):
-    monkeypatch.setattr("fluidspark.spark.session.get_session", lambda options: "spark")
+    monkeypatch.setattr("fluidspark.backends.spark.session.get_session", lambda options: "spark")
     monkeypatch.delenv("PYSPARK_GATEWAY_PORT", raising=False)
     return lambda *sources, **options: engines.choose_session(list(sources), Options(**options)) or "local"
 

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 from pyarrow import orc
 
-from fluidspark.io import limits
+from fluidspark.readers import limits
 from tests.reading.forms import zipped
 from tests.reading.support import edges, load, refusal, rows_of
 

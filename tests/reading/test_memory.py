@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse
 
 import fluidspark
-from fluidspark.api.inputs import cast_id, load_labels
+from fluidspark.runs.inputs import cast_id, load_labels
 from fluidspark.errors import InputError
 from tests.reading.support import edges, load, refusal, rows_of, vertices_of
 

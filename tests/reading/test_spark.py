@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 import pytest
 from pyarrow import orc
 
-from fluidspark.api.inputs import load_labels
+from fluidspark.runs.inputs import load_labels
 from fluidspark.errors import FluidsparkError, InputError
-from fluidspark.spark import reading
-from fluidspark.spark.errors import translated
+from fluidspark.backends.spark import reading
+from fluidspark.backends.spark.errors import translated
 from tests.reading.forms import NAMED, NUMBERED, forms, weight_column
 from tests.reading.support import edges, load, on_both, refusal, rows_of, vertices_of
 

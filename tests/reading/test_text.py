@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fluidspark.io import files
-from fluidspark.io.text import parsing
-from fluidspark.io.text.delimited import DelimitedParser
+from fluidspark.readers import files
+from fluidspark.readers.text import parsing
+from fluidspark.readers.text.delimited import DelimitedParser
 from tests.reading.forms import NAMED, NUMBERED, forms, weight_column
 from tests.reading.support import edges, load, refusal, rows_of, vertices_of
 

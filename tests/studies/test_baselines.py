@@ -13,7 +13,7 @@ from fluidspark.algorithms import BASELINES, find_algorithm
 from fluidspark.algorithms.base import Component
 from fluidspark.algorithms.baselines import LIMITS
 from fluidspark.generators import blocks
-from fluidspark.graph import graph_from_edges
+from fluidspark.core.graph import graph_from_edges
 from fluidspark.metrics.agreement import Overlap, nmi_scores
 from fluidspark.options import Options
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from sklearn import metrics
 
 import fluidspark
-from fluidspark.api.evaluation import compare
+from fluidspark.api.evaluate import compare
 from fluidspark.cli import main
 from fluidspark.metrics.agreement import Overlap, Sizes, agreement_scores
 

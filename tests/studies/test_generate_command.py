@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from fluidspark.api.generation import GENERATORS
+from fluidspark.api.generate import GENERATORS
 from fluidspark.cli import main
 
 
@@ -65,7 +65,7 @@ def test_an_earlier_graph_is_replaced_only_when_asked(tmp_path, capsys):
 
 @pytest.mark.slow
 def test_spark_writes_the_same_planted_rows(spark, tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("fluidspark.spark.generation.ROWS_PER_BATCH", 1000)
+    monkeypatch.setattr("fluidspark.backends.spark.generation.ROWS_PER_BATCH", 1000)
     for engine in ("local", "spark"):
         generate(capsys, tmp_path / engine, "planted", "--vertices", "2345", "--engine", engine)
     assert len(list((tmp_path / "spark" / "edges").iterdir())) == 3

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.jit import inline, kernel, prefetch
+from fluidspark.core.jit import inline, kernel, prefetch
 
 ADD, REMOVE = 0, 1
 FAMILY_H, FAMILY_L = 0, 1

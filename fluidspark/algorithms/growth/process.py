@@ -16,7 +16,7 @@ from fluidspark.algorithms.growth.frontier import (
     assign,
     best_move,
 )
-from fluidspark.jit import kernel
+from fluidspark.core.jit import kernel
 
 
 @kernel

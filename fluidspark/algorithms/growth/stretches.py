@@ -8,7 +8,7 @@ import heapq
 
 import numpy as np
 
-from fluidspark.jit import kernel, prefetch
+from fluidspark.core.jit import kernel, prefetch
 
 _AHEAD = 16
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fluidspark.graph import Graph
+from fluidspark.core.graph import Graph
 
 _BITS = 49  # both ends of all edges together stay well within a float's 53 bits
 

@@ -8,13 +8,13 @@ from fluidspark.algorithms.base import Algorithm, Components, Detection, Trials
 from fluidspark.algorithms.multifluid.evidence import ratio
 from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_spans
 from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
-from fluidspark.algorithms.multifluid.whole import WholeGround
+from fluidspark.algorithms.multifluid.task_route import WholeGround
 from fluidspark.algorithms.propagation import flood
-from fluidspark.arrays import rank_pairs
+from fluidspark.core.arrays import rank_pairs
 from fluidspark.errors import InputError
-from fluidspark.jit import kernel
+from fluidspark.core.jit import kernel
 from fluidspark.options import Options
-from fluidspark.threads import in_batches
+from fluidspark.core.threads import in_batches
 
 
 def detect_all(components: Components, options: Options) -> Detection:

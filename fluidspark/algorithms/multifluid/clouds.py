@@ -8,8 +8,8 @@ import numpy as np
 
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio
 from fluidspark.algorithms.multifluid.network import Network, sum_labels
-from fluidspark.jit import kernel
-from fluidspark.threads import in_spans
+from fluidspark.core.jit import kernel
+from fluidspark.core.threads import in_spans
 
 MOST_EDGES = 250_000  # larger components are not looked at: triangles are dear
 MOST_INSIDE = 0.8  # nor are those with a larger share of their weight inside communities

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.judging import log_factorials
+from fluidspark.algorithms.scores import log_factorials
 from fluidspark.algorithms.multifluid.network import sum_labels
 
 _TINY = 1e-300

@@ -10,7 +10,7 @@ import numpy as np
 
 from fluidspark.algorithms.multifluid.moves import History, Mover, work_arrays
 from fluidspark.algorithms.multifluid.network import Network, by_first_member, in_lane, renumbered
-from fluidspark.jit import kernel, prefetch
+from fluidspark.core.jit import kernel, prefetch
 
 SWEEPS = 20
 _MOST_REFINED = 2**20  # entries: the graph of a larger part's pieces would take as much memory again

@@ -13,9 +13,9 @@ import numpy as np
 
 from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.algorithms.multifluid.network import Network, sum_labels
-from fluidspark.arrays import running_starts
-from fluidspark.jit import inline, kernel, prefetch
-from fluidspark.threads import in_spans, in_threads, thread_count
+from fluidspark.core.arrays import running_starts
+from fluidspark.core.jit import inline, kernel, prefetch
+from fluidspark.core.threads import in_spans, in_threads, thread_count
 
 ROUNDING = 1e-6  # a gain under this share of a node's strength is no gain
 LARGE_ENTRIES = 2**19  # a constant, as the two ways to sweep give different results

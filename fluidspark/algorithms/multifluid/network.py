@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fluidspark.arrays import running_starts
-from fluidspark.graph import Graph
-from fluidspark.jit import inline, kernel, prefetch
-from fluidspark.subgraphs import join_pieces
-from fluidspark.threads import in_batches, in_spans, in_threads, thread_count
+from fluidspark.core.arrays import running_starts
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import inline, kernel, prefetch
+from fluidspark.core.subgraphs import join_pieces
+from fluidspark.core.threads import in_batches, in_spans, in_threads, thread_count
 
 Outcome = TypeVar("Outcome")
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio
 from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY
-from fluidspark.arrays import rounded
-from fluidspark.graph import Graph
-from fluidspark.jit import inline, kernel
+from fluidspark.core.arrays import rounded
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import inline, kernel
 
 NOTHING = 1e-6  # a gain that is only rounding
 _INERTIA = 0.25  # edges: where evidence is weak, the communities' volumes alone do not move a vertex

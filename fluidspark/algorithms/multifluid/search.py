@@ -17,10 +17,10 @@ from fluidspark.algorithms.base import Trials
 from fluidspark.algorithms.multifluid import clouds, decisions
 from fluidspark.algorithms.multifluid.decisions import LADDER, Report
 from fluidspark.algorithms.multifluid.evidence import Summary, ratio
-from fluidspark.algorithms.multifluid.ground import Ground, Labels
+from fluidspark.algorithms.multifluid.route import Ground, Labels
 from fluidspark.algorithms.multifluid.moves import History
 from fluidspark.algorithms.multifluid.objective import Objective
-from fluidspark.arrays import rounded
+from fluidspark.core.arrays import rounded
 from fluidspark.options import Options
 
 LEVELS = tuple(2.0**power for power in range(-2, 7))

@@ -7,7 +7,7 @@ from fluidspark.algorithms.multifluid.evidence import ratio
 from fluidspark.algorithms.multifluid.leiden import raise_modularity
 from fluidspark.algorithms.multifluid.network import Network, renumbered
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
-from fluidspark.jit import kernel
+from fluidspark.core.jit import kernel
 
 INDIVISIBLE = 3  # no split of so few vertices has any evidence
 

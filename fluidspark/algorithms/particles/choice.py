@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fluidspark.algorithms.judging import fit_of
+from fluidspark.algorithms.scores import fit_of
 from fluidspark.algorithms.particles.dynamics import Rest
-from fluidspark.arrays import rank_pairs
-from fluidspark.graph import Graph
+from fluidspark.core.arrays import rank_pairs
+from fluidspark.core.graph import Graph
 
 _FACTOR = 1.5
 _UPHEAVAL = 0.05  # of the vertices

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fluidspark.chance import draw, uniform
-from fluidspark.jit import inline, kernel
+from fluidspark.core.random import draw, uniform
+from fluidspark.core.jit import inline, kernel
 
 _MOST_ROUNDS = 60  # a cluster can be both too wide to keep and too narrow to split, and then never settles
 

@@ -19,10 +19,10 @@ from fluidspark.algorithms.particles.repulsion import (
     sum_pairs,
     tree_field,
 )
-from fluidspark.graph import Graph
-from fluidspark.jit import kernel
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import kernel
 from fluidspark.options import Options
-from fluidspark.threads import in_threads
+from fluidspark.core.threads import in_threads
 
 STEPS = 10
 EXACT_VERTICES = 2000  # `--repulsion auto` takes all pairs up to here

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from fluidspark.jit import inline
+from fluidspark.core.jit import inline
 
 BLOCK = 32
 NEAREST = 1e-4  # distances are floored here

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 from fluidspark.algorithms.particles.lanes import BLOCK, Axes, add_cell, add_particle, load_block
-from fluidspark.chance import draw
-from fluidspark.jit import inline, kernel
-from fluidspark.threads import in_threads, thread_count
+from fluidspark.core.random import draw
+from fluidspark.core.jit import inline, kernel
+from fluidspark.core.threads import in_threads, thread_count
 
 _LEAF = 4
 _CELL_ERROR = 0.035  # of one cell, as a share of the typical field; the estimate is high, and errors cancel

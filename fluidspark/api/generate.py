@@ -1,0 +1,123 @@
+"""Writing a benchmark graph: its edges, its truth, and the parameters asked for and realised."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark import __version__
+from fluidspark.backends.choice import session_for
+from fluidspark.runs.outputs import checked_folder, publishing
+from fluidspark.errors import InputError
+from fluidspark.generators import blocks, evolving, lfr, planted
+from fluidspark.generators.base import GeneratedGraph
+from fluidspark.core.machine import memory_bytes
+from fluidspark.options.fields import check_name, flag_name
+from fluidspark.options.generation import GenerateOptions, GraphOptions
+from fluidspark.core.progress import Progress
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+GENERATORS: dict[str, Callable[..., GeneratedGraph]] = {
+    "lfr": lfr.lfr,
+    "gn": blocks.gn,
+    "planted": planted.planted,
+    "hierarchical": blocks.hierarchical,
+    "two-truths": lfr.two_truths,
+    "evolving": evolving.evolving,
+    "random": blocks.random,
+}
+
+_BYTES_PER_ROW = 100  # the peak for each edge and vertex, with a margin
+_BYTES_PER_PLANTED_ROW = 50
+
+
+def generate(kind: str, options: GenerateOptions) -> dict[str, Any]:
+    """Write the graph to `options.output`, and return the summary."""
+    asked = _parameters(kind, options)
+    model = planted.PlantedModel(**asked) if kind == "planted" else None
+    folder = checked_folder(options)
+    needed = _bytes_needed(kind, asked)
+    if needed > memory_bytes() and (model is None or options.engine == "local"):
+        mend = "use --engine spark" if model else "ask for fewer vertices, or for planted, which has no limit"
+        raise InputError(
+            f"this graph needs about {needed / 1e9:,.0f} GB in one process, and there are "
+            f"{memory_bytes() / 1e9:,.0f}: {mend}"
+        )
+    progress = Progress(options.quiet)
+    if model is None:  # before a JVM starts, since the generator may yet refuse
+        with progress.phase("generate"):
+            graph = GENERATORS[kind](**asked)
+            tables, realised = _tables(graph), graph.realised()
+    session = session_for(folder, options, prefer_spark=model is not None and needed > memory_bytes() / 2)
+    with publishing(folder, options.overwrite, session) as out:
+        if model is not None:
+            with progress.phase("generate"):
+                tables, crossing = _planted_tables(model, session)
+                realised = model.realised(crossing)
+        record = {"kind": kind, **asked, **{f"realised_{name}": value for name, value in realised.items()}}
+        with progress.phase("write"):
+            out.commit(tables | {"parameters": pa.Table.from_pylist([record | {"version": __version__}])})
+    return {"kind": kind, "output": folder, "asked": asked, "realised": realised}
+
+
+def _parameters(kind: str, options: GraphOptions) -> dict[str, Any]:
+    """The generator's arguments, defaults included."""
+    check_name(kind, GENERATORS, "kind of graph")
+    taken = inspect.signature(GENERATORS[kind]).parameters
+    asked = {name: parameter.default for name, parameter in taken.items()}
+    for name in (field.name for field in dataclasses.fields(GraphOptions)):
+        if (value := getattr(options, name)) is not None:
+            if name not in asked:
+                raise InputError(
+                    f"{kind} takes no {flag_name(name)}, only {', '.join(map(flag_name, asked))}"
+                )
+            asked[name] = value
+    if kind == "lfr":
+        limits = ("max_degree", "min_community", "max_community")
+        values = lfr.lfr_limits(asked["vertices"], asked["mean_degree"], *(asked[name] for name in limits))
+        asked.update(zip(limits, values, strict=True))
+    if (
+        kind == "planted"
+        and options.community_size is None
+        and asked["vertices"] < 2 * asked["community_size"]
+    ):
+        asked["community_size"] = max(asked["vertices"] // 10, 2)
+    return {name: float(value) if taken[name].annotation is float else value for name, value in asked.items()}
+
+
+def _bytes_needed(kind: str, asked: dict[str, Any]) -> float:
+    rows = asked["vertices"] * (asked["mean_degree"] / 2 + 1)
+    copies = 2 if kind == "two-truths" else asked.get("snapshots", 1)
+    return float(rows * copies * (_BYTES_PER_PLANTED_ROW if kind == "planted" else _BYTES_PER_ROW))
+
+
+def _tables(graph: GeneratedGraph) -> dict[str, Any]:
+    def labels(truth: np.ndarray) -> pa.Table:
+        time, ids = np.divmod(np.arange(truth.size), graph.vertices)
+        return pa.table({"id": ids, "community": truth.ravel()} | ({"time": time} if truth.ndim > 1 else {}))
+
+    edges = {"src": graph.src, "dst": graph.dst} | ({} if graph.time is None else {"time": graph.time})
+    others = {f"truth_{name}": labels(truth) for name, truth in graph.other_truths.items()}
+    return {"edges": pa.table(edges), "truth": labels(graph.truth), **others}
+
+
+def _planted_tables(
+    model: planted.PlantedModel, session: "SparkSession | None"
+) -> tuple[dict[str, Any], int]:
+    if session is None:
+        crossing = model.crossing(0, model.edges)
+        edges = pa.table(list(model.edge_rows(0, model.edges)), ["src", "dst"])
+        truth = pa.table(list(model.truth_rows(0, model.vertices)), ["id", "community"])
+        return {"edges": edges, "truth": truth}, crossing
+    from fluidspark.backends.spark.session.executors import check_executors
+    from fluidspark.backends.spark.errors import translated
+    from fluidspark.backends.spark.generation import planted_frames
+
+    with translated():
+        check_executors(session)
+        return planted_frames(model, session)

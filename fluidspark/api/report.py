@@ -1,0 +1,166 @@
+"""What `fluidspark report` and `fluidspark export` do: open a result, find its edges again, write one file."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from fluidspark.backends.choice import choose_session
+from fluidspark.runs.outputs import open_store
+from fluidspark.report.rereading import read_network
+from fluidspark.errors import FluidsparkError, InputError, import_extra
+from fluidspark.readers.files import local_path, matches
+from fluidspark.storage.publishing import mend
+from fluidspark.storage.results import RESULT_TABLES
+from fluidspark.storage.store import LocalStore, join, scheme_of
+from fluidspark.core.machine import under_spark_submit
+from fluidspark.options.reporting import ExportOptions, ReportOptions, ViewOptions
+from fluidspark.core.progress import Progress
+from fluidspark.report import exports
+from fluidspark.report.network import Network, community_network
+from fluidspark.report.stored import StoredResult
+from fluidspark.core.secrets import redact
+
+DRAWN_VERTICES, DRAWN_EDGES = 1500, 30_000
+_PAGE_START = b"<!doctype html>\n<!-- fluidspark report -->\n"
+_GRAPH_WRITERS = {".gexf": exports.write_gexf, ".graphml": exports.write_graphml}
+
+
+def write_report(folder: str, options: ReportOptions, progress: Progress) -> str:
+    """Returns the page's path."""
+    for module in ("jinja2", "matplotlib"):
+        import_extra(module, "report", "fluidspark report")
+    opened = _Opened(folder, options)
+    result, run = opened.result, opened.result.run
+    # The name tells the run, so a page left from before --overwrite cannot pass for the new result's.
+    name = f"report-{max(each['started'] for each in result.runs):%Y%m%d-%H%M%S}"
+    name += ".html" if options.snapshot is None else f"-snapshot-{options.snapshot}.html"
+    path = options.html or (join(folder, name) if result.store.local_path(folder) else name)
+    target = opened.check_target(path, "--html", ours=_PAGE_START)
+    network, no_graph = None, ""
+    if run["vertices"] > DRAWN_VERTICES or run["edges"] > DRAWN_EDGES:
+        if options.edges:
+            progress.warn(
+                f"--edges is not used: a graph is drawn up to {DRAWN_VERTICES:,} vertices and {DRAWN_EDGES:,} edges"
+            )
+    elif options.edges:
+        network = opened.network()
+    else:
+        try:
+            network = opened.network(only_small=True)
+        except (FluidsparkError, OSError) as error:
+            no_graph = redact(str(error))
+            progress.note(f"the page shows the map of communities, and not the graph: {no_graph}")
+    from fluidspark.report.page import render_page
+
+    with progress.waiting("report"):
+        page = render_page(result, network, no_graph)
+    with _replacing(target) as file:
+        file.write(page.encode(errors="replace"))
+    return path
+
+
+def write_export(folder: str, options: ExportOptions, progress: Progress) -> str:
+    """Returns the file's path."""
+    path, table = options.output, options.table
+    if path is None:
+        raise InputError("give the file to write: -o FILE.csv, FILE.gexf or FILE.graphml")
+    kind = Path(path).suffix.lower()
+    if kind != ".csv" and kind not in _GRAPH_WRITERS:
+        raise InputError(f"cannot tell the format of {path}: end its name with .csv, .gexf or .graphml")
+    if kind != ".csv" and table not in ("partitions", "communities"):
+        raise InputError(f"the table {table} is no graph: export it to a .csv file")
+    if options.edges and (kind == ".csv" or table != "partitions"):
+        raise InputError("--edges applies to the graph in GEXF or GraphML: drop it")
+    if options.raw and kind != ".csv":
+        raise InputError("--raw applies to CSV: drop it")
+    opened = _Opened(folder, options)
+    result, target = opened.result, opened.check_target(path, "-o")
+    if table not in result.files:
+        raise InputError(f"{folder} has no table {table}: choose one of {', '.join(result.files)}")
+    if kind == ".csv":
+        with progress.waiting("export"), _replacing(target) as file:
+            batches = result.batches(table, whole=options.snapshot is None)
+            altered = exports.write_csv(file, batches, options.raw)
+        change = "texts that a spreadsheet would run as formulas now start with ' (--raw keeps them exact)"
+    else:
+        try:
+            network = opened.network() if table == "partitions" else community_network(result)
+        except InputError as error:
+            raise InputError(f"{error}; --table communities needs no edges") from None
+        if result.tracked and options.snapshot is None:
+            progress.note(f"this is the last snapshot, {result.run['snapshot']}; --snapshot chooses another")
+        if table == "communities" and len(network.vertices) < result.run["communities"]:
+            progress.warn(f"a result has the links of only its {len(network.vertices)} largest communities")
+        with progress.waiting("export"), _replacing(target) as file:
+            altered = _GRAPH_WRITERS[kind](file, network)
+        change = r"ids whose control characters, which XML cannot hold, are spelt out as in \u0001"
+    if altered:
+        progress.warn(f"{change}: {altered:,}")
+    return path
+
+
+class _Opened:
+    def __init__(self, folder: str, options: ViewOptions) -> None:
+        self.options, self.given = options, [options.edges] if options.edges else []
+        # The tables are streamed, so their size is no reason for Spark.
+        wanted = options.engine == "spark" or options.master or options.remote or options.conf
+        remote = any(local_path(path) is None for path in (folder, *self.given))
+        needed = wanted or remote or under_spark_submit()
+        self.session = choose_session([folder, options.edges], options) if needed else None
+        store = open_store(folder, self.session)
+        mend(store, folder)
+        self.result = StoredResult(store, folder, options.snapshot)
+
+    def check_target(self, path: str, flag: str, ours: bytes | None = None) -> Path:
+        """Where to write. A file that starts with `ours` may be replaced unasked."""
+        if scheme_of(path) not in ("", "file"):
+            raise InputError(
+                f"{flag} takes a file on this machine, and {path} is a URL: copy it there afterwards"
+            )
+        target = Path(os.path.realpath(LocalStore().local_path(path)))
+        folder = self.result.store.local_path(self.result.folder)
+        if folder and any(
+            target.is_relative_to((folder / name).resolve()) for name in (*RESULT_TABLES, "_SUCCESS")
+        ):
+            raise InputError(f"{path} would spoil a table of the result: choose another {flag}")
+        if not target.exists():
+            nearest = next(place for place in target.parents if place.exists())
+            if not nearest.is_dir():
+                raise InputError(f"{nearest} is not a folder: choose another {flag}")
+            return target
+        if not target.is_file():
+            raise InputError(f"{path} is not a plain file: give {flag} a file's name")
+        inputs = {*self.given, *(name for run in self.result.runs for name in json.loads(run["inputs"]))}
+        if any(target.samefile(found) for name in inputs for found in matches(local_path(name) or "")):
+            raise InputError(f"{path} is the run's input: choose another {flag}")
+        with target.open("rb") as file:
+            if not self.options.overwrite and not (ours and file.read(len(ours)) == ours):
+                whose = ", and is no fluidspark report" if ours else ""
+                raise InputError(f"{path} already exists{whose}: add --overwrite, or choose another {flag}")
+        return target
+
+    def network(self, only_small: bool = False) -> Network:
+        return read_network(self.result, self.options.edges, self.session, only_small)
+
+
+@contextmanager
+def _replacing(target: Path) -> Iterator[IO[bytes]]:
+    """The file appears whole or not at all."""
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        file = partial.open("wb")
+    except OSError as error:
+        raise InputError(
+            f"cannot write in {target.parent} ({error.strerror}): name a file elsewhere"
+        ) from None
+    try:
+        with file:
+            yield file
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""What an engine offers (`base`), the two engines, and the choice between them (`choice`)."""

@@ -1,0 +1,1 @@
+"""The local engine: Arrow tables and threads in this process."""

@@ -1,0 +1,68 @@
+"""The edges near given vertices, fetched from a DataFrame that stays on the executors."""
+
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from fluidspark.algorithms.growth.units import weight_unit
+from fluidspark.engine.around import Around, around_by_fetching, refuse_unknown
+from fluidspark.engine.ids import find, widened
+from fluidspark.readers.edges import MAX_WEIGHT, EdgeList, check_rows
+from fluidspark.options.growth import FitnessOptions
+from fluidspark.core.progress import Progress
+
+
+def around_on_spark(edges: EdgeList, seeds: pa.Array, options: FitnessOptions, progress: Progress) -> Around:
+    # Renamed, so that this is never the plan of a cache of the caller's.
+    held = edges.table.select(
+        *(F.col(name).alias(f"around_{name}") for name in edges.table.columns)
+    ).persist()
+    try:
+        table = held.toDF(*edges.table.columns)
+        remote = _SparkGraph(table)
+        ids = table.select("src").union(table.select("dst"))
+        if edges.vertices is not None:
+            check_rows(edges.vertices.where(F.col("id").isNull()).limit(1).toArrow())
+            ids = ids.union(edges.vertices.select("id"))
+        present = _at(ids, seeds).distinct().toArrow()["src"].combine_chunks()
+        refuse_unknown(seeds, find(seeds, widened(present)) >= 0)
+        found = around_by_fetching(remote, seeds, options, progress)
+        return found._replace(members=found.members.cast(present.type))
+    finally:
+        held.unpersist(blocking=True)
+
+
+def _at(rows: DataFrame, ids: pa.Array) -> DataFrame:
+    """The rows whose `src` is one of `ids`."""
+    wanted = rows.sparkSession.createDataFrame(pa.table({"src": ids}))
+    return rows.join(F.broadcast(wanted), "src", "left_semi")
+
+
+class _SparkGraph:
+    def __init__(self, table: DataFrame) -> None:
+        self.weighted = "weight" in table.columns
+        if not self.weighted:
+            table = table.withColumn("weight", F.lit(1.0))
+        sound = F.col("src").isNotNull() & F.col("dst").isNotNull() & F.col("weight").between(0, MAX_WEIGHT)
+        check_rows(table.where(~F.coalesce(sound, F.lit(False))).limit(1).toArrow())
+        count, lightest, heaviest = table.agg(F.count("*"), F.min("weight"), F.max("weight")).collect()[0]
+        unit = weight_unit(lightest or 0.0, heaviest or 0.0, count)
+        units = F.greatest(F.floor(F.col("weight") / unit + 0.5), F.lit(1)).alias("weight")
+        proper = table.where(F.col("src") != F.col("dst")).select("src", "dst", units)
+        self.ends = 2 * count
+        self._entries = proper.union(proper.select("dst", "src", "weight"))
+
+    def _merged(self, ids: pa.Array | None) -> DataFrame:
+        entries = self._entries if ids is None else _at(self._entries, ids)
+        weight: Column = F.sum("weight") if self.weighted else F.max("weight")
+        return entries.groupBy("src", "dst").agg(weight.alias("weight"))
+
+    def rows(self, ids: pa.Array | None, most: int) -> pa.Table:
+        rows = self._merged(ids).limit(most).toArrow()
+        return pa.table({"src": widened(rows["src"]), "dst": widened(rows["dst"]), "weight": rows["weight"]})
+
+    def strengths(self, ids: pa.Array) -> pa.Table:
+        return self._merged(ids).groupBy("src").agg(F.sum("weight").alias("weight")).toArrow()
+
+    def volume(self) -> float:
+        return float(self._merged(None).agg(F.sum("weight")).collect()[0][0] or 0)

@@ -1,0 +1,98 @@
+"""GraphFrames finishes the connected components where the contracted forest is too large for a task.
+
+Nothing else needs its jar.
+"""
+
+import warnings
+from importlib import metadata
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as sql
+
+from fluidspark.engine.exchange import Mail, Parcel, Task, joined
+from fluidspark.engine.scores.tables import arrow_table
+from fluidspark.errors import InputError
+from fluidspark.core.arrow import to_numpy
+from fluidspark.backends.spark.messaging.exchange import SparkExchange
+from fluidspark.backends.spark.session import STARTED_HERE
+
+_PAIRS = pa.schema({"src": pa.int64(), "dst": pa.int64(), "block": pa.int64()})
+
+
+def graphframes_package() -> str:
+    """The Maven coordinates of the jar that goes with the installed graphframes-py."""
+    return f"io.graphframes:graphframes-spark4_2.13:{metadata.version('graphframes-py')}"
+
+
+def finish_with_graphframes(
+    most_in_a_task: int, exchange: SparkExchange, forest: Mail, size: int
+) -> Mail | None:
+    if size <= most_in_a_task:
+        return None
+    pairs = exchange.run(_as_rows, forest=forest).mail("pairs")
+    cached: list[DataFrame] = []
+
+    def answers() -> DataFrame:
+        edges = exchange.frame(pairs, _PAIRS)
+        pieces = _connected_components(edges)
+        cached.append(pieces)
+        roots = pieces.groupBy("component").agg(sql.min("id").alias("root"))
+        nodes = pieces.join(roots, "component", "inner").select(sql.col("id").alias("src"), "root")
+        return edges.join(nodes, "src", "inner").select("block", "src", "root")
+
+    try:
+        return exchange.load_frame("graphframes", answers, _send_answers).mail("answers")
+    finally:
+        for frame in cached:
+            frame.unpersist()
+
+
+def _connected_components(edges: DataFrame) -> DataFrame:
+    session = edges.sparkSession
+    vertices = edges.select(sql.explode(sql.array("src", "dst")).alias("id")).distinct()
+    graph = _graph_frame(session, vertices, edges.select("src", "dst"))
+    # Its own checkpoints are reliable only where the caller has set a folder for them.
+    local = session.conf.get("spark.checkpoint.dir", None) is None
+    try:
+        return graph.connectedComponents(algorithm="two_phase", use_local_checkpoints=local)
+    except Exception as error:
+        if "No handler found for extension" in str(error):
+            raise _missing_jar("-connect") from None
+        raise
+
+
+def _graph_frame(session: SparkSession, vertices: DataFrame, edges: DataFrame) -> Any:
+    from graphframes import GraphFrame
+
+    for fetch in (False, True):
+        try:
+            if fetch:
+                session.sql(f"ADD JAR 'ivy://{graphframes_package()}'").collect()
+            with warnings.catch_warnings(action="ignore"):
+                return GraphFrame(vertices, edges)
+        except Exception as error:
+            if not fetch and not any(sign in str(error) for sign in ("ClassNotFound", "JavaPackage")):
+                raise
+            if session.conf.get(STARTED_HERE, None) is None:  # the caller's session is not ours to add to
+                break
+    raise _missing_jar()
+
+
+def _missing_jar(variant: str = "") -> InputError:
+    package = graphframes_package().replace("graphframes-spark4", f"graphframes{variant}-spark4")
+    return InputError(
+        f"this graph's components need GraphFrames: add --packages {package}, or raise --max-forest-edges"
+    )
+
+
+def _as_rows(task: Task, forest: list[Parcel]) -> None:
+    src = joined(forest, "src")
+    task.keep("pairs", rows=arrow_table(src=src, dst=joined(forest, "dst"), block=src * 0 + task.index))
+
+
+def _send_answers(task: Task, rows: pa.Table) -> None:
+    task.send_split(
+        "answers", to_numpy(rows["block"]), nodes=to_numpy(rows["src"]), roots=to_numpy(rows["root"])
+    )

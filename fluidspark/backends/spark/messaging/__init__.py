@@ -1,0 +1,1 @@
+"""Steps as Spark jobs, and how their messages travel."""

@@ -1,0 +1,1 @@
+"""What every layer builds on: graph arrays, hashing, random draws, kernels and threads."""

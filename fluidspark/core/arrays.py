@@ -1,0 +1,137 @@
+"""Grouping and numbering of integer arrays."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fluidspark.core.jit import count_bits, kernel
+
+_BITS_PER_VALUE = 64  # a bitmap of the values' range is used while it has at most this many bits for each
+
+
+def rank_together(arrays: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The distinct values in ascending order (int64), and each array as positions among them (uint32)."""
+    filled = [array for array in arrays if len(array)]
+    if not filled:
+        return np.empty(0, np.int64), [np.empty(0, np.uint32) for _ in arrays]
+    low, high = min(int(a.min()) for a in filled), max(int(a.max()) for a in filled)
+    if high - low > _BITS_PER_VALUE * sum(map(len, filled)):
+        distinct, codes = np.unique(np.concatenate(arrays), return_inverse=True)
+        ends = np.cumsum([len(array) for array in arrays])
+        return distinct.astype(np.int64), np.split(codes.astype(np.uint32), ends[:-1])
+    bitmap = np.zeros((high - low) // 64 + 1, np.uint64)
+    for array in filled:
+        _mark(array, low, bitmap)
+    before, distinct = _list_marked(bitmap, low)
+    return distinct, [_positions(array, low, bitmap, before) for array in arrays]
+
+
+def rank(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    distinct, (codes,) = rank_together([values])
+    return distinct, codes
+
+
+def rank_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct (first, second) pairs in ascending order, and each given pair's position among them."""
+    (firsts, first_codes), (seconds, second_codes) = rank(first), rank(second)
+    width = max(len(seconds), 1)
+    keys, codes = rank(first_codes.astype(np.int64) * width + second_codes)
+    return firsts[keys // width], seconds[keys % width], codes
+
+
+def sum_by(codes: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
+    """Sums by group, in the order given: int64 for whole numbers and truth values, else float64."""
+    sums = np.zeros(groups, np.float64 if values.dtype.kind == "f" else np.int64)
+    np.add.at(sums, codes, _typed_like(sums, values))
+    return sums
+
+
+def least_by(codes: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
+    """The smallest value of each group; the largest int64 for an empty one."""
+    least = np.full(groups, np.iinfo(np.int64).max)
+    np.minimum.at(least, codes, _typed_like(least, values))
+    return least
+
+
+def _typed_like(target: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`ufunc.at` is fast only with one and the same dtype object, and a cached kernel's arrays have a copy."""
+    return np.ascontiguousarray(values, target.dtype).view(target.dtype)
+
+
+def split_by(codes: np.ndarray, groups: int) -> Iterator[tuple[int, np.ndarray | slice]]:
+    """Each group that occurs, with an index that picks its members in their order."""
+    if groups == 1:
+        yield from [(0, slice(None))] if len(codes) else []
+        return
+    narrow = codes.astype(np.min_scalar_type(groups), copy=False)  # NumPy radix-sorts up to 16 bits
+    order = np.argsort(narrow, kind="stable")
+    counts = np.bincount(narrow, minlength=groups)
+    ends = np.cumsum(counts)
+    for group in np.flatnonzero(counts).tolist():
+        yield group, order[ends[group] - counts[group] : ends[group]]
+
+
+def running_starts(counts: np.ndarray) -> np.ndarray:
+    """0, then the running sums of `counts`."""
+    starts = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def place_in_group(codes: np.ndarray) -> np.ndarray:
+    """For each item, how many earlier items have its code."""
+    order = np.argsort(codes, kind="stable")
+    places = np.empty(len(codes), np.int64)
+    places[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return places
+
+
+def number_by_size(labels: np.ndarray) -> np.ndarray:
+    """Labels as 0, 1, 2... by falling size, ties by first member. Negative labels become -1."""
+    known = np.flatnonzero(labels >= 0)
+    distinct, codes = rank(labels[known])
+    order = np.lexsort((least_by(codes, known, len(distinct)), -np.bincount(codes, minlength=len(distinct))))
+    numbers = np.full(len(labels), -1)
+    numbers[known] = np.argsort(order)[codes]
+    return numbers
+
+
+def rounded(values: np.ndarray) -> np.ndarray:
+    """Without the last bits, which may depend on the order of a sum across blocks, or on a machine's logarithm."""
+    fractions, exponents = np.frexp(values)
+    return np.ldexp(np.round(fractions * 2.0**26), exponents - 26)
+
+
+@kernel
+def _mark(values: np.ndarray, low: int, bitmap: np.ndarray) -> None:
+    for value in values:
+        bit = np.uint64(value - low)
+        bitmap[bit >> np.uint64(6)] |= np.uint64(1) << (bit & np.uint64(63))
+
+
+@kernel
+def _list_marked(bitmap: np.ndarray, low: int) -> tuple[np.ndarray, np.ndarray]:
+    before = np.empty(len(bitmap), np.uint32)
+    total = 0
+    for word in range(len(bitmap)):
+        before[word] = total
+        total += count_bits(bitmap[word])
+    distinct = np.empty(total, np.int64)
+    for word in range(len(bitmap)):
+        bits = bitmap[word]
+        for found in range(count_bits(bits)):
+            rest = bits & (bits - np.uint64(1))
+            distinct[before[word] + found] = low + word * 64 + count_bits((bits ^ rest) - np.uint64(1))
+            bits = rest
+    return before, distinct
+
+
+@kernel
+def _positions(values: np.ndarray, low: int, bitmap: np.ndarray, before: np.ndarray) -> np.ndarray:
+    codes = np.empty(len(values), np.uint32)
+    for index in range(len(values)):
+        bit = np.uint64(values[index] - low)
+        word = bit >> np.uint64(6)
+        lower = (np.uint64(1) << (bit & np.uint64(63))) - np.uint64(1)
+        codes[index] = before[word] + count_bits(bitmap[word] & lower)
+    return codes

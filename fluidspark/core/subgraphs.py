@@ -1,0 +1,199 @@
+"""Parts of a graph: chosen rows, the edges inside groups, connected pieces, and the graph of the groups.
+
+Where a graph is one block of a larger one, its neighbours are slots, and row r is slot `first + r`.
+"""
+
+import numpy as np
+
+from fluidspark.core.arrays import running_starts
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import inline, kernel, prefetch
+
+
+def take_rows(graph: Graph, rows: np.ndarray | slice) -> Graph:
+    """The given rows, in that order. Their neighbours keep their numbers."""
+    if isinstance(rows, slice):
+        return graph
+    offsets = running_starts(graph.offsets[rows + 1] - graph.offsets[rows])
+    weights = None if graph.weights is None else _copy_rows(graph.offsets, graph.weights, rows, offsets)
+    return Graph(offsets, _copy_rows(graph.offsets, graph.neighbours, rows, offsets), weights)
+
+
+def only_rows(graph: Graph, rows: np.ndarray) -> Graph:
+    """The graph with all but these ascending rows emptied."""
+    taken = take_rows(graph, rows)
+    return taken._replace(offsets=np.repeat(taken.offsets, np.diff(rows, prepend=-1, append=graph.vertices)))
+
+
+def inside_groups(graph: Graph, labels: np.ndarray, first: int = 0) -> Graph:
+    """The graph without the edges between groups."""
+    offsets, neighbours = np.zeros_like(graph.offsets), np.empty_like(graph.neighbours)
+    weights = None if graph.weights is None else np.empty_like(graph.weights)
+    _keep_inside(*graph, labels, first, offsets, neighbours, weights)
+    return Graph(offsets, neighbours[: offsets[-1]], None if weights is None else weights[: offsets[-1]])
+
+
+def internal_sums(graph: Graph, labels: np.ndarray, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the number and the weight of its edges to its own group."""
+    counts, sums = np.empty(graph.vertices, np.int64), np.empty(graph.vertices)
+    _sum_inside(*graph, labels, first, counts, sums)
+    return counts, sums
+
+
+def piece_roots(graph: Graph, slots: int, first: int = 0) -> np.ndarray:
+    """For each slot, the smallest slot of its connected piece."""
+    parents = np.arange(slots, dtype=np.uint32)
+    _join_rows(graph.offsets, graph.neighbours, first, parents)
+    return parents
+
+
+def forest_roots(nodes: int, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+    """For each of the nodes, the smallest that the pairs connect it to."""
+    parents = np.arange(nodes, dtype=np.uint32)
+    _join_pairs(src, dst, parents)
+    return parents
+
+
+def contract(graph: Graph, labels: np.ndarray, groups: int, first: int = 0) -> tuple[Graph, np.ndarray]:
+    """The weighted graph of the groups 0..groups-1, and each group's internal weight (each edge twice)."""
+    own = labels[first : first + graph.vertices]
+    starts = running_starts(np.bincount(own, minlength=groups))
+    room = min(len(graph.neighbours), groups * groups) + 1
+    result = Graph(np.zeros(groups + 1, np.int64), np.empty(room, np.uint32), np.empty(room))
+    internal = _contract(*graph, labels, _members(own, starts), starts, *result)
+    end = result.offsets[-1]
+    return Graph(result.offsets, result.neighbours[:end], result[2][:end]), internal  # type: ignore[index]
+
+
+@kernel
+def _copy_rows(offsets: np.ndarray, values: np.ndarray, rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    copied = np.empty(targets[-1], values.dtype)
+    for place in range(len(rows)):
+        source, target = offsets[rows[place]], targets[place]
+        for step in range(targets[place + 1] - target):
+            copied[np.uint64(target + step)] = values[np.uint64(source + step)]
+    return copied
+
+
+@kernel
+def _keep_inside(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    first: int,
+    kept_offsets: np.ndarray,
+    kept_neighbours: np.ndarray,
+    kept_weights: np.ndarray | None,
+) -> None:
+    kept = np.uint64(0)
+    for row in range(len(offsets) - 1):
+        own = labels[first + row]
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            kept_neighbours[kept] = neighbours[entry]
+            if weights is not None and kept_weights is not None:
+                kept_weights[kept] = weights[entry]
+            kept += np.uint64(labels[neighbours[entry]] == own)
+        kept_offsets[row + 1] = kept
+
+
+@kernel
+def _sum_inside(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    first: int,
+    counts: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for row in range(len(offsets) - 1):
+        own, count, total = labels[first + row], 0, 0.0
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            same = labels[neighbours[entry]] == own
+            count += same
+            if weights is not None:
+                total += same * weights[entry]
+        counts[row], sums[row] = count, count if weights is None else total
+
+
+@inline
+def join_pieces(parents: np.ndarray, a: np.uint32, b: np.uint32) -> None:
+    """Rem's union with splicing. A parent is never larger than its child."""
+    while parents[a] != parents[b]:
+        if parents[a] < parents[b]:
+            a, b = b, a
+        above = parents[a]
+        parents[a] = parents[b]
+        if above == a:
+            break
+        a = above
+
+
+@inline
+def _flatten(parents: np.ndarray) -> None:
+    for node in range(len(parents)):
+        parents[node] = parents[parents[node]]
+
+
+@kernel
+def _join_rows(offsets: np.ndarray, neighbours: np.ndarray, first: int, parents: np.ndarray) -> None:
+    # Two edges of each row join most of a piece; the full pass then seldom finds two different parents.
+    for reach in (2, len(neighbours)):
+        for row in range(len(offsets) - 1):
+            for entry in range(
+                np.uint64(offsets[row]), np.uint64(min(offsets[row + 1], offsets[row] + reach))
+            ):
+                join_pieces(parents, np.uint32(first + row), neighbours[entry])
+        _flatten(parents)
+
+
+@kernel
+def _join_pairs(src: np.ndarray, dst: np.ndarray, parents: np.ndarray) -> None:
+    for pair in range(len(src)):
+        join_pieces(parents, src[pair], dst[pair])
+    _flatten(parents)
+
+
+@kernel
+def _members(labels: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    members, cursors = np.empty(len(labels), np.uint32), starts.copy()
+    for row in range(len(labels)):
+        members[cursors[labels[row]]] = row
+        cursors[labels[row]] += 1
+    return members
+
+
+@kernel
+def _contract(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    members: np.ndarray,
+    starts: np.ndarray,
+    group_offsets: np.ndarray,
+    group_neighbours: np.ndarray,
+    group_weights: np.ndarray,
+) -> np.ndarray:
+    groups, last = len(starts) - 1, len(members) - 1
+    internal, tally, met = np.zeros(groups), np.zeros(groups), np.full(groups, -1, np.int32)
+    end = np.uint64(0)
+    for group in range(groups):
+        met[group] = group
+        for place in range(starts[group], starts[group + 1]):
+            prefetch(offsets, members[min(place + 8, last)])
+            prefetch(neighbours, offsets[members[min(place + 4, last)]])
+            prefetch(neighbours, offsets[members[min(place + 4, last)]] + 16)
+            row = members[place]
+            for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+                other = labels[neighbours[entry]]
+                group_neighbours[end] = other
+                end += np.uint64(met[other] != group)
+                met[other] = group
+                tally[other] += 1.0 if weights is None else weights[entry]
+        internal[group], tally[group] = tally[group], 0.0
+        for entry in range(np.uint64(group_offsets[group]), end):
+            group_weights[entry], tally[group_neighbours[entry]] = tally[group_neighbours[entry]], 0.0
+        group_offsets[group + 1] = end
+    return internal

@@ -1,0 +1,183 @@
+"""From loaded chunks to blocks: number the ids in their order, and build each block's rows."""
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.core.arrays import rank_together, running_starts, split_by
+from fluidspark.engine import ids
+from fluidspark.engine.blocks import Block, Blocks, owners
+from fluidspark.engine.exchange import Exchange, Mail, Parcel, Step, Task, joined
+from fluidspark.errors import InputError
+from fluidspark.core.graph import Graph, graph_from_entries
+
+
+def prepare(exchange: Exchange, loaded: dict[str, Step], weighted: bool, directed: bool) -> Blocks:
+    """With `directed` and no weights, an edge's weight is the number of directions that it was given in."""
+    rows = loaded["edges"].total("rows")
+    if not rows:
+        raise InputError("the input has no edges")
+    listings = [loaded[name] for name in ("edges", "vertices") if name in loaded]
+    splitters = _choose_splitters([report for step in listings for report in step.reports], exchange.blocks)
+    listed = {str(place): step.mail("ids") for place, step in enumerate(listings)}
+    asking = exchange.run(_ask_for_numbers, listed=listed, splitters=splitters)
+    del listed
+    numbering = exchange.run(_number, questions=asking.mail("questions"), none=splitters[:0])
+    starts = running_starts(np.array(numbering.each("vertices")))
+    routing = exchange.run(
+        _route_edges,
+        chunks=loaded["edges"].mail("edges"),
+        asked=asking.kept("asked"),
+        answers=numbering.mail("answers"),
+        starts=starts,
+    )
+    built = exchange.run(
+        _build, entries=routing.mail("entries"), starts=starts, weighted=weighted, directed=directed
+    )
+    edges, loops = built.total("entries") // 2, routing.total("loops")
+    distinct = built.total("arcs") if directed and not weighted else edges
+    return Blocks(
+        exchange=exchange,
+        adjacency=built.kept("block"),
+        ids=numbering.kept("ids"),
+        starts=starts,
+        splitters=splitters,
+        edges=edges,
+        weighted=weighted,
+        weight=built.total("weight") if weighted else 2.0 * edges,
+        self_loops=loops,
+        duplicate_edges=rows - loops - distinct,
+    )
+
+
+def _choose_splitters(reports: list[Parcel], blocks: int) -> pa.Array:
+    samples = [report["sample"] for report in reports]
+    if blocks == 1:
+        return samples[0][:0]
+    sample = pa.concat_arrays(samples)
+    stands_for = np.concatenate([np.full(len(r["sample"]), r["rows"] / len(r["sample"])) for r in reports])
+    order = ids.sort_order(sample)
+    running = np.cumsum(stands_for[order])
+    return ids.take(sample, order[np.searchsorted(running, running[-1] * np.arange(1, blocks) / blocks)])
+
+
+def _ask_for_numbers(task: Task, listed: dict[str, list[Parcel]], splitters: pa.Array) -> None:
+    parts = [parcel["ids"] for parcels in listed.values() for parcel in parcels]
+    if not parts:
+        return
+    distinct, codes = _merge(parts)
+    picks = list(split_by(ids.owners_of(distinct, splitters), task.blocks))
+    for owner, pick in picks:
+        task.send("questions", owner, ids=ids.take(distinct, pick), sender=task.index)
+    places = np.empty(len(distinct), np.uint32)  # where each id's answer will stand
+    places[np.concatenate([np.arange(len(distinct))[pick] for _, pick in picks])] = np.arange(len(distinct))
+    task.keep(
+        "asked", places=places[np.concatenate(codes)], ends=running_starts(np.array(list(map(len, codes))))
+    )
+
+
+def _merge(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
+    """As `ids.encode`, for parts that have no repeats."""
+    return (parts[0], [np.arange(len(parts[0]), dtype=np.uint32)]) if len(parts) == 1 else ids.encode(parts)
+
+
+def _number(task: Task, questions: list[Parcel], none: pa.Array) -> Parcel:
+    distinct, codes = _merge([question["ids"] for question in questions] or [none])
+    order = ids.sort_order(distinct)
+    rows = np.empty(len(order), np.uint32)
+    rows[order] = np.arange(len(order))
+    for question, asked in zip(questions, codes, strict=False):
+        task.send("answers", question["sender"], rows=rows[asked], owner=task.index)
+    task.keep("ids", ids=ids.take(distinct, order))
+    return {"vertices": len(order)}
+
+
+def _route_edges(
+    task: Task, chunks: list[Parcel], asked: Parcel, answers: list[Parcel], starts: np.ndarray
+) -> Parcel:
+    """Send each edge to the blocks of both its ends. The edges' chunks come first in `asked`."""
+    narrow = np.uint32 if starts[-1] <= 2**32 else np.int64
+    numbers = joined([{"v": (starts[a["owner"]] + a["rows"]).astype(narrow)} for a in answers], "v")
+    loops = 0
+    for place, chunk in enumerate(chunks):
+        vertices = numbers[asked["places"][asked["ends"][place] : asked["ends"][place + 1]]]
+        src, dst, weights = chunk["src"], chunk["dst"], chunk["weights"]
+        proper = src != dst
+        if not proper.all():
+            loops += len(src) - int(np.count_nonzero(proper))
+            src, dst, weights = src[proper], dst[proper], None if weights is None else weights[proper]
+        ends = [vertices.take(src), vertices.take(dst)]
+        homes = owners(starts, vertices).astype(np.min_scalar_type(task.blocks))
+        for side, codes in enumerate((src, dst)):
+            for owner, pick in split_by(homes.take(codes) if task.blocks > 1 else codes, task.blocks):
+                rows = ends[side][pick]
+                task.send(
+                    "entries",
+                    owner,
+                    rows=(rows - narrow(starts[owner]) if owner else rows).astype(np.uint32, copy=False),
+                    neighbours=ends[1 - side][pick],
+                    weights=None if weights is None else weights[pick],
+                    outward=side == 0,
+                )
+    return {"loops": loops}
+
+
+def _build(task: Task, entries: list[Parcel], starts: np.ndarray, weighted: bool, directed: bool) -> Parcel:
+    own = np.arange(starts[task.index], starts[task.index + 1])
+    slots, targets = own, [entry["neighbours"] for entry in entries]
+    if len(own) < starts[-1]:
+        slots, targets = rank_together([*targets, own])
+    nothing = (np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0) if weighted else None)
+    sides: list[list[tuple]] = [[nothing], [nothing]]
+    for entry, target in zip(entries, targets, strict=False):
+        sides[entry["outward"]].append((entry["rows"], target, entry["weights"]))
+    arcs = 0
+    if directed and not weighted:
+        inward, outward = (graph_from_entries(len(own), side) for side in sides)
+        graph, arcs = (
+            graph_from_entries(len(own), [_counted(inward), _counted(outward)]),
+            len(outward.neighbours),
+        )
+    else:
+        graph = graph_from_entries(len(own), sides[0] + sides[1])
+    task.keep("block", **Block.build(graph, slots, starts, task.index).parcel)
+    weight = float(graph.weights.sum()) if graph.weights is not None else 0.0
+    return {"entries": len(graph.neighbours), "arcs": arcs, "weight": weight}
+
+
+def _counted(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return graph.rows(), graph.neighbours, np.ones(len(graph.neighbours))
+
+
+def attach(blocks: Blocks, loaded: Step) -> tuple[Mail, int]:
+    """Kept columns of a loaded table of attributes, and how many vertices it knows. The others get -1 or NaN."""
+    exchange = blocks.exchange
+    sent = exchange.run(_route_attributes, chunks=loaded.mail("rows"), splitters=blocks.splitters)
+    names = loaded.reports[0]["columns"] if loaded.reports else []
+    step = exchange.run(_place_attributes, rows=sent.mail("rows"), own=blocks.ids, names=names)
+    return step.kept("columns"), step.total("known")
+
+
+def _route_attributes(task: Task, chunks: list[Parcel], splitters: pa.Array) -> None:
+    for chunk in chunks:
+        if chunk["id"].type != splitters.type:
+            raise InputError(
+                "--init has ids of another type than the graph's: one has text, the other integers"
+            )
+        for owner, pick in split_by(ids.owners_of(chunk["id"], splitters), task.blocks):
+            columns = {name: values[pick] for name, values in chunk.items() if name != "id"}
+            task.send("rows", owner, id=ids.take(chunk["id"], pick), **columns)
+
+
+def _place_attributes(task: Task, rows: list[Parcel], own: Parcel, names: list[str]) -> Parcel:
+    keys = pa.concat_arrays([own["ids"][:0], *(parcel["id"] for parcel in rows)])
+    places = ids.find(keys, own["ids"])
+    found = np.flatnonzero(places >= 0)
+    columns = {}
+    for name in names:
+        values = joined(rows, name)[found]
+        columns[name] = np.full(len(own["ids"]), -1 if name == "label" else np.nan)
+        columns[name][places[found]] = values
+        if name == "label" and (clashes := found[columns[name][places[found]] != values]).size:
+            raise InputError(f"--init gives the vertex {keys[int(clashes[0])].as_py()!r} more than one label")
+    task.keep("columns", **columns)
+    return {"known": len(np.unique(places[found]))}

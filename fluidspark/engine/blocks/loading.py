@@ -1,0 +1,72 @@
+"""The one pass over the input: each chunk of rows becomes its distinct ids and pairs of positions among them.
+
+With `stamped`, a chunk also reports a fingerprint. Their sum does not depend on the order or the split of
+the rows, so it tells a rerun whether saved work is still good.
+"""
+
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.engine import ids
+from fluidspark.engine.exchange import Parcel, Source, Task
+from fluidspark.core.hashing import mix
+from fluidspark.core.arrow import to_numpy
+from fluidspark.readers.edges import EdgeList, check_rows
+
+TOPICS = ("ids", "edges", "rows")  # all that chunks are sent as
+_SAMPLE = 512
+
+
+def sources_of(edges: EdgeList, attributes: dict[str, object], stamped: bool) -> dict[str, Source]:
+    """`attributes` are tables of an `id` and what is known of that vertex."""
+    sources: dict[str, Source] = {"edges": (edges.table, partial(_load_edges, stamped=stamped))}
+    if edges.vertices is not None:
+        sources["vertices"] = (edges.vertices, partial(_load_vertices, stamped=stamped))
+    return sources | {name: (table, _load_attributes) for name, table in attributes.items()}
+
+
+def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
+    check_rows(rows)
+    sources, targets = rows["src"].chunks, rows["dst"].chunks
+    distinct, codes = ids.encode([*sources, *targets])
+    src, dst = np.concatenate(codes[: len(sources)]), np.concatenate(codes[len(sources) :])
+    weights = np.array(to_numpy(rows["weight"])) + 0.0 if "weight" in rows.schema.names else None  # no -0.0
+    task.keep("ids", ids=distinct)
+    task.keep("edges", src=src, dst=dst, weights=weights)
+    # Sampling the ends, not the distinct ids, gives each block a like share of the edges.
+    spaced = np.linspace(0, len(src) - 1, min(len(src), _SAMPLE // 2)).astype(np.int64)
+    report = {"rows": len(rows), "sample": ids.take(distinct, np.concatenate([src[spaced], dst[spaced]]))}
+    if stamped:
+        hashed = ids.hashes(distinct)
+        stamps = mix(hashed[src], hashed[dst])
+        report["stamp"] = int((stamps if weights is None else mix(stamps, weights.view(np.int64))).sum())
+    return report
+
+
+def _load_vertices(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
+    check_rows(rows)
+    distinct, codes = ids.encode(rows["id"].chunks)
+    task.keep("ids", ids=distinct)
+    spaced = np.linspace(0, len(distinct) - 1, min(len(distinct), _SAMPLE)).astype(np.int64)
+    stamp = int(ids.hashes(distinct)[np.concatenate(codes)].sum()) if stamped else 0
+    return {"rows": len(rows), "sample": ids.take(distinct, spaced), "stamp": stamp}
+
+
+def _load_attributes(task: Task, rows: pa.Table) -> Parcel:
+    """A `label` of any type becomes a hash. Every other column is a number."""
+    rows = rows.drop_null()
+    keys = ids.widened(rows["id"]).combine_chunks()
+    columns = {
+        name: ids.hashes(rows[name].combine_chunks())
+        if name == "label"
+        else to_numpy(rows[name].cast(pa.float64()))
+        for name in rows.schema.names
+        if name != "id"
+    }
+    task.keep("rows", id=keys, **columns)
+    stamps = ids.hashes(keys)
+    for values in columns.values():
+        stamps = mix(stamps, np.array(values).view(np.int64))
+    return {"rows": len(rows), "stamp": int(stamps.sum()), "columns": list(columns)}

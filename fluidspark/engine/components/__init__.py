@@ -1,0 +1,166 @@
+"""Merging labels: connected pieces by contraction, and folding groups into their neighbours.
+
+Both come down to a *forest*: pairs of labels that belong together, far fewer than the edges. A block sends
+pairs and gets back the smallest label of the tree of each `src` that it sent.
+"""
+
+import numpy as np
+
+from fluidspark.core.arrays import rank, rank_pairs, rank_together, rounded, running_starts, sum_by
+from fluidspark.engine.blocks import Block, Blocks, slot_values
+from fluidspark.engine.exchange import Mail, Parcel, Step, Task, joined
+from fluidspark.engine.components.groups import SizeTable
+from fluidspark.core.subgraphs import forest_roots, inside_groups, piece_roots
+
+
+def connected_pieces(blocks: Blocks, within: Mail | None = None) -> Mail:
+    """Kept `labels`: the smallest vertex that each can reach, if need be by edges `within` kept labels."""
+    exchange = blocks.exchange
+    shared = None if within is None else blocks.share(within)
+    local = exchange.run(_contract_block, adjacency=blocks.adjacency, shared=shared)
+    roots = local.kept("roots")
+    if not local.total("crossing"):
+        return roots
+    pairing = exchange.run(_pair_roots, adjacency=blocks.adjacency, roots=roots, claims=local.mail("claims"))
+    return _merge(blocks, roots, pairing)
+
+
+def fold(
+    blocks: Blocks, labels: Mail, lasting: int, cap: tuple[SizeTable, int] | None = None
+) -> tuple[Mail, bool]:
+    """Merge each group labelled `lasting` or more with its best-linked neighbour, and say if there was any.
+
+    `cap` is the groups' sizes and a size that no merger may pass. Some groups must then wait for another call.
+    """
+    exchange = blocks.exchange
+    links = exchange.run(
+        _sum_links, adjacency=blocks.adjacency, shared=blocks.share(labels), lasting=lasting
+    ).mail("links")
+    if cap is None:
+        choosing = exchange.run(_choose_links, links=links, labels=labels, lasting=lasting)
+    else:
+        asking = exchange.run(_ask_to_join, links=links, cap=cap)
+        requests, leaving = asking.mail("requests"), asking.kept("leaving")
+        choosing = exchange.run(
+            _admit, requests=requests, leaving=leaving, labels=labels, lasting=lasting, cap=cap
+        )
+    return (_merge(blocks, labels, choosing), True) if choosing.total("chosen") else (labels, False)
+
+
+def _merge(blocks: Blocks, labels: Mail, step: Step) -> Mail:
+    exchange, forest = blocks.exchange, step.mail("forest")
+    answers = exchange.finish_forest(forest, step.total("pairs"))
+    if answers is None:
+        answers = exchange.run(answer_roots, tasks=1, forest=forest).mail("answers")
+    return exchange.run(_relabel, labels=labels, answers=answers).kept("labels")
+
+
+def _contract_block(task: Task, adjacency: Parcel, shared: list[Parcel] | None) -> Parcel:
+    block = Block(adjacency)
+    graph = (
+        block.graph if shared is None else inside_groups(block.graph, joined(shared, "labels"), block.first)
+    )
+    roots = piece_roots(graph, len(block.slots), block.first)
+    reached = roots != np.arange(len(roots))
+    reached[roots[reached]] = True
+    open_roots = np.zeros(len(roots), bool)  # those whose piece goes on in another block
+    for ghosts in (slice(0, block.first), slice(block.own.stop, None)):
+        open_roots[roots[ghosts][reached[ghosts]]] = True
+    task.keep("roots", labels=block.slots[roots[block.own]], open=block.slots[open_roots])
+    # An edge between blocks need only be told once, so later blocks alone hear of it.
+    bounds = np.searchsorted(block.slots, block.starts)
+    for owner in range(task.index + 1, task.blocks):
+        span = slice(bounds[owner], bounds[owner + 1])
+        if reached[span].any():
+            claimed, codes = rank(roots[span])
+            codes = codes.astype(np.min_scalar_type(len(claimed)))
+            task.send(
+                "claims", owner, roots=block.slots[claimed], codes=codes, reached=reached[span], by=task.index
+            )
+    return {"crossing": int(open_roots.sum())}
+
+
+def _pair_roots(task: Task, adjacency: Parcel, roots: Parcel, claims: list[Parcel]) -> Parcel:
+    block = Block(adjacency)
+    mine, theirs = [roots["open"]], [roots["open"]]
+    for claim in claims:
+        rows, codes = block.exports(claim["by"])[claim["reached"]], claim["codes"][claim["reached"]]
+        own, other, _ = rank_pairs(roots["labels"][rows], codes.astype(np.uint32))
+        mine.append(own)
+        theirs.append(claim["roots"][other])
+    nodes, (src, dst) = rank_together([np.concatenate(mine), np.concatenate(theirs)])
+    task.keep("forest", src=nodes, dst=nodes[forest_roots(len(nodes), src, dst)], by=task.index)
+    return {"pairs": len(nodes)}
+
+
+def answer_roots(task: Task, forest: list[Parcel]) -> None:
+    nodes, (src, dst) = rank_together([joined(forest, "src"), joined(forest, "dst")])
+    roots, start = nodes[forest_roots(len(nodes), src, dst)[src]], 0
+    for parcel in forest:
+        task.send(
+            "answers", parcel["by"], nodes=parcel["src"], roots=roots[start : start + len(parcel["src"])]
+        )
+        start += len(parcel["src"])
+
+
+def _relabel(task: Task, labels: Parcel, answers: list[Parcel]) -> None:
+    names, (codes, answered) = rank_together([labels["labels"], joined(answers, "nodes")])
+    names[answered] = joined(answers, "roots")
+    task.keep("labels", labels=names[codes])
+
+
+def _sum_links(task: Task, adjacency: Parcel, shared: list[Parcel], lasting: int) -> None:
+    block, labels = Block(adjacency), slot_values(shared)["labels"]
+    graph = block.graph
+    entries = np.flatnonzero(np.repeat(labels[block.own] >= lasting, graph.degrees()))
+    own, other = labels[block.own][graph.rows()[entries]], labels[graph.neighbours[entries]]
+    weights = np.ones(len(entries)) if graph.weights is None else graph.weights[entries]
+    groups, targets, codes = rank_pairs(own[own != other], other[own != other])
+    sums = sum_by(codes, weights[own != other], len(groups))
+    task.send_split("links", groups % task.blocks, groups=groups, targets=targets, weights=sums)
+
+
+def _best_links(
+    links: list[Parcel], cap: tuple[SizeTable, int] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    groups, targets, codes = rank_pairs(joined(links, "groups"), joined(links, "targets"))
+    weights = rounded(sum_by(codes, joined(links, "weights", np.float64), len(groups)))
+    order = np.lexsort((targets, -weights, groups))
+    if cap is not None:  # only larger groups are asked, so no two wait for each other
+        order = order[((targets < groups) & (cap[0].of(groups) + cap[0].of(targets) <= cap[1]))[order]]
+    best = order[np.diff(groups[order], prepend=-1) != 0]
+    return groups[best], targets[best]
+
+
+def _choose_links(task: Task, links: list[Parcel], labels: Parcel, lasting: int) -> Parcel:
+    return _keep_forest(task, *_best_links(links), labels, lasting)
+
+
+def _ask_to_join(task: Task, links: list[Parcel], cap: tuple[SizeTable, int]) -> None:
+    groups, targets = _best_links(links, cap)
+    task.keep("leaving", groups=groups)
+    task.send_split("requests", targets % task.blocks, groups=groups, targets=targets)
+
+
+def _admit(
+    task: Task,
+    requests: list[Parcel],
+    leaving: Parcel,
+    labels: Parcel,
+    lasting: int,
+    cap: tuple[SizeTable, int],
+) -> Parcel:
+    """A group that stays takes in those that ask, the largest first, while it has room."""
+    targets, groups, _ = rank_pairs(joined(requests, "targets"), joined(requests, "groups"))
+    running = running_starts(cap[0].of(groups))
+    filled = cap[0].of(targets) + running[1:] - running[np.searchsorted(targets, targets)]
+    admitted = (filled <= cap[1]) & ~np.isin(targets, leaving["groups"])
+    return _keep_forest(task, groups[admitted], targets[admitted], labels, lasting)
+
+
+def _keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Parcel, lasting: int) -> Parcel:
+    asked = rank(labels["labels"][labels["labels"] >= lasting])[0]
+    task.keep(
+        "forest", src=np.concatenate([groups, asked]), dst=np.concatenate([targets, asked]), by=task.index
+    )
+    return {"chosen": len(groups), "pairs": len(groups) + len(asked)}

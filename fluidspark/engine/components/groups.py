@@ -1,0 +1,154 @@
+"""Numbering groups of vertices 0, 1, 2... by falling size, ties by smallest member.
+
+A group is numbered by the block of its smallest member, its *leader*. Blocks are in the order of the ids,
+so the driver needs only each block's count of groups of each size: no sort, and nothing for each group.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidspark.core.arrays import least_by, place_in_group, rank, rank_pairs, running_starts, sum_by
+from fluidspark.engine.blocks import Blocks, owners
+from fluidspark.engine.exchange import Mail, Parcel, Step, Task, joined
+from fluidspark.core.hashing import mix
+
+
+class SizeTable(NamedTuple):
+    """The sizes that occur, and the number of the first group that has each."""
+
+    sizes: np.ndarray
+    firsts: np.ndarray
+
+    def of(self, numbers: np.ndarray) -> np.ndarray:
+        return self.sizes[np.searchsorted(self.firsts, numbers, side="right") - 1]
+
+
+@dataclass(frozen=True)
+class Groups:
+    numbers: Mail  # kept: `labels`, and `leads`, the mask of the leaders
+    sizes: np.ndarray  # the sizes that occur, falling
+    counts: np.ndarray  # how many groups have each
+    largest_amount: int
+    listed: Parcel  # `numbers`, `sizes` and `amounts` of the groups that were asked for, by number
+
+    @property
+    def count(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def size_table(self) -> "SizeTable":
+        return SizeTable(self.sizes, running_starts(self.counts))
+
+
+def number_groups(
+    blocks: Blocks,
+    labels: Mail,
+    *,
+    amounts: Mail | None = None,
+    list_above: int | None = None,
+    signed: bool = False,
+) -> Groups:
+    """Number kept `labels`. Unless they are `signed`, a negative one means no group, and becomes -1.
+
+    Kept `amounts` are summed over each group, and the groups with a sum above `list_above` are listed.
+    """
+    return number_each(blocks, [labels], amounts=amounts, list_above=list_above, signed=signed)[0]
+
+
+def number_each(
+    blocks: Blocks,
+    partitions: list[Mail],
+    *,
+    amounts: Mail | None = None,
+    list_above: int | None = None,
+    signed: bool = False,
+) -> list[Groups]:
+    """`number_groups` of several partitions, in the same four steps."""
+    run, starts = blocks.exchange.run_each, blocks.starts
+    parts = run(
+        _send_parts, [{"labels": each} for each in partitions], amounts=amounts, starts=starts, signed=signed
+    )
+    wholes = run(_join_parts, [{"parts": step.mail("parts")} for step in parts], starts=starts)
+    tables = [_first_numbers(step) for step in wholes]
+    variants = [
+        {"parts": step.mail("parts"), "table": table} for step, table in zip(wholes, tables, strict=True)
+    ]
+    numbering = run(_number, variants, list_above=list_above)
+    steps = zip(parts, numbering, strict=True)
+    applied = run(
+        _apply,
+        [{"members": asking.kept("members"), "answers": told.mail("answers")} for asking, told in steps],
+    )
+    return list(map(_groups, tables, numbering, applied))
+
+
+def _first_numbers(wholes: Step) -> Parcel:
+    """For each size and block, the number of its first group."""
+    falling, homes, codes = rank_pairs(-wholes.joined("sizes"), wholes.joined("owners"))
+    counts = sum_by(codes, wholes.joined("counts"), len(falling))
+    return {"sizes": -falling, "owners": homes, "counts": counts, "firsts": running_starts(counts)[:-1]}
+
+
+def _groups(table: Parcel, numbering: Step, applied: Step) -> Groups:
+    order = np.argsort(numbering.joined("numbers"))
+    sizes, size_codes = rank(-table["sizes"])
+    return Groups(
+        numbers=applied.kept("numbers"),
+        sizes=-sizes,
+        counts=sum_by(size_codes, table["counts"], len(sizes)),
+        largest_amount=max(numbering.each("largest")),
+        listed={name: numbering.joined(name)[order] for name in ("numbers", "sizes", "amounts")},
+    )
+
+
+def _send_parts(task: Task, labels: Parcel, amounts: Parcel | None, starts: np.ndarray, signed: bool) -> None:
+    names, codes = rank(labels["labels"])
+    firsts = least_by(codes, np.arange(len(codes)), len(names))
+    part = {
+        "names": names,
+        "places": np.arange(len(names)),
+        "senders": np.full(len(names), task.index),
+        "leaders": firsts + starts[task.index],
+        "sizes": np.bincount(codes, minlength=len(names)),
+        "amounts": np.zeros_like(names) if amounts is None else sum_by(codes, amounts["amounts"], len(names)),
+    }
+    real = np.flatnonzero(signed | (names >= 0))
+    homes = mix(names[real], names[real]) % task.blocks
+    task.send_split("parts", homes, **{name: values[real] for name, values in part.items()})
+    task.keep("members", codes=codes, firsts=firsts, base=int(starts[task.index]))
+
+
+def _join_parts(task: Task, parts: list[Parcel], starts: np.ndarray) -> Parcel:
+    names, codes = rank(joined(parts, "names"))
+    whole = {name: sum_by(codes, joined(parts, name), len(names)) for name in ("sizes", "amounts")}
+    whole["leaders"] = least_by(codes, joined(parts, "leaders"), len(names))
+    homes = owners(starts, whole["leaders"])
+    addresses = {name: joined(parts, name) for name in ("senders", "places")}
+    task.send_split(
+        "parts", homes[codes], **addresses, **{name: values[codes] for name, values in whole.items()}
+    )
+    sizes, blocks, kinds = rank_pairs(whole["sizes"], homes)
+    return {"sizes": sizes, "owners": blocks, "counts": np.bincount(kinds, minlength=len(sizes))}
+
+
+def _number(task: Task, parts: list[Parcel], table: Parcel, list_above: int | None) -> Parcel:
+    leaders, codes = rank(joined(parts, "leaders"))
+    sizes, amounts = np.zeros_like(leaders), np.zeros_like(leaders)
+    sizes[codes], amounts[codes] = joined(parts, "sizes"), joined(parts, "amounts")
+    mine = table["owners"] == task.index
+    numbers = table["firsts"][mine][np.searchsorted(-table["sizes"][mine], -sizes)] + place_in_group(sizes)
+    answers = {"places": joined(parts, "places"), "numbers": numbers[codes], "leaders": leaders[codes]}
+    task.send_split("answers", joined(parts, "senders"), **answers)
+    listed = np.zeros(len(leaders), bool) if list_above is None else amounts > list_above
+    listing = {"numbers": numbers[listed], "sizes": sizes[listed], "amounts": amounts[listed]}
+    return {**listing, "largest": int(amounts.max(initial=0))}
+
+
+def _apply(task: Task, members: Parcel, answers: list[Parcel]) -> None:
+    places, firsts = joined(answers, "places"), members["firsts"]
+    numbers, leads = np.full(len(firsts), -1), np.zeros(len(members["codes"]), bool)
+    numbers[places] = joined(answers, "numbers")
+    leads[firsts[places]] = firsts[places] + members["base"] == joined(answers, "leaders")
+    task.keep("numbers", labels=numbers[members["codes"]], leads=leads)

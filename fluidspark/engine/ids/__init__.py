@@ -1,0 +1,98 @@
+"""Operations on arrays of ids, which are integers or text."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fluidspark.core.arrays import rank_together
+from fluidspark.core.hashing import hash_text, leading_words, mix, number_values
+from fluidspark.engine.ids.hash_table import TextNumbers
+from fluidspark.core.arrow import from_numpy, to_numpy
+
+_TEXT_BATCH = 2**14
+_DENSE_RANGE = 32  # integers spread over more than this many times their number are hashed instead
+
+
+def widened(ids: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Ids as the engine holds them: int64, or text with no limit on its total length."""
+    return ids.cast(pa.int64() if pa.types.is_integer(ids.type) else pa.large_string())
+
+
+def encode(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
+    """The distinct ids, widened and in any order, and each part as positions (uint32) among them."""
+    if not pa.types.is_integer(parts[0].type):
+        return _encode_text(parts)
+    values = [to_numpy(widened(part)) for part in parts]
+    ends = [int(end) for array in values if len(array) for end in (array.min(), array.max())]
+    if max(ends, default=0) - min(ends, default=0) <= _DENSE_RANGE * sum(map(len, values)):
+        numbers, codes = rank_together(values)
+        return from_numpy(numbers), codes
+    joined = np.concatenate(values)
+    positions, firsts = number_values(joined)
+    return from_numpy(joined[firsts]), np.split(positions, np.cumsum([len(part) for part in parts])[:-1])
+
+
+def _encode_text(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
+    numbers, codes = TextNumbers(), [np.empty(len(part), np.uint32) for part in parts]
+    for part, positions in zip(parts, codes, strict=True):
+        offsets, data = _buffers(widened(part))
+        for start in range(0, len(part), _TEXT_BATCH):
+            positions[start : start + _TEXT_BATCH] = numbers.number(
+                offsets[start : start + _TEXT_BATCH + 1], data
+            )
+    offsets, data = numbers.texts()
+    return pa.LargeStringArray.from_buffers(
+        len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data)
+    ), codes
+
+
+def sort_order(ids: pa.Array) -> np.ndarray:
+    """Integers by value; text by its UTF-8 bytes, as Spark sorts it."""
+    if pa.types.is_integer(ids.type) or not len(ids):
+        return np.argsort(to_numpy(ids)) if len(ids) else np.empty(0, np.int64)
+    keys = leading_words(*_buffers(ids)).byteswap()
+    order = np.argsort(keys)
+    equal = np.diff(keys[order]) == 0
+    tied = np.flatnonzero(np.append(equal, False) | np.append(False, equal))
+    order[tied] = order[tied][to_numpy(pc.sort_indices(take(ids, order[tied])))]
+    return order
+
+
+def take(ids: pa.Array, rows: np.ndarray | slice) -> pa.Array:
+    return ids if isinstance(rows, slice) else ids.take(from_numpy(rows))
+
+
+def owners_of(ids: pa.Array, splitters: pa.Array) -> np.ndarray:
+    """For each id, the number of the ascending splitters that are not above it."""
+    if pa.types.is_integer(ids.type):
+        return np.searchsorted(to_numpy(splitters), to_numpy(ids), side="right")
+    passed = np.zeros(len(ids), np.int64)
+    for bit in reversed(range(len(splitters).bit_length())):
+        tried = passed + (1 << bit)
+        reached = pc.less_equal(take(splitters, np.minimum(tried, len(splitters)) - 1), ids)
+        passed = np.where((tried <= len(splitters)) & (to_numpy(reached.cast(pa.int8())) > 0), tried, passed)
+    return passed
+
+
+def find(ids: pa.Array, among: pa.Array) -> np.ndarray:
+    """The position of each id among the others, or -1."""
+    places = pc.index_in(ids, value_set=among)
+    return np.where(to_numpy(places.is_valid().cast(pa.int8())), to_numpy(places), -1)
+
+
+def hashes(values: pa.Array) -> np.ndarray:
+    """63 bits for each value, whatever its type."""
+    if pa.types.is_integer(values.type):
+        return mix(to_numpy(values).astype(np.int64), np.zeros(len(values), np.int64))
+    return hash_text(*_buffers(values.cast(pa.large_string())))
+
+
+def _buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    _, offsets, data = text.buffers()
+    views = (
+        np.frombuffer(offsets, np.int64, len(text) + 1, text.offset * 8),
+        np.frombuffer(data or b"", np.uint8),
+    )
+    for view in views:
+        view.flags.writeable = False  # one kind of array, so that each kernel is compiled once
+    return views

@@ -1,0 +1,134 @@
+"""FluidC on the Pregel route. All large components run in one loop, also while each searches for its own k."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fluidspark.algorithms.base import Trial
+from fluidspark.algorithms.fluidc import BETTER, attempt_key, candidates
+from fluidspark.algorithms.propagation import FluidRule, label_type
+from fluidspark.core.arrays import running_starts, sum_by
+from fluidspark.engine.blocks import Blocks
+from fluidspark.engine.pregel.measuring import measure_fit
+from fluidspark.engine.pregel.seeding import inherited_groups, parts_of, plant
+from fluidspark.engine.exchange import Mail, Parcel, Task
+from fluidspark.engine.components import connected_pieces, fold
+from fluidspark.engine.components.groups import Groups
+from fluidspark.engine.job import Found, Job, Shares, Tally
+from fluidspark.engine.pregel.loop import Scope, Settled, iterate
+
+
+def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
+    options, numbers = job.options, job.components.listed["numbers"]
+    inherited, restarts = inherited_groups(job, scope), options.restarts or 1
+    fixed = np.bincount(parts_of(inherited) if inherited else np.zeros(0, np.int64), minlength=len(numbers))
+    searching = (fixed == 0) & (options.k == "auto")
+    fixed = np.maximum(fixed if shares is None else shares.of(numbers), 1)
+    if not searching.any() and restarts == 1:
+        settled = _attempt(job, scope, fixed, inherited, 0)
+        return Found(settled.labels, settled.tally)
+    scores: list[dict[int, float]] = [{} for _ in numbers]
+    searches = [
+        candidates(int(size), options.k_search == "full", seen) if search else iter([int(fluids)])
+        for size, seen, search, fluids in zip(scope.sizes, scores, searching, fixed, strict=True)
+    ]
+    best = _Best(job, scope)
+    while (asked := np.array([next(search, 0) for search in searches])).any():
+        fluids = np.maximum(asked, 1)
+        for attempt in range(restarts):
+            settled = _attempt(job, scope, fluids, inherited, attempt)
+            values = _modularities(job.blocks, settled.labels, fluids)
+            best.offer(settled, fluids, np.where(asked > 0, values, -np.inf))
+            for part in np.flatnonzero(asked).tolist():
+                scores[part][int(asked[part])] = max(values[part], scores[part].get(asked[part], -1.0))
+    trials = [
+        (int(numbers[part]), *Trial("k", k, k, float(score), chosen=bool(k == best.fluids[part])))
+        for part in np.flatnonzero(searching).tolist()
+        for k, score in sorted(scores[part].items())
+    ]
+    return Found(best.labels, best.tally(), trials=trials)
+
+
+class _Best:
+    """Each component's best run so far."""
+
+    def __init__(self, job: Job, scope: Scope) -> None:
+        self.job, self.scope, self.labels = job, scope, scope.places
+        self.scores = np.full(len(scope.sizes), -np.inf)
+        self.fluids, self.unsettled = np.zeros_like(scope.sizes), np.zeros_like(scope.sizes)
+        self.largest = Tally()
+
+    def offer(self, settled: Settled, fluids: np.ndarray, scores: np.ndarray) -> None:
+        better = scores > self.scores + BETTER
+        self.labels = self.job.blocks.exchange.run(
+            _take_better, old=self.labels, new=settled.labels, places=self.scope.places, better=better
+        ).kept("labels")
+        self.scores[better], self.fluids[better] = scores[better], fluids[better]
+        self.unsettled[better] = settled.unsettled[better]
+        self.largest = settled.tally if better[0] else self.largest
+
+    def tally(self) -> Tally:
+        converged = (self.unsettled <= self.job.options.tolerance * self.scope.sizes).all()
+        return replace(self.largest, converged=bool(converged), unsettled=int(self.unsettled.sum()))
+
+
+def _attempt(job: Job, scope: Scope, fluids: np.ndarray, inherited: Groups | None, attempt: int) -> Settled:
+    blocks, options, total = job.blocks, job.options, int(fluids.sum())
+    key = attempt_key(options.seed, total, attempt)
+    labels = plant(blocks, scope.places, fluids, key, inherited)
+    if (fluids == 1).any():
+        lone = np.append(np.where(fluids == 1, running_starts(fluids)[:-1], -1), -1)
+        labels = blocks.exchange.run(_fill_lone, labels=labels, places=scope.places, lone=lone).kept("labels")
+    rule = FluidRule(total)
+    settled = iterate(
+        blocks, scope, rule, labels, key, options.max_supersteps, options.tolerance, job.progress
+    )
+    if not settled.unlabelled:
+        return settled
+    labels = fill_unreached(blocks, settled.labels, total)
+    checked = iterate(blocks, scope, rule, labels, key, 0, options.tolerance, job.progress)
+    checked.tally.supersteps, checked.tally.history = settled.tally.supersteps, settled.tally.history
+    return checked
+
+
+def fill_unreached(blocks: Blocks, labels: Mail, fluids: int) -> Mail:
+    """What no fluid has reached joins its best-linked fluid, a connected piece at a time."""
+    pieces = connected_pieces(blocks, within=labels)
+    named = blocks.exchange.run(_name_pieces, labels=labels, pieces=pieces, fluids=fluids).kept("labels")
+    return blocks.exchange.run(_narrow, labels=fold(blocks, named, fluids)[0], fluids=fluids).kept("labels")
+
+
+def _modularities(blocks: Blocks, labels: Mail, fluids: np.ndarray) -> np.ndarray:
+    """Of each component as a graph of its own."""
+    fit, parts = measure_fit(blocks, labels, int(fluids.sum())), np.repeat(np.arange(len(fluids)), fluids)
+    totals = np.maximum(sum_by(parts, fit.volumes, len(fluids)), np.finfo(float).tiny)[parts]
+    return sum_by(parts, fit.internal / totals - (fit.volumes / totals) ** 2, len(fluids))
+
+
+def _take_better(task: Task, old: Parcel, new: Parcel, places: Parcel, better: np.ndarray) -> None:
+    # Runs number their fluids differently, so a kept label also carries its component.
+    parts = places["labels"]
+    task.keep(
+        "labels",
+        labels=np.where(
+            better[parts] | (parts < 0),
+            new["labels"] * np.int64(len(better)) + np.maximum(parts, 0),
+            old["labels"],
+        ),
+    )
+
+
+def _fill_lone(task: Task, labels: Parcel, places: Parcel, lone: np.ndarray) -> None:
+    """A component's only fluid need not spread one superstep at a time."""
+    filled, old = lone[places["labels"]], labels["labels"]
+    task.keep("labels", labels=np.where(filled >= 0, filled, old).astype(old.dtype))
+
+
+def _name_pieces(task: Task, labels: Parcel, pieces: Parcel, fluids: int) -> None:
+    task.keep(
+        "labels", labels=np.where(labels["labels"] < fluids, labels["labels"], fluids + pieces["labels"])
+    )
+
+
+def _narrow(task: Task, labels: Parcel, fluids: int) -> None:
+    task.keep("labels", labels=np.minimum(labels["labels"], fluids).astype(label_type(fluids + 1)))

@@ -1,0 +1,35 @@
+"""LPA on the Pregel route."""
+
+import numpy as np
+
+from fluidspark.algorithms.propagation import MajorityRule
+from fluidspark.engine.blocks import Block
+from fluidspark.engine.pregel.seeding import inherited_groups
+from fluidspark.engine.exchange import Parcel, Task
+from fluidspark.engine.job import Found, Job, Shares
+from fluidspark.engine.pregel.loop import Scope, iterate
+
+
+def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
+    blocks, options = job.blocks, job.options
+    groups = inherited_groups(job, scope, listed=False)
+    state = blocks.exchange.run(
+        _begin,
+        adjacency=blocks.adjacency,
+        groups=groups and groups.numbers,
+        scored=options.hop_attenuation > 0,
+    ).kept("state")
+    rule = MajorityRule(options.hop_attenuation)
+    settled = iterate(
+        blocks, scope, rule, state, options.seed, options.max_supersteps, options.tolerance, job.progress
+    )
+    return Found(settled.labels, settled.tally)
+
+
+def _begin(task: Task, adjacency: Parcel, groups: Parcel | None, scored: bool) -> None:
+    block = Block(adjacency)
+    labels, vertices = block.vertices, int(block.starts[-1])
+    if groups is not None:
+        labels = np.where(groups["labels"] >= 0, vertices + groups["labels"], labels)
+    scores = {"scores": np.ones(len(labels))} if scored else {}
+    task.keep("state", labels=labels.astype(np.uint32 if 2 * vertices < 2**32 else np.int64), **scores)

@@ -1,0 +1,90 @@
+"""multifluid on the Pregel route: the search of the task route, on a ground that stays in blocks."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fluidspark.algorithms.base import Trial
+from fluidspark.algorithms.multifluid.evidence import ratio
+from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
+from fluidspark.core.arrays import least_by, rounded, sum_by
+from fluidspark.engine.blocks import Block
+from fluidspark.engine.pregel.multifluid.route import BlockGround, task_budget
+from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts
+from fluidspark.engine.exchange import Parcel, Task
+from fluidspark.engine.components import connected_pieces
+from fluidspark.engine.job import Found, Job, Shares, Tally
+from fluidspark.engine.pregel.loop import Scope
+
+
+def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
+    blocks, options, large, count = job.blocks, job.options, job.components.listed, len(scope.sizes)
+    given: Parcel = {"adjacency": blocks.adjacency, "places": scope.places, "parts": count}
+    step = blocks.exchange.run(_survey, **given, initial=job.known.get("initial"))
+    names, known, means = np.minimum.reduce(step.each("names")), step.total("known"), np.ones(count)
+    initial = step.kept("initial")
+    if blocks.weighted:
+        means = ratio(rounded(step.total("totals")), large["amounts"])
+        # On this grid every sum of weights is exact, so it cannot matter where the blocks were cut.
+        grids = np.ldexp(1.0, np.frexp(large["amounts"])[1] - 51)
+        step = blocks.exchange.run(_scale_weights, **given, means=means, grids=grids)
+        blocks = replace(blocks, adjacency=step.kept("block"))
+    sizes = (scope.sizes, large["amounts"] / 2)
+    parts = Parts(
+        blocks,
+        step.kept("places"),
+        np.arange(count, dtype=np.uint32),
+        names,
+        *sizes,
+        task_budget(options),
+        options.seed,
+    )
+    ground = BlockGround(parts, step.total("totals"), options, job.watcher())
+    warm = known >= WARM_SHARE * scope.sizes
+    # New vertices start as communities of their own, which the first moves dissolve.
+    earlier = Partition(parts, connected_pieces(blocks, within=initial)) if warm.any() else None
+    answer = Search(ground, options, ratio(np.full(count, job.graph_weight), means)).run(
+        earlier, warm, job.unchanged
+    )
+    converged, history = (answer.unsettled <= options.tolerance * scope.sizes).all(), ground.history.rows
+    tally = Tally(len(history), bool(converged), int(answer.unsettled.sum()), history)
+    tally.notes.update([WEAK] * answer.weak)
+    rows = zip(*(np.asarray(column).tolist() for column in answer.trials), strict=True)
+    return Found(
+        answer.labels.labels,
+        tally,
+        levels={value: partition.labels for value, partition in answer.levels.items()},
+        hierarchy=[partition.labels for partition in answer.hierarchy],
+        trials=[(int(large["numbers"][part]), *Trial("resolution", *row)) for part, *row in rows],
+    )
+
+
+def _survey(task: Task, adjacency: Parcel, places: Parcel, parts: int, initial: Parcel | None) -> Parcel:
+    block, known = Block(adjacency), np.zeros(len(places["labels"]), bool)
+    if initial is not None:
+        known = initial["label"] >= 0
+        task.keep("initial", labels=initial["label"])
+    return _keep_places(task, places, block.graph.strengths(), parts) | {
+        "names": least_by(places["labels"] + 1, block.vertices, parts + 1)[1:],
+        "known": sum_by(places["labels"] + 1, known, parts + 1)[1:],
+    }
+
+
+def _scale_weights(
+    task: Task, adjacency: Parcel, places: Parcel, parts: int, means: np.ndarray, grids: np.ndarray
+) -> Parcel:
+    block, degrees = Block(adjacency), Block(adjacency).graph.degrees()
+    mean, grid = (
+        np.repeat(values[places["labels"]], degrees)
+        for values in (np.where(means > 0, means, math.inf), grids)
+    )
+    weights = np.where(np.repeat(places["labels"] >= 0, degrees), adjacency["weights"], 0) / mean
+    graph = block.graph._replace(weights=(np.round(weights / grid) * grid).astype(np.float32))
+    task.keep("block", **block.with_graph(graph))
+    return _keep_places(task, places, graph.strengths(), parts)
+
+
+def _keep_places(task: Task, places: Parcel, strengths: np.ndarray, parts: int) -> Parcel:
+    task.keep("places", labels=places["labels"].astype(np.int32), ranks=places["ranks"], volumes=strengths)
+    return {"totals": sum_by(places["labels"] + 1, strengths, parts + 1)[1:]}

@@ -1,0 +1,213 @@
+"""The graph of a partition's communities. Each owner sums the rows of its own.
+
+Where a part's graph fits the budget it then goes to one task, for a decision. Where it does not, it stays with
+the owners, and all that can happen is that each community joins its best partner.
+"""
+
+import numpy as np
+
+from fluidspark.algorithms.multifluid.decisions import Decide, Report
+from fluidspark.algorithms.multifluid.network import Network, renumbered
+from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.algorithms.multifluid.quotient import Quotient
+from fluidspark.core.arrays import least_by, rank, rank_together, running_starts, split_by, sum_by
+from fluidspark.engine.blocks import Block
+from fluidspark.engine.pregel.multifluid.partitions import SUMS, Partition, fit_of, hear, publish, read_sums
+from fluidspark.engine.exchange import Mail, Parcel, Task, joined
+from fluidspark.core.graph import Graph, graph_from_entries
+from fluidspark.core.subgraphs import contract, take_rows
+
+_ABOUT = ("parts", *SUMS)
+
+
+def contracted_loads(partition: Partition) -> np.ndarray:
+    """For each part, a bound on the nodes and edges of its graph."""
+    count = partition.measures.summary.communities
+    return count + np.minimum(count * (count - 1) / 2, partition.parts.edges - partition.measures.inner_edges)
+
+
+def decide_on(
+    partition: Partition,
+    wanted: np.ndarray,
+    decide: Decide,
+    parents: Partition | None = None,
+    resolutions: np.ndarray | None = None,
+) -> tuple[Partition, Report]:
+    """Group the communities of the `wanted` parts, whose graphs must fit the budget. The report is by part.
+
+    Given `resolutions`, they are grouped by modularity before `decide` sees them.
+    """
+    parts, exchange = partition.parts, partition.parts.blocks.exchange
+    receivers, tasks, room = np.full(len(wanted) + 1, -1), 0, 0.0
+    for part, load in zip(
+        np.flatnonzero(wanted).tolist(), contracted_loads(partition)[wanted].tolist(), strict=True
+    ):
+        if load > room:
+            tasks, room = tasks + 1, parts.budget
+        receivers[part], room = tasks - 1, room - load
+    rows = exchange.run(_forward, links=_contract(partition, wanted, parents), receivers=receivers).mail(
+        "rows"
+    )
+    about = {"edges": parts.edges, "components": parts.components, "has_parents": parents is not None}
+    step = exchange.run(_decide, tasks=tasks, rows=rows, decide=decide, resolutions=resolutions, **about)
+    report: Report = {}
+    for told in step.reports:
+        for name, values in told["report"].items():
+            report.setdefault(name, np.zeros(len(wanted)))[told["parts"]] = values
+    return _renamed(partition, step.mail("names")), report
+
+
+def join_partners(
+    partition: Partition, wanted: np.ndarray, objective: Objective, margin: float
+) -> tuple[Partition, np.ndarray]:
+    """Each community takes the name of its best partner, and some may lose touch. Also gives how many did, by part."""
+    exchange = partition.parts.blocks.exchange
+    step = exchange.run(
+        _choose_partners, links=_contract(partition, wanted), objective=objective, margin=margin
+    )
+    return _renamed(partition, step.mail("names")) if step.total("joined").any() else partition, step.total(
+        "joined"
+    )
+
+
+def _contract(partition: Partition, wanted: np.ndarray, parents: Partition | None = None) -> Mail:
+    given = {"told": partition.told, "sums": partition.measures.sums, "parents": parents and parents.labels}
+    return partition.parts.run(_send_links, **given, wanted=wanted).mail("links")
+
+
+def _renamed(partition: Partition, names: Mail) -> Partition:
+    return partition.parts.published(partition.parts.run(_rename, labels=partition.labels, names=names))
+
+
+def _send_links(
+    task: Task,
+    adjacency: Parcel,
+    places: Parcel,
+    told: list[Parcel],
+    sums: list[Parcel],
+    parents: Parcel | None,
+    wanted: np.ndarray,
+) -> None:
+    block, (names, codes, _), about = Block(adjacency), hear(told), read_sums(sums)
+    graph, above = contract(block.graph, codes, len(names), block.first)[0], np.zeros(len(names), np.int64)
+    if parents is not None:
+        np.maximum.at(above, codes[block.own], parents["labels"].astype(np.int64))
+    held = np.flatnonzero(
+        (np.bincount(codes[block.own], minlength=len(names)) > 0) & np.append(wanted, False)[about["parts"]]
+    )
+    for owner, pick in split_by(names[held] % task.blocks, task.blocks):
+        rows = _some_rows(graph, held[pick], {name: about[name] for name in ("names", *_ABOUT)})
+        task.send("links", owner, **rows, parents=above[held[pick]], sender=task.index)
+
+
+def _some_rows(graph: Graph, rows: np.ndarray, columns: Parcel) -> Parcel:
+    """A parcel of rows, with the `columns` of just the nodes that they mention."""
+    offsets, neighbours, weights = take_rows(graph, rows)
+    used, (rows, neighbours) = rank_together([rows, neighbours])
+    assert weights is not None
+    narrow = weights.astype(np.float32)
+    links = {
+        "offsets": offsets,
+        "neighbours": neighbours.astype(np.min_scalar_type(max(len(used), 256))),
+        "rows": rows,
+    }
+    return (
+        links
+        | {"weights": narrow if (narrow == weights).all() else weights}
+        | {name: values[used] for name, values in columns.items()}
+    )
+
+
+def _join_links(links: list[Parcel]) -> tuple[Graph, Parcel, np.ndarray, np.ndarray]:
+    """The summed rows and the columns of all nodes; and the node and sender of each row received."""
+    names, places = rank_together([parcel["names"] for parcel in links])
+    columns = {name: np.zeros(len(names), links[0][name].dtype) for name in _ABOUT}
+    for name, values in columns.items():
+        values[np.concatenate(places)] = joined(links, name)
+    rows, neighbours = (
+        np.concatenate([place[parcel[name]] for place, parcel in zip(places, links, strict=True)])
+        for name in ("rows", "neighbours")
+    )
+    offsets = running_starts(np.concatenate([np.diff(parcel["offsets"]) for parcel in links]))
+    received = Graph(offsets, neighbours, joined(links, "weights").astype(np.float64))
+    graph = contract(
+        received, np.append(np.arange(len(names), dtype=np.uint32), rows), len(names), len(names)
+    )[0]
+    senders = np.repeat([parcel["sender"] for parcel in links], [len(parcel["rows"]) for parcel in links])
+    return graph, columns | {"names": names}, rows, senders
+
+
+def _forward(task: Task, links: list[Parcel], receivers: np.ndarray) -> None:
+    if not links:
+        return
+    graph, columns, rows, senders = _join_links(links)
+    own, parents = rank(rows)[0], np.zeros(graph.vertices, np.int64)
+    np.maximum.at(parents, rows, joined(links, "parents"))
+    for receiver, pick in split_by(receivers[columns["parts"][own]], int(receivers.max()) + 1):
+        asking = receivers[columns["parts"][rows]] == receiver
+        about = {name: columns[name][own[pick]] for name in _ABOUT} | {"parents": parents[own[pick]]}
+        parcel = _some_rows(graph, own[pick], {"names": columns["names"]})
+        task.send(
+            "rows", receiver, **parcel, **about, asked=columns["names"][rows[asking]], senders=senders[asking]
+        )
+
+
+def _decide(
+    task: Task,
+    rows: list[Parcel],
+    decide: Decide,
+    resolutions: np.ndarray | None,
+    edges: np.ndarray,
+    components: np.ndarray,
+    has_parents: bool,
+) -> Parcel:
+    own = np.concatenate([parcel["names"][parcel["rows"]] for parcel in rows])
+    order = np.lexsort((own, joined(rows, "parts")))
+    names, about = own[order], {name: joined(rows, name)[order] for name in ("parents", *_ABOUT)}
+    by_name = np.argsort(names).astype(np.uint32)
+
+    def nodes_of(wanted: np.ndarray) -> np.ndarray:
+        return by_name[np.searchsorted(names, wanted, sorter=by_name)]
+
+    entries = []
+    for parcel in rows:
+        nodes = nodes_of(parcel["names"])
+        sources = np.repeat(nodes[parcel["rows"]], np.diff(parcel["offsets"]))
+        entries.append((sources, nodes[parcel["neighbours"]], parcel["weights"].astype(np.float64)))
+    graph = graph_from_entries(len(names), entries)
+    del entries
+    parts, codes = rank(about["parts"])
+    graph = graph._replace(weights=graph.weights.astype(np.float32))  # type: ignore[union-attr]
+    network = Network(graph, about["strengths"], running_starts(np.bincount(codes)))
+    quotient = Quotient(
+        network, about["sizes"], about["internal"], about["volumes"], edges[parts], components[parts]
+    )
+    if resolutions is None:
+        groups, report = decide(
+            quotient, **({"parents": renumbered(rank(about["parents"])[1])} if has_parents else {})
+        )
+    else:
+        labels = quotient.grouped(resolutions[parts])
+        groups, report = decide(quotient.merged(labels))
+        groups = groups[labels]
+    new, asked = least_by(groups, names, len(names))[groups], joined(rows, "asked")
+    task.send_split("names", joined(rows, "senders"), old=asked, new=new[nodes_of(asked)])
+    return {"parts": parts, "report": report}
+
+
+def _choose_partners(task: Task, links: list[Parcel], objective: Objective, margin: float) -> Parcel:
+    if not links:
+        return {"joined": np.zeros(len(objective.chance), np.int64)}
+    graph, columns, rows, senders = _join_links(links)
+    partners = objective.best_partners(
+        graph, np.arange(graph.vertices, dtype=np.uint32), fit_of(columns), margin
+    )
+    moving, names = partners[rows] >= 0, columns["names"]
+    task.send_split("names", senders[moving], old=names[rows[moving]], new=names[partners[rows[moving]]])
+    return {"joined": sum_by(fit_of(columns).parts, partners >= 0, len(objective.chance))}
+
+
+def _rename(task: Task, adjacency: Parcel, places: Parcel, labels: Parcel, names: list[Parcel]) -> None:
+    table, (codes, renamed) = rank_together([labels["labels"], joined(names, "old")])
+    table[renamed] = joined(names, "new")
+    publish(task, Block(adjacency), places, table[codes])

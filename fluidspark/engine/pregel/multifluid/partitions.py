@@ -1,0 +1,188 @@
+"""A partition of the large components that stays in the blocks, however many communities it has.
+
+A community is named by one of the graph's vertices, as a rule a member. Its sums are made by its *owner*,
+the block that its name gives modulo the number of blocks. The driver sees only sums for each component.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary
+from fluidspark.algorithms.propagation import label_type
+from fluidspark.core.arrays import rank, rank_together, rounded, running_starts, sum_by
+from fluidspark.engine.blocks import Block, Blocks, gather
+from fluidspark.engine.exchange import Mail, Parcel, Program, Step, Task, joined
+from fluidspark.engine.components import connected_pieces
+from fluidspark.core.subgraphs import internal_sums
+
+SUMS = ("sizes", "strengths", "internal", "volumes", "entries")  # `entries` are twice the inner edges
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Separate graphs in the blocks: the large components, or communities that are too large for a task.
+
+    `places` keeps, for each vertex, its part as `labels` (or -1), its rank in its component, and as `volumes`
+    its strength in the whole graph.
+    """
+
+    blocks: Blocks
+    places: Mail
+    components: np.ndarray  # that each part lies in
+    names: np.ndarray  # a vertex of each
+    vertices: np.ndarray
+    edges: np.ndarray
+    budget: int  # the most edges and vertices that a task may gather
+    seed: int
+
+    def run(self, program: Program, **arguments: Any) -> Step:
+        return self.blocks.exchange.run(
+            program, adjacency=self.blocks.adjacency, places=self.places, **arguments
+        )
+
+    def published(self, step: Step) -> "Partition":
+        """What that step's tasks gave to `publish`."""
+        return Partition(self, step.kept("labels"), step.mail("told"))
+
+    def whole(self) -> "Partition":
+        return Partition(self, self.run(_whole, names=self.names).kept("labels"))
+
+    def choose(self, partitions: list["Partition"], choices: list[np.ndarray]) -> list["Partition"]:
+        given = {place: partition.labels for place, partition in enumerate(partitions)}
+        variants = [{"choice": choice} for choice in choices]
+        steps = self.blocks.exchange.run_each(_choose, variants, places=self.places, partitions=given)
+        return [Partition(self, step.kept("labels")) for step in steps]
+
+
+class Measures(NamedTuple):
+    sums: Mail  # for each block, the `SUMS` of the communities in its slots: see `read_sums`
+    summary: Summary
+    inner_edges: np.ndarray  # of each part
+    loads: np.ndarray  # where each owner's communities begin, in a line of all that fit half the budget
+    large: Parcel  # the `names`, `parts` and `SUMS` of the others
+
+
+class Partition:
+    def __init__(self, parts: Parts, labels: Mail, told: Mail | None = None) -> None:
+        self.parts, self.labels = parts, labels
+        if told is not None:
+            self.told = told
+
+    @cached_property
+    def told(self) -> Mail:
+        """For `hear`."""
+        return self.parts.run(_tell_labels, labels=self.labels).mail("told")
+
+    @cached_property
+    def measures(self) -> Measures:
+        parts = self.parts
+        sums = parts.run(_measure, told=self.told).mail("sums")
+        step = parts.blocks.exchange.run(_sum_up, sums=sums, parts=len(parts.names), limit=parts.budget // 2)
+        # Counts and weights add up exactly. The other two depend on the order of the sum, in their last bits.
+        summary = Summary(*(step.total(name) for name in Summary._fields))
+        summary = summary._replace(squares=rounded(summary.squares), orders=rounded(summary.orders))
+        large = {name: joined(step.each("large"), name) for name in ("names", "parts", *SUMS)}
+        large = {name: values[np.argsort(large["names"])] for name, values in large.items()}
+        loads = running_starts(np.array(step.each("load")))
+        return Measures(step.mail("sums"), summary, step.total("entries") / 2, loads, large)
+
+    def connected(self) -> "Partition":
+        """Each connected piece as a community, named by its first member."""
+        return Partition(self.parts, connected_pieces(self.parts.blocks, within=self.labels))
+
+
+def publish(task: Task, block: Block, places: Parcel, labels: np.ndarray, **columns: np.ndarray) -> None:
+    """Keep the rows' labels, and tell the neighbours. `columns` go by `names`, which must then be given too."""
+    task.keep("labels", labels=labels)
+    names, codes = rank(np.where(places["labels"] >= 0, labels, block.starts[-1]))
+    if columns:
+        found = np.minimum(
+            np.searchsorted(columns.pop("names"), names), len(next(iter(columns.values()))) - 1
+        )
+        columns = {name: values[found] for name, values in columns.items()}
+    for receiver in {task.index, *np.flatnonzero(np.diff(block.parcel["export_ends"])).tolist()}:
+        used, narrow = rank(codes if receiver == task.index else gather(codes, block.exports(receiver)))
+        about = {name: values[used] for name, values in columns.items()}
+        task.send("told", receiver, names=names[used], codes=narrow.astype(label_type(len(used))), **about)
+
+
+def hear(told: list[Parcel]) -> tuple[np.ndarray, np.ndarray, Parcel]:
+    """The ascending names in a block's slots, each slot's place among them, and the columns that came with them."""
+    names, places = rank_together([parcel["names"] for parcel in told])
+    kind, columns = label_type(len(names)), {}
+    codes = np.concatenate(
+        [gather(place.astype(kind), parcel["codes"]) for place, parcel in zip(places, told, strict=True)]
+    )
+    for name in told[0].keys() - {"names", "codes"}:
+        values = joined(told, name)
+        columns[name] = np.zeros((len(names), *values.shape[1:]), values.dtype)
+        columns[name][np.concatenate(places)] = values
+    return names, codes, columns
+
+
+def read_sums(sums: list[Parcel]) -> Parcel:
+    """The owners' answers, in the order of the names that `hear` gives. The part of the vertices outside is -1."""
+    order = np.argsort(joined(sums, "names"))
+    columns = {"names": np.int64, "parts": np.int64, "owners": np.int64, "loads": np.int64} | dict.fromkeys(
+        SUMS, np.float64
+    )
+    return {name: joined(sums, name, kind)[order] for name, kind in columns.items()}
+
+
+def fit_of(sums: Parcel, volumes: str = "strengths") -> Fit:
+    return Fit(sums["sizes"], sums[volumes], sums["internal"], np.maximum(sums["parts"], 0).astype(np.uint32))
+
+
+def _whole(task: Task, adjacency: Parcel, places: Parcel, names: np.ndarray) -> None:
+    task.keep("labels", labels=names[places["labels"]])
+
+
+def _choose(task: Task, places: Parcel, partitions: dict[int, Parcel], choice: np.ndarray) -> None:
+    labels, chosen = np.zeros(len(places["labels"]), np.int64), choice[places["labels"]]
+    for place, parcel in partitions.items():
+        np.copyto(labels, parcel["labels"], where=chosen == place)
+    task.keep("labels", labels=labels)
+
+
+def _tell_labels(task: Task, adjacency: Parcel, places: Parcel, labels: Parcel) -> None:
+    publish(task, Block(adjacency), places, labels["labels"])
+
+
+def _measure(task: Task, adjacency: Parcel, places: Parcel, told: list[Parcel]) -> None:
+    block, (names, codes, _) = Block(adjacency), hear(told)
+    own, (entries, internal) = codes[block.own], internal_sums(block.graph, codes, block.first)
+    amounts = (
+        np.ones(len(own)),
+        block.graph.strengths(),
+        internal,
+        places["volumes"],
+        entries.astype(np.float64),
+    )
+    sums = {name: sum_by(own, values, len(names)) for name, values in zip(SUMS, amounts, strict=True)}
+    parts = np.full(len(names), -1)
+    parts[own] = places["labels"]
+    task.send_split(
+        "sums", names % task.blocks, names=names, parts=parts, senders=np.full(len(names), task.index), **sums
+    )
+
+
+def _sum_up(task: Task, sums: list[Parcel], parts: int, limit: int) -> Parcel:
+    names, codes = rank(joined(sums, "names"))
+    totals = {name: sum_by(codes, joined(sums, name, np.float64), len(names)) for name in SUMS}
+    totals |= {"names": names, "parts": np.full(len(names), -1), "owners": np.full(len(names), task.index)}
+    np.maximum.at(totals["parts"], codes, joined(sums, "parts"))
+    inside, loads = totals["parts"] >= 0, (totals["sizes"] + totals["entries"] / 2).astype(np.int64)
+    line = running_starts(loads * (inside & (loads <= limit)))
+    totals["loads"] = np.where(inside & (loads <= limit), line[:-1], -1)
+    task.send_split(
+        "sums", joined(sums, "senders"), **{name: values[codes] for name, values in totals.items()}
+    )
+    fit = fit_of({name: values[inside] for name, values in totals.items()})
+    return Summary.of(fit, parts)._asdict() | {
+        "entries": sum_by(fit.parts, totals["entries"][inside], parts),
+        "load": int(line[-1]),
+        "large": {name: values[inside & (loads > limit)] for name, values in totals.items()},
+    }

@@ -1,0 +1,106 @@
+"""The asynchronous refinement of the Pregel loop.
+
+Blocks send their unsettled vertices, with the neighbours' labels, as *cases*. One task moves a component's
+cases one at a time against exact totals, and the moves return as *patches*.
+"""
+
+import numpy as np
+
+from fluidspark.algorithms.base import IndependentRule, Rule, State
+from fluidspark.core.arrays import rank_pairs, rank_together, running_starts, split_by
+from fluidspark.core.random import draw, draws
+from fluidspark.engine.blocks import Block, owners, slot_values
+from fluidspark.engine.exchange import Parcel, Task, joined
+from fluidspark.core.graph import Graph
+from fluidspark.core.subgraphs import take_rows
+
+LANES = 64  # components share a refinement by their place modulo this, not modulo the number of blocks
+
+
+def patched_state(block: Block, shared: list[Parcel], patches: list[Parcel] | None) -> State:
+    """What is in each slot once the refinement's moves are applied."""
+    state = slot_values(shared)
+    if patches:
+        slots = np.searchsorted(block.slots, joined(patches, "vertices"))
+        if len(shared) == 1:  # else they were joined into new arrays
+            state = {name: values.copy() for name, values in state.items()}
+        for name, values in state.items():
+            values[slots] = joined(patches, name)
+    return state
+
+
+def send_cases(
+    task: Task, block: Block, state: State, rows: np.ndarray, parts: np.ndarray, ranks: np.ndarray
+) -> None:
+    """`ranks` are what the rows draw by."""
+    for lane, pick in split_by(parts[rows] % LANES, LANES):
+        graph = take_rows(block.graph, rows[pick])
+        case = {"lane": lane, "vertices": rows[pick] + block.base, "parts": parts[rows[pick]]}
+        case |= {
+            "ranks": ranks[rows[pick]],
+            "degrees": graph.degrees(),
+            "others": block.slots[graph.neighbours],
+            "weights": graph.weights,
+        }
+        for name, values in state.items():
+            case |= {f"own:{name}": values[block.own][rows[pick]], f"other:{name}": values[graph.neighbours]}
+        task.send("cases", lane, **case)
+
+
+def refine(
+    task: Task,
+    cases: list[Parcel],
+    rule: Rule,
+    totals: np.ndarray,
+    done: np.ndarray,
+    starts: np.ndarray,
+    key: int,
+    stirring: bool,
+) -> Parcel:
+    """Send each move to the blocks that have a slot for the mover and, if `stirring`, list its neighbours."""
+    current, moved = totals.copy(), 0
+    for lane in sorted({case["lane"] for case in cases}):
+        own = [case for case in cases if case["lane"] == lane]
+        parts = joined(own, "parts")
+        rows = np.flatnonzero(~done[parts])
+        rows = rows[np.argsort(draws(draw(key, 4), joined(own, "ranks")[rows]), kind="stable")]
+        if isinstance(rule, IndependentRule):
+            rows = rows[np.argsort(parts[rows], kind="stable")]
+        vertices, others, graph, state = _assemble(own, rows)
+        before = state["labels"][: len(vertices)].copy()
+        if isinstance(rule, IndependentRule):
+            bounds = np.flatnonzero(np.diff(parts[rows], prepend=-1, append=-1))
+            rule.settle_each(graph, state, bounds, draw(key, 3))
+        else:
+            rule.settle(graph, state, current, draw(key, 3))
+        movers = np.flatnonzero(state["labels"][: len(vertices)] != before)
+        if "scores" in state:  # a vertex that went and came back has a new score
+            movers = np.arange(len(vertices))
+        moved += int(np.count_nonzero(state["labels"][: len(vertices)] != before))
+        told = take_rows(Graph(graph.offsets, others, None), movers)
+        hearers = np.concatenate([vertices[movers], told.neighbours])
+        homes = owners(starts, hearers)
+        receivers, rows, _ = rank_pairs(homes, np.concatenate([movers, movers[told.rows()]]))
+        patch = {name: values[rows] for name, values in state.items()}
+        task.send_split("patches", receivers, vertices=vertices[rows], **patch)
+        if stirring:
+            task.send_split("stirred", homes, vertices=hearers)
+    return {"change": current - totals, "moved": moved}
+
+
+def _assemble(cases: list[Parcel], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, Graph, State]:
+    """These rows of the cases, as one graph. A neighbour that is not among them gets a slot for each edge."""
+    vertices, others = joined(cases, "vertices"), joined(cases, "others")
+    weights = None if cases[0]["weights"] is None else joined(cases, "weights")
+    offsets = running_starts(joined(cases, "degrees"))
+    picked = take_rows(Graph(offsets, np.arange(len(others), dtype=np.uint32), weights), rows)
+    entries, others = picked.neighbours, others[picked.neighbours]
+    names, (mine, theirs) = rank_together([vertices[rows], others])
+    slot_of = np.full(len(names), -1)
+    slot_of[mine] = np.arange(len(rows))
+    slots = np.where(slot_of[theirs] >= 0, slot_of[theirs], len(rows) + np.arange(len(others)))
+    state = {
+        name: np.concatenate([joined(cases, f"own:{name}")[rows], joined(cases, f"other:{name}")[entries]])
+        for name in (column.removeprefix("own:") for column in cases[0] if column.startswith("own:"))
+    }
+    return vertices[rows], others, picked._replace(neighbours=slots.astype(np.uint32)), state

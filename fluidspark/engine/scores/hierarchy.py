@@ -1,0 +1,220 @@
+"""A method's nested partitions: numbering them, choosing a cut, and the tables `hierarchy` and `tree`."""
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio, walk_saving, walk_terms
+from fluidspark.core.arrays import rank, sum_by
+from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.exchange import Mail, Parcel, Task, joined
+from fluidspark.engine.components.groups import Groups, SizeTable, number_each
+from fluidspark.engine.job import Job
+from fluidspark.engine.scores.tables import Sent, arrow_table, narrowed, send_table
+from fluidspark.core.arrow import from_numpy
+from fluidspark.core.jit import kernel
+from fluidspark.core.machine import release_memory
+from fluidspark.core.wording import counted
+
+_CHUNK_ROWS = 2**16  # a level's number is held once for this many rows
+_COUNTS = ("size", "degree", "internal_degree", "sibling_degree")
+_WEIGHTS = ("volume", "internal", "sibling_volume")  # a sibling sum is of the edges inside the parent
+
+
+def number_levels(blocks: Blocks, hierarchy: list[Mail]) -> list[Groups]:
+    """Without the levels that split nothing."""
+    levels = number_each(blocks, hierarchy) if hierarchy else []
+    return [level for place, level in enumerate(levels) if not place or level.count > levels[place - 1].count]
+
+
+def cut_hierarchy(job: Job, levels: list[Groups], default: Groups) -> Mail:
+    """Kept `labels` for --cut and --max-size: the coarsest communities, from the cut down, that are small enough."""
+    cut, last = job.options.cut, len(levels) - 1
+    if isinstance(cut, int) and cut > last:
+        job.progress.note(
+            f"--cut {cut} is past the last of {counted(len(levels), 'level')}: the finest is given"
+        )
+    base = (
+        default
+        if cut is None
+        else levels[0 if cut == "coarsest" else last if cut == "finest" else min(int(cut), last)]
+    )
+    if job.options.max_size is None:
+        return base.numbers
+    levels = [base, *levels]
+    return job.blocks.exchange.run(
+        _descend,
+        levels={place: level.numbers for place, level in enumerate(levels)},
+        tables=[level.size_table for level in levels],
+        largest=job.options.max_size,
+    ).kept("labels")
+
+
+def hierarchy_tables(
+    blocks: Blocks, levels: list[Groups], components: Groups, id_type: pa.DataType
+) -> dict[str, Sent]:
+    exchange, counts = blocks.exchange, [level.count for level in levels]
+    sharing = exchange.run_each(
+        _share,
+        [{"labels": level.numbers, "count": level.count} for level in levels],
+        adjacency=blocks.adjacency,
+    )
+    measured = exchange.run(
+        _measure,
+        adjacency=blocks.adjacency,
+        shared={place: step.mail("shared") for place, step in enumerate(sharing)},
+        levels={place: level.numbers for place, level in enumerate(levels)},
+        components=components.numbers,
+        ids=blocks.ids,
+        id_type=id_type,
+        counts=counts,
+        mean_weight=blocks.weight / (2 * blocks.edges) if blocks.weight else 1.0,
+    )
+    release_memory()
+    summed = exchange.run(_sum_communities, parts=measured.mail("parts"))
+    judged = exchange.run(_judge_splits, families=summed.mail("families"))
+    written = exchange.run(
+        _tree, communities=summed.kept("communities"), verdicts=judged.mail("verdicts"), counts=counts
+    )
+    steps = {"hierarchy": measured, "tree": written}
+    return {name: (step.mail(name), step.reports[0][name].schema) for name, step in steps.items()}
+
+
+def _descend(task: Task, levels: dict[int, Parcel], tables: list[SizeTable], largest: int) -> None:
+    labels = levels[0]["labels"] * len(tables)
+    sizes = tables[0].of(levels[0]["labels"])
+    for place, table in enumerate(tables):
+        numbers = levels[place]["labels"]
+        finer = (sizes > largest) & (table.of(numbers) < sizes)
+        labels[finer], sizes[finer] = numbers[finer] * len(tables) + place, table.of(numbers[finer])
+    task.keep("labels", labels=labels)
+
+
+def _share(task: Task, adjacency: Parcel, labels: Parcel, count: int) -> None:
+    Block(adjacency).share(
+        task, "shared", labels=labels["labels"].astype(np.min_scalar_type(max(count, 256)))
+    )
+
+
+def _measure(
+    task: Task,
+    adjacency: Parcel,
+    shared: dict[int, list[Parcel]],
+    levels: dict[int, Parcel],
+    components: Parcel,
+    ids: Parcel,
+    id_type: pa.DataType,
+    counts: list[int],
+    mean_weight: float,
+) -> Parcel:
+    """A community's *node* is its place among those of all levels. The roots, which are components, are negative."""
+    block, keys, tables = Block(adjacency), narrowed(ids["ids"], id_type), []
+    for level, count in enumerate(counts):
+        numbers, codes = rank(levels[level]["labels"])
+        parents = np.empty(len(numbers), np.int64)
+        parents[codes] = levels[level - 1]["labels"] if level else components["labels"]
+        labels = [joined(shared[each], "labels") for each in (level, max(level - 1, 0))]
+        tallies, sums = _sum_edges(*block.graph, *labels, not level, block.first, codes, len(numbers))
+        columns = dict(zip((*_COUNTS, *_WEIGHTS), (*tallies.T, *sums.T / mean_weight), strict=True))
+        columns |= {
+            "node": numbers + sum(counts[:level]),
+            "parent": parents + sum(counts[: level - 1]) if level else -1 - parents,
+        }
+        task.send_split("parts", numbers // -(-count // task.blocks), **columns)
+        tables.append(
+            arrow_table(id=keys, level=_constant(level, len(codes)), community=levels[level]["labels"])
+        )
+    return send_table(task, "hierarchy", pa.concat_tables(tables))
+
+
+@kernel
+def _sum_edges(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    parents: np.ndarray,
+    top: bool,
+    first: int,
+    codes: np.ndarray,
+    count: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `_COUNTS` and `_WEIGHTS` of the rows that have each code. At the `top` every edge is inside the parent."""
+    tallies, sums = np.zeros((count, 4), np.int64), np.zeros((count, 3))
+    for row, code in enumerate(codes):
+        own, parent = labels[first + row], parents[first + row]
+        inner, near, strength, inner_weight, near_weight = 0, 0, 0.0, 0.0, 0.0
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            weight, same = 1.0 if weights is None else weights[entry], labels[neighbours[entry]] == own
+            sibling = top or same or parents[neighbours[entry]] == parent
+            inner, near, strength = inner + same, near + sibling, strength + weight
+            inner_weight, near_weight = inner_weight + same * weight, near_weight + sibling * weight
+        for place, tally in enumerate((1, offsets[row + 1] - offsets[row], inner, near)):
+            tallies[code, place] += tally
+        for place, amount in enumerate((strength, inner_weight, near_weight)):
+            sums[code, place] += amount
+    return tallies, sums
+
+
+def _constant(value: int, rows: int) -> pa.ChunkedArray:
+    chunk = from_numpy(np.full(min(rows, _CHUNK_ROWS), value))
+    return pa.chunked_array([chunk[: rows - start] for start in range(0, rows, _CHUNK_ROWS)], chunk.type)
+
+
+def _sum_communities(task: Task, parts: list[Parcel]) -> None:
+    nodes, codes = rank(joined(parts, "node"))
+    sums = {
+        name: sum_by(codes, joined(parts, name, np.float64 if name in _WEIGHTS else np.int64), len(nodes))
+        for name in (*_COUNTS, *_WEIGHTS)
+    }
+    parents = np.empty(len(nodes), np.int64)
+    parents[codes] = joined(parts, "parent")
+    task.keep("communities", node=nodes, parent=parents, **{name: sums[name] for name in _COUNTS[:3]})
+    families, codes = rank(parents)
+    fit = Fit(sums["size"].astype(np.float64), sums["sibling_volume"], sums["internal"], codes)
+    exits, lengths = walk_terms(sums["volume"], sums["internal"])
+    more = {"volume": sums["volume"], "edges": sums["sibling_degree"] / 2, "exits": exits, "lengths": lengths}
+    columns = Summary.of(fit, len(families))._asdict() | {
+        name: sum_by(codes, each, len(families)) for name, each in more.items()
+    }
+    task.send_split(
+        "families",
+        families % task.blocks,
+        parent=families,
+        sender=np.full(len(families), task.index),
+        **columns,
+    )
+
+
+def _judge_splits(task: Task, families: list[Parcel]) -> None:
+    """A split's evidence is the greater of what it saves in describing the parent's edges, and a walk on them."""
+    if not families:
+        return
+    parents, codes = rank(joined(families, "parent"))
+    sums = {
+        name: sum_by(codes, joined(families, name), len(parents))
+        for name in families[0]
+        if name not in ("parent", "sender")
+    }
+    summary = Summary(*(sums[name] for name in Summary._fields))
+    walk = walk_saving(sums["volume"], summary.total, sums["exits"], sums["lengths"]) * ratio(
+        2 * sums["edges"], summary.total
+    )
+    evidence = np.where(summary.communities > 1, np.maximum(summary.saving(sums["edges"]), walk), 0)
+    task.send_split("verdicts", joined(families, "sender"), parent=parents[codes], evidence=evidence[codes])
+
+
+def _tree(task: Task, communities: Parcel, verdicts: list[Parcel], counts: list[int]) -> Parcel:
+    firsts, parents = np.cumsum([0, *counts]), communities["parent"]
+    levels = np.searchsorted(firsts, communities["node"], side="right") - 1
+    evidence = joined(verdicts, "evidence", np.float64)[np.argsort(joined(verdicts, "parent"))]
+    buffers = [from_numpy(values).buffers()[1] for values in (parents >= 0, parents - firsts[levels - 1])]
+    table = arrow_table(
+        level=levels,
+        community=communities["node"] - firsts[levels],
+        parent=pa.Array.from_buffers(pa.int64(), len(parents), buffers),
+        size=communities["size"],
+        internal_edges=communities["internal_degree"] // 2,
+        external_edges=communities["degree"] - communities["internal_degree"],
+        evidence=evidence[rank(parents)[1]],
+    )
+    return send_table(task, "tree", table)

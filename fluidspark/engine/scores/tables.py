@@ -1,0 +1,28 @@
+"""Arrow tables that the blocks make and keep."""
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.engine.exchange import Mail, Parcel, Task
+from fluidspark.core.arrow import from_numpy
+
+Sent = tuple[Mail, pa.Schema]  # a table that the blocks hold
+
+
+def arrow_table(**columns: np.ndarray | pa.Array) -> pa.Table:
+    arrays = [from_numpy(values) if isinstance(values, np.ndarray) else values for values in columns.values()]
+    return pa.Table.from_arrays(arrays, names=list(columns))
+
+
+def send_table(task: Task, name: str, table: pa.Table) -> Parcel:
+    """Keep a share of a table. The report, a table of no rows, tells the driver its schema."""
+    if table.num_rows:
+        task.keep(name, rows=table)
+    return {name: table.slice(0, 0)}
+
+
+def narrowed(ids: pa.Array, id_type: pa.DataType) -> pa.ChunkedArray:
+    """Ids in the input's type. Plain Arrow text holds at most 2 GiB, so it is cast in slices."""
+    step = max(1, len(ids) * 2**28 // max(ids.nbytes, 2**28))
+    slices = [pa.concat_arrays([ids[start : start + step]]) for start in range(0, len(ids), step)]
+    return pa.chunked_array([part.cast(id_type) for part in slices], id_type)

@@ -1,1 +1,0 @@
-"""What a file is, reading it, and writing a result. Nothing here imports pyspark."""

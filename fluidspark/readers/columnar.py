@@ -1,0 +1,113 @@
+"""Parquet and ORC files."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyarrow as pa
+
+from fluidspark.errors import InputError
+from fluidspark.core.arrow import buffer_reader, from_strings
+from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose, choose_like
+from fluidspark.readers.edges import EdgeList
+from fluidspark.readers.files import InputFile, names_of, packing, read_whole
+from fluidspark.readers.typed import combine, conform
+from fluidspark.readers.values import plain_integers
+from fluidspark.core.threads import in_threads
+
+TITLES = {"parquet": "Parquet", "orc": "ORC"}
+
+
+@dataclass(frozen=True)
+class ColumnarPart:
+    """Files of one folder with one schema."""
+
+    kind: str
+    files: list[InputFile]
+    schema: pa.Schema
+    choice: Choice
+    rows: int
+    nanoseconds: bool  # a column has a type that Spark does not read
+
+    def describe(self) -> str:
+        return f"{names_of(self.files)} as {TITLES[self.kind]}, {self.choice.describe()}"
+
+
+def is_plain(file: InputFile) -> bool:
+    """Whether the file can be opened by its path, with nothing to unpack."""
+    return file.content is None and file.fetch is None and packing(file) is None
+
+
+@contextmanager
+def open_columnar(file: InputFile, kind: str) -> Iterator[Any]:
+    try:
+        with pa.OSFile(file.path) if is_plain(file) else buffer_reader(read_whole(file)) as source:
+            if kind == "orc":
+                from pyarrow.orc import ORCFile
+
+                yield ORCFile(source)
+            else:
+                from pyarrow.parquet import ParquetFile
+
+                yield ParquetFile(source)
+    except MemoryError:
+        raise
+    except (pa.ArrowException, OSError) as error:
+        cause = str(error).splitlines()[0].partition(". ")[0]
+        raise InputError(f"{file.name} is cut short, damaged or not {TITLES[kind]}: {cause}") from None
+
+
+def footer(file: InputFile, kind: str) -> tuple[pa.Schema, int, bool]:
+    """The schema, the number of rows, and whether there are times in nanoseconds."""
+    with open_columnar(file, kind) as opened:
+        if kind == "orc":
+            return opened.schema, opened.nrows, False
+        nanoseconds = any("nanoseconds" in str(column.logical_type) for column in opened.schema)
+        return opened.schema_arrow.remove_metadata(), opened.metadata.num_rows, nanoseconds
+
+
+def plan_columnar(files: list[tuple[InputFile, str]], request: Request) -> list[ColumnarPart]:
+    groups: dict[Any, list[tuple[InputFile, int]]] = {}
+    for file, kind in files:
+        schema, rows, nanoseconds = footer(file, kind)
+        keys = tuple(key for key in file.partitions if key not in schema.names)
+        if rows:
+            groups.setdefault((kind, schema, keys, nanoseconds, file.root), []).append((file, rows))
+    parts: list[ColumnarPart] = []
+    for (kind, schema, keys, nanoseconds, _), members in groups.items():
+        columns = Columns([*schema.names, *keys], members[0][0].name, partitions=len(keys))
+        choice = choose_like(parts[0].choice, columns, request) if parts else choose(columns, request)
+        rows = sum(count for _, count in members)
+        parts.append(ColumnarPart(kind, [file for file, _ in members], schema, choice, rows, nanoseconds))
+    return parts
+
+
+def partition_values(files: list[InputFile], key: str, role: str) -> pa.Array:
+    """One for each file. Ids stay as typed here too."""
+    values = from_strings([file.partitions.get(key) or None for file in files])
+    integers = plain_integers(values) if role in (*ID_ROLES, "label") else None
+    return values if integers is None else integers
+
+
+def read_columnar(part: ColumnarPart, skip_bad_rows: bool) -> EdgeList:
+    choice, stored = part.choice, part.schema.names
+    wanted = {role: choice.name(role) for role in choice.places}
+    constants = {
+        role: partition_values(part.files, name, role) for role, name in wanted.items() if name not in stored
+    }
+
+    def read(place: int) -> EdgeList:
+        file = part.files[place]
+        with open_columnar(file, part.kind) as opened:
+            table = opened.read(columns=[name for name in dict.fromkeys(wanted.values()) if name in stored])
+        columns = {
+            role: pa.repeat(constants[role][place], len(table)) if role in constants else table[name]
+            for role, name in wanted.items()
+        }
+        table, skipped = conform(pa.table(columns), choice, file.name, skip_bad_rows)
+        return EdgeList(table, skipped_rows=skipped)
+
+    if twice := [name for name in wanted.values() if stored.count(name) > 1]:
+        raise InputError(f"{part.files[0].name} has two columns {twice[0]!r}: rename one")
+    return replace(combine(in_threads(read, range(len(part.files)))), description=part.describe())

@@ -1,0 +1,214 @@
+"""Which of a table's columns hold the ids, the weight, the time or the label."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from fluidspark.errors import InputError
+from fluidspark.readers.names import (
+    ATTRIBUTE,
+    INDEX,
+    LABEL_NAMES,
+    VERTEX_NAMES,
+    WEIGHT,
+    end_pairs,
+    is_pair,
+    key_of,
+    numbered_nodes,
+)
+from fluidspark.options.fields import nearest
+from fluidspark.options.reading import ReadOptions
+
+ID_ROLES = ("src", "dst", "id")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is wanted: edges (src, dst[, weight][, time]), vertices (id) or labels (id, label)."""
+
+    kind: Literal["edges", "vertices", "labels"]
+    options: ReadOptions = field(default_factory=ReadOptions)
+    time: str | int | None = None
+
+    @property
+    def given(self) -> dict[str, str | int]:
+        options = self.options
+        columns = {"src": options.src, "dst": options.dst, "weight": options.weight, "time": self.time}
+        return {role: column for role, column in columns.items() if column is not None}
+
+    @property
+    def given_names(self) -> set[str]:
+        return {str(column).casefold() for column in self.given.values() if not str(column).isdecimal()}
+
+
+class Columns(NamedTuple):
+    """What a table offers."""
+
+    names: Sequence[str]
+    source: str  # as messages show it
+    named: bool = True
+    partitions: int = 0  # this many at the end come from the names of folders
+    ends_first: bool = False  # a graph's own source and target, whatever its attributes are called
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The place of each role among `names`. A table with no names of its own has made-up ones."""
+
+    names: tuple[str, ...]
+    places: dict[str, int]
+    named: bool = True
+    guessed: bool = False  # the ends were taken for their position alone
+
+    def name(self, role: str) -> str:
+        return self.names[self.places[role]]
+
+    def shown(self, role: str) -> str:
+        return repr(self.name(role)) if self.named else str(self.places[role] + 1)
+
+    def describe(self) -> str:
+        if "id" in self.places:
+            return f"column {self.shown('id')}"
+        words = f"columns {self.shown('src')} and {self.shown('dst')}"
+        if "weight" in self.places:
+            return f"{words}, weighted by {self.shown('weight')}"
+        spare = [place for place in range(len(self.names)) if place not in self.places.values()]
+        for place in spare:
+            if self.named and WEIGHT.fullmatch(key_of(self.names[place])):
+                return f"{words}; {self.names[place]!r} is not used as a weight without --weight"
+            if not self.named and place == 2:
+                return f"{words}; column 3 is not used as a weight without --weight 3"
+        return words
+
+
+def choose(columns: Columns, request: Request) -> Choice:
+    """The columns for a request, or an error that names the option to give."""
+    names, source, named = tuple(columns.names), columns.source, columns.named
+    usable = [place for place in range(len(names) - columns.partitions) if not INDEX.fullmatch(names[place])]
+    if len(usable) < (1 if request.kind == "vertices" else 2):
+        usable = list(range(len(names)))
+    if request.kind != "edges":
+        return Choice(names, _vertex_columns(names, usable, request, source), named)
+    if len(names) < 2:
+        raise InputError(f"{source} has {_listed(names, named)}, and an edge list needs two columns")
+    places = {role: _find(names, column, role, source, named) for role, column in request.given.items()}
+    guessed = False
+    if "src" not in places or "dst" not in places:
+        ends, guessed = ((0, 1), False) if columns.ends_first else _ends(names, usable, places, source, named)
+        places = {"src": ends[0], "dst": ends[1]} | places
+    places = {role: places[role] for role in ("src", "dst", "weight", "time") if role in places}
+    for role, place in places.items():
+        if clash := [end for end in ("src", "dst") if end != role and places[end] == place]:
+            raise InputError(
+                f"column {place + 1} of {source} cannot be both --{role} and --{clash[0]}: "
+                "positions count from 1"
+            )
+    return Choice(names, places, named, guessed)
+
+
+def _find(names: tuple[str, ...], column: str | int, role: str, source: str, named: bool) -> int:
+    wanted = str(column)
+    for same in (str, str.casefold, key_of):
+        found = [place for place, name in enumerate(names) if same(name) == same(wanted) != ""]
+        if len(found) > 1:
+            raise InputError(f"{source} has {len(found)} columns {wanted!r}: give --{role} a position")
+        if found and (same is str or not wanted.lstrip("-").isdecimal()):
+            return found[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    mend = (
+        nearest(wanted, names) if named and not wanted.isdecimal() else "; give a position, counting from 1"
+    )
+    raise InputError(f"--{role}: {source} has no column {wanted!r}, only {_listed(names, named)}{mend}")
+
+
+def _ends(
+    names: tuple[str, ...], usable: list[int], places: dict[str, int], source: str, named: bool
+) -> tuple[tuple[int, int], bool]:
+    """Source and target, and whether they are a guess."""
+    given = [places[end] for end in ("src", "dst") if end in places]
+    pairs = end_pairs(names) or numbered_nodes(names) if named else []
+    leading = [place for place in usable if not named or place in given or place not in places.values()]
+    guessed = not pairs
+    if guessed and len(leading) >= 2:
+        plain = [
+            place
+            for place in leading
+            if place in given or not any(kind.fullmatch(key_of(names[place])) for kind in (WEIGHT, ATTRIBUTE))
+        ]
+        if not named or len(leading) == 2 or is_pair(names[leading[0]], names[leading[1]]):
+            pairs = [(leading[0], leading[1])]
+        elif len(plain) == 2:
+            pairs = [(plain[0], plain[1])]
+    elif guessed and len(usable) == 2:
+        pairs = [(usable[0], usable[1])]
+    pairs = [pair for pair in pairs if set(given) <= set(pair)]
+    if len(pairs) != 1:
+        raise InputError(
+            f"cannot tell which columns of {source} are the ends of an edge: it has {_listed(names, named)}\n"
+            "name them with --src and --dst"
+        )
+    start, end = pairs[0]
+    swapped = places.get("src") == end or places.get("dst") == start
+    return ((end, start) if swapped else (start, end)), guessed
+
+
+def _vertex_columns(
+    names: tuple[str, ...], usable: list[int], request: Request, source: str
+) -> dict[str, int]:
+    keys = [key_of(name) for name in names]
+    if len(names) < (2 if request.kind == "labels" else 1):
+        raise InputError(f"{source} has too few columns for {request.kind}")
+    labels = [keys.index(name) for name in LABEL_NAMES if name in keys] if request.kind == "labels" else []
+    known = [keys.index(name) for name in VERTEX_NAMES if name in keys]
+    vertex = (known or [place for place in usable if place not in labels[:1]])[0]
+    if request.kind == "vertices":
+        return {"id": vertex}
+    others = [place for place in labels if place != vertex][:1] or [
+        place for place in usable if place != vertex
+    ]
+    if len(others) != 1:
+        raise InputError(
+            f"cannot tell which column of {source} holds the labels: it has {_listed(names, True)}\n"
+            "keep two columns, or name them id and community"
+        )
+    return {"id": vertex, "label": others[0]}
+
+
+def _listed(names: Sequence[str], named: bool) -> str:
+    if not named:
+        return f"{len(names)} unnamed column{'s' * (len(names) != 1)}"
+    return (
+        ", ".join(repr(name[:40]) for name in names[:12]) + (" ..." if len(names) > 12 else "") or "nothing"
+    )
+
+
+def made_up_names(count: int) -> tuple[str, ...]:
+    """The names that Spark gives to the columns of a file with no header."""
+    return tuple(f"_c{place}" for place in range(count))
+
+
+def choose_like(first: Choice, columns: Columns, request: Request) -> Choice:
+    """The columns of a further file, which must hold the same thing as the first."""
+    names, source, named = columns[:3]
+    if request.kind != "edges":
+        return choose(columns, request)
+    if first.named and not named and len(names) == len(first.names):
+        # As `split` leaves them: only the first file has the header.
+        if {first.places["src"], first.places["dst"]} == {0, 1} or {"src", "dst"} <= request.given.keys():
+            return Choice(first.names, first.places, True, first.guessed)
+        raise InputError(f"{source} lacks the header of the first file: give --src and --dst as positions")
+    own = choose(columns, request)
+    if not (first.named and named and (own.guessed or first.guessed)):
+        return own
+    ends = [first.name("src").casefold(), first.name("dst").casefold()]
+    folded = [name.casefold() for name in names]
+    if set(ends) <= set(folded):
+        places = own.places | {"src": folded.index(ends[0]), "dst": folded.index(ends[1])}
+        return Choice(own.names, places, True, True)
+    if all(not each.guessed or is_pair(each.name("src"), each.name("dst")) for each in (first, own)):
+        return own
+    raise InputError(
+        f"{source} has {_listed(names, True)}, but the first file has {_listed(first.names, True)}\n"
+        "give only the files of edges, or give --src and --dst as positions"
+    )

@@ -1,0 +1,241 @@
+"""Finding the input's files, and getting at their bytes whatever they are packed in."""
+
+import bz2
+import glob
+import gzip
+import io
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import IO, Any
+from urllib.parse import unquote
+
+from fluidspark.errors import InputError
+from fluidspark.readers import limits
+from fluidspark.storage.store import scheme_of, without_scheme
+from fluidspark.options.fields import nearest
+from fluidspark.core.secrets import redact
+
+TABLE_PREFIX = "table:"
+BLOCK_BYTES = 4 * limits.MIB
+_FIRST_BLOCK_BYTES = 2**16  # small, as a look at a file's start often needs no more
+_NOT_DATA = re.compile(r"[._]|~\$|(readme|licen[cs]e)(\.|$)|.*\.(md|crc)$|thumbs\.db$|.*_\$folder\$$", re.I)
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+
+@dataclass(frozen=True)
+class InputFile:
+    path: str  # absolute, or a URL
+    name: str  # as messages show it
+    size: int  # packed
+    root: str = ""  # the folder that was given, if the file was found in one
+    member: str | None = None  # within a zip archive
+    content: bytes | None = field(default=None, repr=False)  # of a pipe, or of a file that Spark fetched
+    fetch: Callable[[], bytes] | None = None  # for a file that only Spark reaches
+    head: bytes | None = field(default=None, repr=False)  # and its first lines, unpacked
+
+    @property
+    def extension(self) -> str:
+        name = re.sub(r"\.(gz|bz2)$", "", (self.member or self.path).lower())
+        return os.path.splitext(name)[1]
+
+    @property
+    def partitions(self) -> dict[str, str]:
+        """The columns that folders named KEY=VALUE stand for. A null is empty."""
+        folders = self.path[len(self.root) :].split("/")[:-1] if self.root else []
+        pairs = [folder.split("=", 1) for folder in folders if "=" in folder]
+        return {unquote(key): "" if value == _NULL_PARTITION else unquote(value) for key, value in pairs}
+
+
+def local_path(path: str) -> str | None:
+    """The path on this machine, or None for a table or the URL of another file system."""
+    if scheme_of(path) == "file":
+        literal = without_scheme(path)
+        return literal if os.path.exists(literal) else unquote(literal)
+    return None if scheme_of(path) or path.startswith(TABLE_PREFIX) else os.path.expanduser(path)
+
+
+def matches(path: str) -> list[str]:
+    """What a local path or pattern names."""
+    if os.path.exists(path):
+        return [path]
+    if braces := re.search(r"\{([^{}]*,[^{}]*)\}", path):
+        choices = [path[: braces.start()] + choice + path[braces.end() :] for choice in braces[1].split(",")]
+        return [found for choice in choices for found in matches(choice)]
+    found = sorted(glob.glob(path, recursive=True))
+    return [name for name in found if is_data(os.path.basename(name.rstrip("/")))]
+
+
+def missing(path: str) -> InputError:
+    if glob.has_magic(path):
+        return InputError(f"no file matches {path}")
+    folder, name = os.path.split(path)
+    hint = nearest(name, os.listdir(folder or ".")) if os.access(f"{folder or '.'}/", os.R_OK) else ""
+    return InputError(f"no such file or folder: {redact(path)}{hint}")
+
+
+def is_data(name: str) -> bool:
+    """False for markers, checksums, hidden files and notes, which a folder or archive may also hold."""
+    return not _NOT_DATA.match(name) or (name.startswith("_") and "=" in name)
+
+
+def list_files(path: str) -> list[InputFile]:
+    """The files of a local path, folder or pattern, in a fixed order."""
+    if not (found := matches(path)):
+        raise missing(path)
+    files = []
+    with reading(path):
+        for name in found:
+            absolute = os.path.abspath(name)
+            if os.path.isdir(name):
+                files += [
+                    InputFile(os.path.abspath(inner), inner, os.path.getsize(inner), absolute)
+                    for inner in _walk(name, frozenset())
+                ]
+            elif os.path.isfile(name):
+                files.append(InputFile(absolute, name, os.path.getsize(name)))
+            else:
+                with open(name, "rb") as pipe:
+                    content = _joined(iter(lambda: pipe.read(BLOCK_BYTES), b""), name)
+                files.append(InputFile(absolute, name, len(content), content=content))
+    return files
+
+
+def _walk(folder: str, above: frozenset[str]) -> Iterator[str]:
+    real = os.path.realpath(folder)
+    for name in sorted(filter(is_data, os.listdir(folder))) if real not in above else ():
+        path = os.path.join(folder, name)
+        if not os.path.isdir(path):
+            yield path
+        elif kind := table_format(path):
+            raise InputError(f"{path} is a {kind.title()} table: give it as an input of its own")
+        else:
+            yield from _walk(path, above | {real})
+
+
+def table_format(folder: str) -> str | None:
+    """The kind of a table whose log, not its folder, says which files are current."""
+    if os.path.isdir(os.path.join(folder, "_delta_log")):
+        return "delta"
+    if os.path.isdir(os.path.join(folder, ".hoodie")):
+        return "hudi"
+    if folder.endswith(".metadata.json") or glob.glob(f"{glob.escape(folder)}/metadata/*.metadata.json"):
+        return "iceberg"
+    return None
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Within this, a file that cannot be read or unpacked is an InputError."""
+    try:
+        yield
+    except EOFError:
+        raise InputError(f"{name} is cut short: copy or download it again") from None
+    except (OSError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"cannot read {error.filename or name}: {error.strerror}") from None
+        raise InputError(f"{name} is damaged ({error}): copy or download it again") from None
+
+
+def open_packed(file: InputFile) -> IO[bytes]:
+    if file.content is not None:
+        return io.BytesIO(file.content)
+    return io.BytesIO(file.fetch()) if file.fetch else open(file.path, "rb")
+
+
+def packing(file: InputFile) -> str | None:
+    """gzip, bzip2, zip or None, by the file's first bytes."""
+    if file.head is not None:  # Spark has unpacked it, going by its name
+        return {".gz": "gzip", ".bz2": "bzip2"}.get(os.path.splitext(file.path)[1])
+    with reading(file.name), open_packed(file) as stream:
+        return _packing_of(stream.read(10))
+
+
+def _packing_of(start: bytes) -> str | None:
+    if start.startswith(b"\x1f\x8b"):
+        return "gzip"
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", start):
+        return "bzip2"
+    return "zip" if start.startswith((b"PK\x03\x04", b"PK\x05\x06")) else None
+
+
+def archive_entries(file: InputFile) -> list[zipfile.ZipInfo]:
+    with reading(file.name), open_packed(file) as stream, zipfile.ZipFile(stream) as archive:
+        entries = archive.infolist()
+    if len(entries) > limits.ARCHIVE_MEMBERS:
+        raise InputError(f"{file.name} holds over {limits.ARCHIVE_MEMBERS:,} files: unpack it first")
+    if any(entry.flag_bits & 1 for entry in entries):
+        raise InputError(f"{file.name} needs a password: unpack it first")
+    check_unpacked(sum(entry.file_size for entry in entries), file)
+    return entries
+
+
+def archive_members(file: InputFile, entries: list[zipfile.ZipInfo]) -> list[InputFile]:
+    return [
+        replace(file, name=f"{file.name}/{entry.filename}", size=entry.compress_size, member=entry.filename)
+        for entry in sorted(entries, key=lambda entry: entry.filename)
+        if entry.file_size and all(map(is_data, entry.filename.removeprefix("./").split("/")))
+    ]
+
+
+def check_unpacked(size: int, file: InputFile) -> None:
+    if size > max(limits.UNPACKED_FREE_BYTES, limits.UNPACKED_RATIO * file.size):
+        raise InputError(
+            f"{file.name} unpacks to over {limits.UNPACKED_RATIO} times its size: "
+            "if that is meant, unpack it first"
+        )
+
+
+@contextmanager
+def open_unpacked(file: InputFile) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+    """The unpacked stream, and the packed one that it reads from."""
+    with reading(file.name), ExitStack() as stack:
+        packed = stream = stack.enter_context(open_packed(file))
+        if file.member is not None:
+            stream = stack.enter_context(stack.enter_context(zipfile.ZipFile(stream)).open(file.member))
+        kind = _packing_of(stream.read(10))
+        stream.seek(0)
+        unpackers: dict[str | None, Any] = {"gzip": gzip.open, "bzip2": bz2.open}
+        yield stack.enter_context(unpackers[kind](stream)) if kind in unpackers else stream, packed
+
+
+def blocks(file: InputFile) -> Iterator[bytes]:
+    """The file's unpacked bytes."""
+    with open_unpacked(file) as (stream, _):
+        total = 0
+        while block := stream.read(min(BLOCK_BYTES, max(total, _FIRST_BLOCK_BYTES))):
+            total += len(block)
+            check_unpacked(total, file)
+            yield block
+
+
+def read_whole(file: InputFile) -> bytes:
+    check_document_size(file.size, file.name)
+    return _joined(blocks(file), file.name)
+
+
+def _joined(parts: Iterator[bytes], name: str) -> bytes:
+    whole = io.BytesIO()
+    for part in parts:
+        whole.write(part)
+        check_document_size(whole.tell(), name)
+    return whole.getvalue()
+
+
+def check_document_size(size: int, name: str) -> None:
+    if size > limits.DOCUMENT_BYTES:
+        raise InputError(
+            f"{name} is over {limits.DOCUMENT_BYTES // limits.MIB:,} MiB, the limit for input that is read "
+            "in one piece: save the edges as a CSV or Parquet file"
+        )
+
+
+def names_of(files: list[InputFile]) -> str:
+    """A few words for several files."""
+    if len(files) <= 3:
+        return ", ".join(file.name for file in files)
+    return f"{files[0].name} and {len(files) - 1:,} more files"

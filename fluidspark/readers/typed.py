@@ -1,0 +1,213 @@
+"""Edges from columns that already have types: Parquet, ORC, data frames and graph documents."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fluidspark.errors import InputError
+from fluidspark.core.arrow import from_numpy, to_numpy
+from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
+from fluidspark.readers.edges import EdgeList
+from fluidspark.readers.values import NUMBER, sound_weights
+
+Column: TypeAlias = pa.Array | pa.ChunkedArray
+
+_SIGNED = {pa.uint8(): pa.int16(), pa.uint16(): pa.int32(), pa.uint32(): pa.int64()}  # as Spark reads them
+_WHOLE_DECIMAL = r"^-?[0-9]+(\.0+)?$|^0E-[0-9]+$"
+
+
+class Frame(NamedTuple):
+    """A table in memory. Only the columns that are wanted get converted."""
+
+    columns: Columns
+    column: Callable[[int], Column]
+    vertices: Column | None = None
+
+
+def frame_of(table: pa.Table, source: str) -> Frame:
+    return Frame(Columns(table.column_names, source), table.column)
+
+
+def read_frame(frame: Frame, request: Request) -> EdgeList:
+    source = frame.columns.source
+    choice = choose(frame.columns, request)
+    columns = {role: frame.column(place) for role, place in choice.places.items()}
+    table, skipped = conform(pa.table(columns), choice, source, request.options.skip_bad_rows)
+    return EdgeList(table, frame_vertices(frame), f"{source}, {choice.describe()}", skipped)
+
+
+def frame_vertices(frame: Frame) -> pa.Table | None:
+    if frame.vertices is None:
+        return None
+    return conform(pa.table({"id": frame.vertices}), Choice(("id",), {"id": 0}), frame.columns.source, False)[
+        0
+    ]
+
+
+def bad_value(role: str, value: object, choice: Choice, source: str, row: int | None = None) -> InputError:
+    """The error for a row that `--skip-bad-rows` would drop, in the same words on both engines."""
+    shown = "null" if value is None else repr(value) if isinstance(value, str) else value
+    if role == "weight":
+        problem = f"the weight is {shown}, and must be a number from 0 to 1e100"
+        if isinstance(value, int | float) and value < 0:
+            problem = f"the weight {shown} is negative"
+    else:
+        problem = f"an id is {shown}" + ("" if value is None else ", which is not a whole number")
+    place = source if row is None else f"{source}, row {row + 1}"
+    mend = "mend the row" if "label" in choice.places else "mend the row, or pass --skip-bad-rows"
+    return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{mend}")
+
+
+def inexact_ids(role: str, choice: Choice, source: str, bits: int) -> InputError:
+    return InputError(
+        f"{source}, column {choice.shown(role)}: ids of 2^{bits} and more are stored as floats, "
+        "which may have merged some\nsave them as integers or text"
+    )
+
+
+def wrong_type(role: str, kind: object, choice: Choice, source: str) -> InputError:
+    wanted = "a weight is a number" if role == "weight" else "an id is an integer or text"
+    return InputError(f"{source}, column {choice.shown(role)} is of type {kind}, and {wanted}: convert it")
+
+
+def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -> tuple[pa.Table, int]:
+    """Ids as signed integers or text and weights as float64, all checked; and the number of rows dropped."""
+    columns = {}
+    for role in table.column_names:
+        given = decoded(table[role])
+        if role == "time":
+            columns[role] = given
+            continue
+        column = _weights(given) if role == "weight" else _ids(given, role, choice, source)
+        if column is None:
+            raise wrong_type(role, given.type, choice, source)
+        if column.null_count and not skip_bad_rows and role != "label":
+            row = pc.indices_nonzero(column.is_null().combine_chunks())[0].as_py()
+            raise bad_value(role, given[row].as_py(), choice, source, row)
+        columns[role] = column
+    conformed = pa.table(columns)
+    for role in columns.keys() - {"time"}:
+        if conformed[role].null_count:
+            conformed = conformed.filter(conformed[role].is_valid())
+    return conformed, len(table) - len(conformed)
+
+
+def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_dictionary(column.type):
+        kind = column.type.value_type
+        if pa.types.is_string_view(kind):  # Arrow cannot take from views
+            column = column.cast(pa.dictionary(column.type.index_type, pa.large_string()))
+        column = column.cast(column.type.value_type)
+    if pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type):
+        # A chunk of plain strings holds 2 GiB at most.
+        step = 2**20
+        slices = [column.slice(start, step).combine_chunks() for start in range(0, len(column), step)]
+        column = pa.chunked_array(
+            [pa.concat_arrays([part]).cast(pa.string()) for part in slices], pa.string()
+        )
+    return column
+
+
+def _ids(column: pa.ChunkedArray, role: str, choice: Choice, source: str) -> pa.ChunkedArray | None:
+    """Null where a value cannot be an id; None where the type cannot."""
+    kind = column.type
+    if pa.types.is_signed_integer(kind) or pa.types.is_string(kind):
+        return column
+    if kind in _SIGNED or pa.types.is_null(kind):
+        return column.cast(_SIGNED.get(kind, pa.int64()))
+    if pa.types.is_floating(kind):
+        bits = np.finfo(f"f{kind.bit_width // 8}").nmant + 1
+        values = to_numpy(column)
+        whole = np.isfinite(values) & (values == np.floor(values)) & _present(column)
+        if role == "label" and (np.isfinite(values) & ~whole).any():
+            return _kept(column.cast(pa.string()), ~np.isnan(values))
+        values = np.where(whole, values, 0)
+        if (np.abs(values) >= 2**bits).any():
+            raise inexact_ids(role, choice, source, bits)
+        return _kept(pa.chunked_array([from_numpy(values.astype(np.int64))]), whole)
+    if pa.types.is_decimal(kind):
+        digits = pc.extract_regex(column.cast(pa.string()), r"^(?P<digits>-?[0-9]+)(?:\.0+|E-[0-9]+)?$")
+        whole = _true(pc.match_substring_regex(column.cast(pa.string()), _WHOLE_DECIMAL))
+        column = _kept(pc.struct_field(digits, "digits"), whole)
+    if pa.types.is_decimal(kind) or kind == pa.uint64():
+        try:
+            return column.cast(pa.int64())
+        except pa.ArrowInvalid:
+            return column.cast(pa.string())
+    if role == "label" or pa.types.is_binary(kind) or pa.types.is_large_binary(kind):
+        try:
+            return column.cast(pa.string())
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return None
+    return None
+
+
+def _weights(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    kind = column.type
+    if pa.types.is_string(kind):
+        column = pc.utf8_trim(column, " ")
+        column = _kept(column, _true(pc.match_substring_regex(column, f"^{NUMBER}$")))
+    elif pa.types.is_decimal(kind):
+        column = column.cast(pa.string())  # which rounds correctly, as Spark does
+    elif not any(
+        is_kind(kind)
+        for is_kind in (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_null)
+    ):
+        return None
+    weights = column.cast(pa.float64(), safe=False)
+    sound = [sound_weights(to_numpy(chunk)) for chunk in weights.chunks]
+    return weights if all(map(np.all, sound)) else _kept(weights, np.concatenate(sound))
+
+
+def _true(flags: pa.ChunkedArray) -> np.ndarray:
+    return (to_numpy(flags.cast(pa.int8())) == 1) & _present(flags)
+
+
+def _present(column: pa.ChunkedArray) -> np.ndarray:
+    return to_numpy(column.is_valid().cast(pa.int8())) == 1
+
+
+def _kept(column: pa.ChunkedArray, keep: np.ndarray) -> pa.ChunkedArray:
+    return column if keep.all() else pc.if_else(from_numpy(keep), column, pa.nulls(1, column.type)[0])
+
+
+def common_type(kinds: list[pa.DataType]) -> pa.DataType:
+    """The id type that holds them all."""
+    return pa.string() if pa.string() in kinds else max(kinds, key=lambda kind: kind.bit_width)
+
+
+def combine(pieces: list[EdgeList]) -> EdgeList:
+    """One edge list with one id type. A piece with no table brings only vertices."""
+    edges = [piece.table for piece in pieces if piece.table is not None]
+    vertices = [piece.vertices for piece in pieces if piece.vertices is not None]
+    edges = [table for table in edges if len(table)] or edges[:1]
+    vertices = [table for table in vertices if len(table)]
+    types: dict[str, pa.DataType] = {}
+    for roles in (ID_ROLES, ("label",)):
+        if kinds := [
+            field.type for table in edges + vertices for field in table.schema if field.name in roles
+        ]:
+            types |= dict.fromkeys(roles, common_type(kinds))
+
+    def joined(tables: list[pa.Table]) -> pa.Table:
+        cast = [
+            table.cast(pa.schema([(field.name, types.get(field.name, field.type)) for field in table.schema]))
+            for table in tables
+        ]
+        try:
+            return pa.concat_tables(cast, promote_options="permissive")
+        except (pa.ArrowInvalid, pa.ArrowTypeError):
+            found = " and ".join(sorted({str(table["time"].type) for table in cast}))
+            raise InputError(
+                f"the inputs' time columns differ in type ({found}): make them the same"
+            ) from None
+
+    return EdgeList(
+        joined(edges),
+        joined(vertices) if vertices else None,
+        "; ".join(piece.description for piece in pieces if piece.description),
+        sum(piece.skipped_rows for piece in pieces),
+    )

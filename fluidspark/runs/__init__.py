@@ -1,0 +1,1 @@
+"""One run on any backend: its options, its inputs, its record and its result."""

@@ -1,0 +1,99 @@
+"""The tables `run` and `timings`."""
+
+import dataclasses
+import json
+import platform
+import sys
+import time
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import pyarrow as pa
+
+from fluidspark import __version__
+from fluidspark.backends.choice import is_list_of_names, paths_in
+from fluidspark.backends.tables import Table, on_engine
+from fluidspark.engine.unchanged import EarlierRun
+from fluidspark.storage.results import FORMAT_VERSION
+from fluidspark.core.rows import from_rows
+from fluidspark.options import Options
+from fluidspark.core.progress import Progress
+from fluidspark.core.secrets import public_options, redact
+
+PHASES = ("startup", "read", "prepare", "components", "detect", "score", "write")
+
+_TIMINGS = pa.schema(
+    {"phase": pa.string(), "superstep": pa.int64(), "seconds": pa.float64(), "moved": pa.int64()}
+)
+_TEXT = "algorithm engine route options inputs read_as notes fluidspark_version python_version spark_version"
+_TEXT += " level_sizes numpy_version numba_version pyarrow_version"
+_FRACTIONAL = "modularity seconds total_weight nmi"
+
+
+def timings_table(progress: Progress, history: list[tuple[int, float]]) -> pa.Table:
+    rows: list[tuple] = [
+        (name, None, progress.seconds[name], None) for name in PHASES if name in progress.seconds
+    ]
+    rows += [("detect", number, seconds, moved) for number, (moved, seconds) in enumerate(history, 1)]
+    return from_rows(rows, _TIMINGS)
+
+
+def summarise(
+    facts: dict[str, Any], options: Options, spark_version: str | None, progress: Progress
+) -> dict[str, Any]:
+    """The row of `run`. `finish` brings its time and its notes up to date."""
+    given = {field.name: getattr(options, field.name) for field in dataclasses.fields(Options)}
+    given["k"] = options.k[0] if isinstance(options.k, tuple) and len(options.k) == 1 else options.k
+    for name in ("vertices", "init", "match", "truth"):  # their paths, but never a user's data
+        if given[name] is not None and (not paths_in(given[name]) or is_list_of_names(given[name])):
+            given[name] = f"<{type(given[name]).__name__}>"
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "algorithm": options.algorithm,
+        "engine": "local" if spark_version is None else "spark",
+        "options": json.dumps(public_options(given), default=lambda value: f"<{type(value).__name__}>"),
+        "seed": options.seed,
+        **facts,
+        "inputs": "[]",
+        "nmi": None,
+        "started": datetime.now(UTC) - timedelta(seconds=time.perf_counter() - progress.started),
+        "fluidspark_version": __version__,
+        "python_version": platform.python_version(),
+        "spark_version": spark_version,
+        **{f"{name}_version": sys.modules[name].__version__ for name in ("numpy", "numba", "pyarrow")},
+    }
+    summary["read_as"] = redact(summary["read_as"])
+    return finish(summary, progress)
+
+
+def repeated_run(run: Table, options: Options) -> EarlierRun | None:
+    """The earlier run, if it was a finished one of multifluid that these options would repeat.
+
+    The other methods need no such check: a converged result of theirs is a fixed point.
+    """
+    rows = on_engine(run, None).to_pylist()
+    if (
+        len(rows) != 1
+        or {rows[0]["algorithm"], options.algorithm} != {"multifluid"}
+        or not rows[0]["converged"]
+    ):
+        return None
+    row, before = rows[0], json.loads(rows[0]["options"])
+    recut = before.get("cut") is not None or before.get("max_size") is not None
+    same_start = options.recuts if recut else before.get("min_size", 1) in (1, options.min_size)
+    finished = row["unsettled"] <= options.tolerance * row["vertices"]
+    if not same_start or not finished or before.get("resolution") != options.resolution:
+        return None
+    return EarlierRun(*(row.get(name) for name in EarlierRun._fields))
+
+
+def finish(summary: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    summary.update(seconds=time.perf_counter() - progress.started, notes=json.dumps(progress.notes))
+    return summary
+
+
+def run_table(summary: dict[str, Any]) -> pa.Table:
+    types = dict.fromkeys(_TEXT.split(), pa.string()) | dict.fromkeys(_FRACTIONAL.split(), pa.float64())
+    types |= {"converged": pa.bool_(), "started": pa.timestamp("us", "UTC")}
+    row = summary | {"started": round(summary["started"].timestamp() * 1e6)}
+    return from_rows([tuple(row.values())], pa.schema({name: types.get(name, pa.int64()) for name in row}))

@@ -1,0 +1,43 @@
+"""From the keywords given to checked options."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from fluidspark.algorithms import find_algorithm
+from fluidspark.errors import InputError
+from fluidspark.options import GrowthOptions, Options, ParticleOptions
+from fluidspark.options.fields import flag_name, parse_options
+from fluidspark.core.secrets import remember
+
+# An algorithm takes one of these only if it lists it.
+_SPECIFIC = {
+    "k",
+    "k_search",
+    "restarts",
+    "resolution",
+    "levels",
+    "cut",
+    "max_size",
+    "hop_attenuation",
+    "directed",
+    "weight",
+    "init",
+}
+_SPECIFIC |= {field.name for group in (GrowthOptions, ParticleOptions) for field in dataclasses.fields(group)}
+
+
+def make_options(given: Mapping[str, Any]) -> Options:
+    """Parse the options, choose the default algorithm, and refuse what that algorithm cannot take."""
+    options = parse_options(Options, given)
+    remember(options.conf)
+    name = options.algorithm or ("multifluid" if options.k is None else "fluidc")
+    options, algorithm = dataclasses.replace(options, algorithm=name), find_algorithm(name)
+    for field in dataclasses.fields(Options):
+        value = getattr(options, field.name)
+        is_set = value is not None if field.default is None else value != field.default
+        if is_set and field.name in _SPECIFIC and field.name not in algorithm.options:
+            raise InputError(f"{name} does not take {flag_name(field.name)}: drop it, or choose another -a")
+    if algorithm.check is not None:
+        algorithm.check(0, 0, options)
+    return options

@@ -1,0 +1,1 @@
+"""Result folders: their files, and putting a result in place under a lock."""

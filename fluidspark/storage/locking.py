@@ -1,0 +1,187 @@
+"""One run at a time in a folder, with nothing to clean up after a run that died."""
+
+import contextlib
+import errno
+import fcntl
+import hashlib
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from pathlib import Path
+
+from fluidspark.errors import FluidsparkError, InputError
+from fluidspark.storage.results import STATE
+from fluidspark.storage.store import Store, join
+from fluidspark.core.secrets import redact
+
+LOCK = "lock"
+LEASES = "leases"
+BEAT_SECONDS = 3.0
+SILENT_BEATS = 10  # a holder that misses this many is taken for dead
+
+_TRIES = 100
+_NO_FILE_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+
+
+class FolderBusy(InputError):
+    def __init__(self, folder: str) -> None:
+        super().__init__(f"another run is writing to {folder}: wait for it to end, or choose another -o")
+
+
+def lock_folder(store: Store, folder: str) -> "FileLock | Lease":
+    state = store.local_path(join(folder, STATE))
+    if state is not None:
+        try:
+            return FileLock(state / LOCK)
+        except BlockingIOError:
+            raise FolderBusy(folder) from None
+        except OSError as error:
+            if error.errno not in _NO_FILE_LOCKS:
+                raise
+            (state / LOCK).unlink(missing_ok=True)
+    return Lease(store, folder)
+
+
+class FileLock:
+    """The kernel's lock on a file, which ends with its process."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        for _ in range(_TRIES):
+            # The last holder removes the file and its folder, perhaps between any two of these calls.
+            with contextlib.suppress(FileNotFoundError, FileExistsError), contextlib.ExitStack() as undo:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+                undo.callback(os.close, self._descriptor)
+                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if self._held():
+                    undo.pop_all()
+                    return
+        raise InputError(f"cannot make the folder {path.parent}: choose another -o")
+
+    def _held(self) -> bool:
+        try:
+            return os.path.samestat(os.fstat(self._descriptor), os.stat(self._path))
+        except FileNotFoundError:
+            return False
+
+    def check(self) -> None:
+        if not self._held():
+            raise FluidsparkError(f"{self._path.parent} was removed during the run: run it again")
+
+    def release(self) -> None:
+        try:
+            if self._held():
+                self._path.unlink()
+        finally:
+            os.close(self._descriptor)
+
+
+class Lease:
+    """A lock for stores that have none: an empty file named MACHINE-PROCESS-TOKEN.BEAT, renewed by a thread.
+
+    A run writes its file and then lists the folder. It holds the lease if it is alone there: of two runs that
+    start together, at least one sees the other. A holder whose process is gone, or whose beat stands still,
+    is removed. No clocks are compared.
+
+    The file of beat 0 is the claim, and stays beside the latest beat. It is never written again, so no listing
+    can miss it, and a run that was removed cannot come back by renewing.
+    """
+
+    def __init__(self, store: Store, folder: str) -> None:
+        self._store, self._folder, self._leases = store, folder, join(folder, STATE, LEASES)
+        self._owner = f"{_machine()}-{os.getpid()}-{uuid.uuid4().hex}"
+        self._beat, self._lost = 0, False
+        self._guard, self._done = threading.Lock(), threading.Event()
+        while True:
+            self._claim()
+            if self._holders().keys() == {self._owner}:
+                break
+            store.delete(self._file(0))
+            self._outlast_others()
+        self._thread = threading.Thread(target=self._keep, name="fluidspark lease", daemon=True)
+        self._thread.start()
+
+    def _file(self, beat: int) -> str:
+        return join(self._leases, f"{self._owner}.{beat:09}")
+
+    def _claim(self) -> None:
+        for _ in range(_TRIES):
+            # A run that leaves removes the empty folders, perhaps just after this one has made them.
+            with contextlib.suppress(FileNotFoundError, FileExistsError):
+                self._store.write_bytes(self._file(0), b"")
+                return
+        raise InputError(f"cannot make the folder {redact(self._leases)}: choose another -o")
+
+    def _held(self) -> bool:
+        # A listing, because `exists` on a mounted disk answers no where it should fail.
+        return self._file(0) in (join(self._leases, name) for name in self._store.list(self._leases))
+
+    def _remove(self, owner: str) -> None:
+        for name in self._store.list(self._leases):  # sorted, so the claim goes first
+            if name.partition(".")[0] == owner:
+                self._store.delete(join(self._leases, name))
+
+    def _holders(self) -> dict[str, str]:
+        """The latest file of each run."""
+        return {name.partition(".")[0]: name for name in self._store.list(self._leases) if name[0] != "."}
+
+    def _outlast_others(self) -> None:
+        first_seen: dict[str, tuple[str, float]] = {}
+        while True:
+            time.sleep(random.uniform(0, BEAT_SECONDS / 6))  # so that two newcomers fall out of step
+            holders = self._holders()
+            if not holders:
+                return
+            for owner, name in holders.items():
+                earlier, since = first_seen.setdefault(owner, (name, time.monotonic()))
+                if _is_gone(owner) or time.monotonic() - since > BEAT_SECONDS * SILENT_BEATS:
+                    self._remove(owner)
+                elif name > earlier:
+                    raise FolderBusy(self._folder)
+
+    def _keep(self) -> None:
+        while not self._done.wait(BEAT_SECONDS) and not self._lost:
+            with self._guard, contextlib.suppress(OSError):  # the next beat tries again
+                self._renew()
+
+    def _renew(self) -> None:
+        self._lost = not self._held()
+        if not self._lost:
+            self._beat += 1
+            self._store.write_bytes(self._file(self._beat), b"")
+            if self._beat > 1:
+                self._store.delete(self._file(self._beat - 1))
+
+    def check(self) -> None:
+        with self._guard:
+            if self._lost or not self._held():
+                raise FluidsparkError(f"this run stalled, and another took over {self._folder}")
+
+    def release(self) -> None:
+        self._done.set()
+        self._thread.join()
+        self._remove(self._owner)
+        self._store.prune(self._leases)
+
+
+def _machine() -> str:
+    """A name shared by just those processes that can see each other's process ids."""
+    marks = [socket.gethostname()]
+    with contextlib.suppress(OSError):
+        marks += [Path("/proc/sys/kernel/random/boot_id").read_text(), os.readlink("/proc/self/ns/pid")]
+    return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
+
+
+def _is_gone(owner: str) -> bool:
+    machine, _, rest = owner.partition("-")
+    if machine == _machine():
+        with contextlib.suppress(PermissionError, ValueError):
+            try:
+                os.kill(int(rest.partition("-")[0]), 0)
+            except ProcessLookupError:
+                return True
+    return False

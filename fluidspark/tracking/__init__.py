@@ -1,0 +1,1 @@
+"""Communities over time: windows, matching, events and stored histories."""
