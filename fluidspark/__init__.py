@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 from fluidspark.errors import FluidsparkError, InputError
 
 if TYPE_CHECKING:
-    from fluidspark.api.natural_community import natural_community
-    from fluidspark.runs.detection import detect
+    from fluidspark.api.detect import detect
     from fluidspark.api.evaluate import evaluate
-    from fluidspark.runs.result import Result
-    from fluidspark.tracking.tracker import track
+    from fluidspark.api.natural_community import natural_community
+    from fluidspark.api.result import Result
+    from fluidspark.api.track import track
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `--help` and Spark's workers import only what they need.
 _HOMES = {
-    "detect": "fluidspark.runs.detection",
+    "detect": "fluidspark.api.detect",
     "evaluate": "fluidspark.api.evaluate",
     "natural_community": "fluidspark.api.natural_community",
-    "track": "fluidspark.tracking.tracker",
-    "Result": "fluidspark.runs.result",
+    "track": "fluidspark.api.track",
+    "Result": "fluidspark.api.result",
 }
 
 __all__ = ["FluidsparkError", "InputError", "Result", "detect", "evaluate", "natural_community", "track"]

@@ -18,7 +18,7 @@ class InputError(FluidsparkError, ValueError):
 
 
 class EmptyInputError(InputError):
-    """An input with no rows at all, which `track` passes over."""
+    """An input with no rows at all, which `track` skips."""
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

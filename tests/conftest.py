@@ -19,8 +19,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def spark():
-    from fluidspark.options.running import RunOptions
     from fluidspark.backends.spark.session import get_session
+    from fluidspark.options.running import RunOptions
 
     conf = {
         "spark.driver.memory": "2g",

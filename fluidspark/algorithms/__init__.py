@@ -1,5 +1,6 @@
 """The methods, one to a module or folder. They work on NumPy arrays, and know nothing of Spark."""
 
+from collections.abc import Iterable
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -35,3 +36,8 @@ MODULES = {
 def find_algorithm(name: str) -> "Algorithm":
     check_name(name, MODULES, "algorithm")
     return getattr(import_module(f"{__name__}.{MODULES[name]}"), name.upper().replace("-", "_"))
+
+
+def modules_needed(names: Iterable[str | None]) -> list[str]:
+    """The optional packages that these algorithms import."""
+    return ["igraph"] if set(names) & set(BASELINES) else []

@@ -8,13 +8,13 @@ from itertools import count
 import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Detection, Trials
-from fluidspark.algorithms.scores import modularities
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.algorithms.ranges import Range, detect_in_ranges
 from fluidspark.algorithms.runs import Runs, detection_of, propagate_each
+from fluidspark.algorithms.scores import modularities
+from fluidspark.core.jit import kernel
 from fluidspark.core.random import draw
 from fluidspark.errors import InputError
-from fluidspark.core.jit import kernel
 from fluidspark.options import Options
 
 BETTER = 1e-9  # a smaller gain in modularity may be rounding, which must not choose the result
@@ -68,10 +68,10 @@ def _detect(components: Range, options: Options) -> Detection:
         for attempt in range(restarts[fluids > 1].max(initial=0)):
             active = (fluids > 1) & (attempt < restarts)
             labels, runs = _attempt(components, fluids * active, attempt, options)
-            judged = active & (searching | (restarts > 1))
+            scored = active & (searching | (restarts > 1))
             values = np.where(active, 0.0, -np.inf)
-            if judged.any():
-                values += modularities(*components.graph, labels, components.bounds, fluids * judged)
+            if scored.any():
+                values += modularities(*components.graph, labels, components.bounds, fluids * scored)
             best.offer(fluids, values, labels, runs)
             scores = np.maximum(scores, values)
         for index in short:

@@ -31,9 +31,9 @@ from fluidspark.algorithms.growth.frontier import (
     empty_set,
 )
 from fluidspark.algorithms.growth.units import with_whole_weights
-from fluidspark.errors import InputError
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
+from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.options.growth import FitnessOptions
 

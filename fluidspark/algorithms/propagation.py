@@ -16,9 +16,9 @@ import numpy as np
 
 from fluidspark.algorithms.base import Detection, IndependentRule, Rule, State
 from fluidspark.core.arrays import rank
-from fluidspark.core.random import draw, shuffle
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel, prefetch
+from fluidspark.core.random import draw, shuffle
 
 WEIGHTED_TIE = 1e-12  # weighted scores this close, relatively, are equal but for rounding
 RUN = 256  # consecutive vertices visited together: their rows stream from memory

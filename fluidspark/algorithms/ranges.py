@@ -11,8 +11,8 @@ from fluidspark.algorithms.propagation import without_equal_weights
 from fluidspark.core.arrays import least_by, rank_pairs
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
-from fluidspark.options import Options
 from fluidspark.core.threads import THREADED_EDGES, in_threads
+from fluidspark.options import Options
 
 _RANGE_ENTRIES = 2**18  # enough to outweigh a range's calls from Python, and few enough to stay in the cache
 

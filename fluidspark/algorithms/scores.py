@@ -10,7 +10,7 @@ from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import internal_sums
 
 
-class Fit(NamedTuple):
+class PartitionFit(NamedTuple):
     """All that the scores need to know of a partition: three sums for each community."""
 
     sizes: np.ndarray
@@ -46,12 +46,12 @@ class Fit(NamedTuple):
         return assignment + size_choices - self.edges * saved
 
 
-def fit_of(graph: Graph, labels: np.ndarray) -> Fit:
+def fit_of(graph: Graph, labels: np.ndarray) -> PartitionFit:
     """The labels may have gaps."""
     amounts = (None, graph.strengths(), internal_sums(graph, labels)[1])
     sizes, volumes, internal = (np.bincount(labels, each) for each in amounts)
     used = sizes > 0
-    return Fit(sizes[used], volumes[used], internal[used], graph.edges)
+    return PartitionFit(sizes[used], volumes[used], internal[used], graph.edges)
 
 
 @kernel

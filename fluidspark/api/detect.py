@@ -1,44 +1,85 @@
-"""A run whose result goes to a folder: what `fluidspark detect` does."""
+"""`fluidspark.detect`, and `fluidspark detect`, whose result goes to a folder."""
 
 from functools import partial
 from typing import Any
 
-from fluidspark.runs import record
-from fluidspark.api.catalog import check_output_table, publish_table
-from fluidspark.runs.detection import detect_source, start_engine
-from fluidspark.runs.outputs import check_output, publishing, read_table
-from fluidspark.backends.spark.scratch import lasting_scratch
-from fluidspark.storage.store import scheme_of
+from fluidspark.api.result import Result
+from fluidspark.backends.base import Backend, Run
+from fluidspark.backends.choice import start_backend
+from fluidspark.backends.tables import Table
+from fluidspark.core.progress import Progress
+from fluidspark.engine.pipeline import RunRequest
 from fluidspark.options import Options
 from fluidspark.options.output import OutputOptions
-from fluidspark.core.progress import Progress
+from fluidspark.readers.sources import EdgeSource
+from fluidspark.runs import record
+from fluidspark.runs.detection import plan, read_and_detect
+from fluidspark.runs.outputs import check_output, publishing, read_table, table_of
+from fluidspark.runs.settings import make_options
+from fluidspark.runs.truth import add_nmi
+from fluidspark.tracking.matching import first_unused, match_labels
+
+
+def detect(edges: EdgeSource, algorithm: str | None = None, **options: Any) -> Result:
+    """Find the communities of a graph.
+
+    `edges` is a Spark DataFrame or a GraphFrame, which give Spark DataFrames; or a pandas DataFrame, a NumPy
+    array of pairs, a networkx graph or a path, which give pandas DataFrames. The keywords are the options of
+    `fluidspark detect`, with `_` for `-`, but for those on output: see `Result.write`. `quiet=False` shows progress.
+
+    >>> triangles = [("a", "b"), ("b", "c"), ("c", "a"), ("x", "y"), ("y", "z"), ("z", "x"), ("c", "x")]
+    >>> detect(triangles).partitions["community"].tolist()
+    [0, 0, 0, 1, 1, 1]
+    """
+    settings = make_options({"quiet": True, "algorithm": algorithm, **options})
+    progress = Progress(settings.quiet)
+    backend = start_backend(edges, settings, OutputOptions(), progress)
+    return Result._of(_detect(edges, settings, backend, progress), backend, edges)
 
 
 def detect_to_folder(
-    source: Any, options: Options, output: OutputOptions, progress: Progress
+    source: EdgeSource, options: Options, output: OutputOptions, progress: Progress
 ) -> dict[str, Any]:
-    """Returns the row of the table `run`."""
-    folder = output.output or ""
-    check_output(folder, output.overwrite)
-    session = start_engine(
-        source, options, progress, bool(output.output_table) or scheme_of(folder) not in ("", "file")
-    )
-    if output.output_table:
-        check_output_table(output.output_table, session)
+    """Returns the row of the table `run`, or for --dry-run the plan."""
+    if output.dry_run:
+        return plan(source, options, start_backend(source, options, OutputOptions(), progress), progress)
+    check_output(folder := output.output or "", output.overwrite)
+    backend = start_backend(source, options, output, progress)
     with (
-        publishing(folder, output.overwrite, session) as out,
-        lasting_scratch(options.scratch, out.work, session) as scratch,
+        publishing(folder, output.overwrite, backend) as out,
+        backend.scratch(options.scratch, out.work) as scratch,
     ):
-        result = detect_source(source, options, session, progress, scratch)
+        run = _detect(source, options, backend, progress, scratch)
         with progress.phase("write") as stop_clock:
 
-            def last_table(name: str) -> Any:
+            def last_table(name: str) -> Table:
                 stop_clock()
                 if name == "timings":
-                    return record.timings_table(progress, result._history)
-                return record.run_table(record.finish(result.summary, progress))
+                    return record.timings_table(progress, run.history)
+                return record.run_table(run.summary, progress)
 
-            out.commit(result._stored | {name: partial(last_table, name) for name in ("timings", "run")})
+            out.commit(run.tables | {name: partial(last_table, name) for name in ("timings", "run")})
         if output.output_table:
-            publish_table(read_table(folder, "partitions", session), output.output_table, session)
-    return result.summary
+            backend.write_catalog_table(read_table(folder, "partitions", backend), output.output_table)
+    return run.summary
+
+
+def _detect(
+    source: EdgeSource, options: Options, backend: Backend, progress: Progress, scratch: str | None = None
+) -> Run:
+    run, labels = read_and_detect(source, RunRequest(options, progress), backend, scratch)
+    with progress.phase("score", announce=False):
+        if "truth" in labels:
+            add_nmi(run, labels["truth"], backend, progress)
+        if "match" in labels:
+            unused, timings = (
+                first_unused(table_of(options.match, "events", backend)),
+                run.tables.pop("timings"),
+            )
+            run.tables = match_labels(run.tables, labels["match"], unused, backend) | {"timings": timings}
+            if not any(run.tables["events"]["overlap"].to_pylist()):
+                progress.warn(
+                    "no community of --match survives, so all numbers are new: is it the right file?"
+                )
+    run.tables["run"] = record.run_table(run.summary, progress)
+    return run

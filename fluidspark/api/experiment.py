@@ -6,32 +6,30 @@ import json
 import os
 import threading
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from fluidspark import __version__
-from fluidspark.algorithms import BASELINES
-from fluidspark.backends.choice import session_for
-from fluidspark.runs.inputs import load_edges
-from fluidspark.runs.outputs import Output, checked_folder, publishing
+from fluidspark.algorithms import modules_needed
+from fluidspark.backends.base import Backend
+from fluidspark.backends.choice import choose_backend
+from fluidspark.backends.local.backend import LOCAL
+from fluidspark.core.progress import Progress
 from fluidspark.errors import InputError, import_extra
 from fluidspark.experiments import find_study
 from fluidspark.experiments.base import Case, Grid, Rows, Study, Tables
 from fluidspark.experiments.figures import as_png
 from fluidspark.experiments.methods import check_names
-from fluidspark.readers.edges import check_rows
-from fluidspark.storage.store import join
 from fluidspark.options.experiments import ExperimentOptions, GridOptions
 from fluidspark.options.fields import flag_name
 from fluidspark.options.reading import ReadOptions
-from fluidspark.core.progress import Progress
-from fluidspark.core.threads import in_threads
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from fluidspark.readers.edges import check_rows
+from fluidspark.runs.inputs import load_edges
+from fluidspark.runs.outputs import Output, checked_folder, publishing
+from fluidspark.storage.store import join
 
 
 def experiment(name: str, options: ExperimentOptions) -> dict[str, Any]:
@@ -43,15 +41,15 @@ def experiment(name: str, options: ExperimentOptions) -> dict[str, Any]:
     import_extra("matplotlib", "report", "drawing an experiment's figures")
     cases = {_key(name, case, grid): case for case in study.cases(grid)}
     progress = Progress(options.quiet)
-    session = session_for(folder, options)
-    with publishing(folder, options.overwrite, session) as out:
+    backend = choose_backend([], options, folder)
+    with publishing(folder, options.overwrite, backend) as out:
         done = _saved_cases(out, cases)
         resumed = len(done)
         if resumed:
             progress.note(f"resuming: {resumed:,} of {len(cases):,} cases are done")
         pending = {key: case for key, case in cases.items() if key not in done}
         with progress.phase("cases", len(pending)):
-            done |= _run_cases(study, grid, pending, out, session, progress)
+            done |= _run_cases(study, grid, pending, out, backend, progress)
         tables = _gather([done[key] for key in cases], grid, progress)
         tables |= study.summarise(tables)
         with progress.phase("figures"):
@@ -101,7 +99,7 @@ def _short_names(paths: tuple[str, ...]) -> list[str]:
 
 
 def _read_pairs(path: str) -> np.ndarray:
-    edges = load_edges(path, ReadOptions(), None).table
+    edges = load_edges(path, ReadOptions(), LOCAL).table
     check_rows(edges)
     ends = pd.factorize(pd.concat([edges[end].to_pandas() for end in ("src", "dst")]), sort=True)[0]
     pairs = np.sort(ends.reshape(2, -1).T, axis=1)
@@ -136,7 +134,7 @@ def _run_cases(
     grid: Grid,
     pending: dict[str, Case],
     out: Output,
-    session: "SparkSession | None",
+    backend: Backend,
     progress: Progress,
 ) -> dict[str, Rows]:
     done: dict[str, Rows] = {}
@@ -155,18 +153,8 @@ def _run_cases(
                 done[key] = rows
                 progress.advance(f"{len(done):,} of {len(pending):,}")
 
-    if session is not None:
-        from fluidspark.backends.spark.session.executors import check_executors
-        from fluidspark.backends.spark.experiments import run_in_waves
-
-        check_executors(session, ["igraph"] if set(grid.algorithms) & set(BASELINES) else [])
-        for finished in run_in_waves(session, work, pending):
-            save(finished)
-    elif study.timed:
-        for key, case in pending.items():
-            save({key: work(case)})
-    else:
-        in_threads(lambda key: save({key: work(pending[key])}), pending)
+    backend.check_workers(modules_needed(grid.algorithms))
+    backend.run_cases(work, pending, save, study.timed)
     return done
 
 

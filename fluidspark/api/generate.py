@@ -3,24 +3,21 @@
 import dataclasses
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from fluidspark import __version__
-from fluidspark.backends.choice import session_for
-from fluidspark.runs.outputs import checked_folder, publishing
+from fluidspark.backends.choice import choose_backend
+from fluidspark.core.machine import memory_bytes
+from fluidspark.core.progress import Progress
 from fluidspark.errors import InputError
 from fluidspark.generators import blocks, evolving, lfr, planted
 from fluidspark.generators.base import GeneratedGraph
-from fluidspark.core.machine import memory_bytes
 from fluidspark.options.fields import check_name, flag_name
 from fluidspark.options.generation import GenerateOptions, GraphOptions
-from fluidspark.core.progress import Progress
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from fluidspark.runs.outputs import checked_folder, publishing
 
 GENERATORS: dict[str, Callable[..., GeneratedGraph]] = {
     "lfr": lfr.lfr,
@@ -43,21 +40,24 @@ def generate(kind: str, options: GenerateOptions) -> dict[str, Any]:
     folder = checked_folder(options)
     needed = _bytes_needed(kind, asked)
     if needed > memory_bytes() and (model is None or options.engine == "local"):
-        mend = "use --engine spark" if model else "ask for fewer vertices, or for planted, which has no limit"
+        fix = "use --engine spark" if model else "ask for fewer vertices, or for planted, which has no limit"
         raise InputError(
             f"this graph needs about {needed / 1e9:,.0f} GB in one process, and there are "
-            f"{memory_bytes() / 1e9:,.0f}: {mend}"
+            f"{memory_bytes() / 1e9:,.0f}: {fix}"
         )
     progress = Progress(options.quiet)
     if model is None:  # before a JVM starts, since the generator may yet refuse
         with progress.phase("generate"):
             graph = GENERATORS[kind](**asked)
             tables, realised = _tables(graph), graph.realised()
-    session = session_for(folder, options, prefer_spark=model is not None and needed > memory_bytes() / 2)
-    with publishing(folder, options.overwrite, session) as out:
+    backend = choose_backend(
+        [], options, folder, prefer_spark=model is not None and needed > memory_bytes() / 2
+    )
+    with publishing(folder, options.overwrite, backend) as out:
         if model is not None:
             with progress.phase("generate"):
-                tables, crossing = _planted_tables(model, session)
+                backend.check_workers([])
+                tables, crossing = backend.planted_tables(model)
                 realised = model.realised(crossing)
         record = {"kind": kind, **asked, **{f"realised_{name}": value for name, value in realised.items()}}
         with progress.phase("write"):
@@ -104,20 +104,3 @@ def _tables(graph: GeneratedGraph) -> dict[str, Any]:
     edges = {"src": graph.src, "dst": graph.dst} | ({} if graph.time is None else {"time": graph.time})
     others = {f"truth_{name}": labels(truth) for name, truth in graph.other_truths.items()}
     return {"edges": pa.table(edges), "truth": labels(graph.truth), **others}
-
-
-def _planted_tables(
-    model: planted.PlantedModel, session: "SparkSession | None"
-) -> tuple[dict[str, Any], int]:
-    if session is None:
-        crossing = model.crossing(0, model.edges)
-        edges = pa.table(list(model.edge_rows(0, model.edges)), ["src", "dst"])
-        truth = pa.table(list(model.truth_rows(0, model.vertices)), ["id", "community"])
-        return {"edges": edges, "truth": truth}, crossing
-    from fluidspark.backends.spark.session.executors import check_executors
-    from fluidspark.backends.spark.errors import translated
-    from fluidspark.backends.spark.generation import planted_frames
-
-    with translated():
-        check_executors(session)
-        return planted_frames(model, session)

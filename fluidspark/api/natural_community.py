@@ -1,26 +1,25 @@
 """`fluidspark.natural_community`: the community around given vertices."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.backends.choice import choose_session, spark_frame
-from fluidspark.runs.inputs import cast_id, load_edges
-from fluidspark.engine.around import Around, around_in_memory
+from fluidspark.backends.base import Backend
+from fluidspark.backends.choice import choose_backend
+from fluidspark.core.arrow import from_numpy, from_strings
+from fluidspark.core.progress import Progress
+from fluidspark.engine.around import Around
 from fluidspark.engine.ids import widened
 from fluidspark.errors import InputError
-from fluidspark.core.arrow import from_numpy, from_strings
 from fluidspark.options.around import AroundOptions
 from fluidspark.options.fields import parse_options
-from fluidspark.core.progress import Progress
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from fluidspark.readers.sources import EdgeSource, spark_frame
+from fluidspark.runs.inputs import cast_id, load_edges
 
 
-def natural_community(edges: Any, vertex: Any, **options: Any) -> Any:
+def natural_community(edges: EdgeSource, vertex: object, **options: Any) -> Any:
     """The natural community around one vertex, or around a list of them, as a table of `id` and `strength`.
 
     A member's strength is the share of its edges, or of their weight, that stays in the community. `edges` is
@@ -31,31 +30,22 @@ def natural_community(edges: Any, vertex: Any, **options: Any) -> Any:
     >>> natural_community(triangles, "a")["id"].tolist()
     ['a', 'b', 'c']
     """
-    found, session = find_around(edges, vertex, parse_options(AroundOptions, {"quiet": True, **options}))
+    found, backend = find_around(edges, vertex, parse_options(AroundOptions, {"quiet": True, **options}))
     table = pa.table({"id": found.members, "strength": found.strengths})
-    return session.createDataFrame(table) if session and spark_frame(edges) is not None else table.to_pandas()
+    return table.to_pandas() if spark_frame(edges) is None else backend.table(table)
 
 
-def find_around(source: Any, vertex: Any, options: AroundOptions) -> tuple[Around, "SparkSession | None"]:
+def find_around(source: EdgeSource, vertex: object, options: AroundOptions) -> tuple[Around, Backend]:
     given = list(vertex) if isinstance(vertex, Iterable) and not isinstance(vertex, str) else [vertex]
     if not given or any(each is None for each in given):
         raise InputError("give at least one vertex to grow the community from")
     progress = Progress(options.quiet)
-    session = choose_session([source, options.vertices], options)
-    if session is None:
-        edges = load_edges(source, options, None)
-        progress.note(edges.description)
-        found = around_in_memory(edges, _seeds(given, edges.table), options)
-        return found._replace(members=found.members.cast(edges.table.schema[0].type)), None
-
-    from fluidspark.backends.spark.around import around_on_spark
-    from fluidspark.backends.spark.errors import translated
-
-    with translated():
-        edges = load_edges(source, options, session)
+    backend = choose_backend([source, options.vertices], options)
+    with backend.errors():
+        edges = load_edges(source, options, backend)
         progress.note(edges.description)
         with progress.phase("grow"):
-            return around_on_spark(edges, _seeds(given, edges.table), options, progress), session
+            return backend.around(edges, _seeds(given, edges.table), options, progress), backend
 
 
 def _seeds(given: list[Any], edges: Any) -> pa.Array:

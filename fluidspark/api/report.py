@@ -8,21 +8,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from fluidspark.backends.choice import choose_session
-from fluidspark.runs.outputs import open_store
-from fluidspark.report.rereading import read_network
+from fluidspark.backends.choice import choose_backend
+from fluidspark.backends.local.backend import LOCAL
+from fluidspark.core.machine import under_spark_submit
+from fluidspark.core.progress import Progress
+from fluidspark.core.secrets import redact
 from fluidspark.errors import FluidsparkError, InputError, import_extra
+from fluidspark.options.reporting import ExportOptions, ReportOptions, ViewOptions
 from fluidspark.readers.files import local_path, matches
-from fluidspark.storage.publishing import mend
+from fluidspark.report import exports
+from fluidspark.report.network import StoredGraph, community_network
+from fluidspark.report.rereading import read_network
+from fluidspark.report.stored import StoredResult
+from fluidspark.storage.publishing import recover
 from fluidspark.storage.results import RESULT_TABLES
 from fluidspark.storage.store import LocalStore, join, scheme_of
-from fluidspark.core.machine import under_spark_submit
-from fluidspark.options.reporting import ExportOptions, ReportOptions, ViewOptions
-from fluidspark.core.progress import Progress
-from fluidspark.report import exports
-from fluidspark.report.network import Network, community_network
-from fluidspark.report.stored import StoredResult
-from fluidspark.core.secrets import redact
 
 DRAWN_VERTICES, DRAWN_EDGES = 1500, 30_000
 _PAGE_START = b"<!doctype html>\n<!-- fluidspark report -->\n"
@@ -110,9 +110,9 @@ class _Opened:
         wanted = options.engine == "spark" or options.master or options.remote or options.conf
         remote = any(local_path(path) is None for path in (folder, *self.given))
         needed = wanted or remote or under_spark_submit()
-        self.session = choose_session([folder, options.edges], options) if needed else None
-        store = open_store(folder, self.session)
-        mend(store, folder)
+        self.backend = choose_backend([folder, options.edges], options) if needed else LOCAL
+        store = self.backend.store(folder)
+        recover(store, folder)
         self.result = StoredResult(store, folder, options.snapshot)
 
     def check_target(self, path: str, flag: str, ours: bytes | None = None) -> Path:
@@ -143,8 +143,8 @@ class _Opened:
                 raise InputError(f"{path} already exists{whose}: add --overwrite, or choose another {flag}")
         return target
 
-    def network(self, only_small: bool = False) -> Network:
-        return read_network(self.result, self.options.edges, self.session, only_small)
+    def network(self, only_small: bool = False) -> StoredGraph:
+        return read_network(self.result, self.options.edges, self.backend, only_small)
 
 
 @contextmanager

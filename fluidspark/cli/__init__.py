@@ -12,10 +12,10 @@ from importlib import import_module
 from typing import NoReturn
 
 from fluidspark import __version__
-from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.core.machine import under_spark_submit
-from fluidspark.options.fields import nearest
 from fluidspark.core.secrets import redact
+from fluidspark.errors import FluidsparkError, InputError
+from fluidspark.options.fields import nearest
 
 COMMANDS = {
     "detect": "find the communities of a graph",
@@ -37,7 +37,7 @@ _OVERVIEW = "\n".join(
 )
 
 
-class _Parser(argparse.ArgumentParser):
+class _ArgumentParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         unknown = message.removeprefix("unrecognized arguments: ").split()[0].partition("=")[0]
         hint = nearest(unknown, self._option_string_actions) if unknown.startswith("-") else ""
@@ -79,7 +79,7 @@ def _run(words: list[str], job: bool) -> None:
         )
     command = import_module(f"{__name__}.{words[0]}")
     purpose, _, examples = (command.__doc__ or "").partition("\n\nexamples:")
-    parser = _Parser(
+    parser = _ArgumentParser(
         prog=f"fluidspark {words[0]}",
         description=purpose,
         epilog=examples and f"examples:{examples}",

@@ -15,11 +15,11 @@ import json
 from fluidspark.cli.flags import add_flags, given_options
 from fluidspark.cli.startup import importing
 from fluidspark.cli.summaries import as_json, plan_text, summary_text
+from fluidspark.core.progress import Progress
 from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.options.fields import take_options
 from fluidspark.options.output import OutputOptions
-from fluidspark.core.progress import Progress
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,11 +43,9 @@ def run(arguments: argparse.Namespace) -> None:
         from fluidspark.runs.settings import make_options
 
         options = make_options(given)
-        from fluidspark.runs.planning import plan
         from fluidspark.api.detect import detect_to_folder
-    if output.dry_run:
-        planned = plan(inputs, options, progress)
-        print(json.dumps(planned) if output.json else plan_text(planned))
-        return
     summary = detect_to_folder(inputs, options, output, progress)
-    print(as_json(summary) if output.json else summary_text(summary, str(output.output)))
+    if output.dry_run:
+        print(json.dumps(summary) if output.json else plan_text(summary))
+    else:
+        print(as_json(summary) if output.json else summary_text(summary, str(output.output)))

@@ -15,9 +15,9 @@ import argparse
 import json
 
 from fluidspark.cli.flags import add_flags, named_options
+from fluidspark.core.secrets import redact
 from fluidspark.experiments import STUDIES
 from fluidspark.options.experiments import ExperimentOptions
-from fluidspark.core.secrets import redact
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

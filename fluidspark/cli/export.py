@@ -9,8 +9,8 @@ examples:
 import argparse
 
 from fluidspark.cli.stored_result import add_result_flags, print_path, result_options
-from fluidspark.options.reporting import ExportOptions
 from fluidspark.core.progress import Progress
+from fluidspark.options.reporting import ExportOptions
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

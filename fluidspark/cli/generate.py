@@ -10,8 +10,8 @@ import json
 from typing import Any
 
 from fluidspark.cli.flags import add_flags, named_options
-from fluidspark.options.generation import GenerateOptions
 from fluidspark.core.secrets import redact
+from fluidspark.options.generation import GenerateOptions
 
 _KINDS = "lfr, gn, planted, hierarchical, two-truths, evolving or random"
 

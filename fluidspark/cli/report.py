@@ -8,8 +8,8 @@ examples:
 import argparse
 
 from fluidspark.cli.stored_result import add_result_flags, print_path, result_options
-from fluidspark.options.reporting import ReportOptions
 from fluidspark.core.progress import Progress
+from fluidspark.options.reporting import ReportOptions
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -12,13 +12,12 @@ from typing import Any
 
 from fluidspark.cli.flags import add_flags, given_options
 from fluidspark.cli.summaries import as_json, plan_text
+from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.options.fields import take_options
 from fluidspark.options.output import OutputOptions
 from fluidspark.options.tracking import WindowOptions
-from fluidspark.core.progress import Progress
-from fluidspark.core.secrets import redact
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -38,11 +37,10 @@ def run(arguments: argparse.Namespace) -> None:
     if not output.output and not output.dry_run:
         raise InputError("give the folder to write to: -o OUT")
     rules = take_options(given, WindowOptions)
+    from fluidspark.api.track import start_tracker
     from fluidspark.runs.settings import make_options
-    from fluidspark.tracking.tracker import Tracker
 
-    options = make_options(given)
-    tracker = Tracker(inputs, options, rules, output, Progress(options.quiet))
+    tracker = start_tracker(inputs, make_options(given), rules, output)
     if output.dry_run:
         planned = tracker.plan()
         heading = "snapshots    {snapshots:,} ({empty:,} empty); the largest is {largest_snapshot}\n"

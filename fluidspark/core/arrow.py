@@ -4,9 +4,11 @@
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 _DTYPES = {
     pa.from_numpy_dtype(dtype): dtype
@@ -29,14 +31,15 @@ def to_numpy(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
     return values
 
 
-def from_numpy(values: np.ndarray) -> pa.Array:
-    """Numbers or booleans as an Arrow array, sharing memory where it can."""
+def from_numpy(values: np.ndarray, present: np.ndarray | None = None) -> pa.Array:
+    """Numbers or booleans as an Arrow array, sharing memory where it can. It is null where not `present`."""
     kind = pa.from_numpy_dtype(values.dtype.newbyteorder("="))
     if values.dtype == bool:
         data = np.packbits(values, bitorder="little")
     else:
         data = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
-    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(data)])
+    mask = None if present is None else from_numpy(present).buffers()[1]
+    return pa.Array.from_buffers(kind, len(values), [mask, pa.py_buffer(data)])
 
 
 def from_strings(values: Sequence[str | None]) -> pa.Array:
@@ -55,9 +58,46 @@ def buffer_reader(data: bytes) -> pa.BufferReader:
 
 
 def string_buffers(strings: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    """The offsets and the bytes of an array of type string."""
-    _, offsets, data = strings.buffers()
-    return (
-        np.frombuffer(offsets, np.int32, len(strings) + 1, strings.offset * 4),
-        np.frombuffer(data or b"", np.uint8),
+    """The offsets and the bytes of text. Both are read-only, so that each kernel is compiled once."""
+    (_, offsets, data), kind = (
+        strings.buffers(),
+        np.dtype("i8" if strings.type == pa.large_string() else "i4"),
+    )
+    views = (
+        np.frombuffer(offsets, kind, len(strings) + 1, strings.offset * kind.itemsize),
+        np.frombuffer(data or b"", "u1"),
+    )
+    for view in views:
+        view.flags.writeable = False
+    return views
+
+
+def positions(ids: pa.Array | pa.ChunkedArray, among: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """Where each id stands in `among`, or -1. Ids of two types meet as numbers if they can, else as text."""
+    if ids.type != among.type:
+        kinds = ids.type, among.type
+        try:
+            if not all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds):
+                raise pa.ArrowInvalid("not numbers")
+            common = pa.int64() if all(map(pa.types.is_integer, kinds)) else pa.float64()
+            ids, among = ids.cast(common), among.cast(common)
+        except pa.ArrowInvalid:
+            ids, among = ids.cast(pa.large_string()), among.cast(pa.large_string())
+    places = pc.index_in(ids, value_set=among)
+    return np.where(to_numpy(places.is_valid().cast(pa.int8())), to_numpy(places), -1)
+
+
+def from_rows(rows: Sequence[Sequence[Any]], schema: pa.Schema) -> pa.Table:
+    """None is null. A timestamp is given as a count of its unit."""
+    columns = [_column([row[place] for row in rows], field.type) for place, field in enumerate(schema)]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _column(values: list[Any], kind: pa.DataType) -> pa.Array:
+    if pa.types.is_string(kind):
+        return from_strings(values)
+    dtype = bool if pa.types.is_boolean(kind) else np.float64 if pa.types.is_floating(kind) else np.int64
+    present = np.array([value is not None for value in values], bool)
+    return from_numpy(np.array([0 if value is None else value for value in values], dtype), present).view(
+        kind
     )

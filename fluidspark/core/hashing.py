@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fluidspark.core.random import draw
 from fluidspark.core.jit import inline, kernel, load_word, prefetch
+from fluidspark.core.random import draw
 
 _AHEAD = 16
 

@@ -1,19 +1,17 @@
-"""The natural community around given vertices, from a graph in memory or one that is fetched piece by piece."""
+"""The natural community around given vertices, from a graph that is fetched piece by piece."""
 
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.algorithms.growth.units import in_units, weight_unit
 from fluidspark.algorithms.natural import Grown, grow_around
-from fluidspark.engine.ids import encode, find, sort_order, take, widened
-from fluidspark.errors import InputError
-from fluidspark.core.graph import Graph, graph_from_edges, graph_from_entries
-from fluidspark.core.arrow import to_numpy
-from fluidspark.readers.edges import EdgeList, check_rows
-from fluidspark.options.growth import FitnessOptions
+from fluidspark.core.arrow import positions, to_numpy
+from fluidspark.core.graph import Graph, graph_from_entries
 from fluidspark.core.progress import Progress
+from fluidspark.engine.ids import encode, sort_order, take, widened
+from fluidspark.errors import InputError
+from fluidspark.options.growth import FitnessOptions
 
 MAX_FETCHED = 10_000_000  # edge ends on the driver
 _FETCHED_AHEAD = 256  # frontier vertices in a round, or as many as there are members
@@ -47,26 +45,10 @@ def refuse_unknown(seeds: pa.Array, known: np.ndarray) -> None:
         )
 
 
-def around_in_memory(edges: EdgeList, seeds: pa.Array, options: FitnessOptions) -> Around:
-    table, listed = edges.table, [] if edges.vertices is None else [edges.vertices]
-    for rows in (table, *listed):
-        check_rows(rows)
-    ids, (src, dst, *_) = _numbered(table["src"], table["dst"], *(rows["id"] for rows in listed))
-    places = find(seeds, ids)
-    refuse_unknown(seeds, places >= 0)
-    weights = None
-    if "weight" in table.column_names and len(table):
-        weights = to_numpy(table["weight"])
-        weights = in_units(weights, weight_unit(float(weights.min()), float(weights.max()), len(weights)))
-    graph = graph_from_edges(len(ids), src, dst, weights)
-    strengths = graph.strengths()
-    return _outcome(ids, strengths, grow_around(graph, strengths, float(strengths.sum()), places, options))
-
-
 def around_by_fetching(
     remote: RemoteGraph, seeds: pa.Array, options: FitnessOptions, progress: Progress
 ) -> Around:
-    """The same community, from the edges near it alone.
+    """The same community as on the whole graph, from the edges near it alone.
 
     Each round grows it afresh on the edges fetched so far, then fetches those of the vertices it would have
     read and of its frontier. A round that reads only complete rows is the growth on the whole graph.
@@ -94,7 +76,7 @@ def around_by_fetching(
         progress.advance(f"{len(grown.members):,} members, {len(ids):,} vertices fetched")
         missing = grown.consulted[~complete[grown.consulted]]
         if not len(missing):
-            return _outcome(ids, strengths, grown)
+            return as_around(ids, strengths, grown)
         ahead = grown.frontier[~complete[grown.frontier]][: max(_FETCHED_AHEAD, len(grown.members))]
         # A guess is not worth a hub's row.
         ahead = ahead[strengths[ahead] <= strengths[grown.members].sum()]
@@ -103,7 +85,7 @@ def around_by_fetching(
 
 def _known_part(rows: pa.Table, seeds: pa.Array) -> tuple[pa.Array, Graph, np.ndarray, np.ndarray]:
     """The ids, the graph, a mask of the vertices whose rows are complete, and the seeds' numbers."""
-    ids, (src, dst, places) = _numbered(rows["src"], rows["dst"], pa.chunked_array([seeds]))
+    ids, (src, dst, places) = numbered(rows["src"], rows["dst"], pa.chunked_array([seeds]))
     complete = np.zeros(len(ids), bool)
     complete[src] = complete[places] = True
     weights, back = to_numpy(rows["weight"]).astype(np.float64), ~complete[dst]
@@ -114,11 +96,11 @@ def _known_part(rows: pa.Table, seeds: pa.Array) -> tuple[pa.Array, Graph, np.nd
 def _looked_up(ids: pa.Array, tables: list[pa.Table]) -> np.ndarray:
     strengths = np.zeros(len(ids))
     for table in tables:
-        strengths[find(widened(table["src"]).combine_chunks(), ids)] = to_numpy(table["weight"])
+        strengths[positions(widened(table["src"]).combine_chunks(), ids)] = to_numpy(table["weight"])
     return strengths
 
 
-def _numbered(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
+def numbered(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
     """The distinct ids in ascending order, which breaks ties alike on both engines, and each column's numbers."""
     ids, codes = encode([widened(column).combine_chunks() for column in columns])
     order = sort_order(ids)
@@ -127,7 +109,7 @@ def _numbered(*columns: pa.ChunkedArray) -> tuple[pa.Array, list[np.ndarray]]:
     return take(ids, order), [numbers[column] for column in codes]
 
 
-def _outcome(ids: pa.Array, strengths: np.ndarray, grown: Grown) -> Around:
+def as_around(ids: pa.Array, strengths: np.ndarray, grown: Grown) -> Around:
     weights = strengths[grown.members]
     leaving = float(((1 - grown.strengths) * weights).sum() / max(weights.sum(), 1))
     return Around(take(ids, grown.members), grown.strengths, leaving)

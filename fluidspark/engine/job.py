@@ -9,11 +9,11 @@ import numpy as np
 
 from fluidspark.algorithms.base import Algorithm
 from fluidspark.core.arrays import rounded, running_starts
-from fluidspark.engine.blocks import Blocks
-from fluidspark.engine.exchange import Mail
-from fluidspark.engine.components.groups import Groups
-from fluidspark.options import Options
 from fluidspark.core.progress import Progress
+from fluidspark.engine.blocks import Blocks
+from fluidspark.engine.components.groups import Groups
+from fluidspark.engine.exchange import Messages
+from fluidspark.options import Options
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Job:
     algorithm: Algorithm
     options: Options
     progress: Progress
-    known: dict[str, Mail]  # kept columns: `initial` and `earlier` from --init, and `start`
+    known: dict[str, Messages]  # kept columns: `initial` and `earlier` from --init, and `start`
     unchanged: bool = False  # as in `Components`
 
     @property
@@ -38,7 +38,7 @@ class Job:
 
 
 @dataclass
-class Tally:
+class Convergence:
     """How a run went, added up over components."""
 
     supersteps: int = 0
@@ -47,7 +47,7 @@ class Tally:
     history: list[tuple[int, float]] = field(default_factory=list)
     notes: Counter[str] = field(default_factory=Counter)
 
-    def add(self, other: "Tally") -> None:
+    def add(self, other: "Convergence") -> None:
         """Count in a run that went on beside this one."""
         self.supersteps = max(self.supersteps, other.supersteps)
         self.converged &= bool(other.converged)
@@ -60,18 +60,18 @@ class Tally:
 
 
 @dataclass
-class Found:
+class RouteResult:
     """Kept `labels` (-1 for a vertex that another route has), and what came with them."""
 
-    labels: Mail
-    tally: Tally
-    levels: dict[float, Mail] = field(default_factory=dict)
-    hierarchy: list[Mail] = field(default_factory=list)  # the coarsest first; a level may repeat the last
-    groupings: dict[str, Mail] = field(default_factory=dict)
-    values: Mail | None = None
-    memberships: Mail | None = None
+    labels: Messages
+    tally: Convergence
+    levels: dict[float, Messages] = field(default_factory=dict)
+    hierarchy: list[Messages] = field(default_factory=list)  # the coarsest first; a level may repeat the last
+    groupings: dict[str, Messages] = field(default_factory=dict)
+    values: Messages | None = None
+    memberships: Messages | None = None
     trials: list[tuple] = field(default_factory=list)  # (component, *Trial), where the driver made them
-    task_trials: Mail | None = None
+    task_trials: Messages | None = None
 
 
 class Shares:

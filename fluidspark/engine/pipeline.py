@@ -10,26 +10,37 @@ import pyarrow as pa
 from fluidspark.algorithms import find_algorithm
 from fluidspark.algorithms.base import Trial
 from fluidspark.algorithms.fluidc import BETTER
+from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy
+from fluidspark.core.machine import release_memory
+from fluidspark.core.progress import Progress
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Block, Blocks
-from fluidspark.engine.pregel import PREGEL_ALGORITHMS, run_on_pregel_route
-from fluidspark.engine.exchange import Exchange, Mail, Parcel, Step, Task
-from fluidspark.engine.scores.extras import extra_tables
+from fluidspark.engine.blocks.building import attach, prepare
 from fluidspark.engine.components import connected_pieces, fold
 from fluidspark.engine.components.groups import Groups, number_groups
-from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
-from fluidspark.engine.job import Found, Job, Shares
-from fluidspark.engine.blocks.building import attach, prepare
+from fluidspark.engine.exchange import Exchange, Message, Messages, Step, Task
+from fluidspark.engine.job import Job, RouteResult, Shares
+from fluidspark.engine.pregel import PREGEL_ALGORITHMS, run_on_pregel_route
 from fluidspark.engine.scores import Score, score
+from fluidspark.engine.scores.extras import extra_tables
+from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
 from fluidspark.engine.scores.tables import Sent
 from fluidspark.engine.task_route import pack_components, run_in_tasks
 from fluidspark.engine.unchanged import EarlierRun, checksum_of, is_unchanged
 from fluidspark.errors import InputError
-from fluidspark.core.arrow import from_numpy, from_strings, to_numpy
-from fluidspark.storage.results import DEFAULT_CUT
-from fluidspark.core.machine import release_memory
 from fluidspark.options import Options
-from fluidspark.core.progress import Progress
+from fluidspark.storage.results import DEFAULT_CUT
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    """What a run is asked to do."""
+
+    options: Options
+    progress: Progress
+    earlier: EarlierRun | None = None  # a run that this one may repeat
+    dry: bool = False  # stop once the route is known
+    owned: bool = False  # the edges may be emptied once they are loaded, to free their memory
 
 
 @dataclass
@@ -40,15 +51,9 @@ class Outcome:
 
 
 def run_pipeline(
-    exchange: Exchange,
-    loaded: dict[str, Step],
-    options: Options,
-    id_type: pa.DataType,
-    progress: Progress,
-    dry: bool = False,
-    earlier: EarlierRun | None = None,
+    exchange: Exchange, loaded: dict[str, Step], id_type: pa.DataType, request: RunRequest
 ) -> Outcome:
-    """A `dry` run stops once the route is known."""
+    options, progress, earlier = request.options, request.progress, request.earlier
     algorithm = find_algorithm(options.algorithm)
     with progress.phase("prepare"):
         blocks = prepare(exchange, loaded, options.weight is not None, options.directed)
@@ -71,7 +76,7 @@ def run_pipeline(
         progress.note("the graph is that of the earlier result, so its partition is kept")
     job = Job(blocks, components, algorithm, options, progress, known, unchanged)
     facts = _describe(job) | {"graph_checksum": checksum}
-    if dry:
+    if request.dry:
         return Outcome(facts, [], {})
     with progress.phase("detect", announce=False):
         packed = pack_components(job) if components.count > len(components.listed["numbers"]) else None
@@ -105,14 +110,14 @@ def run_pipeline(
 
 
 @dataclass
-class _Run:
-    found: Found
+class _Attempt:
+    found: RouteResult
     communities: Groups
     score: Score
     hierarchy: list[Groups]
 
 
-def _run_once(job: Job, packed: tuple[Mail, int] | None, k: int | None, id_type: pa.DataType) -> _Run:
+def _run_once(job: Job, packed: tuple[Messages, int] | None, k: int | None, id_type: pa.DataType) -> _Attempt:
     components = job.components
     shares = None if k is None else Shares(k, components.sizes, components.counts)
     with job.progress.phase("detect", total=job.options.max_supersteps):
@@ -134,10 +139,10 @@ def _run_once(job: Job, packed: tuple[Mail, int] | None, k: int | None, id_type:
         keeps_labels = job.algorithm.writes_ids and not job.options.connected and job.options.min_size == 1
         written = found.labels if keeps_labels else communities.numbers
         scored = score(job.blocks, communities, components, written, id_type, more)
-        return _Run(found, communities, scored, hierarchy)
+        return _Attempt(found, communities, scored, hierarchy)
 
 
-def _reshape(job: Job, labels: Mail) -> Groups:
+def _reshape(job: Job, labels: Messages) -> Groups:
     """Apply --connected and --min-size, and number the communities."""
     blocks, options = job.blocks, job.options
     if options.connected:
@@ -179,9 +184,9 @@ def _describe(job: Job) -> dict[str, Any]:
 
 def _known_columns(
     blocks: Blocks, loaded: dict[str, Step], options: Options, progress: Progress
-) -> tuple[dict[str, Mail], int]:
+) -> tuple[dict[str, Messages], int]:
     """See `Job.known`. It also counts the vertices that have an earlier label."""
-    known: dict[str, Mail] = {}
+    known: dict[str, Messages] = {}
     labelled = 0
     for name in ("initial", "earlier"):
         if name in loaded and loaded[name].total("rows"):
@@ -208,13 +213,13 @@ def _known_columns(
     return known, labelled
 
 
-def _survey(task: Task, adjacency: Parcel) -> Parcel:
+def _survey(task: Task, adjacency: Message) -> Message:
     block = Block(adjacency)
     task.keep("degrees", amounts=block.graph.degrees())
     return {"checksum": checksum_of(block)}
 
 
-def _ids_as_labels(task: Task, ids: Parcel, starts: np.ndarray) -> None:
+def _ids_as_labels(task: Task, ids: Message, starts: np.ndarray) -> None:
     """Text cannot be a label, so its rank among the ids stands in."""
     ranks = np.arange(starts[task.index], starts[task.index + 1])
     task.keep(
@@ -222,7 +227,7 @@ def _ids_as_labels(task: Task, ids: Parcel, starts: np.ndarray) -> None:
     )
 
 
-def _mark(task: Task, own: Parcel, start: pa.Array) -> Parcel:
-    marks = ids.find(own["ids"], start) >= 0
+def _mark(task: Task, own: Message, start: pa.Array) -> Message:
+    marks = positions(own["ids"], start) >= 0
     task.keep("marks", start=marks)
     return {"found": int(marks.sum())}

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from fluidspark.core.jit import kernel
 from fluidspark.core.random import draw
 from fluidspark.engine.blocks import Block, Blocks
-from fluidspark.engine.exchange import Mail, Parcel, Task
 from fluidspark.engine.components.groups import Groups, number_groups
+from fluidspark.engine.exchange import Message, Messages, Task
 from fluidspark.engine.scores import score
-from fluidspark.core.jit import kernel
 
 
 class EarlierRun(NamedTuple):
@@ -33,7 +33,7 @@ def is_unchanged(
     blocks: Blocks,
     checksum: int,
     earlier: EarlierRun,
-    initial: Mail,
+    initial: Messages,
     components: Groups,
     id_type: pa.DataType,
 ) -> bool:
@@ -49,7 +49,7 @@ def is_unchanged(
     return math.isclose(found.modularity, earlier.modularity, abs_tol=1e-12, rel_tol=0)
 
 
-def _as_labels(task: Task, initial: Parcel) -> None:
+def _as_labels(task: Task, initial: Message) -> None:
     task.keep("labels", labels=initial["label"])
 
 

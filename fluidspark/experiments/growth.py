@@ -12,7 +12,7 @@ import numpy as np
 
 from fluidspark.experiments import figures
 from fluidspark.experiments.base import Case, Grid, Rows, Study, Tables
-from fluidspark.experiments.methods import Found, find, largest_component, runnable
+from fluidspark.experiments.methods import Scored, find, largest_component, runnable
 from fluidspark.generators import blocks
 from fluidspark.generators.base import GeneratedGraph, random_source
 from fluidspark.generators.lfr import lfr
@@ -53,10 +53,10 @@ def _benchmark(name: str, mixing: float, seed: int) -> GeneratedGraph:
 def _stages(case: Case, grid: Grid) -> list[dict[str, Any]]:
     graph = _benchmark(case["benchmark"], case["mixing"], case["seed"])
     grown = find(graph, "growth", case["seed"])
-    partitions = [Found(f"stage {stage}", grown.columns[f"stage{stage}"]) for stage in (1, 2, 3)]
+    partitions = [Scored(f"stage {stage}", grown.columns[f"stage{stage}"]) for stage in (1, 2, 3)]
     partitions += [find(graph, name, case["seed"]) for name in runnable(grid.algorithms, graph)]
     rows = []
-    for found in [*partitions, Found("truth", graph.truth)]:
+    for found in [*partitions, Scored("truth", graph.truth)]:
         labels = np.unique(found.labels, return_inverse=True)[1]
         quality = quality_scores(Links.of(graph.src, graph.dst, None, labels).tally(labels.max() + 1))
         rows.append(case | found.row(graph.truth) | {"rho_positive_share": quality["rho_positive_share"]})

@@ -10,20 +10,20 @@ import numpy as np
 from fluidspark.algorithms import BASELINES, find_algorithm
 from fluidspark.algorithms.baselines import LIMITS
 from fluidspark.core.arrays import number_by_size
-from fluidspark.engine.task_route.batches import Batch, run_batch
+from fluidspark.core.subgraphs import forest_roots
 from fluidspark.engine.job import Shares
+from fluidspark.engine.task_route.batches import Batch, run_batch
 from fluidspark.generators.base import GeneratedGraph
 from fluidspark.metrics.agreement import Overlap, nmi_scores
 from fluidspark.options import Options
 from fluidspark.options.fields import parse_options
-from fluidspark.core.subgraphs import forest_roots
 
 # Plain "fluidc" is `-k auto`. These are told the truth's k, and try every k up to the root of the size.
 TRUE_K, ALL_K = "fluidc-true-k", "fluidc-all-k"
 
 
 @dataclass(frozen=True)
-class Found:
+class Scored:
     """Arrays have a row for each vertex. `columns` are those of the method's own table."""
 
     name: str
@@ -67,9 +67,9 @@ def find(
     seed: int,
     *,
     start: int | None = None,
-    after: Found | None = None,
+    after: Scored | None = None,
     **given: Any,
-) -> Found:
+) -> Scored:
     """Run a method with the options of `detect`. Particles carry on from the positions and labels `after`."""
     method = "fluidc" if name in (TRUE_K, ALL_K) else name
     if method == "fluidc":
@@ -98,7 +98,7 @@ def find(
         for (kind, column), values in outcome.columns.items()
     }
     labels = batch.leaders(outcome.labels)[batch.positions]
-    return Found(name, labels, outcome.tally.supersteps, outcome.tally.converged, seconds, columns)
+    return Scored(name, labels, outcome.tally.supersteps, outcome.tally.converged, seconds, columns)
 
 
 def largest_component(graph: GeneratedGraph) -> GeneratedGraph:

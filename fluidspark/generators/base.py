@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fluidspark.errors import InputError
 from fluidspark.core.graph import Graph, graph_from_edges
+from fluidspark.errors import InputError
 
 
 @dataclass(frozen=True)

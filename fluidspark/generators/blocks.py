@@ -58,7 +58,7 @@ def check_division(vertices: int, community_size: int) -> None:
     )
 
 
-def edge_chance(degree: float, candidates: int) -> float:
+def edge_probability(degree: float, candidates: int) -> float:
     require(degree >= 0, "--mixing is a share of the edges, from 0 to 1")
     require(
         degree <= candidates,
@@ -69,12 +69,14 @@ def edge_chance(degree: float, candidates: int) -> float:
 
 
 def random_pairs(
-    vertices: int, block: int, inner: int, chance: float, rng: np.random.Generator
+    vertices: int, block: int, inner: int, probability: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair that shares a run of `block` vertices, but none of `inner`, with the given chance."""
+    """Each pair that shares a run of `block` vertices, but none of `inner`, with the given probability."""
     require(vertices < 2**31, "this kind makes fewer than 2^31 vertices; planted has no such limit")
     cells = vertices * block  # ordered pairs, of which the ascending ones count
-    src, dst = np.divmod(rng.choice(cells, rng.binomial(cells, chance), replace=False, shuffle=False), block)
+    src, dst = np.divmod(
+        rng.choice(cells, rng.binomial(cells, probability), replace=False, shuffle=False), block
+    )
     dst += src // block * block
     kept = src // inner < dst // inner
     return src[kept], dst[kept]
@@ -84,7 +86,7 @@ def _nested(vertices: int, shares: dict[int, float], mean_degree: float, seed: i
     """`shares` maps rising block sizes to the share of edges that first fit in a block of that size."""
     rng = random_source(seed)
     levels = [
-        random_pairs(vertices, block, inner, edge_chance(share * mean_degree, block - inner), rng)
+        random_pairs(vertices, block, inner, edge_probability(share * mean_degree, block - inner), rng)
         for inner, (block, share) in zip([1, *shares], shares.items(), strict=False)
     ]
     src, dst = np.concatenate(levels, axis=1)

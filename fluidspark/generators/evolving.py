@@ -1,7 +1,7 @@
 """Communities that grow and shrink, or merge and split (Granell, Darst, Arenas, Fortunato and Gómez 2015).
 
 Communities come in pairs, and the snapshots cover one cycle. Each pair of vertices draws one number for all
-time and is joined while that is below its chance, so a snapshot differs from the last only where it must.
+time and is joined while that is below its probability, so a snapshot differs from the last only where it must.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fluidspark.generators.base import GeneratedGraph, random_source, require
-from fluidspark.generators.blocks import check_division, edge_chance, random_pairs
+from fluidspark.generators.blocks import check_division, edge_probability, random_pairs
 
 CHANGES = ("mixed", "grow-shrink", "merge-split")
 _SWING = 0.5  # the share of its size that a community gains and loses
@@ -35,8 +35,8 @@ def evolving(
         f"communities evolve in pairs, and a mixed graph has two pairs or more: {vertices // size} "
         "communities will not do, so change --vertices or --community-size",
     )
-    inside = edge_chance((1 - mixing) * mean_degree, size - 1)
-    outside = edge_chance(mixing * mean_degree, vertices - size)
+    inside = edge_probability((1 - mixing) * mean_degree, size - 1)
+    outside = edge_probability(mixing * mean_degree, vertices - size)
     require(inside > outside, f"at --mixing {mixing:g} the communities are no denser than the rest: lower it")
 
     rng = random_source(seed)
@@ -52,8 +52,8 @@ def evolving(
         border = round(size * (1 + _SWING * (2 * _triangle(time / snapshots + 0.25) - 1)))
         between = outside + (inside - outside) * _triangle(time / snapshots)
         labels = 2 * pair + (place >= np.where(merges, size, border))
-        chances = np.where(labels[src] == labels[dst], inside, np.where(merges[src], between, outside))
-        present.append(np.flatnonzero(numbers <= chances))
+        probabilities = np.where(labels[src] == labels[dst], inside, np.where(merges[src], between, outside))
+        present.append(np.flatnonzero(numbers <= probabilities))
         # Past the detectability limit no method can tell the two apart, so they count as one.
         merged = time > 0 and inside - between < math.sqrt((inside + between) / size)
         truth[time] = np.where(merges & merged, 2 * pair, labels)

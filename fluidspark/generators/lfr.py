@@ -12,10 +12,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fluidspark.core.arrays import running_starts
+from fluidspark.core.jit import kernel
 from fluidspark.core.random import draw
 from fluidspark.generators.base import GeneratedGraph, random_source, require
 from fluidspark.generators.wiring import wire
-from fluidspark.core.jit import kernel
 
 MIXING_TOLERANCE = 0.02
 DEGREE_TOLERANCE = 0.1
@@ -161,7 +161,7 @@ def _check_outcome(realised_mixing: float, realised_degree: float, mixing: float
 
 
 def _power_law(low: float, high: int, exponent: float) -> tuple[np.ndarray, np.ndarray]:
-    """Whole values and their chances. A fraction in `low` thins out the lowest value."""
+    """Whole values and their probabilities. A fraction in `low` thins out the lowest value."""
     values = np.arange(int(low), high + 1)
     weights = (values / values[0]) ** -float(exponent)
     weights[0] *= 1 - low % 1
@@ -169,8 +169,8 @@ def _power_law(low: float, high: int, exponent: float) -> tuple[np.ndarray, np.n
 
 
 def _quantiles(law: tuple[np.ndarray, np.ndarray], shares: np.ndarray) -> np.ndarray:
-    values, chances = law
-    return values[np.searchsorted(np.cumsum(chances)[:-1], shares, side="right")]
+    values, probabilities = law
+    return values[np.searchsorted(np.cumsum(probabilities)[:-1], shares, side="right")]
 
 
 def _solve(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
@@ -185,8 +185,8 @@ def _degrees(
     vertices: int, mean: float, highest: int, exponent: float, rng: np.random.Generator
 ) -> np.ndarray:
     def mean_from(low: float) -> float:
-        values, chances = _power_law(low, highest, exponent)
-        return float((values * chances).sum())
+        values, probabilities = _power_law(low, highest, exponent)
+        return float((values * probabilities).sum())
 
     require(
         mean_from(1) <= mean * (1 + DEGREE_TOLERANCE / 2),

@@ -1,6 +1,6 @@
 """Equal planted communities at any size. Each row is a hash of its number, so any task can make any rows.
 
-An edge starts at a random vertex. It ends anywhere with chance `mixing`, and otherwise in the same
+An edge starts at a random vertex. It ends anywhere with probability `mixing`, and otherwise in the same
 community. A few edges are therefore loops or repeats, as in real edge lists.
 """
 
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fluidspark.core.jit import kernel
 from fluidspark.core.random import draw, uniform
 from fluidspark.generators.base import GeneratedGraph, require
-from fluidspark.core.jit import kernel
 
 _MAX_ROWS = 2**56
 

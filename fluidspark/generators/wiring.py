@@ -9,8 +9,8 @@ can fall short but is never exceeded.
 import numpy as np
 
 from fluidspark.core.arrays import running_starts
-from fluidspark.core.random import draw
 from fluidspark.core.jit import kernel
+from fluidspark.core.random import draw
 
 _TRIES_PER_STUB = 64
 _SPLICE_ROUNDS = 12

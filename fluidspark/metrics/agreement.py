@@ -75,8 +75,8 @@ def agreement_scores(overlap: Overlap) -> dict[str, float]:
         return nmi_scores(overlap) | {"ami": 1.0, "ari": 1.0}
     vertices = overlap.pieces.vertices()
     first, second, joint = (sizes.entropy() for sizes in overlap)
-    chance = _expected_information(*overlap.first, *overlap.second, vertices)
-    ami = (first + second - joint - chance) / ((first + second) / 2 - chance)
+    expected = _expected_information(*overlap.first, *overlap.second, vertices)
+    ami = (first + second - joint - expected) / ((first + second) / 2 - expected)
     in_first, in_second, in_both = (sizes.pairs() for sizes in overlap)
     pairs, product = math.comb(vertices, 2), in_first * in_second
     ari = 2 * (in_both * pairs - product) / ((in_first + in_second) * pairs - 2 * product)
@@ -115,16 +115,16 @@ def _expected_information(
             likeliest = min(np.floor((a + 1) * (b + 1) / (n + 2)), a, b)
             mass = information = 0.0
             for step in (1.0, -1.0):
-                shared, chance = likeliest, 1.0
-                while chance > _NEGLIGIBLE:
+                shared, probability = likeliest, 1.0
+                while probability > _NEGLIGIBLE:
                     if step > 0 or shared != likeliest:
-                        mass += chance
+                        mass += probability
                         if shared > 0:
-                            information += chance * shared * np.log(n * shared / (a * b))
+                            information += probability * shared * np.log(n * shared / (a * b))
                     if step > 0:
-                        chance *= (a - shared) * (b - shared) / ((shared + 1) * (n - a - b + shared + 1))
+                        probability *= (a - shared) * (b - shared) / ((shared + 1) * (n - a - b + shared + 1))
                     else:
-                        chance *= shared * (n - a - b + shared) / ((a - shared + 1) * (b - shared + 1))
+                        probability *= shared * (n - a - b + shared) / ((a - shared + 1) * (b - shared + 1))
                     shared += step
             total += information / mass * counts[i] * other_counts[j]
     return total / n

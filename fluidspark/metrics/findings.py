@@ -6,7 +6,7 @@ import numpy as np
 
 from fluidspark.errors import InputError
 from fluidspark.metrics.agreement import Overlap
-from fluidspark.metrics.quality import Links, Tally
+from fluidspark.metrics.quality import CommunitySums, Links
 
 
 class Comparison(NamedTuple):
@@ -21,7 +21,7 @@ class Comparison(NamedTuple):
 
 
 class GraphFindings(NamedTuple):
-    tally: Tally  # of the edges whose ends both have a community
+    tally: CommunitySums  # of the edges whose ends both have a community
     vertices: int
     self_loops: int
     duplicate_edges: int

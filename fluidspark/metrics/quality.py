@@ -33,15 +33,15 @@ class Links(NamedTuple):
             self.high, self.weight, communities
         )
 
-    def tally(self, communities: int) -> "Tally":
+    def tally(self, communities: int) -> "CommunitySums":
         volumes, crossing = self.volumes(communities), self.low != self.high
         cuts = Links(*(column[crossing] for column in self)).volumes(communities)
         positive = self.weight * volumes.sum() > volumes[self.low] * volumes[self.high] * ROUNDING
         counts = self.edges.sum(), self.edges[crossing].sum(), (positive & crossing).sum(), communities
-        return Tally(volumes, cuts, np.ones(communities, np.int64), *map(int, counts))
+        return CommunitySums(volumes, cuts, np.ones(communities, np.int64), *map(int, counts))
 
 
-class Tally(NamedTuple):
+class CommunitySums(NamedTuple):
     """There are `counts[i]` communities with `volumes[i]` and `cuts[i]`. Edgeless ones may be absent."""
 
     volumes: np.ndarray
@@ -66,7 +66,7 @@ def merge_repeats(
     return distinct, counts, np.bincount(inverse, weights, len(distinct))
 
 
-def quality_scores(tally: Tally, resolution: float = 1.0) -> dict[str, Any]:
+def quality_scores(tally: CommunitySums, resolution: float = 1.0) -> dict[str, Any]:
     """A score that the graph leaves undefined, such as modularity without edges, is None."""
     total = tally.total_volume()
     live = tally.volumes > 0

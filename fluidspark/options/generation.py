@@ -19,7 +19,7 @@ class GraphOptions:
     )
     max_degree: int | None = option(None, whole(1), "lfr: the highest degree", metavar="N")
     degree_exponent: float | None = option(
-        None, number(0, 20), "lfr: degree d has a chance in proportion to 1/d^X", metavar="X"
+        None, number(0, 20), "lfr: degree d has a probability in proportion to 1/d^X", metavar="X"
     )
     size_exponent: float | None = option(
         None, number(0, 20), "lfr: the same for community sizes", metavar="X"

@@ -7,14 +7,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from fluidspark.errors import InputError
 from fluidspark.core.arrow import buffer_reader, from_strings
+from fluidspark.core.threads import in_threads
+from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose, choose_like
 from fluidspark.readers.edges import EdgeList
-from fluidspark.readers.files import InputFile, names_of, packing, read_whole
+from fluidspark.readers.files import InputFile, compression, names_of, read_whole
 from fluidspark.readers.typed import combine, conform
 from fluidspark.readers.values import plain_integers
-from fluidspark.core.threads import in_threads
 
 TITLES = {"parquet": "Parquet", "orc": "ORC"}
 
@@ -35,8 +35,8 @@ class ColumnarPart:
 
 
 def is_plain(file: InputFile) -> bool:
-    """Whether the file can be opened by its path, with nothing to unpack."""
-    return file.content is None and file.fetch is None and packing(file) is None
+    """Whether the file can be opened by its path, with nothing to decompress."""
+    return file.content is None and file.fetch is None and compression(file) is None
 
 
 @contextmanager

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from fluidspark.errors import InputError
+from fluidspark.options.fields import nearest
+from fluidspark.options.reading import ReadOptions
 from fluidspark.readers.names import (
     ATTRIBUTE,
     INDEX,
@@ -16,8 +18,6 @@ from fluidspark.readers.names import (
     key_of,
     numbered_nodes,
 )
-from fluidspark.options.fields import nearest
-from fluidspark.options.reading import ReadOptions
 
 ID_ROLES = ("src", "dst", "id")
 
@@ -116,10 +116,8 @@ def _find(names: tuple[str, ...], column: str | int, role: str, source: str, nam
             return found[0]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
-    mend = (
-        nearest(wanted, names) if named and not wanted.isdecimal() else "; give a position, counting from 1"
-    )
-    raise InputError(f"--{role}: {source} has no column {wanted!r}, only {_listed(names, named)}{mend}")
+    fix = nearest(wanted, names) if named and not wanted.isdecimal() else "; give a position, counting from 1"
+    raise InputError(f"--{role}: {source} has no column {wanted!r}, only {_listed(names, named)}{fix}")
 
 
 def _ends(

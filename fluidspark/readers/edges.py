@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.errors import InputError
 from fluidspark.core.arrow import to_numpy
+from fluidspark.errors import InputError
 
 MAX_WEIGHT = 1e100  # sums of squares of such weights are still finite
 

@@ -1,4 +1,4 @@
-"""Finding the input's files, and getting at their bytes whatever they are packed in."""
+"""Finding the input's files, and getting at their bytes whatever they are compressed in."""
 
 import bz2
 import glob
@@ -14,11 +14,11 @@ from dataclasses import dataclass, field, replace
 from typing import IO, Any
 from urllib.parse import unquote
 
+from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
+from fluidspark.options.fields import nearest
 from fluidspark.readers import limits
 from fluidspark.storage.store import scheme_of, without_scheme
-from fluidspark.options.fields import nearest
-from fluidspark.core.secrets import redact
 
 TABLE_PREFIX = "table:"
 BLOCK_BYTES = 4 * limits.MIB
@@ -31,12 +31,12 @@ _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 class InputFile:
     path: str  # absolute, or a URL
     name: str  # as messages show it
-    size: int  # packed
+    size: int  # compressed
     root: str = ""  # the folder that was given, if the file was found in one
     member: str | None = None  # within a zip archive
     content: bytes | None = field(default=None, repr=False)  # of a pipe, or of a file that Spark fetched
     fetch: Callable[[], bytes] | None = None  # for a file that only Spark reaches
-    head: bytes | None = field(default=None, repr=False)  # and its first lines, unpacked
+    head: bytes | None = field(default=None, repr=False)  # and its first lines, decompressed
 
     @property
     def extension(self) -> str:
@@ -130,7 +130,7 @@ def table_format(folder: str) -> str | None:
 
 @contextmanager
 def reading(name: str) -> Iterator[None]:
-    """Within this, a file that cannot be read or unpacked is an InputError."""
+    """Within this, a file that cannot be read or decompressed is an InputError."""
     try:
         yield
     except EOFError:
@@ -141,17 +141,17 @@ def reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} is damaged ({error}): copy or download it again") from None
 
 
-def open_packed(file: InputFile) -> IO[bytes]:
+def open_raw(file: InputFile) -> IO[bytes]:
     if file.content is not None:
         return io.BytesIO(file.content)
     return io.BytesIO(file.fetch()) if file.fetch else open(file.path, "rb")
 
 
-def packing(file: InputFile) -> str | None:
+def compression(file: InputFile) -> str | None:
     """gzip, bzip2, zip or None, by the file's first bytes."""
-    if file.head is not None:  # Spark has unpacked it, going by its name
+    if file.head is not None:  # Spark has decompressed it, going by its name
         return {".gz": "gzip", ".bz2": "bzip2"}.get(os.path.splitext(file.path)[1])
-    with reading(file.name), open_packed(file) as stream:
+    with reading(file.name), open_raw(file) as stream:
         return _packing_of(stream.read(10))
 
 
@@ -164,13 +164,13 @@ def _packing_of(start: bytes) -> str | None:
 
 
 def archive_entries(file: InputFile) -> list[zipfile.ZipInfo]:
-    with reading(file.name), open_packed(file) as stream, zipfile.ZipFile(stream) as archive:
+    with reading(file.name), open_raw(file) as stream, zipfile.ZipFile(stream) as archive:
         entries = archive.infolist()
     if len(entries) > limits.ARCHIVE_MEMBERS:
-        raise InputError(f"{file.name} holds over {limits.ARCHIVE_MEMBERS:,} files: unpack it first")
+        raise InputError(f"{file.name} holds over {limits.ARCHIVE_MEMBERS:,} files: decompress it first")
     if any(entry.flag_bits & 1 for entry in entries):
-        raise InputError(f"{file.name} needs a password: unpack it first")
-    check_unpacked(sum(entry.file_size for entry in entries), file)
+        raise InputError(f"{file.name} needs a password: decompress it first")
+    check_decompressed(sum(entry.file_size for entry in entries), file)
     return entries
 
 
@@ -182,34 +182,37 @@ def archive_members(file: InputFile, entries: list[zipfile.ZipInfo]) -> list[Inp
     ]
 
 
-def check_unpacked(size: int, file: InputFile) -> None:
-    if size > max(limits.UNPACKED_FREE_BYTES, limits.UNPACKED_RATIO * file.size):
+def check_decompressed(size: int, file: InputFile) -> None:
+    if size > max(limits.DECOMPRESSED_FREE_BYTES, limits.DECOMPRESSED_RATIO * file.size):
         raise InputError(
-            f"{file.name} unpacks to over {limits.UNPACKED_RATIO} times its size: "
-            "if that is meant, unpack it first"
+            f"{file.name} decompresss to over {limits.DECOMPRESSED_RATIO} times its size: "
+            "if that is meant, decompress it first"
         )
 
 
 @contextmanager
-def open_unpacked(file: InputFile) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
-    """The unpacked stream, and the packed one that it reads from."""
+def open_decompressed(file: InputFile) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
+    """The decompressed stream, and the compressed one that it reads from."""
     with reading(file.name), ExitStack() as stack:
-        packed = stream = stack.enter_context(open_packed(file))
+        compressed = stream = stack.enter_context(open_raw(file))
         if file.member is not None:
             stream = stack.enter_context(stack.enter_context(zipfile.ZipFile(stream)).open(file.member))
         kind = _packing_of(stream.read(10))
         stream.seek(0)
-        unpackers: dict[str | None, Any] = {"gzip": gzip.open, "bzip2": bz2.open}
-        yield stack.enter_context(unpackers[kind](stream)) if kind in unpackers else stream, packed
+        decompressors: dict[str | None, Any] = {"gzip": gzip.open, "bzip2": bz2.open}
+        yield (
+            stack.enter_context(decompressors[kind](stream)) if kind in decompressors else stream,
+            compressed,
+        )
 
 
 def blocks(file: InputFile) -> Iterator[bytes]:
-    """The file's unpacked bytes."""
-    with open_unpacked(file) as (stream, _):
+    """The file's decompressed bytes."""
+    with open_decompressed(file) as (stream, _):
         total = 0
         while block := stream.read(min(BLOCK_BYTES, max(total, _FIRST_BLOCK_BYTES))):
             total += len(block)
-            check_unpacked(total, file)
+            check_decompressed(total, file)
             yield block
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fluidspark.errors import InputError
 from fluidspark.readers.columnar import TITLES, ColumnarPart, plan_columnar
 from fluidspark.readers.columns import Request
-from fluidspark.readers.files import InputFile, archive_entries, archive_members, packing
+from fluidspark.readers.files import InputFile, archive_entries, archive_members, compression
 from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.text.lines import narrow_blocks
 from fluidspark.readers.text.planning import plan_text
@@ -34,9 +34,9 @@ _SIGNATURES = {
 }
 _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an old or locked Excel workbook: save it as xlsx or CSV",
-    rb".{257}ustar[\0 ]": "a tar archive: unpack it first",
-    rb"\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "not packed with gzip, bzip2 or zip: unpack it",
-    rb"PK\x03\x04": "an archive within an archive: unpack it first",
+    rb".{257}ustar[\0 ]": "a tar archive: decompress it first",
+    rb"\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "not compressed with gzip, bzip2 or zip: decompress it",
+    rb"PK\x03\x04": "an archive within an archive: decompress it first",
     rb"(?i)\s*<(!doctype html|html|\?xml)": "a web page or XML that is neither GraphML nor GEXF",
     rb"version https://git-lfs": "a Git LFS pointer: run `git lfs pull`",
     rb"ARROW1|\x93NUMPY|\x80[\x02-\x05]|%PDF-|\x89PNG": "in a format that is not read: use Parquet",
@@ -80,7 +80,7 @@ def plan_files(files: list[InputFile], request: Request) -> Plan:
 def identify(file: InputFile, request: Request) -> list[tuple[InputFile, str]]:
     """The file and its format, or those of each file in it if it is an archive."""
     members = [file]
-    if packing(file) == "zip":
+    if compression(file) == "zip":
         entries = archive_entries(file)
         names = {entry.filename for entry in entries}
         if "xl/workbook.xml" in names:

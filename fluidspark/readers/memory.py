@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.core.arrow import from_numpy, from_strings
+from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.readers.columns import Columns, Request, made_up_names
 from fluidspark.readers.names import names_ends, names_vertex
 from fluidspark.readers.typed import Column, Frame, frame_of

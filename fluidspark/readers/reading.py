@@ -2,6 +2,7 @@
 
 import pyarrow as pa
 
+from fluidspark.core.threads import in_threads
 from fluidspark.readers.columnar import read_columnar
 from fluidspark.readers.columns import Request
 from fluidspark.readers.edges import EdgeList
@@ -10,10 +11,9 @@ from fluidspark.readers.formats import Plan
 from fluidspark.readers.text.delimited import DelimitedParser
 from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.text.lines import line_chunks, narrow_blocks
-from fluidspark.readers.text.parsing import BadRowError, Parser, Tally, settled
+from fluidspark.readers.text.parsing import BadRowError, Parser, RowCounts, settled
 from fluidspark.readers.text.planning import describe
 from fluidspark.readers.typed import Frame, read_frame
-from fluidspark.core.threads import in_threads
 
 
 def read_plan(plan: Plan, request: Request) -> list[EdgeList]:
@@ -42,7 +42,7 @@ def parser_for(part: TextPart, skip_bad_rows: bool, extra: dict[str, int] | None
 def read_texts(parts: list[TextPart], skip_bad_rows: bool) -> list[EdgeList]:
     """All the files as one piece, which has no table if they have no rows."""
 
-    def read(part: TextPart) -> tuple[list[pa.Table], Tally]:
+    def read(part: TextPart) -> tuple[list[pa.Table], RowCounts]:
         parser = parser_for(part, skip_bad_rows)
         chunks = line_chunks(narrow_blocks(part.file, part.layout.wide), part.file.name)
         try:

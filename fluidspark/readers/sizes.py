@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from fluidspark.readers import limits
 from fluidspark.readers.columnar import TITLES, footer
-from fluidspark.readers.files import InputFile, archive_entries, open_unpacked, packing
+from fluidspark.readers.files import InputFile, archive_entries, compression, open_decompressed
 from fluidspark.readers.formats import DOCUMENTS, EXTENSIONS, format_by_content
 
 BYTES_PER_EDGE = 60
@@ -15,7 +15,12 @@ BYTES_PER_WEIGHT = 40
 _BYTES_PER_NAMES = 50  # two ids as text, where their length is not known
 _DOCUMENT_GROWTH = 10  # from a single-file format to its Python objects
 _SAMPLED_FILES = 8
-_SAMPLE_BYTES = {None: 2**16, "gzip": 2**20, "zip": 2**16, "bzip2": 2**22}  # past the unpacker's read-ahead
+_SAMPLE_BYTES = {
+    None: 2**16,
+    "gzip": 2**20,
+    "zip": 2**16,
+    "bzip2": 2**22,
+}  # past the decompressor's read-ahead
 _SMALL_FILES_BYTES = 2**16
 
 
@@ -36,16 +41,16 @@ def size_of_files(files: list[InputFile]) -> Size:
 
 
 def _size_of_file(file: InputFile) -> Size:
-    packed_as = packing(file)
-    if packed_as == "zip":
-        unpacked = sum(entry.file_size for entry in archive_entries(file))
-        edges = unpacked / len("1000000,2000000\n")
+    codec = compression(file)
+    if codec == "zip":
+        decompressed = sum(entry.file_size for entry in archive_entries(file))
+        edges = decompressed / len("1000000,2000000\n")
         return Size(edges, edges * BYTES_PER_EDGE)
-    with open_unpacked(file) as (stream, packed):
-        start = stream.read(_SAMPLE_BYTES[packed_as])
+    with open_decompressed(file) as (stream, compressed):
+        start = stream.read(_SAMPLE_BYTES[codec])
         # Lines grow longer where the ids count up, so the middle of a file is more typical.
-        sample, unpacked = start, int(file.size * len(start) / packed.tell())
-        if packed_as is None and file.size > 4 * len(start):
+        sample, decompressed = start, int(file.size * len(start) / compressed.tell())
+        if codec is None and file.size > 4 * len(start):
             stream.seek(file.size // 2)
             sample = stream.read(len(start))
     kind = format_by_content(start) or EXTENSIONS.get(file.extension)
@@ -53,11 +58,11 @@ def _size_of_file(file: InputFile) -> Size:
         schema, rows, _ = footer(file, kind)
         named = any(not pa.types.is_primitive(field.type) for field in list(schema)[:2])
         return Size(rows, rows * (BYTES_PER_EDGE + named * _BYTES_PER_NAMES))
-    edges = unpacked * sample.count(b"\n") / max(len(sample), 1)
+    edges = decompressed * sample.count(b"\n") / max(len(sample), 1)
     if kind in DOCUMENTS:  # its reader refuses one that is past the limit
-        return Size(edges, unpacked * _DOCUMENT_GROWTH if unpacked <= limits.DOCUMENT_BYTES else 0)
+        return Size(edges, decompressed * _DOCUMENT_GROWTH if decompressed <= limits.DOCUMENT_BYTES else 0)
     named = len(re.findall(rb"[\r\n][-\d]+[^\w][-\d]", sample)) * 2 < sample.count(b"\n")
-    return Size(edges, edges * BYTES_PER_EDGE + named * min(unpacked, edges * _BYTES_PER_NAMES))
+    return Size(edges, edges * BYTES_PER_EDGE + named * min(decompressed, edges * _BYTES_PER_NAMES))
 
 
 def size_in_memory(source: Any) -> Size:

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.errors import InputError
 from fluidspark.core.arrow import from_numpy, to_numpy
+from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.values import NUMBER, sound_weights
@@ -57,8 +57,8 @@ def bad_value(role: str, value: object, choice: Choice, source: str, row: int | 
     else:
         problem = f"an id is {shown}" + ("" if value is None else ", which is not a whole number")
     place = source if row is None else f"{source}, row {row + 1}"
-    mend = "mend the row" if "label" in choice.places else "mend the row, or pass --skip-bad-rows"
-    return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{mend}")
+    fix = "fix the row" if "label" in choice.places else "fix the row, or pass --skip-bad-rows"
+    return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{fix}")
 
 
 def inexact_ids(role: str, choice: Choice, source: str, bits: int) -> InputError:

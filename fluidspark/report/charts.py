@@ -7,12 +7,12 @@ import pyarrow as pa
 from markupsafe import Markup
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from fluidspark.core.wording import counted
 from fluidspark.report.canvas import HALF, MANY_MARKS, WIDE, Canvas, compact, count_ticks, duration, log_ticks
 from fluidspark.report.colours import ACCENT, GREY, INK, MUTED, Palette, colour
 from fluidspark.report.digests import Communities
 from fluidspark.report.layout import principal_axes
 from fluidspark.report.stored import Row
-from fluidspark.core.wording import counted
 
 BARS = 60  # more communities than this are drawn as a curve
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fluidspark.core.arrow import positions
 from fluidspark.engine.scores import LINKED
 from fluidspark.report.stored import Row, StoredResult
 
@@ -82,8 +83,8 @@ def best_connected(result: StoredResult, communities: list[int], count: int) -> 
 def communities_of(result: StoredResult, ids: pa.ChunkedArray) -> np.ndarray:
     found = np.full(len(ids), -1, np.int64)
     for batch in result.batches("partitions", ["id", "community"]):
-        places = pc.index_in(batch["id"], value_set=ids)
-        found[places.drop_null().to_numpy()] = batch["community"].filter(places.is_valid()).to_numpy()
+        places = positions(batch["id"], ids)
+        found[places[places >= 0]] = batch["community"].to_numpy()[places >= 0]
     return found
 
 

@@ -16,7 +16,7 @@ import pyarrow.csv
 from fluidspark.errors import InputError
 from fluidspark.readers.values import NUMBER
 from fluidspark.report.colours import colour
-from fluidspark.report.network import Network
+from fluidspark.report.network import StoredGraph
 from fluidspark.report.stored import BATCH_ROWS, Row
 
 # Apostrophes already there count too, or =a and '=a would become one id.
@@ -44,7 +44,7 @@ def write_csv(file: IO[bytes], batches: Iterable[pa.Table], raw: bool) -> int:
     return altered
 
 
-def write_gexf(file: IO[bytes], network: Network) -> int:
+def write_gexf(file: IO[bytes], network: StoredGraph) -> int:
     names, altered = _names(network)
     columns = _attributes(network)
     declared = "".join(
@@ -68,7 +68,7 @@ def write_gexf(file: IO[bytes], network: Network) -> int:
     return altered
 
 
-def write_graphml(file: IO[bytes], network: Network) -> int:
+def write_graphml(file: IO[bytes], network: StoredGraph) -> int:
     names, altered = _names(network)
     columns = _attributes(network)
     # Gephi takes a colour from the keys r, g and b.
@@ -97,7 +97,7 @@ def legible(text: str) -> str:
     return NOT_XML.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
-def _names(network: Network) -> tuple[pa.Array, int]:
+def _names(network: StoredGraph) -> tuple[pa.Array, int]:
     """The ids as they stand between quotation marks in XML."""
     ids = network.vertices["id"]
     if pa.types.is_integer(ids.type):
@@ -110,12 +110,12 @@ def _names(network: Network) -> tuple[pa.Array, int]:
     return pa.array(names, pa.large_string()), altered
 
 
-def _attributes(network: Network) -> dict[str, str]:
+def _attributes(network: StoredGraph) -> dict[str, str]:
     fields = [field for field in network.vertices.schema if field.name != "id"]
     return {field.name: "long" if pa.types.is_integer(field.type) else "double" for field in fields}
 
 
-def _nodes(network: Network, names: pa.Array) -> Iterator[tuple[str, Row, bytes]]:
+def _nodes(network: StoredGraph, names: pa.Array) -> Iterator[tuple[str, Row, bytes]]:
     """Each vertex's name, its row, and its community's colour."""
     labels = network.vertices["community"].to_numpy()
     numbers, sizes = np.unique(labels, return_counts=True)
@@ -129,7 +129,9 @@ def _nodes(network: Network, names: pa.Array) -> Iterator[tuple[str, Row, bytes]
             yield name, row, colours[row["community"]]
 
 
-def _write_edges(file: IO[bytes], network: Network, names: pa.Array, around_weight: tuple[str, str]) -> None:
+def _write_edges(
+    file: IO[bytes], network: StoredGraph, names: pa.Array, around_weight: tuple[str, str]
+) -> None:
     for start in range(0, len(network.sources), BATCH_ROWS):
         part = slice(start, start + BATCH_ROWS)
         sources, targets = names.take(network.sources[part]), names.take(network.targets[part])

@@ -8,21 +8,21 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgb, to_rgba_array
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from fluidspark.core.wording import counted
 from fluidspark.metrics.quality import Links, rho_matrix
 from fluidspark.report.canvas import HALF, MANY_MARKS, WIDE, Canvas, compact, shorten
 from fluidspark.report.colours import INK, Palette
 from fluidspark.report.digests import Communities
 from fluidspark.report.layout import lay_out
-from fluidspark.report.network import Network
+from fluidspark.report.network import StoredGraph
 from fluidspark.report.stored import Row
-from fluidspark.core.wording import counted
 
 LINKS_EACH = 3  # the map draws this many of each community's heaviest links
 _NAMES, _NAMES_IN_A_CROWD = 120, 24
 _CROSSING = "#8b94a5"
 
 
-def graph_figure(network: Network, palette: Palette) -> Markup:
+def graph_figure(network: StoredGraph, palette: Palette) -> Markup:
     rows, sources, targets = network.vertices.to_pylist(), network.sources, network.targets
     labels, degrees = (network.vertices[name].to_numpy() for name in ("community", "degree"))
     canvas = Canvas(WIDE, 340 if len(rows) <= 50 else 430 if len(rows) <= 300 else 540)

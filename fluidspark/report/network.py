@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from fluidspark.core.arrow import positions
 from fluidspark.engine.scores import LINKED
 from fluidspark.errors import InputError
-from fluidspark.readers.edges import check_rows
 from fluidspark.metrics.quality import merge_repeats
+from fluidspark.readers.edges import check_rows
 from fluidspark.report.digests import read_communities
 from fluidspark.report.stored import StoredResult
 
 
 @dataclass
-class Network:
+class StoredGraph:
     """Each edge is there once, and its ends are rows of `vertices`."""
 
     vertices: pa.Table
@@ -24,7 +24,7 @@ class Network:
     weights: np.ndarray | None
 
 
-def join_network(result: StoredResult, edges: pa.Table, name: str) -> Network:
+def join_network(result: StoredResult, edges: pa.Table, name: str) -> StoredGraph:
     """Refuses edges that do not give every vertex the degrees that the run found, inside and in all."""
     check_rows(edges)
     vertices = result.table("partitions").sort_by([("community", "ascending"), ("id", "ascending")])
@@ -33,13 +33,9 @@ def join_network(result: StoredResult, edges: pa.Table, name: str) -> Network:
     def differs(how: str) -> InputError:
         return InputError(f"{name} is not the graph of this run: {how}")
 
-    ids, ends = vertices["id"], [edges["src"], edges["dst"]]
-    if ids.type != ends[0].type:
-        ids, *ends = (column.cast(pa.large_string()) for column in (ids, *ends))
-    places = [pc.index_in(end, value_set=ids) for end in ends]
-    if any(place.null_count for place in places):
+    one, other = (positions(edges[end], vertices["id"]).astype(np.int64) for end in ("src", "dst"))
+    if (one < 0).any() or (other < 0).any():
         raise differs("it has other vertices")
-    one, other = (place.to_numpy().astype(np.int64) for place in places)
     proper = one != other
     weights = edges["weight"].to_numpy()[proper] if "weight" in edges.column_names else None
     keys, _, weights = merge_repeats(
@@ -55,10 +51,10 @@ def join_network(result: StoredResult, edges: pa.Table, name: str) -> Network:
             raise differs("it has other edges")
     if weights is not None and not np.isclose(weights.sum(), run["total_weight"], rtol=1e-9, atol=0):
         raise differs("it has other weights")
-    return Network(vertices, sources, targets, weights)
+    return StoredGraph(vertices, sources, targets, weights)
 
 
-def community_network(result: StoredResult) -> Network:
+def community_network(result: StoredResult) -> StoredGraph:
     """The graph whose vertices are the communities that the table `links` covers."""
     communities = read_communities(result, 10 * LINKED)
     rows = communities.linked(LINKED)
@@ -70,4 +66,4 @@ def community_network(result: StoredResult) -> Network:
     ]
     sources, targets, weights = np.array(links, np.float64).reshape(-1, 3).T
     vertices = pa.Table.from_pylist([{"id": row["community"], **row} for row in rows])
-    return Network(vertices, sources.astype(np.int64), targets.astype(np.int64), weights)
+    return StoredGraph(vertices, sources.astype(np.int64), targets.astype(np.int64), weights)

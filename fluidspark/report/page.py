@@ -13,15 +13,15 @@ import numpy as np
 from markupsafe import Markup
 
 from fluidspark import __version__
+from fluidspark.core.secrets import redact
+from fluidspark.core.wording import counted
 from fluidspark.options import Options
 from fluidspark.options.tracking import WindowOptions
 from fluidspark.report import charts, digests, maps, timelines
 from fluidspark.report.canvas import duration, page_style, shorten
 from fluidspark.report.colours import Palette
-from fluidspark.report.network import Network
+from fluidspark.report.network import StoredGraph
 from fluidspark.report.stored import Row, StoredResult
-from fluidspark.core.secrets import redact
-from fluidspark.core.wording import counted
 
 TABLE_ROWS = 2000
 MEMBERS = 5
@@ -43,7 +43,7 @@ class Card(NamedTuple):
     wide: bool = False
 
 
-def render_page(result: StoredResult, network: Network | None, no_graph: str = "") -> str:
+def render_page(result: StoredResult, network: StoredGraph | None, no_graph: str = "") -> str:
     """`no_graph` says why a graph that is small enough to draw is not at hand."""
     with page_style():
         return _Page(result).render(network, no_graph)
@@ -73,7 +73,7 @@ class _Page:
         # The largest marks of the flow and of the map share the plainest colours.
         self.palette = Palette([*list(dict.fromkeys(flowing))[:4], *numbers[:6], *flowing, *numbers[:MAPPED]])
 
-    def render(self, network: Network | None, no_graph: str) -> str:
+    def render(self, network: StoredGraph | None, no_graph: str) -> str:
         assets, result, run = files(__package__), self.result, self.run
         style, script, template = (
             assets.joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js", "html")
@@ -146,7 +146,7 @@ class _Page:
             caption = "A split counts once for each part, and a merger once for each source."
             yield Card("events", "What changed", caption, timelines.events_figure(self.events), wide=True)
 
-    def _picture(self, network: Network | None, no_graph: str) -> Card:
+    def _picture(self, network: StoredGraph | None, no_graph: str) -> Card:
         count = self.run["communities"]
         if network is not None:
             caption = (

@@ -9,11 +9,11 @@ from markupsafe import Markup
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 
+from fluidspark.core.wording import counted
 from fluidspark.report.canvas import WIDE, Canvas, compact, count_ticks, shorten
 from fluidspark.report.colours import ACCENT, MUTED, RULE, Palette, colour
 from fluidspark.report.digests import Flow
 from fluidspark.report.stored import Row
-from fluidspark.core.wording import counted
 
 EVENTS = {
     "continued": "#b8bfcc",

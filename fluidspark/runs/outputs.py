@@ -1,34 +1,20 @@
-"""Where results go and come from, on either engine. `session` is None on the local one."""
+"""Where results go and come from."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from fluidspark.backends.tables import Table, is_arrow, last_snapshot, on_engine
-from fluidspark.errors import FluidsparkError, InputError
-from fluidspark.storage import results
-from fluidspark.readers.files import TABLE_PREFIX
-from fluidspark.storage.publishing import HeldFolder, holding, mend
-from fluidspark.storage.store import LocalStore, Store, join, scheme_of
+from fluidspark.backends.base import Backend
+from fluidspark.backends.tables import Table, is_arrow, last_snapshot
 from fluidspark.core.machine import under_spark_submit
+from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.options.generation import FolderOptions
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-Location = str | os.PathLike[str]
-
-
-def open_store(path: Location, session: "SparkSession | None") -> Store:
-    path = os.fspath(path)
-    if scheme_of(path) == "file" or (session is None and not scheme_of(path)):
-        return LocalStore()
-    if session is None:
-        raise InputError(f"only Spark reaches {path}: use --engine spark")
-    from fluidspark.backends.spark.storage import session_store
-
-    return session_store(path, session)
+from fluidspark.readers.files import TABLE_PREFIX
+from fluidspark.readers.sources import Location
+from fluidspark.storage import results
+from fluidspark.storage.publishing import LockedFolder, locked, recover
+from fluidspark.storage.store import LocalStore, Store, join, scheme_of
 
 
 def check_output(path: Location, overwrite: bool) -> None:
@@ -40,7 +26,7 @@ def check_output(path: Location, overwrite: bool) -> None:
     if scheme_of(path) == "file" or not (scheme_of(path) or under_spark_submit()):
         store = LocalStore()
         _check_writable(store, path)
-        mend(store, path)
+        recover(store, path)
         results.check_folder(store, path, overwrite)
 
 
@@ -63,8 +49,8 @@ def _check_writable(store: Store, path: str) -> None:
 class Output:
     """A locked result folder. `work`, not yet made, is for scratch: the rerun after a crash finds it."""
 
-    def __init__(self, held: HeldFolder) -> None:
-        self._held = held
+    def __init__(self, held: LockedFolder, backend: Backend) -> None:
+        self._held, self._backend = held, backend
         self.store = held.store
         self.work = held.store.qualify(held.work)
 
@@ -76,7 +62,7 @@ class Output:
             if name == "run" and is_arrow(table) and "vertices" in table.column_names:
                 results.check_complete(store, staging, sum(table["vertices"].to_pylist()))
             try:
-                write_table(store, staging, name, table)
+                self._backend.write_table(store, staging, name, table)
             except OSError as error:
                 raise FluidsparkError(
                     f"cannot write to {self._held.folder}: {error.strerror or error}; nothing was replaced"
@@ -85,63 +71,44 @@ class Output:
 
 
 @contextmanager
-def publishing(path: Location, overwrite: bool, session: "SparkSession | None") -> Iterator[Output]:
+def publishing(path: Location, overwrite: bool, backend: Backend) -> Iterator[Output]:
     """Hold a folder for one run. Nothing in it changes until `commit`."""
     path = os.fspath(path)
-    store = open_store(path, session)
+    store = backend.store(path)
     _check_writable(store, path)
     if store.exists(path) and not store.is_folder(path):
         results.check_folder(store, path, overwrite)
-    with holding(store, path) as held:
+    with locked(store, path) as held:
         results.check_folder(store, path, overwrite)
-        yield Output(held)
+        yield Output(held, backend)
 
 
-def write_table(store: Store, folder: str, name: str, table: Table) -> None:
-    if is_arrow(table):
-        results.write_arrow(store, folder, name, table)
-    else:
-        from fluidspark.backends.spark.errors import translated
-        from fluidspark.backends.spark.writing import write_frame
-
-        with translated():
-            write_frame(store, folder, name, table)
-
-
-def is_result(folder: Location, session: "SparkSession | None") -> bool:
+def is_result(folder: Location, backend: Backend) -> bool:
     """Whether a path is a result's folder, finished or not, rather than a file or a folder of data."""
     folder = os.fspath(folder)
-    return not {"partitions", results.STATE}.isdisjoint(open_store(folder, session).list(folder))
+    return not {"partitions", results.STATE}.isdisjoint(backend.store(folder).list(folder))
 
 
-def read_runs(folder: Location, session: "SparkSession | None") -> list[dict[str, Any]]:
+def read_runs(folder: Location, backend: Backend) -> list[dict[str, Any]]:
     """The rows of a finished result's run table, read with no Spark job."""
     folder = os.fspath(folder)
-    store = open_store(folder, session)
-    mend(store, folder)
+    store = backend.store(folder)
+    recover(store, folder)
     return results.read_runs(store, folder)
 
 
-def read_table(folder: Location, name: str, session: "SparkSession | None") -> Table | None:
+def read_table(folder: Location, name: str, backend: Backend) -> Table | None:
     """One table of a finished result, or None if it has no such table."""
     folder = os.fspath(folder)
-    read_runs(folder, session)
-    store = open_store(folder, session)
+    read_runs(folder, backend)
+    store = backend.store(folder)
     files = results.data_files(store, folder, name)
     if not store.exists(join(folder, results.SUCCESS)):
         raise FluidsparkError(f"{folder} is being replaced: try again")
-    return load_table(store, folder, name, session) if files else None
+    return backend.read_table(store, folder, name) if files else None
 
 
-def load_table(store: Store, folder: str, name: str, session: "SparkSession | None") -> Table:
-    if session is None:
-        return results.read_arrow(store, results.data_files(store, folder, name))
-    from fluidspark.backends.spark.writing import read_frame
-
-    return read_frame(store, folder, name, session)
-
-
-def table_of(old: Any, name: str, session: "SparkSession | None") -> Table | None:
+def table_of(old: Any, name: str, backend: Backend) -> Table | None:
     """A table of what --init or --match names, if that is a result; of a tracked one, the last snapshot."""
     table = None
     if hasattr(old, "tables"):
@@ -149,6 +116,6 @@ def table_of(old: Any, name: str, session: "SparkSession | None") -> Table | Non
     elif isinstance(old, str | os.PathLike) and not os.fspath(old).startswith(TABLE_PREFIX):
         folder = os.fspath(old).rstrip("/")
         for candidate in dict.fromkeys([folder, folder.removesuffix("/partitions")]):
-            if table is None and candidate and is_result(candidate, session):
-                table = read_table(candidate, name, session)
-    return None if table is None else last_snapshot(on_engine(table, session))
+            if table is None and candidate and is_result(candidate, backend):
+                table = read_table(candidate, name, backend)
+    return None if table is None else last_snapshot(backend.table(table))

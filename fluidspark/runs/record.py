@@ -11,14 +11,15 @@ from typing import Any
 import pyarrow as pa
 
 from fluidspark import __version__
-from fluidspark.backends.choice import is_list_of_names, paths_in
-from fluidspark.backends.tables import Table, on_engine
-from fluidspark.engine.unchanged import EarlierRun
-from fluidspark.storage.results import FORMAT_VERSION
-from fluidspark.core.rows import from_rows
-from fluidspark.options import Options
+from fluidspark.backends.base import Backend
+from fluidspark.backends.tables import Table, as_arrow
+from fluidspark.core.arrow import from_rows
 from fluidspark.core.progress import Progress
 from fluidspark.core.secrets import public_options, redact
+from fluidspark.engine.unchanged import EarlierRun
+from fluidspark.options import Options
+from fluidspark.readers.sources import is_list_of_names, paths_in
+from fluidspark.storage.results import FORMAT_VERSION
 
 PHASES = ("startup", "read", "prepare", "components", "detect", "score", "write")
 
@@ -39,9 +40,9 @@ def timings_table(progress: Progress, history: list[tuple[int, float]]) -> pa.Ta
 
 
 def summarise(
-    facts: dict[str, Any], options: Options, spark_version: str | None, progress: Progress
+    facts: dict[str, Any], options: Options, backend: Backend, progress: Progress
 ) -> dict[str, Any]:
-    """The row of `run`. `finish` brings its time and its notes up to date."""
+    """The row of `run`. `run_table` adds its time and its notes."""
     given = {field.name: getattr(options, field.name) for field in dataclasses.fields(Options)}
     given["k"] = options.k[0] if isinstance(options.k, tuple) and len(options.k) == 1 else options.k
     for name in ("vertices", "init", "match", "truth"):  # their paths, but never a user's data
@@ -50,7 +51,7 @@ def summarise(
     summary = {
         "format_version": FORMAT_VERSION,
         "algorithm": options.algorithm,
-        "engine": "local" if spark_version is None else "spark",
+        "engine": backend.name,
         "options": json.dumps(public_options(given), default=lambda value: f"<{type(value).__name__}>"),
         "seed": options.seed,
         **facts,
@@ -59,11 +60,11 @@ def summarise(
         "started": datetime.now(UTC) - timedelta(seconds=time.perf_counter() - progress.started),
         "fluidspark_version": __version__,
         "python_version": platform.python_version(),
-        "spark_version": spark_version,
+        "spark_version": backend.spark_version,
         **{f"{name}_version": sys.modules[name].__version__ for name in ("numpy", "numba", "pyarrow")},
     }
     summary["read_as"] = redact(summary["read_as"])
-    return finish(summary, progress)
+    return summary
 
 
 def repeated_run(run: Table, options: Options) -> EarlierRun | None:
@@ -71,7 +72,7 @@ def repeated_run(run: Table, options: Options) -> EarlierRun | None:
 
     The other methods need no such check: a converged result of theirs is a fixed point.
     """
-    rows = on_engine(run, None).to_pylist()
+    rows = as_arrow(run).to_pylist()
     if (
         len(rows) != 1
         or {rows[0]["algorithm"], options.algorithm} != {"multifluid"}
@@ -87,12 +88,9 @@ def repeated_run(run: Table, options: Options) -> EarlierRun | None:
     return EarlierRun(*(row.get(name) for name in EarlierRun._fields))
 
 
-def finish(summary: dict[str, Any], progress: Progress) -> dict[str, Any]:
+def run_table(summary: dict[str, Any], progress: Progress) -> pa.Table:
+    """It first brings the summary's time and notes up to date."""
     summary.update(seconds=time.perf_counter() - progress.started, notes=json.dumps(progress.notes))
-    return summary
-
-
-def run_table(summary: dict[str, Any]) -> pa.Table:
     types = dict.fromkeys(_TEXT.split(), pa.string()) | dict.fromkeys(_FRACTIONAL.split(), pa.float64())
     types |= {"converged": pa.bool_(), "started": pa.timestamp("us", "UTC")}
     row = summary | {"started": round(summary["started"].timestamp() * 1e6)}

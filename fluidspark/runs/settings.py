@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from fluidspark.algorithms import find_algorithm
+from fluidspark.core.secrets import remember
 from fluidspark.errors import InputError
 from fluidspark.options import GrowthOptions, Options, ParticleOptions
 from fluidspark.options.fields import flag_name, parse_options
-from fluidspark.core.secrets import remember
 
 # An algorithm takes one of these only if it lists it.
 _SPECIFIC = {

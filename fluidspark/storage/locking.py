@@ -12,10 +12,10 @@ import time
 import uuid
 from pathlib import Path
 
+from fluidspark.core.secrets import redact
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.storage.results import STATE
 from fluidspark.storage.store import Store, join
-from fluidspark.core.secrets import redact
 
 LOCK = "lock"
 LEASES = "leases"

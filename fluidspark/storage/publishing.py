@@ -21,7 +21,7 @@ from fluidspark.storage.store import Store, join, remove_if_empty
 from fluidspark.storage.swapping import clear_twin, swap_in
 
 
-class HeldFolder:
+class LockedFolder:
     """A result's folder, locked. Write tables under `staging`, then `publish`."""
 
     def __init__(self, store: Store, folder: str) -> None:
@@ -122,9 +122,9 @@ class HeldFolder:
 
 
 @contextlib.contextmanager
-def holding(store: Store, folder: str) -> Iterator[HeldFolder]:
-    """Lock and mend a folder. Scratch is kept after a failure, unless bad input made it useless."""
-    held = HeldFolder(store, folder)
+def locked(store: Store, folder: str) -> Iterator[LockedFolder]:
+    """Lock and recover a folder. Scratch is kept after a failure, unless bad input made it useless."""
+    held = LockedFolder(store, folder)
     inherited = True
     try:
         inherited = store.exists(held.work)  # a mistyped option must not cost a crashed run its progress
@@ -137,11 +137,11 @@ def holding(store: Store, folder: str) -> Iterator[HeldFolder]:
     held.release(keep_work=False)
 
 
-def mend(store: Store, folder: str) -> None:
+def recover(store: Store, folder: str) -> None:
     """Bring back the earlier result, if a run died while it was replacing it."""
     if not store.exists(join(folder, SUCCESS)) and store.exists(join(folder, STATE, "journal")):
         with contextlib.suppress(FolderBusy, OSError):  # a reader may have no right to write
-            HeldFolder(store, folder).release(keep_work=True)
+            LockedFolder(store, folder).release(keep_work=True)
 
 
 def _read_journal(store: Store, path: str) -> tuple[list[str], list[str]]:

@@ -11,9 +11,9 @@ import uuid
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from fluidspark.core.threads import in_threads
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.storage.store import Store, join
-from fluidspark.core.threads import in_threads
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -17,15 +17,21 @@ EVENTS = ("continued", "grew", "shrank", "split", "merged", "born", "died")
 NOTABLE_CHANGE = 0.1  # a smaller change of size is "continued"
 
 
-class Sizes(NamedTuple):
+class CommunitySizes(NamedTuple):
     numbers: np.ndarray  # ascending
     sizes: np.ndarray
 
 
-class Links(NamedTuple):
+class Descents(NamedTuple):
     previous: np.ndarray
     community: np.ndarray
     overlap: np.ndarray
+
+
+class Overlaps(NamedTuple):
+    old: CommunitySizes
+    new: CommunitySizes
+    links: Descents
 
 
 class Lineage(NamedTuple):
@@ -44,7 +50,7 @@ def linked(overlap: Any, old_size: Any, old_shared: Any, new_size: Any, new_shar
     )
 
 
-def trace(old: Sizes, new: Sizes, links: Links, first_unused: int = 0) -> Lineage:
+def trace(old: CommunitySizes, new: CommunitySizes, links: Descents, first_unused: int = 0) -> Lineage:
     order = np.lexsort((links.community, links.previous, -links.overlap))
     parents = np.searchsorted(old.numbers, links.previous[order])
     children = np.searchsorted(new.numbers, links.community[order])
@@ -58,7 +64,7 @@ def trace(old: Sizes, new: Sizes, links: Links, first_unused: int = 0) -> Lineag
     numbers[children[heirs]] = old.numbers[parents[heirs]]
     numbers[fresh] = first_unused + np.arange(len(fresh))
 
-    events = _events(old, Sizes(numbers, new.sizes), parents, children, links.overlap[order])
+    events = _events(old, CommunitySizes(numbers, new.sizes), parents, children, links.overlap[order])
     # Kept with the result, since the highest number ever given may belong to a community long dead.
     unused = np.full(len(events), first_unused + len(fresh), np.int64)
     return Lineage(numbers, events.append_column("next_community", pa.array(unused)))
@@ -66,7 +72,7 @@ def trace(old: Sizes, new: Sizes, links: Links, first_unused: int = 0) -> Lineag
 
 def no_events() -> pa.Table:
     none = np.empty(0, np.int64)
-    return trace(Sizes(none, none), Sizes(none, none), Links(none, none, none)).events
+    return trace(CommunitySizes(none, none), CommunitySizes(none, none), Descents(none, none, none)).events
 
 
 def count_events(events: pa.Table) -> Counter[str]:
@@ -89,7 +95,7 @@ def _heirs(parents: np.ndarray, children: np.ndarray, old_count: int, new_count:
 
 
 def _events(
-    old: Sizes, new: Sizes, parents: np.ndarray, children: np.ndarray, overlap: np.ndarray
+    old: CommunitySizes, new: CommunitySizes, parents: np.ndarray, children: np.ndarray, overlap: np.ndarray
 ) -> pa.Table:
     offspring = np.bincount(parents, minlength=len(old.sizes))
     origins = np.bincount(children, minlength=len(new.sizes))

@@ -2,26 +2,24 @@
 
 from collections import defaultdict
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from fluidspark.runs.outputs import load_table, open_store
-from fluidspark.backends.tables import Table, is_arrow, last_snapshot, on_engine
-from fluidspark.storage.results import RESULT_TABLES, own_files
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from fluidspark.backends.base import Backend
+from fluidspark.backends.tables import Table, before_snapshot, is_arrow, last_snapshot, with_snapshot
+from fluidspark.storage.results import RESULT_TABLES, data_files, own_files, read_arrow
 
 _SMALL = ("run", "snapshots", "timings")  # on the driver, whatever the engine
 
 
-def stored_tables(folder: str, session: "SparkSession | None") -> dict[str, Table]:
-    store = open_store(folder, session)
+def stored_tables(folder: str, backend: Backend) -> dict[str, Table]:
+    store = backend.store(folder)
     names = {file.partition("/")[0] for file in own_files(store, folder)}
     return {
-        name: load_table(store, folder, name, None if name in _SMALL else session)
+        name: read_arrow(store, data_files(store, folder, name))
+        if name in _SMALL
+        else backend.read_table(store, folder, name)
         for name in RESULT_TABLES
         if name in names
     }
@@ -32,8 +30,8 @@ def with_row(table: pa.Table, row: dict[str, Any]) -> pa.Table:
 
 
 class History:
-    def __init__(self, session: "SparkSession | None") -> None:
-        self._session = session
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
         self._parts: dict[str, list[Table]] = defaultdict(list)
         self._latest: dict[str, Table] = {}
         self._kept: dict[str, Table] = {}
@@ -42,18 +40,13 @@ class History:
         """Begin with the first `count` snapshots of an earlier run."""
         for name, table in stored.items():
             if count and name != "snapshots":
-                early = pc.less(table["snapshot"], count) if is_arrow(table) else table["snapshot"] < count
-                self._kept[name] = table.filter(early)
+                self._kept[name] = before_snapshot(table, count)
                 self._parts[name].append(self._kept[name])
 
     def add(self, snapshot: int, tables: dict[str, Table]) -> None:
         self._latest, self._kept = tables, {}
         for name, table in tables.items():
-            if is_arrow(table):
-                table = table.add_column(0, "snapshot", pa.repeat(snapshot, table.num_rows))
-            else:
-                table = table.selectExpr(f"cast({snapshot} as long) as snapshot", "*")
-            self._parts[name].append(table)
+            self._parts[name].append(with_snapshot(table, snapshot))
 
     def latest(self, name: str) -> Table | None:
         """A table of the last window that had rows."""
@@ -68,5 +61,5 @@ class History:
             stacked = pa.concat_tables(small, promote_options="permissive")
             if not frames:
                 return stacked
-            frames.append(on_engine(stacked, self._session))
+            frames.append(self._backend.table(stacked))
         return reduce(lambda first, second: first.unionByName(second, allowMissingColumns=True), frames)

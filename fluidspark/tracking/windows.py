@@ -4,24 +4,21 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.runs.inputs import load_edges
-from fluidspark.backends.tables import Table, is_arrow
-from fluidspark.tracking import times
-from fluidspark.backends.local.windows import LocalTimeline, tally
-from fluidspark.errors import EmptyInputError, InputError
-from fluidspark.readers.edges import EdgeList
-from fluidspark.options.reading import ReadOptions
-from fluidspark.options.tracking import WindowOptions
+from fluidspark.backends.base import Backend
+from fluidspark.backends.tables import Table, cast, id_bits
 from fluidspark.core.progress import Progress
 from fluidspark.core.secrets import redact
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from fluidspark.errors import EmptyInputError, InputError
+from fluidspark.options.reading import ReadOptions
+from fluidspark.options.tracking import WindowOptions
+from fluidspark.readers.edges import EdgeList
+from fluidspark.runs.inputs import load_edges
+from fluidspark.tracking import times
 
 
 @dataclass(frozen=True)
@@ -44,15 +41,9 @@ class Cut:
     earliest: Any = None
 
 
-def digest_of(table: Table) -> tuple[int, str]:
-    """A table's number of rows, and a hash of them that is the same on both engines."""
-    if is_arrow(table):
-        totals = tally(table, np.empty(0))
-    else:
-        from fluidspark.backends.spark.windows import tally_frame
-
-        totals = tally_frame(table, np.empty(0))
-    return int(totals[0, 0]), f"{totals[1, 0]:016x}"
+def digest_of(table: Table, backend: Backend) -> tuple[int, str]:
+    rows, hashed = backend.digest(table)
+    return rows, f"{hashed:016x}"
 
 
 @contextmanager
@@ -60,20 +51,13 @@ def cut_by_time(
     source: Any,
     reading: ReadOptions,
     options: WindowOptions,
-    session: "SparkSession | None",
+    backend: Backend,
     progress: Progress,
     first: Any,
 ) -> Iterator[Cut]:
     """Windows from `first` on, or if that is None from where the options and the earliest row say."""
-    edges = load_edges(source, reading, session, time=options.time)
-    timeline: Any
-    if session is None:
-        timeline = LocalTimeline(edges.table, options)
-    else:
-        from fluidspark.backends.spark.windows import SparkTimeline
-
-        timeline = SparkTimeline(edges.table, options)
-    with closing(timeline):
+    edges = load_edges(source, reading, backend, time=options.time)
+    with closing(backend.timeline(edges.table, options)) as timeline:
         if (extent := timeline.extent()) is None:
             raise InputError("the input has no rows, so there is nothing to track")
         earliest, latest = extent
@@ -105,9 +89,11 @@ def cut_by_time(
         yield Cut(windows, edges_of, edges.vertices, earliest)
 
 
-def cut_by_source(sources: list[Any], options: ReadOptions, session: "SparkSession | None") -> Cut:
-    loaded = {snapshot: _load_snapshot(source, options, session) for snapshot, source in enumerate(sources)}
-    digests = {snapshot: digest_of(edges.table) for snapshot, edges in loaded.items() if edges is not None}
+def cut_by_source(sources: list[Any], options: ReadOptions, backend: Backend) -> Cut:
+    loaded = {snapshot: _load_snapshot(source, options, backend) for snapshot, source in enumerate(sources)}
+    digests = {
+        snapshot: digest_of(edges.table, backend) for snapshot, edges in loaded.items() if edges is not None
+    }
     filled = {snapshot: edges for snapshot, edges in loaded.items() if edges and digests[snapshot][0]}
     if not filled:
         raise InputError("no snapshot has a row, so there is nothing to track")
@@ -117,39 +103,34 @@ def cut_by_source(sources: list[Any], options: ReadOptions, session: "SparkSessi
         name = redact(os.fspath(source)) if isinstance(source, str | os.PathLike) else type(source).__name__
         rows, digest = digests.get(snapshot, (0, f"{0:016x}"))
         if snapshot in lists and lists[snapshot] is not filled[snapshot]:
-            rows, digest = digest_of(lists[snapshot].table)  # other ids are another result
+            rows, digest = digest_of(lists[snapshot].table, backend)  # other ids are another result
         windows.append(Window(snapshot, name, None, None, rows, digest))
     vertices = None if options.vertices is None else lists[min(lists)].vertices
     return Cut(windows, lambda window: lists[window.snapshot], vertices)
 
 
-def _load_snapshot(source: Any, options: ReadOptions, session: "SparkSession | None") -> EdgeList | None:
+def _load_snapshot(source: Any, options: ReadOptions, backend: Backend) -> EdgeList | None:
     try:
-        return load_edges(source, options, session)
+        return load_edges(source, options, backend)
     except EmptyInputError:
         return None
 
 
 def _with_one_id_type(lists: list[EdgeList]) -> list[EdgeList]:
     """Ids as int64 where the snapshots' integers differ in width, and as text where some are not integers."""
-    local = is_arrow(lists[0].table)
-    kinds = {str(edges.table["src"].type) if local else dict(edges.table.dtypes)["src"] for edges in lists}
-    if len(kinds) <= 1:
+    if len(widths := {id_bits(edges.table) for edges in lists}) <= 1:
         return lists
-    common = "int64" if local else "bigint"
-    if not all("int" in kind and kind != "uint64" for kind in kinds):
-        common = "string"
 
-    def cast(table: Table, *columns: str) -> Table:
-        for name in columns if table is not None else ():
-            if local:
-                table = table.set_column(table.column_names.index(name), name, table[name].cast(common))
-            else:
-                table = table.withColumn(name, table[name].cast(common))
-        return table
+    def widened(table: Table | None, *columns: str) -> Table | None:
+        return None if table is None else cast(table, columns, integers=None not in widths)
 
     return [
-        replace(edges, table=cast(edges.table, "src", "dst"), vertices=cast(edges.vertices, "id"), files=None)
+        replace(
+            edges,
+            table=widened(edges.table, "src", "dst"),
+            vertices=widened(edges.vertices, "id"),
+            files=None,
+        )
         for edges in lists
     ]
 

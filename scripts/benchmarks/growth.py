@@ -14,8 +14,8 @@ from benchmarks.inputs import public_folder
 import fluidspark
 from fluidspark.algorithms.base import Component, Detection
 from fluidspark.algorithms.growth import GROWTH
-from fluidspark.generators.planted import planted
 from fluidspark.core.graph import Graph, graph_from_edges
+from fluidspark.generators.planted import planted
 from fluidspark.options import Options
 
 PUBLISHED_COMMUNITIES = 4425.65

@@ -12,8 +12,8 @@ from fluidspark.algorithms.base import Component
 from fluidspark.algorithms.particles import PARTICLES
 from fluidspark.algorithms.particles.dynamics import Law, Swarm, find_forces, take_step
 from fluidspark.algorithms.particles.repulsion import exact_field, tree_field
-from fluidspark.generators.lfr import lfr
 from fluidspark.core.graph import Graph
+from fluidspark.generators.lfr import lfr
 from fluidspark.options import Options
 
 # Vertices, mixing, β, and the kinds of repulsion that get a whole run.

@@ -64,8 +64,8 @@ def with_graphframes(method: str, edges: str, out: str, k: int) -> None:
     from pyspark.sql import SparkSession
     from pyspark.sql import functions as sql
 
-    from fluidspark.core.machine import memory_bytes
     from fluidspark.backends.spark.components import graphframes_package
+    from fluidspark.core.machine import memory_bytes
 
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     settings = {

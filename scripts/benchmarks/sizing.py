@@ -7,13 +7,13 @@ import pyarrow.parquet as pq
 from benchmarks.inputs import prepared
 from benchmarks.measuring import print_table
 
-from fluidspark.runs.settings import make_options
-from fluidspark.engine.exchange import MemoryExchange, Step, Task
-from fluidspark.engine.blocks.loading import sources_of
-from fluidspark.engine.pipeline import run_pipeline
-from fluidspark.readers.edges import EdgeList
-from fluidspark.core.progress import Progress
 from fluidspark.backends.spark.messaging.encoding import to_bytes
+from fluidspark.core.progress import Progress
+from fluidspark.engine.blocks.loading import sources_of
+from fluidspark.engine.exchange import MemoryExchange, Step, Task
+from fluidspark.engine.pipeline import RunRequest, run_pipeline
+from fluidspark.readers.edges import EdgeList
+from fluidspark.runs.settings import make_options
 
 
 class Weighing(MemoryExchange):
@@ -28,7 +28,7 @@ class Weighing(MemoryExchange):
 
         def weighed(task: Task, **delivered: Any) -> Any:
             report = program(task, **delivered)
-            sent.extend((topic, len(to_bytes(parcel))) for topic, _, parcel in task.outbox)
+            sent.extend((topic, len(to_bytes(message))) for topic, _, message in task.outbox)
             return report
 
         step = super().run(weighed, tasks, **arguments)
@@ -50,7 +50,7 @@ def main() -> None:
     for blocks in (2, 8, 64):
         exchange = Weighing(blocks)
         loaded = exchange.load(sources_of(EdgeList(edges), {}, stamped=False))
-        run_pipeline(exchange, loaded, options, pa.int64(), Progress(quiet=True))
+        run_pipeline(exchange, loaded, pa.int64(), RunRequest(options, Progress(quiet=True)))
         rows.append([blocks, *(f"{exchange.sizes[key] / len(edges):.1f}" for key in topics.values())])
     print("Bytes for each edge\n")
     print_table(["blocks", *topics], rows)

@@ -1,4 +1,4 @@
-"""The array and graph kernels against plain Python, the parcel format, and the kernel cache."""
+"""The array and graph kernels against plain Python, the message format, and the kernel cache."""
 
 import os
 import shutil
@@ -14,15 +14,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fluidspark
-from fluidspark.core.arrays import rank_together
-from fluidspark.core.random import sample
-from fluidspark.engine import ids
-from fluidspark.engine.pregel import loop as pregel
-from fluidspark.engine.ids import hash_table as text_numbers
-from fluidspark.engine.blocks import Block
-from fluidspark.core.graph import graph_from_edges
 from fluidspark.backends.spark.messaging.encoding import DamagedScratchError, decode, to_bytes
+from fluidspark.core.arrays import rank_together
+from fluidspark.core.graph import graph_from_edges
+from fluidspark.core.random import sample
 from fluidspark.core.subgraphs import contract, piece_roots, take_rows
+from fluidspark.engine import ids
+from fluidspark.engine.blocks import Block
+from fluidspark.engine.ids import hash_table as text_numbers
+from fluidspark.engine.pregel import loop as pregel
 from tests.core import verifiers
 from tests.core.graphs import groups_of, labels_of, planted_graph, run
 
@@ -128,13 +128,13 @@ def test_a_refinement_stays_within_its_budget(monkeypatch):
     assert len(groups_of(labels_of(result))) == 30
 
 
-def test_a_parcel_comes_back_whole_and_any_changed_byte_is_noticed():
+def test_a_message_comes_back_whole_and_any_changed_byte_is_noticed():
     table = pa.table({"id": ["a", "é"]})
     plain = {"none": None, "list": [1, 2.5, "x"]}
-    parcel = {"odd": np.arange(3, dtype=np.uint8), "grid": np.eye(2), "empty": np.zeros(0), "table": table}
-    data = to_bytes(parcel | plain | {"ids": table["id"].chunk(0)[:0]})
+    message = {"odd": np.arange(3, dtype=np.uint8), "grid": np.eye(2), "empty": np.zeros(0), "table": table}
+    data = to_bytes(message | plain | {"ids": table["id"].chunk(0)[:0]})
     back = decode(data, "test")
-    assert all(np.array_equal(back[name], parcel[name]) for name in ("odd", "grid", "empty"))
+    assert all(np.array_equal(back[name], message[name]) for name in ("odd", "grid", "empty"))
     assert (back["table"], len(back["ids"]), back["none"], back["list"]) == (table, 0, *plain.values())
     flips = (data[:at] + bytes([data[at] ^ 0x80]) + data[at + 1 :] for at in range(len(data)))
     for damaged in (*flips, data[:-8], data[:3], bytes(len(data))):

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 import fluidspark
 from fluidspark.algorithms.multifluid.moves import Mover
 from fluidspark.algorithms.multifluid.network import Network
-from fluidspark.generators.lfr import lfr
 from fluidspark.core.graph import graph_from_edges
 from fluidspark.core.threads import using_threads
+from fluidspark.generators.lfr import lfr
 from tests.core import verifiers
 from tests.core.graphs import (
     ROUTES,

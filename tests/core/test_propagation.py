@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 import fluidspark
 from fluidspark.algorithms import lpa, ranges
 from fluidspark.algorithms.base import Algorithm, Detection, Trials
+from fluidspark.core.subgraphs import only_rows
 from fluidspark.engine.pregel import loop as pregel
 from fluidspark.generators.lfr import lfr
-from fluidspark.core.subgraphs import only_rows
 from tests.core import verifiers
 from tests.core.graphs import (
     ROUTES,

@@ -17,13 +17,12 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as sql
 
 import fluidspark
-from fluidspark.runs.inputs import load_edges
-from fluidspark.backends.tables import on_engine
+from fluidspark.backends.choice import backend_of
+from fluidspark.backends.spark.components import graphframes_package
+from fluidspark.backends.spark.messaging import exchange, transport
 from fluidspark.cli import main
 from fluidspark.options.reading import ReadOptions
-from fluidspark.backends.spark.messaging import exchange
-from fluidspark.backends.spark.messaging import transport
-from fluidspark.backends.spark.components import graphframes_package
+from fluidspark.runs.inputs import load_edges
 from tests import needs
 from tests.core import verifiers
 from tests.core.graphs import (
@@ -118,11 +117,11 @@ def test_the_hierarchy_and_a_kept_partition_are_the_same_under_spark(spark):
 
 def test_no_row_is_lost_after_an_empty_chunk(spark):
     table = pa.table({"id": pa.chunked_array([[1], [], [2, 3]], pa.int64())})
-    assert on_engine(table, spark).count() == 3
-    assert on_engine(table.slice(0, 0), spark).count() == 0
+    assert backend_of(spark).table(table).count() == 3
+    assert backend_of(spark).table(table.slice(0, 0)).count() == 0
 
 
-def test_parcels_survive_sparks_shuffle_in_many_cells(spark, monkeypatch):
+def test_messages_survive_sparks_shuffle_in_many_cells(spark, monkeypatch):
     def shuffled(self):
         return transport.ShuffleTransport(self.journal.store.qualify(self.journal.folder))
 
@@ -271,6 +270,6 @@ def test_workers_read_plain_parquet_as_spark_does(spark, ids, tmp_path, monkeypa
         fluidspark.detect(tmp_path, "lpa", weight="cost", engine="spark", where=where)
         for where in (None, "true")
     )
-    assert load_edges(tmp_path, ReadOptions(weight="cost"), spark).files is not None
+    assert load_edges(tmp_path, ReadOptions(weight="cost"), backend_of(spark)).files is not None
     assert direct.partitions.equals(filtered.partitions)
     assert direct.summary["total_weight"] == filtered.summary["total_weight"]

@@ -8,9 +8,9 @@ import sys
 import pytest
 
 import fluidspark
-from fluidspark.cli import main
-from fluidspark.backends.spark.session.executors import check_executors
 from fluidspark.backends.spark.messaging.journal import Journal
+from fluidspark.backends.spark.session.executors import check_executors
+from fluidspark.cli import main
 from tests import needs
 from tests.lake.graphs import contents, numbers, planted_edges, words
 
@@ -120,7 +120,9 @@ def test_fifty_calls_leave_no_cached_data_and_no_scratch(spark, tmp_path, monkey
     small = fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES
     for call in range(50):
         large = call in (10, 20, 30)  # a large graph's tables stay in Spark, and belong to the result
-        monkeypatch.setattr("fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0 if large else small)
+        monkeypatch.setattr(
+            "fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0 if large else small
+        )
         options = {"k": 4, "seed": call, "scratch": tmp_path}
         if call == 20:
             result = fluidspark.track(frame, time="day", window=1, **options)

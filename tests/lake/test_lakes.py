@@ -12,12 +12,13 @@ import pytest
 from pyspark.sql import SparkSession
 
 import fluidspark
-from fluidspark.runs.inputs import load_edges
-from fluidspark.runs.outputs import open_store, publishing, read_runs, read_table
+from fluidspark.backends.choice import backend_of
+from fluidspark.backends.spark.session import get_session
 from fluidspark.cli import main
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.running import RunOptions
-from fluidspark.backends.spark.session import get_session
+from fluidspark.runs.inputs import load_edges
+from fluidspark.runs.outputs import publishing, read_runs, read_table
 from tests import needs
 from tests.lake.elsewhere import inside, process
 from tests.lake.graphs import numbers, planted_edges, words
@@ -127,7 +128,11 @@ def test_a_table_in_and_a_table_out(lake, tmp_path, provider, space):
     history = f"DESCRIBE HISTORY {target}" if provider == "delta" else f"SELECT * FROM {target}.snapshots"
     assert spark.sql(history).count() == 2  # one transaction for each run
 
-    plan = load_edges(source, ReadOptions(where="day = 2"), spark).table._jdf.queryExecution().executedPlan()
+    plan = (
+        load_edges(source, ReadOptions(where="day = 2"), backend_of(spark))
+        .table._jdf.queryExecution()
+        .executedPlan()
+    )
     assert re.search(r"(PartitionFilters: \[|filters=)[^\]]*day\S* = 2", plan.toString()), plan.toString()
 
     status, said = run("detect", source, **options | {"output_table": f"{space}.edges"})
@@ -154,7 +159,7 @@ def test_s3_in_and_out_with_scratch_on_either_side(lake, endpoint, tmp_path):
     assert status == 0, said
     first = numbers(spark.read.parquet(f"{out}/partitions"))
     assert first == expected(edges, k=6)
-    assert SECRET_KEY not in said + json.dumps(read_runs(out, spark), default=str)
+    assert SECRET_KEY not in said + json.dumps(read_runs(out, backend_of(spark)), default=str)
     assert run(*command, output=out, k=6)[0] == 2
 
     status, said = run(*command, output=out, k=6, init=out, match=out, overwrite=True, scratch=tmp_path)
@@ -175,11 +180,11 @@ class Killed(BaseException):
 def check_publishing_on_s3(endpoint, prefix):
     """A replacement that stops at its first, a middle or its last move is undone by the next reader."""
     spark, out = SparkSession.active(), f"s3a://lake/{prefix}"
-    kind = type(open_store(out, spark))
+    kind = type(backend_of(spark).store(out))
 
     def publish(generation):
         table = pa.table({"generation": [generation], "format_version": [1]})
-        with publishing(out, True, spark) as held:
+        with publishing(out, True, backend_of(spark)) as held:
             held.commit({"partitions": table, "run": table})
 
     def dying(last, moves, move=kind.move):
@@ -197,12 +202,12 @@ def check_publishing_on_s3(endpoint, prefix):
             patch.setattr(kind, "move", dying(last, []))
             publish(2)
         assert f"{prefix}/_SUCCESS" not in objects(endpoint, prefix)
-        assert read_runs(out, spark)[0]["generation"] == 1
+        assert read_runs(out, backend_of(spark))[0]["generation"] == 1
         assert objects(endpoint, prefix) == whole
-    with publishing(out, True, spark), pytest.raises(fluidspark.InputError, match="another run"):
+    with publishing(out, True, backend_of(spark)), pytest.raises(fluidspark.InputError, match="another run"):
         publish(2)
     publish(3)
-    assert [row["generation"] for row in read_table(out, "partitions", spark).collect()] == [3]
+    assert [row["generation"] for row in read_table(out, "partitions", backend_of(spark)).collect()] == [3]
 
 
 @inside("lake")
@@ -233,7 +238,9 @@ def test_tracking_works_through_connect(client, tmp_path):
     edges = edges.assign(day=edges.index % 2)
     options = {"time": "day", "window": 1, "k": 4}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0)  # as with a large graph
+        patch.setattr(
+            "fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0
+        )  # as with a large graph
         found = fluidspark.track(
             spark.createDataFrame(edges), output=tmp_path, output_table="history", **options
         )

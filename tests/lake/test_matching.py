@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 
 import fluidspark
 from fluidspark import InputError
+from fluidspark.backends.choice import backend_of
+from fluidspark.backends.local.backend import LOCAL
+from fluidspark.backends.tables import as_arrow
 from fluidspark.tracking.matching import first_unused, match_labels
-from fluidspark.backends.tables import on_engine
 
 
 def table(groups, column="community"):
@@ -43,7 +45,7 @@ NEW = {
 
 def test_each_event_is_told_with_its_overlap():
     tables = {"partitions": table(NEW), "links": pa.table({"source": [0, 5], "target": [1, 5]})}
-    matched = match_labels(tables, table(OLD, "label"), 0, None)
+    matched = match_labels(tables, table(OLD, "label"), 0, LOCAL)
     events = matched["events"].select(["event", "community", "previous", "overlap"]).to_pylist()
     assert [tuple(row.values()) for row in events] == [
         ("continued", 10, 10, 20),
@@ -76,7 +78,7 @@ def test_any_history_keeps_its_groups_and_accounts_for_every_number(history):
     labels, unused, dead = pa.table({"id": list(history[0]), "label": list(history[0].values())}), 0, set()
     for found in history[1:]:
         partitions = pa.table({"id": list(found), "community": list(found.values())})
-        matched = match_labels({"partitions": partitions}, labels, unused, None)
+        matched = match_labels({"partitions": partitions}, labels, unused, LOCAL)
         before, after = set(labels["label"].to_pylist()), matched["partitions"]["community"].to_pylist()
         assert (
             len(set(zip(found.values(), after, strict=True))) == len(set(after)) == len(set(found.values()))
@@ -95,7 +97,7 @@ def test_any_history_keeps_its_groups_and_accounts_for_every_number(history):
 @pytest.mark.parametrize("labels", [["red", "blue"], [0.5, 1.0]])
 def test_labels_that_are_no_numbers_are_refused(labels):
     with pytest.raises(InputError, match="not all whole numbers"):
-        match_labels({"partitions": table({0: [1, 2]})}, pa.table({"id": [1, 2], "label": labels}), 0, None)
+        match_labels({"partitions": table({0: [1, 2]})}, pa.table({"id": [1, 2], "label": labels}), 0, LOCAL)
 
 
 @pytest.mark.slow
@@ -109,10 +111,10 @@ def test_spark_matches_as_the_local_engine_does(spark):
         "links": pa.table({"source": [0, 3], "target": [1, 9]}),
     }
     frames = {name: spark.createDataFrame(rows).repartition(3) for name, rows in tables.items()}
-    found = match_labels(frames, spark.createDataFrame(labels), 70, spark)
-    for name, expected in match_labels(tables, labels, 70, None).items():
-        assert sorted(on_engine(found[name], None).to_pylist(), key=str) == sorted(
-            expected.to_pylist(), key=str
-        )
+    found = match_labels(frames, spark.createDataFrame(labels), 70, backend_of(spark))
+    for name, expected in match_labels(tables, labels, 70, LOCAL).items():
+        assert sorted(as_arrow(found[name]).to_pylist(), key=str) == sorted(expected.to_pylist(), key=str)
     with pytest.raises(InputError, match="not all whole numbers"):
-        match_labels(frames, spark.createDataFrame([(1, "red")], "id long, label string"), 0, spark)
+        match_labels(
+            frames, spark.createDataFrame([(1, "red")], "id long, label string"), 0, backend_of(spark)
+        )

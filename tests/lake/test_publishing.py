@@ -17,10 +17,9 @@ import pyarrow as pa
 import pytest
 
 from fluidspark import FluidsparkError, InputError
+from fluidspark.backends.local.backend import LOCAL
 from fluidspark.runs.outputs import check_output, publishing, read_table
-from fluidspark.storage import locking
-from fluidspark.storage import results
-from fluidspark.storage import swapping
+from fluidspark.storage import locking, results, swapping
 from fluidspark.storage.store import LocalStore
 
 USERS_FILES = {"notes.txt": "a", "plots/one/x.png": "b", "partitions/_README": "c", "levels/notes.md": "d"}
@@ -33,7 +32,7 @@ def tables_of(generation):
 
 
 def publish(folder, generation, overwrite=True):
-    with publishing(folder, overwrite, None) as out:
+    with publishing(folder, overwrite, LOCAL) as out:
         out.commit(tables_of(generation))
 
 
@@ -106,7 +105,7 @@ def test_a_kill_at_any_instant_leaves_one_whole_result(tmp_path, monkeypatch, wa
         seen.add(found := generation_in(folder))
         if earlier:
             assert_users_files(folder)
-            assert read_table(folder, "run", None)["generation"][0].as_py() == (found or 1)
+            assert read_table(folder, "run", LOCAL)["generation"][0].as_py() == (found or 1)
             assert generation_in(folder) == (found or 1)
         publish(folder, 3, overwrite=earlier or found is not None)
         assert generation_in(folder) == 3
@@ -152,11 +151,11 @@ def test_overwrite_removes_stale_tables_and_nothing_else(tmp_path, way):
 
 
 def test_a_result_does_not_replace_the_generated_graph_beside_it(tmp_path, way):
-    with publishing(tmp_path, False, None) as out:
+    with publishing(tmp_path, False, LOCAL) as out:
         out.commit({"edges": pa.table({"src": [1], "dst": [2]})})
     publish(tmp_path, 1)
     publish(tmp_path, 2)
-    assert read_table(tmp_path, "edges", None).num_rows == 1 and not (tmp_path / "levels").exists()
+    assert read_table(tmp_path, "edges", LOCAL).num_rows == 1 and not (tmp_path / "levels").exists()
 
 
 def test_a_file_saved_during_the_exchange_is_kept(tmp_path, monkeypatch):
@@ -204,16 +203,16 @@ def test_a_result_is_replaced_only_on_request_and_an_unfinished_one_always(tmp_p
         publish(tmp_path, 2, overwrite=False)
     (tmp_path / "_SUCCESS").unlink()
     with pytest.raises(InputError, match="not a finished result"):
-        read_table(tmp_path, "run", None)
+        read_table(tmp_path, "run", LOCAL)
     publish(tmp_path, 2, overwrite=False)
-    assert generation_in(tmp_path) == 2 and read_table(tmp_path, "levels", None) is None
+    assert generation_in(tmp_path) == 2 and read_table(tmp_path, "levels", LOCAL) is None
 
 
 def test_bad_input_leaves_nothing_and_a_crash_leaves_its_scratch(tmp_path):
     folder = tmp_path / "new" / "out"
 
     def fail(error):
-        with pytest.raises(type(error)), publishing(folder, False, None) as out:
+        with pytest.raises(type(error)), publishing(folder, False, LOCAL) as out:
             out.store.write_bytes(f"{out.work}/step", b"saved")
             raise error
 
@@ -221,27 +220,27 @@ def test_bad_input_leaves_nothing_and_a_crash_leaves_its_scratch(tmp_path):
     assert os.listdir(tmp_path) == []
     fail(RuntimeError("crash"))
     fail(InputError("mistyped column"))
-    with publishing(folder, False, None) as out:
+    with publishing(folder, False, LOCAL) as out:
         assert out.store.read_bytes(f"{out.work}/step") == b"saved"
         out.commit(tables_of(1))
     assert not (folder / ".fluidspark").exists()
 
 
 def test_a_partition_that_lost_rows_is_not_published(tmp_path):
-    with pytest.raises(FluidsparkError, match="only 2 of 3"), publishing(tmp_path, False, None) as out:
+    with pytest.raises(FluidsparkError, match="only 2 of 3"), publishing(tmp_path, False, LOCAL) as out:
         out.commit({"partitions": pa.table({"id": [1, 2]}), "run": pa.table({"vertices": [3]})})
     assert os.listdir(tmp_path) == []
 
 
 def test_a_newer_format_and_a_damaged_file_are_refused(tmp_path):
-    with publishing(tmp_path / "newer", False, None) as out:
+    with publishing(tmp_path / "newer", False, LOCAL) as out:
         out.commit({"run": pa.table({"format_version": [2]})})
     with pytest.raises(InputError, match="upgrade fluidspark"):
-        read_table(tmp_path / "newer", "run", None)
+        read_table(tmp_path / "newer", "run", LOCAL)
     publish(tmp_path / "out", 1)
     next((tmp_path / "out/partitions").iterdir()).write_bytes(b"PAR1")
     with pytest.raises(InputError, match="is damaged"):
-        read_table(tmp_path / "out", "partitions", None)
+        read_table(tmp_path / "out", "partitions", LOCAL)
 
 
 @pytest.fixture(params=["flock", "lease"])
@@ -256,7 +255,7 @@ def lock_kind(request, monkeypatch):
 
 
 def test_a_second_run_is_refused_while_the_first_lives(tmp_path, lock_kind):
-    with publishing(tmp_path, True, None) as first:
+    with publishing(tmp_path, True, LOCAL) as first:
         with pytest.raises(InputError, match="another run is writing"):
             publish(tmp_path, 2)
         first.commit(tables_of(1))
@@ -269,7 +268,7 @@ def test_racing_runs_never_overlap(tmp_path, lock_kind):
     def race(generation):
         for _ in range(10):
             try:
-                with publishing(folder, True, None) as out:
+                with publishing(folder, True, LOCAL) as out:
                     inside.append(generation)
                     out.commit(tables_of(generation))
                     crowds.append(len(inside))
@@ -300,7 +299,7 @@ def test_a_lease_outlives_publishing_while_a_newcomer_tries_for_a_file_lock(tmp_
     monkeypatch.setattr(locking, "SILENT_BEATS", 10_000)
     monkeypatch.setattr(locking.fcntl, "flock", refuse)
     publish(folder, 1)
-    with publishing(folder, True, None) as first:
+    with publishing(folder, True, LOCAL) as first:
         meanwhile.append(lambda: first.commit(tables_of(2)))
         with contextlib.suppress(locking.FolderBusy):
             publish(folder, 3)
@@ -322,7 +321,7 @@ def test_a_file_lock_holds_on_both_sides_of_the_exchange(tmp_path, monkeypatch):
         os.utime(path / locking.LOCK, (2**32, 2**32))
 
     publish(folder, 1)
-    with publishing(folder, True, None) as first:
+    with publishing(folder, True, LOCAL) as first:
         with monkeypatch.context() as patch:
             patch.setattr(
                 swapping, "_exchange", lambda *pair: (assert_busy(), exchange(*pair), assert_busy())
@@ -416,9 +415,10 @@ def test_local_publishing_imports_neither_pandas_nor_pyspark(tmp_path):
 import sys, pyarrow as pa
 from fluidspark.runs.outputs import publishing, read_table
 one = pa.Array.from_buffers(pa.int64(), 1, [None, pa.py_buffer((1).to_bytes(8, "little"))])
-with publishing(sys.argv[1], False, None) as out:
+from fluidspark.backends.local.backend import LOCAL
+with publishing(sys.argv[1], False, LOCAL) as out:
     out.commit({"run": pa.Table.from_arrays([one], ["format_version"])})
-assert read_table(sys.argv[1], "run", None).num_rows == 1
+assert read_table(sys.argv[1], "run", LOCAL).num_rows == 1
 assert not {"pandas", "pyspark"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)

@@ -1,7 +1,7 @@
 import pytest
 
-from fluidspark.core import secrets
 from fluidspark.cli import main
+from fluidspark.core import secrets
 
 
 @pytest.fixture(autouse=True)

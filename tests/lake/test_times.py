@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fluidspark import InputError
-from fluidspark.tracking.times import check_unix_times, cut_windows, first_start, show, to_ticks
 from fluidspark.options.fields import parse_options
 from fluidspark.options.tracking import WindowOptions
+from fluidspark.tracking.times import check_unix_times, cut_windows, first_start, show, to_ticks
 
 MIDNIGHT = 1_706_659_200  # 31 January 2024, in UTC
 

@@ -7,8 +7,8 @@ import pytest
 from sklearn.metrics import normalized_mutual_info_score
 
 import fluidspark
-from fluidspark.tracking import snapshots as following
 from fluidspark.cli import main
+from fluidspark.tracking import snapshots as following
 from tests.lake.graphs import block_edges, contents, numbers, words
 
 pytestmark = pytest.mark.slow
@@ -31,13 +31,13 @@ def messages():
 @pytest.fixture
 def computed(monkeypatch):
     """The windows that were really computed."""
-    snapshots, detect = [], following.Follower.detect
+    snapshots, detect = [], following.WindowRunner.detect
 
     def spy(self, window, *rest):
         snapshots.append(window.snapshot)
         return detect(self, window, *rest)
 
-    monkeypatch.setattr(following.Follower, "detect", spy)
+    monkeypatch.setattr(following.WindowRunner, "detect", spy)
     return snapshots
 
 
@@ -118,7 +118,7 @@ def test_a_changed_past_needs_overwrite_and_an_expired_one_is_kept(messages, tmp
     assert computed[2:] == [2, 3, 4, 5]
 
 
-def test_an_empty_window_is_reported_and_passed(messages, capsys):
+def test_an_empty_window_is_reported_and_skipped(messages, capsys):
     result = fluidspark.track(messages[messages["sent"].dt.day.isin([1, 5])], **DAILY)
     assert capsys.readouterr().err.count("is empty") == 3
     assert result.run["snapshot"].tolist() == [0, 4] and (result.snapshots["rows"] == 0).sum() == 3
@@ -193,7 +193,9 @@ def test_a_dry_run_sizes_the_largest_window(messages, tmp_path, capsys):
 
 @pytest.mark.usefixtures("time_zones")
 def test_spark_goes_on_from_the_local_engine_and_agrees_with_it(messages, spark, tmp_path, monkeypatch):
-    monkeypatch.setattr("fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0)  # as with a large graph
+    monkeypatch.setattr(
+        "fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0
+    )  # as with a large graph
     rows = messages[messages["sent"].between("2024-03-02", "2024-03-04", "left")]
     rows.to_csv(tmp_path / "messages.csv", index=False)
     options = {**DAILY, "timezone": "Asia/Tokyo", "output": tmp_path / "out"}

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import fluidspark
 from fluidspark.algorithms.base import Component
 from fluidspark.algorithms.growth import GROWTH
+from fluidspark.core.graph import graph_from_edges
 from fluidspark.generators.blocks import gn, random
 from fluidspark.generators.lfr import lfr
-from fluidspark.core.graph import graph_from_edges
 from fluidspark.options import Options
 from tests.methods.graphs import connected_graphs, frame_of, in_order, matrix_of, nmi, public_graph
 

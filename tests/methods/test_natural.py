@@ -13,12 +13,12 @@ import fluidspark
 from fluidspark.algorithms import natural
 from fluidspark.algorithms.base import Component
 from fluidspark.cli import main
+from fluidspark.core.graph import graph_from_edges
+from fluidspark.core.progress import Progress
 from fluidspark.engine import around
 from fluidspark.generators.blocks import gn
 from fluidspark.generators.lfr import lfr
-from fluidspark.core.graph import graph_from_edges
 from fluidspark.options import Options
-from fluidspark.core.progress import Progress
 from tests.methods.graphs import connected_graphs, frame_of, in_order, matrix_of, nmi
 
 FITNESSES = st.sampled_from([("L", 0.6), ("L", 1.0), ("L", 1.3), ("H", 0.05), ("H", 0.2), ("H", 0.5)])

@@ -81,7 +81,7 @@ def forms(graph):
     return files | {
         "gzip": ("edges.csv.gz", gzip.compress(clean.encode())),
         "gzip by another name": ("edges.csv", gzip.compress(clean.encode())),
-        "already unpacked": ("edges.csv.gz", clean.encode()),
+        "already decompressed": ("edges.csv.gz", clean.encode()),
         "bzip2": ("edges.csv.bz2", bz2.compress(clean.encode())),
         "zip": (
             "edges.zip",

@@ -5,15 +5,16 @@ from collections import Counter
 import pyarrow as pa
 import pytest
 
-from fluidspark.runs.inputs import load_edges
+from fluidspark.backends.choice import backend_of
 from fluidspark.errors import InputError
-from fluidspark.readers.edges import check_rows
 from fluidspark.options.fields import parse_options
 from fluidspark.options.reading import ReadOptions
+from fluidspark.readers.edges import check_rows
+from fluidspark.runs.inputs import load_edges
 
 
 def load(source, session=None, time=None, **options):
-    return load_edges(source, parse_options(ReadOptions, options), session, time)
+    return load_edges(source, parse_options(ReadOptions, options), backend_of(session), time)
 
 
 def rows_of(table):

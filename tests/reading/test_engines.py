@@ -1,6 +1,7 @@
 """The choice of engine."""
 
 import gzip
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
@@ -8,19 +9,22 @@ import pyarrow.parquet as pq
 import pytest
 
 from fluidspark.backends import choice as engines
+from fluidspark.backends.local import planning
 from fluidspark.errors import InputError
+from fluidspark.options import Options
 from fluidspark.readers.files import list_files
 from fluidspark.readers.sizes import size_of_files
-from fluidspark.options import Options
 
 PAIRS = np.random.default_rng(0).integers(10**6, size=(200_000, 2))
 
 
 @pytest.fixture
 def choose(monkeypatch):
-    monkeypatch.setattr("fluidspark.backends.spark.session.get_session", lambda options: "spark")
+    monkeypatch.setattr(
+        "fluidspark.backends.spark.session.get_session", lambda options: SimpleNamespace(version="")
+    )
     monkeypatch.delenv("PYSPARK_GATEWAY_PORT", raising=False)
-    return lambda *sources, **options: engines.choose_session(list(sources), Options(**options)) or "local"
+    return lambda *sources, **options: engines.choose_backend(list(sources), Options(**options)).name
 
 
 def test_auto_is_local_unless_something_needs_spark(choose, write, tmp_path, monkeypatch):
@@ -44,9 +48,9 @@ def test_a_missing_path_is_refused_before_spark_starts(choose, tmp_path):
 
 def test_too_large_a_graph_goes_to_spark_or_is_refused(choose, tmp_path, monkeypatch):
     pq.write_table(pa.table({"src": PAIRS[:, 0], "dst": PAIRS[:, 1]}), path := tmp_path / "edges.parquet")
-    monkeypatch.setattr(engines, "memory_bytes", lambda: 16_000_000)
+    monkeypatch.setattr(planning, "memory_bytes", lambda: 16_000_000)
     assert (choose(path), choose(path, weight="w")) == ("local", "spark")
-    monkeypatch.setattr(engines, "memory_bytes", lambda: 10_000_000)
+    monkeypatch.setattr(planning, "memory_bytes", lambda: 10_000_000)
     assert choose(path) == "spark"
     with pytest.raises(InputError, match=r"200,000 edges need 0\.015 GB .* --engine spark"):
         choose(path, engine="local")

@@ -101,9 +101,9 @@ def test_missing_and_damaged_files(write, tmp_path):
     write("1,2\n")
     assert "did you mean 'edges.csv'" in refusal(tmp_path / "egdes.csv")
     assert "no file matches" in refusal(tmp_path / "*.tsv")
-    packed = gzip.compress(b"1,2\n" * 99)
-    assert "cut short" in refusal(write(packed[:-4], "a.gz"), skip_bad_rows=True)
-    assert "damaged" in refusal(write(packed[:-8] + bytes(8), "b.gz"))
+    compressed = gzip.compress(b"1,2\n" * 99)
+    assert "cut short" in refusal(write(compressed[:-4], "a.gz"), skip_bad_rows=True)
+    assert "damaged" in refusal(write(compressed[:-8] + bytes(8), "b.gz"))
     assert "damaged" in refusal(write(zipped(a="1,2\n")[:-9], "c.zip"))
 
 
@@ -111,7 +111,7 @@ def test_limits(write, monkeypatch):
     assert "one edge a line" in refusal(write(b"1,2\n" + b"x" * (limits.LINE_BYTES + 1)))
     assert "columns" in refusal(write("1," * (limits.COLUMNS + 1)))
     assert "too many comments" in refusal(write("\n" * limits.HEAD_LINES + "1,2\n"))
-    monkeypatch.setattr(limits, "UNPACKED_FREE_BYTES", 1000)
+    monkeypatch.setattr(limits, "DECOMPRESSED_FREE_BYTES", 1000)
     for content in (gzip.compress(b"1,2\n" * 99_999), zipped(a="1,2\n" * 99_999)):
         assert "200 times its size" in refusal(write(content))
     monkeypatch.setattr(limits, "DOCUMENT_BYTES", 20)
@@ -122,8 +122,9 @@ def test_plain_files_need_neither_pandas_nor_pyspark(write, tmp_path):
     pq.write_table(pa.table({"src": [1.0], "dst": [2], "w": [1]}), tmp_path / "e.parquet")
     paths = [write('src,dst,w\n# c\n"a",b,1\n'), str(tmp_path / "e.parquet")]
     script = (
-        "import sys; from fluidspark.api import engines, inputs; from fluidspark.options import Options\n"
-        "options = Options(weight='w'); session = engines.choose_session(sys.argv[1:], options)\n"
-        "print(len(inputs.load_edges(sys.argv[1:], options, session).table), {'pandas', 'pyspark'} & {*sys.modules})"
+        "import sys; from fluidspark.backends import choice; from fluidspark.runs import inputs\n"
+        "from fluidspark.options import Options\n"
+        "options = Options(weight='w'); backend = choice.choose_backend(sys.argv[1:], options)\n"
+        "print(len(inputs.load_edges(sys.argv[1:], options, backend).table), {'pandas', 'pyspark'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", script, *paths], text=True) == "2 set()\n"

@@ -8,8 +8,9 @@ import pytest
 import scipy.sparse
 
 import fluidspark
-from fluidspark.runs.inputs import cast_id, load_labels
+from fluidspark.backends.local.backend import LOCAL
 from fluidspark.errors import InputError
+from fluidspark.runs.inputs import cast_id, load_labels
 from tests.reading.support import edges, load, refusal, rows_of, vertices_of
 
 PAIRS = [(1, 2), (2, 3), (3, 4), (4, 1)]
@@ -119,14 +120,14 @@ def test_graphs_bring_their_lone_vertices():
 )
 def test_the_same_labels(write, source):
     like = pa.table({"src": pa.array([0], pa.int32())})
-    labels = load_labels(write(source) if isinstance(source, str) else source, None, like)
+    labels = load_labels(write(source) if isinstance(source, str) else source, LOCAL, like)
     assert (rows_of(labels), labels.schema[0].type) == ([(0, 0), (1, 1)], pa.int32())
 
 
 def test_label_ids_change_type_only_without_loss(write):
     numbers, names = pa.table({"id": [1]}), pa.table({"id": ["a"]})
-    assert rows_of(load_labels(write("7,x\n8,y\n"), None, names)) == [("7", "x"), ("8", "y")]
-    assert rows_of(load_labels(write("007,1\n8,1\n"), None, numbers)) == [("007", 1), ("8", 1)]
+    assert rows_of(load_labels(write("7,x\n8,y\n"), LOCAL, names)) == [("7", "x"), ("8", "y")]
+    assert rows_of(load_labels(write("007,1\n8,1\n"), LOCAL, numbers)) == [("007", 1), ("8", 1)]
     assert (cast_id("7", numbers), cast_id(7, names)) == (7, "7")
     with pytest.raises(InputError, match="no vertex '007'"):
         cast_id("007", numbers)
@@ -136,7 +137,7 @@ def test_labels_of_a_result_and_of_its_folder(tmp_path):
     result = fluidspark.detect([("a", "b"), ("c", "d"), ("d", "e")], "lpa", quiet=True)
     result.write(tmp_path / "out")
     for source in (result, tmp_path / "out"):
-        assert sorted(rows_of(load_labels(source, None))) == list(zip("abcde", [1, 1, 0, 0, 0], strict=True))
+        assert sorted(rows_of(load_labels(source, LOCAL))) == list(zip("abcde", [1, 1, 0, 0, 0], strict=True))
     (tmp_path / "out/_SUCCESS").unlink()
     with pytest.raises(InputError, match="_SUCCESS"):
-        load_labels(tmp_path / "out", None)
+        load_labels(tmp_path / "out", LOCAL)

@@ -13,10 +13,11 @@ import pyarrow.parquet as pq
 import pytest
 from pyarrow import orc
 
-from fluidspark.runs.inputs import load_labels
-from fluidspark.errors import FluidsparkError, InputError
+from fluidspark.backends.choice import backend_of
 from fluidspark.backends.spark import reading
 from fluidspark.backends.spark.errors import translated
+from fluidspark.errors import FluidsparkError, InputError
+from fluidspark.runs.inputs import load_labels
 from tests.reading.forms import NAMED, NUMBERED, forms, weight_column
 from tests.reading.support import edges, load, on_both, refusal, rows_of, vertices_of
 
@@ -193,10 +194,10 @@ def test_files_that_only_spark_reaches(spark, write, tmp_path, as_if_remote):
 
 def test_labels_take_the_type_of_the_graph(spark):
     like = spark.sql("SELECT 1 AS id")
-    assert rows_of(load_labels({"1": "a"}, spark, like)) == [(1, "a")]
+    assert rows_of(load_labels({"1": "a"}, backend_of(spark), like)) == [(1, "a")]
     frame = spark.sql("SELECT * FROM VALUES (1, 'a'), (2, NULL) AS t(id, label)")
-    assert rows_of(load_labels(frame, spark, like)) == [(1, "a")]
-    assert rows_of(load_labels({"01": 2.0}, spark, like)) == [("01", 2)]
+    assert rows_of(load_labels(frame, backend_of(spark), like)) == [(1, "a")]
+    assert rows_of(load_labels({"01": 2.0}, backend_of(spark), like)) == [("01", 2)]
 
 
 def test_a_workers_error_is_told_in_a_line(spark):
@@ -206,7 +207,7 @@ def test_a_workers_error_is_told_in_a_line(spark):
 
         return spark.range(1, numPartitions=1).mapInArrow(task, "id long")
 
-    with pytest.raises(InputError, match=r"\Acause\nmend\Z"), translated():
-        failing(InputError("cause\nmend")).collect()
+    with pytest.raises(InputError, match=r"\Acause\nfix\Z"), translated():
+        failing(InputError("cause\nfix")).collect()
     with pytest.raises(FluidsparkError, match=r"\ASpark failed: KeyError: 'x'\Z"), translated():
         failing(KeyError("x")).collect()

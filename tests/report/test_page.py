@@ -16,10 +16,10 @@ from hypothesis import strategies as st
 import fluidspark
 from fluidspark.cli import main
 from fluidspark.errors import FluidsparkError
-from fluidspark.storage.store import LocalStore
 from fluidspark.report import digests, maps, stored
 from fluidspark.report.layout import lay_out
 from fluidspark.report.stored import StoredResult
+from fluidspark.storage.store import LocalStore
 from tests.report.results import (
     LES_MISERABLES,
     cliques,

@@ -12,8 +12,8 @@ from fluidspark import InputError
 from fluidspark.algorithms import BASELINES, find_algorithm
 from fluidspark.algorithms.base import Component
 from fluidspark.algorithms.baselines import LIMITS
-from fluidspark.generators import blocks
 from fluidspark.core.graph import graph_from_edges
+from fluidspark.generators import blocks
 from fluidspark.metrics.agreement import Overlap, nmi_scores
 from fluidspark.options import Options
 

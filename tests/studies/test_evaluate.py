@@ -16,9 +16,10 @@ from hypothesis import strategies as st
 from sklearn import metrics
 
 import fluidspark
-from fluidspark.api.evaluate import compare
+from fluidspark.backends.choice import backend_of
 from fluidspark.cli import main
 from fluidspark.metrics.agreement import Overlap, Sizes, agreement_scores
+from fluidspark.runs.truth import compare
 
 AGREEMENTS = ("nmi", "nmi_arithmetic", "nmi_joint", "ami", "ari")
 
@@ -166,7 +167,7 @@ def check_cover(cover, make):
     partition, rows = cover
     ours = make(id=list(partition), community=list(partition.values()))
     theirs = make(id=[row[0] for row in rows], label=[row[1] for row in rows])
-    scores = compare(ours, theirs, getattr(ours, "sparkSession", None))
+    scores = compare(ours, theirs, backend_of(getattr(ours, "sparkSession", None)))
     memberships = {row for row in rows if row[1] is not None}
     homes = Counter(vertex for vertex, _ in memberships)
     expected = {
@@ -246,7 +247,9 @@ def test_detect_and_track_take_a_truth_that_overlaps(engine, capsys):
 def test_a_partition_that_overlaps_is_refused(table):
     partition = table(id=[1, 2, 2], community=[0, 0, 1])
     with pytest.raises(fluidspark.InputError, match="the partition gives vertex '2' more than one community"):
-        compare(partition, table(id=[1, 1], label=[0, 1]), getattr(partition, "sparkSession", None))
+        compare(
+            partition, table(id=[1, 1], label=[0, 1]), backend_of(getattr(partition, "sparkSession", None))
+        )
 
 
 @pytest.mark.parametrize(("communities", "classes"), [(2, 3), (300, 7), (150, 200)])
@@ -297,7 +300,7 @@ def test_missing_vertices_are_counted_and_left_out(table, capsys):
 def test_a_null_label_is_no_label(table):
     partition = table(id=[1, 2, 3, 4, 5], community=[0, 0, 1, 1, 1])
     truth = table(id=[1, 2, 3, 4, 5], label=[0.0, -0.0, 1.5, math.nan, None])
-    scores = compare(partition, truth, getattr(partition, "sparkSession", None))
+    scores = compare(partition, truth, backend_of(getattr(partition, "sparkSession", None)))
     assert (scores["missing_from_truth"], scores["truth_communities"], scores["nmi"]) == (2, 2, 1.0)
 
 
@@ -320,7 +323,7 @@ def test_ids_of_two_types_meet_as_text(table):
 def test_a_truth_that_cannot_be_compared_is_refused(table, truth, message):
     partition = table(id=[1, 2], community=[0, 1])
     with pytest.raises(fluidspark.InputError, match=message):
-        compare(partition, table(**truth), getattr(partition, "sparkSession", None))
+        compare(partition, table(**truth), backend_of(getattr(partition, "sparkSession", None)))
 
 
 def test_a_negative_weight_is_refused_even_where_a_repeat_would_hide_it(table):

@@ -8,9 +8,9 @@ open, so after a flood we try orders in which small communities recruit first.
 import numpy as np
 
 from fluidspark.algorithms.scores import fit_of
-from fluidspark.core.random import shuffle
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch
+from fluidspark.core.random import shuffle
 
 # A flood is a community with this share of the volume, and this many times the largest of stage 2.
 _FLOOD_SHARE, _FLOOD_GROWTH = 0.25, 25

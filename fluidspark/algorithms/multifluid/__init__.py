@@ -8,13 +8,13 @@ from fluidspark.algorithms.base import Algorithm, Components, Detection, Trials
 from fluidspark.algorithms.multifluid.evidence import ratio
 from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_spans
 from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
-from fluidspark.algorithms.multifluid.task_route import WholeGround
+from fluidspark.algorithms.multifluid.task_route import TaskRoute
 from fluidspark.algorithms.propagation import flood
 from fluidspark.core.arrays import rank_pairs
-from fluidspark.errors import InputError
 from fluidspark.core.jit import kernel
-from fluidspark.options import Options
 from fluidspark.core.threads import in_batches
+from fluidspark.errors import InputError
+from fluidspark.options import Options
 
 
 def detect_all(components: Components, options: Options) -> Detection:
@@ -56,18 +56,18 @@ def _detect(components: Components, options: Options) -> Detection:
         means = ratio(sum_spans(graph.weights, spans), np.diff(spans))
         graph = graph._replace(weights=_over_means(graph.weights, spans, means))
     network = Network.of(graph, bounds)
-    ground = WholeGround(network, options, components.watch)
+    route = TaskRoute(network, options, components.watch)
     initial, warm = None, np.zeros(network.parts, bool)
     if components.initial is not None:
         initial, warm = _inherit(network, components.initial)
     weights = ratio(np.full(network.parts, components.graph_weight), means)
-    answer = Search(ground, options, weights).run(initial, warm, components.unchanged)
+    answer = Search(route, options, weights).run(initial, warm, components.unchanged)
     return Detection(
         answer.labels,
-        supersteps=len(ground.history.rows),
-        converged=bool((answer.unsettled <= options.tolerance * ground.vertices).all()),
+        supersteps=len(route.history.rows),
+        converged=bool((answer.unsettled <= options.tolerance * route.vertices).all()),
         unsettled=int(answer.unsettled.sum()),
-        history=ground.history.rows,
+        history=route.history.rows,
         levels=answer.levels,
         hierarchy=answer.hierarchy,
         trials=answer.trials._replace(component=components.numbers[answer.trials.component]),

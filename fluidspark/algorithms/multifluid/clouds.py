@@ -30,13 +30,11 @@ def are_clouds(network: Network, labels: np.ndarray) -> np.ndarray:
     def count_triangles(low: int, high: int) -> np.ndarray:
         return _border_sums(*graph[:2], labels, network.bounds[low : high + 1], scant[low:high])
 
-    closed, by_chance, across, within = np.concatenate(
+    closed, expected, across, within = np.concatenate(
         in_spans(count_triangles, graph.offsets[network.bounds])
     ).T
     overlap = ratio(across, summary.total - summary.internal)
-    return (
-        scant & (closed > _CLUSTERED * by_chance) & (overlap >= _SEAMLESS * ratio(within, summary.internal))
-    )
+    return scant & (closed > _CLUSTERED * expected) & (overlap >= _SEAMLESS * ratio(within, summary.internal))
 
 
 @kernel

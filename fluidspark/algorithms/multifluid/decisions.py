@@ -80,18 +80,18 @@ def split_if_it_gains(
         Fit(counts, np.maximum(whole.volumes - hidden, 0), whole.internal - hidden, each), len(each)
     )
     peeled, peeling = _peel(nodes, objective, margin)
-    bound = seam & _are_bound(pieces, objective.chance[whole.parts]) & (not fixed)
+    bound = seam & _are_bound(pieces, objective.background[whole.parts]) & (not fixed)
     split = (gainful | (described & eager)) & ~bound
     report = between._asdict() | {"split": split | peeling, "divisible": divisible}
     report |= {"seamed": whole.sizes * seam, "bound": bound}
     return either(nodes.network, seam & ~(bound & sparing) if eager else split, labels, peeled), report
 
 
-def _are_bound(pieces: Quotient, chance: np.ndarray) -> np.ndarray:
+def _are_bound(pieces: Quotient, background: np.ndarray) -> np.ndarray:
     """The parts whose pieces share so many edges that they are one community with an inner structure."""
     bounds, totals = pieces.network.bounds, pieces.network.totals()
     across = totals - sum_spans(pieces.internal, bounds)
-    expected = chance * (sum_spans(pieces.volumes, bounds) ** 2 - sum_spans(pieces.volumes**2, bounds))
+    expected = background * (sum_spans(pieces.volumes, bounds) ** 2 - sum_spans(pieces.volumes**2, bounds))
     return (across > _BOUND_SHARE * totals) & (across > _BOUND_CONTRAST * (expected + _BOUND_CONTRAST))
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.scores import log_factorials
 from fluidspark.algorithms.multifluid.network import sum_labels
+from fluidspark.algorithms.scores import log_factorials
 
 _TINY = 1e-300
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.moves import History, Mover, work_arrays
+from fluidspark.algorithms.multifluid.moves import MoveLog, Mover, work_arrays
 from fluidspark.algorithms.multifluid.network import Network, by_first_member, in_lane, renumbered
 from fluidspark.core.jit import kernel, prefetch
 
@@ -24,7 +24,7 @@ def raise_modularity(
     *,
     refining: bool = True,
     cap: int = SWEEPS,
-    history: History | None = None,
+    history: MoveLog | None = None,
 ) -> np.ndarray:
     """From single nodes, or from the communities `start`. A part whose scale is 0 stays as it is."""
     labels = np.arange(len(network.strengths), dtype=np.uint32) if start is None else by_first_member(start)
@@ -38,7 +38,7 @@ def _climb(
     wanted: np.ndarray,
     refining: bool,
     cap: int,
-    history: History | None = None,
+    history: MoveLog | None = None,
 ) -> np.ndarray:
     Mover(network, labels, scales).move(wanted, cap, _ROUGH, history)
     refined = wanted & refining & (network.entries() <= _MOST_REFINED)

@@ -26,7 +26,7 @@ _FEW_ENTRIES = 2**16  # a sweep over fewer is not worth the threads
 _CACHED = 2**16  # an array of fewer items stays in the processor's cache
 
 
-class History:
+class MoveLog:
     """The moves of each superstep, added up over the parts. Each part counts its own supersteps."""
 
     def __init__(self, parts: int, watch: Callable[[int], None] = ignore_superstep) -> None:
@@ -73,7 +73,7 @@ class Mover:
         self._active[movers] = True
         return np.diff(np.searchsorted(movers, network.bounds))
 
-    def move(self, wanted: np.ndarray, cap: int, tolerance: float, history: History | None = None) -> None:
+    def move(self, wanted: np.ndarray, cap: int, tolerance: float, history: MoveLog | None = None) -> None:
         """Sweep each `wanted` part until at most the tolerated share of its nodes moves, or `cap` times."""
         network, start = self._network, time.perf_counter()
         clocks = np.zeros(network.parts, np.int64) if history is None else history.supersteps

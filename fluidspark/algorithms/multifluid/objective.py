@@ -22,10 +22,10 @@ class Objective(NamedTuple):
     """For each part, a planted partition in which each community has a density of its own; in nats.
 
     One resolution cannot suit both the largest and the smallest communities of a graph; this can. Where
-    `naming` is 0 it is modularity instead, in edges, and `chance` is the resolution over the total strength.
+    `naming` is 0 it is modularity instead, in edges, and `background` is the resolution over the total strength.
     """
 
-    chance: np.ndarray  # the weight between two communities, for each product of their volumes
+    background: np.ndarray  # the weight between two communities, for each product of their volumes
     naming: np.ndarray  # what one more community costs
     inertia: float = 0.0  # what a vertex must gain in modularity to move
     stiffness: np.ndarray | None = None  # what it must gain on top, in nats
@@ -47,16 +47,16 @@ class Objective(NamedTuple):
     def after(self, rounds: np.ndarray | int) -> "Objective":
         """A vertex may prefer whichever community was fitted without it. Late rounds ask more and more of a move."""
         return self._replace(
-            stiffness=_STIFFENING * np.maximum(rounds - _FREE_ROUNDS, 0) + np.zeros(len(self.chance))
+            stiffness=_STIFFENING * np.maximum(rounds - _FREE_ROUNDS, 0) + np.zeros(len(self.background))
         )
 
     def model(self, fit: Fit) -> np.ndarray:
         """For moving single vertices: see `Mover`."""
-        chance, likely = self.chance[fit.parts], self.naming[fit.parts] > 0
-        contrasts = np.maximum(ratio(fit.internal, chance * fit.volumes**2), 1)
-        model = np.empty((len(chance), 4))
+        background, likely = self.background[fit.parts], self.naming[fit.parts] > 0
+        contrasts = np.maximum(ratio(fit.internal, background * fit.volumes**2), 1)
+        model = np.empty((len(background), 4))
         model[:, GAIN] = np.where(likely, np.log(contrasts), 1)
-        model[:, COST] = np.where(likely, contrasts - 1, 1) * chance
+        model[:, COST] = np.where(likely, contrasts - 1, 1) * background
         model[:, JOIN], model[:, STAY] = (
             likely * np.log(fit.sizes + 1),
             np.where(likely, np.log(fit.sizes), self.inertia),
@@ -69,7 +69,7 @@ class Objective(NamedTuple):
         """For each part: its modularity, or the likelihood with one density for all communities."""
         inside, expected = summary.shares()
         return np.where(
-            self.naming > 0, summary.edge_saving(edges), inside - self.chance * summary.total * expected
+            self.naming > 0, summary.edge_saving(edges), inside - self.background * summary.total * expected
         )
 
     def values(self, fit: Fit) -> np.ndarray:
@@ -85,8 +85,8 @@ class Objective(NamedTuple):
 
 
 @inline
-def _edge_value(volume: float, internal: float, chance: float, naming: float) -> float:
-    expected = chance * volume * volume
+def _edge_value(volume: float, internal: float, background: float, naming: float) -> float:
+    expected = background * volume * volume
     if naming == 0:
         return (internal - expected) / 2
     return (internal * (math.log(internal / expected) - 1) + expected) / 2 if internal > expected else 0.0
@@ -103,12 +103,12 @@ def _values(
     volumes: np.ndarray,
     internal: np.ndarray,
     parts: np.ndarray,
-    chance: np.ndarray,
+    background: np.ndarray,
     naming: np.ndarray,
 ) -> np.ndarray:
     values = np.empty(len(sizes))
     for place, part in enumerate(parts):
-        values[place] = _edge_value(volumes[place], internal[place], chance[part], naming[part])
+        values[place] = _edge_value(volumes[place], internal[place], background[part], naming[part])
         values[place] += _label_value(sizes[place], naming[part])
     return values
 
@@ -123,24 +123,24 @@ def _best_partners(
     volumes: np.ndarray,
     internal: np.ndarray,
     parts: np.ndarray,
-    chances: np.ndarray,
+    backgrounds: np.ndarray,
     namings: np.ndarray,
     margin: float,
 ) -> np.ndarray:
     partners = np.full(len(rows), -1)
     for row, a in enumerate(rows):
-        chance, naming, best = chances[parts[a]], namings[parts[a]], margin * sizes[a] + NOTHING
-        own = _edge_value(volumes[a], internal[a], chance, naming)
+        background, naming, best = backgrounds[parts[a]], namings[parts[a]], margin * sizes[a] + NOTHING
+        own = _edge_value(volumes[a], internal[a], background, naming)
         for entry in range(offsets[row], offsets[row + 1]):
             b = neighbours[entry]
             if sizes[b] < sizes[a] or (sizes[b] == sizes[a] and b >= a):
                 continue
-            if margin >= 0 and weights[entry] <= chance * volumes[a] * volumes[b]:
+            if margin >= 0 and weights[entry] <= background * volumes[a] * volumes[b]:
                 continue
             joint = _edge_value(
-                volumes[a] + volumes[b], internal[a] + internal[b] + 2 * weights[entry], chance, naming
+                volumes[a] + volumes[b], internal[a] + internal[b] + 2 * weights[entry], background, naming
             )
-            gain = joint - own - _edge_value(volumes[b], internal[b], chance, naming)
+            gain = joint - own - _edge_value(volumes[b], internal[b], background, naming)
             if gain <= 0 <= margin:  # fewer communities are always cheaper to list, so the edges must speak
                 continue
             gain += _label_value(sizes[a] + sizes[b], naming) - _label_value(sizes[a], naming)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fluidspark.algorithms.multifluid.decisions import Decide, Report
 from fluidspark.algorithms.multifluid.evidence import Summary
-from fluidspark.algorithms.multifluid.moves import History
+from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.objective import Objective
 
 Labels = TypeVar("Labels")
@@ -17,7 +17,7 @@ ROUGH_TOLERANCE = 0.005  # the share of unsettled vertices that is good enough f
 SETTLING_ROUNDS = 25
 
 
-class Ground(ABC, Generic[Labels]):
+class Route(ABC, Generic[Labels]):
     """Arrays have an entry for each component. Only the `wanted` ones are worked on, and the rest keep their labels.
 
     `scales` are resolutions over total strengths, and ask for modularity. Weights have a mean of 1.
@@ -26,7 +26,7 @@ class Ground(ABC, Generic[Labels]):
     vertices: np.ndarray
     edges: np.ndarray
     totals: np.ndarray  # of the strengths
-    history: History
+    history: MoveLog
     rough = False  # whether `divide` leaves small communities on the wrong side, for `regroup` to move
     rounds: int  # of splitting, merging and settling that it can afford
 

@@ -1,4 +1,4 @@
-"""The multifluid method itself, on any ground.
+"""The multifluid method itself, on any route.
 
 Modularity gives each component's coarse communities, and each of them is split as a graph of its own. If the
 edges between the pieces show that the coarse communities are groups of them, those are the *cut*. If not, they
@@ -17,9 +17,9 @@ from fluidspark.algorithms.base import Trials
 from fluidspark.algorithms.multifluid import clouds, decisions
 from fluidspark.algorithms.multifluid.decisions import LADDER, Report
 from fluidspark.algorithms.multifluid.evidence import Summary, ratio
-from fluidspark.algorithms.multifluid.route import Ground, Labels
-from fluidspark.algorithms.multifluid.moves import History
+from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.algorithms.multifluid.route import Labels, Route
 from fluidspark.core.arrays import rounded
 from fluidspark.options import Options
 
@@ -43,7 +43,7 @@ class Answer(Generic[Labels]):
     labels: Labels
     unsettled: np.ndarray
     weak: int  # how many components have only weak evidence
-    trials: Trials  # `component` is the place in the ground's arrays
+    trials: Trials  # `component` is the place in the route's arrays
     hierarchy: list[Labels] = field(default_factory=list)  # the coarsest first
     levels: dict[float, Labels] = field(default_factory=dict)
 
@@ -51,11 +51,11 @@ class Answer(Generic[Labels]):
 class Search(Generic[Labels]):
     """`graph_weights` is the whole graph's total strength, in each component's mean weight."""
 
-    def __init__(self, ground: Ground[Labels], options: Options, graph_weights: np.ndarray) -> None:
-        self.ground, self.options, count = ground, options, len(ground.edges)
+    def __init__(self, route: Route[Labels], options: Options, graph_weights: np.ndarray) -> None:
+        self.route, self.options, count = route, options, len(route.edges)
         self._fixed = options.resolution is not None
-        self._divisible = (ground.totals > 0) & ((ground.vertices > 2) | self._fixed | options.levels)
-        self._unit = rounded(ratio(1.0 * self._divisible, graph_weights if self._fixed else ground.totals))
+        self._divisible = (route.totals > 0) & ((route.vertices > 2) | self._fixed | options.levels)
+        self._unit = rounded(ratio(1.0 * self._divisible, graph_weights if self._fixed else route.totals))
         self._scales = self._unit * (options.resolution or 1.0)
         self._unsettled = np.zeros(count, np.int64)
         self._deep = np.zeros(count, bool)  # whether the cut's communities may have levels below
@@ -83,42 +83,42 @@ class Search(Generic[Labels]):
 
     def _keep(self, cut: Labels) -> Labels:
         """Only a fresh search can tell whether a component without evidence is weak, or has levels below."""
-        strong = self.ground.summary(cut).saving(self.ground.edges) > 0
+        strong = self.route.summary(cut).saving(self.route.edges) > 0
         if (others := self._divisible & ~strong).any() and not self._fixed:
-            history, self.ground.history = self.ground.history, History(len(others))
+            history, self.route.history = self.route.history, MoveLog(len(others))
             self._afresh(others)
-            self.ground.history, self._unsettled, self._tried = history, np.zeros(len(others), np.int64), []
+            self.route.history, self._unsettled, self._tried = history, np.zeros(len(others), np.int64), []
         self._deep |= strong
         return cut
 
     def _from(self, initial: Labels, warm: np.ndarray) -> Labels:
-        ground = self.ground
-        labels = self._settle(self._either(warm, initial, ground.whole()), warm)
-        summary = ground.summary(labels)
-        strong = warm & (self._fixed | (summary.saving(ground.edges) > 0))
+        route = self.route
+        labels = self._settle(self._either(warm, initial, route.whole()), warm)
+        summary = route.summary(labels)
+        strong = warm & (self._fixed | (summary.saving(route.edges) > 0))
         labels = self._refine(labels, strong, _WARM_MARGIN)[0]
         if (cold := self._divisible & ~strong).any():
             unsettled, fresh = self._unsettled, self._afresh(cold)
-            best = ground.summary(fresh).modularity()
+            best = route.summary(fresh).modularity()
             kept = warm & self._weak & (best > 0) & (summary.modularity() >= _STILL_GOOD * best)
             labels = self._either(cold & ~kept, fresh, labels)
             self._unsettled = np.where(kept, unsettled, self._unsettled)
         return labels
 
     def _afresh(self, wanted: np.ndarray) -> Labels:
-        ground = self.ground
+        route = self.route
         if self._fixed:
             labels = self._settle(self._by_modularity(self._scales * wanted, counted=True), wanted)
-            self._note_choice(wanted, np.full(len(wanted), self.options.resolution), ground.summary(labels))
+            self._note_choice(wanted, np.full(len(wanted), self.options.resolution), route.summary(labels))
             return labels
-        labels, top = ground.divide(self._scales * wanted, decisions.choose_top, True)
+        labels, top = route.divide(self._scales * wanted, decisions.choose_top, True)
         split, resolutions = wanted & (top["step"] >= 0), np.array(LADDER)[top["step"].astype(np.int64)]
         self._weak, self._doubtful = wanted & (top["weak"] > 0), wanted & (top["doubtful"] > 0)
         self._note_ladder(top, wanted)
-        blurred = (ground.vertices > _CLOUD_VERTICES) & (top["inside"] <= clouds.MOST_INSIDE)
-        if (suspect := split & blurred & (ground.edges <= clouds.MOST_EDGES)).any():
-            cloud = ground.clouds(labels, suspect)
-            labels, split = self._either(cloud, ground.whole(), labels), split & ~cloud
+        blurred = (route.vertices > _CLOUD_VERTICES) & (top["inside"] <= clouds.MOST_INSIDE)
+        if (suspect := split & blurred & (route.edges <= clouds.MOST_EDGES)).any():
+            cloud = route.clouds(labels, suspect)
+            labels, split = self._either(cloud, route.whole(), labels), split & ~cloud
             self._deep |= cloud & ~self._weak
         self._chosen[split] = resolutions[split]
         labels, finer = self._refine(labels, split & ~self._weak, _COLD_MARGIN, resolutions)
@@ -127,7 +127,7 @@ class Search(Generic[Labels]):
         if not ground.rough and (again := finer & (ground.edges <= _THOROUGH_EDGES)).any():
             labels = self._search_again(labels, again)
         if finer.any():
-            summary = ground.summary(labels)
+            summary = route.summary(labels)
             self._note_choice(finer, 2 ** np.maximum(np.round(np.log2(summary.resolution())), 1), summary)
         return labels
 
@@ -150,13 +150,13 @@ class Search(Generic[Labels]):
         return self._either(better, other, labels)
 
     def _by_modularity(self, scales: np.ndarray, counted: bool) -> Labels:
-        ground = self.ground
-        labels, wanted = ground.divide(scales, None, counted)[0], scales > 0
-        if not (wanted := wanted & (ground.rough | (ground.edges <= _THOROUGH_EDGES))).any():
+        route = self.route
+        labels, wanted = route.divide(scales, None, counted)[0], scales > 0
+        if not (wanted := wanted & (route.rough | (route.edges <= _THOROUGH_EDGES))).any():
             return labels
-        pieces = ground.split(labels, wanted, None, decisions.keep_apart)[0]
-        regroup = partial(decisions.regroup, resolutions=scales * ground.totals, fixed=True)
-        return ground.group(pieces, wanted, regroup, labels)[0]
+        pieces = route.split(labels, wanted, None, decisions.keep_apart)[0]
+        regroup = partial(decisions.regroup, resolutions=scales * route.totals, fixed=True)
+        return route.group(pieces, wanted, regroup, labels)[0]
 
     def _refine(
         self, labels: Labels, wanted: np.ndarray, margin: float, resolutions: np.ndarray | None = None
@@ -165,10 +165,10 @@ class Search(Generic[Labels]):
 
         The communities must be settled already, unless they were just found at the given `resolutions`.
         """
-        ground, every, finer = self.ground, wanted, np.zeros(len(wanted), bool)
+        route, every, finer = self.route, wanted, np.zeros(len(wanted), bool)
         if not wanted.any():
             return labels, finer
-        for round in range(ground.rounds):
+        for round in range(route.rounds):
             if not wanted.any():
                 break
             objective, eager = self._objective(labels), resolutions is not None and not round
@@ -179,38 +179,38 @@ class Search(Generic[Labels]):
                 fixed=self._fixed,
                 eager=eager,
             )
-            pieces, report = ground.split(labels, wanted, self._scales if self._fixed else None, split)
+            pieces, report = route.split(labels, wanted, self._scales if self._fixed else None, split)
             grouping = wanted & (
-                not self._fixed and decisions.are_groups(report, ground.vertices, margin / _COLD_MARGIN)
+                not self._fixed and decisions.are_groups(report, route.vertices, margin / _COLD_MARGIN)
             )
             descending = wanted & ~grouping & (report["split"] > 0)
             if resolutions is not None and eager and grouping.any():
                 regroup = partial(decisions.regroup, resolutions=resolutions, fixed=False)
-                labels = self._either(grouping, ground.group(pieces, grouping, regroup, labels)[0], labels)
+                labels = self._either(grouping, route.group(pieces, grouping, regroup, labels)[0], labels)
             if eager and (descending & (report["bound"] > 0)).any():
-                pieces = ground.split(labels, descending, None, partial(split, sparing=True))[0]
+                pieces = route.split(labels, descending, None, partial(split, sparing=True))[0]
             if descending.any():
                 labels = self._settle(self._either(descending, pieces, labels), descending, rough=True)
             self._deep = np.where(wanted, (report["divisible"] > 0) | descending, self._deep)
             finer, wanted = finer | descending, descending
-        labels, merged = ground.merge(labels, every, self._objective(labels), margin)
+        labels, merged = route.merge(labels, every, self._objective(labels), margin)
         self._deep |= merged
         changed = finer | merged if resolutions is None else every
         return self._settle(labels, changed) if changed.any() else labels, finer
 
     def _hierarchy(self, cut: Labels) -> list[Labels]:
-        ground, above = self.ground, [cut]
+        route, above = self.route, [cut]
         heights = np.zeros(len(self._deep), np.int64)
-        wanted = self._divisible & ~self._weak & (ground.summary(cut).communities > 3)
+        wanted = self._divisible & ~self._weak & (route.summary(cut).communities > 3)
         while wanted.any() and len(above) <= _MOST_LEVELS_ABOVE:
-            labels, report = ground.group(above[0], wanted, decisions.group_if_supported)
+            labels, report = route.group(above[0], wanted, decisions.group_if_supported)
             if (wanted := report["grouped"] > 0).any():
                 above, heights = [labels, *above], heights + wanted
         depths = np.where(self._deep, MOST_LEVELS - 1 - heights, 0)
         largest = float(self.options.max_size or math.inf)
         below = (
-            ground.split_down(cut, depths, largest)
-            if ((depths > 0) | (ground.vertices > largest)).any()
+            route.split_down(cut, depths, largest)
+            if ((depths > 0) | (route.vertices > largest)).any()
             else []
         )
         levels = above + below
@@ -218,29 +218,27 @@ class Search(Generic[Labels]):
             return levels
         # Each component begins with its own coarsest level. The engine drops levels that repeat the last.
         firsts = len(above) - 1 - heights
-        return ground.choose(
+        return route.choose(
             levels, [np.minimum(firsts + level, len(levels) - 1) for level in range(len(levels))]
         )
 
     def _objective(self, labels: Labels) -> Objective:
-        return self._fit(self.ground.summary(labels))
+        return self._fit(self.route.summary(labels))
 
     def _fit(self, summary: Summary) -> Objective:
         return (
-            Objective.modularity(self._scales)
-            if self._fixed
-            else Objective.fitted(summary, self.ground.edges)
+            Objective.modularity(self._scales) if self._fixed else Objective.fitted(summary, self.route.edges)
         )
 
     def _settle(self, labels: Labels, wanted: np.ndarray, rough: bool = False) -> Labels:
-        labels, unsettled = self.ground.settle(labels, wanted, self._fit, rough)
+        labels, unsettled = self.route.settle(labels, wanted, self._fit, rough)
         self._unsettled = np.where(wanted, unsettled, self._unsettled)
         return labels
 
     def _either(self, mask: np.ndarray, chosen: Labels, other: Labels) -> Labels:
         if mask.all() or not mask.any():
             return chosen if mask.all() else other
-        return self.ground.choose([other, chosen], [mask.astype(np.int64)])[0]
+        return self.route.choose([other, chosen], [mask.astype(np.int64)])[0]
 
     def _note_ladder(self, top: Report, wanted: np.ndarray) -> None:
         """A step that changed nothing in a component is no trial of its own."""
@@ -259,7 +257,7 @@ class Search(Generic[Labels]):
     def _trials(self) -> Trials:
         rows = [[np.zeros(0, kind) for kind in (np.int64, float, np.int64, float, float, bool)]]
         for mask, values, every in self._tried:
-            summary, edges = Summary(*(each[mask] for each in every)), self.ground.edges[mask]
+            summary, edges = Summary(*(each[mask] for each in every)), self.route.edges[mask]
             length = summary.label_length() - summary.edge_saving(edges)
             scores = (summary.communities.astype(np.int64), summary.modularity(), length)
             rows.append([np.flatnonzero(mask), values[mask], *scores, (values == self._chosen)[mask]])

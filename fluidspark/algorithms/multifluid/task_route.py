@@ -1,4 +1,4 @@
-"""The ground of the task route: components that one task holds."""
+"""The route of the task route: components that one task holds."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,12 +8,12 @@ import numpy as np
 from fluidspark.algorithms.multifluid.clouds import are_clouds
 from fluidspark.algorithms.multifluid.decisions import Decide, Report, by_component, merge_if_it_gains
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary
-from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, SETTLING_ROUNDS, Ground
 from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
-from fluidspark.algorithms.multifluid.moves import History, Mover
+from fluidspark.algorithms.multifluid.moves import MoveLog, Mover
 from fluidspark.algorithms.multifluid.network import Network, by_first_member, renumbered, sum_labels
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
+from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, SETTLING_ROUNDS, Route
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
@@ -23,7 +23,7 @@ from fluidspark.options import Options
 _MUCH_MEMORY = 2**22  # entries
 
 
-class WholeGround(Ground[np.ndarray]):
+class TaskRoute(Route[np.ndarray]):
     rounds = 5
 
     def __init__(self, network: Network, options: Options, watch: Callable[[int], None]) -> None:
@@ -31,7 +31,7 @@ class WholeGround(Ground[np.ndarray]):
         self._cap, self._rounds = (min(most, options.max_supersteps) for most in (SWEEPS, SETTLING_ROUNDS))
         self._components = np.arange(network.parts, dtype=np.uint32)
         self.vertices, self.edges, self.totals = network.sizes(), network.entries() / 2, network.totals()
-        self.history = History(network.parts, watch)
+        self.history = MoveLog(network.parts, watch)
         self._measured: tuple[np.ndarray, Fit] | None = None
         self._solid: tuple[np.ndarray, np.ndarray] | None = None  # labels, and a mask of them
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Component, Detection, Trial
 from fluidspark.algorithms.particles.choice import (
-    Run,
+    Simulation,
     best_of,
     first_guess,
     has_splintered,
@@ -51,15 +51,15 @@ def detect(component: Component, options: Options) -> Detection:
     positions, labels = starting_positions(component, options), starting_labels(component)
     carried = earlier_beta(component)
 
-    def run(beta: float, positions: np.ndarray, labels: np.ndarray) -> Run:
+    def run(beta: float, positions: np.ndarray, labels: np.ndarray) -> Simulation:
         rest = come_to_rest(graph, positions, beta, options, component.watch)
-        return Run(graph, beta, rest, cluster(rest.centres, labels, *thresholds, options.seed))
+        return Simulation(graph, beta, rest, cluster(rest.centres, labels, *thresholds, options.seed))
 
     kept = None
     if carried is not None and carried in (options.beta or (carried,)) and component.initial is not None:
         now = fingerprint(graph, positions, carried, options)
         if (np.abs(component.earlier.get("fingerprint", np.nan) - now) < 1e-9).all():
-            kept = Run(graph, carried, Rest(positions, converged=True), labels)
+            kept = Simulation(graph, carried, Rest(positions, converged=True), labels)
     if options.beta:
         runs = [kept if kept and beta == carried else run(beta, positions, labels) for beta in options.beta]
         return _detection(kept or best_of(runs), runs, options)
@@ -78,7 +78,7 @@ def detect(component: Component, options: Options) -> Detection:
     return found
 
 
-def _detection(best: Run, runs: list[Run], options: Options) -> Detection:
+def _detection(best: Simulation, runs: list[Simulation], options: Options) -> Detection:
     graph, rest = best.graph, best.rest
     values = {f"x{axis}": rest.centres[:, axis] for axis in range(options.dimensions)}
     values["beta"] = np.full(graph.vertices, best.beta, np.float64)

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fluidspark.algorithms.scores import fit_of
 from fluidspark.algorithms.particles.dynamics import Rest
+from fluidspark.algorithms.scores import fit_of
 from fluidspark.core.arrays import rank_pairs
 from fluidspark.core.graph import Graph
 
@@ -21,7 +21,7 @@ _PATIENT_VERTICES = 5000  # up to here the search goes on past one β that is wo
 
 
 @dataclass
-class Run:
+class Simulation:
     graph: Graph
     beta: float
     rest: Rest
@@ -75,7 +75,7 @@ def is_upheaval(earlier: np.ndarray, later: np.ndarray) -> bool:
     return False
 
 
-def search(first: Run, run_from: Callable[[float, Run], Run]) -> list[Run]:
+def search(first: Simulation, run_from: Callable[[float, Simulation], Simulation]) -> list[Simulation]:
     """Climb a ladder of β up and down from the first run while that helps. Each run goes on from the last."""
     runs, vertices = [first], len(first.labels)
     if vertices < _SEARCHED_VERTICES:
@@ -91,7 +91,7 @@ def search(first: Run, run_from: Callable[[float, Run], Run]) -> list[Run]:
     return runs
 
 
-def best_of(runs: list[Run], upheaval: bool = False) -> Run:
+def best_of(runs: list[Simulation], upheaval: bool = False) -> Simulation:
     """The shortest description. Of equals, the highest β, which will be the quickest to see a split.
 
     After an `upheaval` the first run stands unless it is clearly beaten: the description length is slow to

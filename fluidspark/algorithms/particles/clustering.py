@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fluidspark.core.random import draw, uniform
 from fluidspark.core.jit import inline, kernel
+from fluidspark.core.random import draw, uniform
 
 _MOST_ROUNDS = 60  # a cluster can be both too wide to keep and too narrow to split, and then never settles
 
@@ -127,7 +127,7 @@ def cluster(
     for turn in range(_MOST_ROUNDS):
         count, before = len(seeds), errors.sum()
         seeds = _split(points, labels, seeds, errors, widest, draw(key, turn))
-        for _ in range(3):  # new seeds find their place before they are judged too close
+        for _ in range(3):  # new seeds find their place before they are scored too close
             _assign(points, seeds, labels)
             seeds, errors = _centre(points, labels, len(seeds))
         while _merge(seeds, labels, distance):

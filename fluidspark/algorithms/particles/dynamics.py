@@ -21,8 +21,8 @@ from fluidspark.algorithms.particles.repulsion import (
 )
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
-from fluidspark.options import Options
 from fluidspark.core.threads import in_threads
+from fluidspark.options import Options
 
 STEPS = 10
 EXACT_VERTICES = 2000  # `--repulsion auto` takes all pairs up to here

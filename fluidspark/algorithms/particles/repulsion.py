@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from fluidspark.algorithms.particles.lanes import BLOCK, Axes, add_cell, add_particle, load_block
-from fluidspark.core.random import draw
 from fluidspark.core.jit import inline, kernel
+from fluidspark.core.random import draw
 from fluidspark.core.threads import in_threads, thread_count
 
 _LEAF = 4

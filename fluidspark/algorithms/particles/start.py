@@ -4,10 +4,10 @@ import numpy as np
 
 from fluidspark.algorithms.base import UNLABELLED, Component
 from fluidspark.algorithms.particles.dynamics import attraction
-from fluidspark.core.random import draw, uniform
-from fluidspark.errors import InputError
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
+from fluidspark.core.random import draw, uniform
+from fluidspark.errors import InputError
 from fluidspark.options import Options
 
 _REACH = 0.1  # particles start within this of the origin, along each axis

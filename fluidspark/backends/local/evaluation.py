@@ -1,4 +1,4 @@
-"""Tallies from Arrow tables, in this process. fluidspark/spark/evaluation.py does the same for DataFrames."""
+"""Tallies from Arrow tables."""
 
 from typing import Any, NamedTuple
 
@@ -6,11 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.core.arrow import from_numpy, to_numpy
+from fluidspark.core.arrow import from_numpy, positions, to_numpy
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap, mean_f1
 from fluidspark.metrics.findings import Comparison, GraphFindings
 from fluidspark.metrics.quality import Links, merge_repeats
+from fluidspark.readers.edges import check_rows
 
 
 class _Labelled(NamedTuple):
@@ -34,7 +35,7 @@ def count_labels(partition: pa.Table) -> tuple[int, int]:
 def compare_labels(partition: pa.Table, truth: pa.Table) -> Comparison:
     ours, theirs = _labelled(partition), _without_repeats(_rows(truth, "truth"))
     overlapping = int(np.count_nonzero(np.bincount(theirs.numbers) > 1))
-    places = _places(theirs.ids, ours.ids)
+    places = positions(theirs.ids, ours.ids)
     compared, members = int(np.count_nonzero(places >= 0)), places[theirs.numbers]
     members, known = members[members >= 0], theirs.codes[members >= 0]
     return Comparison(
@@ -52,12 +53,14 @@ def compare_labels(partition: pa.Table, truth: pa.Table) -> Comparison:
 def fit_labels(
     partition: pa.Table, edges: pa.Table, vertices: pa.Table | None, largest: int
 ) -> GraphFindings:
+    for rows in [edges] if vertices is None else [edges, vertices]:
+        check_rows(rows)
     found = _labelled(partition)
     listed = [] if vertices is None else _plain(vertices["id"]).chunks
     src, dst = _plain(edges["src"]), _plain(edges["dst"])
     ends = pa.chunked_array([*src.chunks, *dst.chunks, *(ids.cast(src.type) for ids in listed)], src.type)
     numbers, ids = _encoded(ends)
-    codes = np.append(found.codes, -1)[_places(ids, found.ids)]
+    codes = np.append(found.codes, -1)[positions(ids, found.ids)]
 
     one, other = numbers[: len(src)].astype(np.int64), numbers[len(src) : 2 * len(src)]
     proper = one != other
@@ -143,17 +146,3 @@ def _encoded(column: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     """Each row's place among the distinct values, and those values."""
     encoded = column.combine_chunks().dictionary_encode()
     return to_numpy(encoded.indices), encoded.dictionary
-
-
-def _places(ids: pa.Array, among: pa.Array) -> np.ndarray:
-    """Where each id stands in `among`, or -1. Ids of two types meet as numbers if they can, else as text."""
-    if ids.type != among.type:
-        kinds = ids.type, among.type
-        try:
-            if not all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds):
-                raise pa.ArrowInvalid("not numbers")
-            common = pa.int64() if all(map(pa.types.is_integer, kinds)) else pa.float64()
-            ids, among = ids.cast(common), among.cast(common)
-        except pa.ArrowInvalid:
-            ids, among = ids.cast(pa.large_string()), among.cast(pa.large_string())
-    return to_numpy(pc.coalesce(pc.index_in(ids, value_set=among), from_numpy(np.array([-1], np.int32))[0]))

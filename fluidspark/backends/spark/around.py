@@ -5,14 +5,15 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from fluidspark.algorithms.growth.units import weight_unit
-from fluidspark.engine.around import Around, around_by_fetching, refuse_unknown
-from fluidspark.engine.ids import find, widened
-from fluidspark.readers.edges import MAX_WEIGHT, EdgeList, check_rows
-from fluidspark.options.growth import FitnessOptions
+from fluidspark.core.arrow import positions
 from fluidspark.core.progress import Progress
+from fluidspark.engine.around import Around, around_by_fetching, refuse_unknown
+from fluidspark.engine.ids import widened
+from fluidspark.options.growth import FitnessOptions
+from fluidspark.readers.edges import MAX_WEIGHT, EdgeList, check_rows
 
 
-def around_on_spark(edges: EdgeList, seeds: pa.Array, options: FitnessOptions, progress: Progress) -> Around:
+def around(edges: EdgeList, seeds: pa.Array, options: FitnessOptions, progress: Progress) -> Around:
     # Renamed, so that this is never the plan of a cache of the caller's.
     held = edges.table.select(
         *(F.col(name).alias(f"around_{name}") for name in edges.table.columns)
@@ -25,7 +26,7 @@ def around_on_spark(edges: EdgeList, seeds: pa.Array, options: FitnessOptions, p
             check_rows(edges.vertices.where(F.col("id").isNull()).limit(1).toArrow())
             ids = ids.union(edges.vertices.select("id"))
         present = _at(ids, seeds).distinct().toArrow()["src"].combine_chunks()
-        refuse_unknown(seeds, find(seeds, widened(present)) >= 0)
+        refuse_unknown(seeds, positions(seeds, widened(present)) >= 0)
         found = around_by_fetching(remote, seeds, options, progress)
         return found._replace(members=found.members.cast(present.type))
     finally:

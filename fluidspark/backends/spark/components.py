@@ -11,12 +11,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
-from fluidspark.engine.exchange import Mail, Parcel, Task, joined
-from fluidspark.engine.scores.tables import arrow_table
-from fluidspark.errors import InputError
-from fluidspark.core.arrow import to_numpy
 from fluidspark.backends.spark.messaging.exchange import SparkExchange
 from fluidspark.backends.spark.session import STARTED_HERE
+from fluidspark.core.arrow import to_numpy
+from fluidspark.engine.exchange import Message, Messages, Task, joined
+from fluidspark.engine.scores.tables import arrow_table
+from fluidspark.errors import InputError
 
 _PAIRS = pa.schema({"src": pa.int64(), "dst": pa.int64(), "block": pa.int64()})
 
@@ -27,11 +27,11 @@ def graphframes_package() -> str:
 
 
 def finish_with_graphframes(
-    most_in_a_task: int, exchange: SparkExchange, forest: Mail, size: int
-) -> Mail | None:
+    most_in_a_task: int, exchange: SparkExchange, forest: Messages, size: int
+) -> Messages | None:
     if size <= most_in_a_task:
         return None
-    pairs = exchange.run(_as_rows, forest=forest).mail("pairs")
+    pairs = exchange.run(_as_rows, forest=forest).received("pairs")
     cached: list[DataFrame] = []
 
     def answers() -> DataFrame:
@@ -43,7 +43,7 @@ def finish_with_graphframes(
         return edges.join(nodes, "src", "inner").select("block", "src", "root")
 
     try:
-        return exchange.load_frame("graphframes", answers, _send_answers).mail("answers")
+        return exchange.load_frame("graphframes", answers, _send_answers).received("answers")
     finally:
         for frame in cached:
             frame.unpersist()
@@ -87,7 +87,7 @@ def _missing_jar(variant: str = "") -> InputError:
     )
 
 
-def _as_rows(task: Task, forest: list[Parcel]) -> None:
+def _as_rows(task: Task, forest: list[Message]) -> None:
     src = joined(forest, "src")
     task.keep("pairs", rows=arrow_table(src=src, dst=joined(forest, "dst"), block=src * 0 + task.index))
 

@@ -1,7 +1,7 @@
 """A run on Spark: load the input once, then run the engine's steps across blocks, or all in one task."""
 
-import dataclasses
 import time
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,55 +10,62 @@ from pyspark.sql import functions as sql
 from pyspark.sql.pandas.types import to_arrow_type
 
 from fluidspark import __version__
-from fluidspark.engine.exchange import MemoryExchange, Parcel, Step, Task
+from fluidspark.backends.base import Run
+from fluidspark.backends.spark.components import finish_with_graphframes
+from fluidspark.backends.spark.errors import translated
+from fluidspark.backends.spark.messaging.encoding import DAMAGED
+from fluidspark.backends.spark.messaging.exchange import SparkExchange
+from fluidspark.backends.spark.storage import session_store
+from fluidspark.backends.spark.storage.checkpoints import hold
+from fluidspark.backends.spark.storage.scratch import is_damage, temporary_scratch
+from fluidspark.backends.tables import is_arrow
+from fluidspark.core.progress import Progress
+from fluidspark.core.threads import cores, using_threads
 from fluidspark.engine.blocks.loading import TOPICS, sources_of
-from fluidspark.engine.pipeline import Outcome, run_pipeline
+from fluidspark.engine.exchange import MemoryExchange, Message, Step, Task
+from fluidspark.engine.pipeline import Outcome, RunRequest, run_pipeline
 from fluidspark.engine.scores.tables import send_table
-from fluidspark.engine.unchanged import EarlierRun
 from fluidspark.errors import FluidsparkError
 from fluidspark.readers.edges import EdgeList
-from fluidspark.storage.store import Store
-from fluidspark.options import Options
-from fluidspark.core.progress import Progress
-from fluidspark.backends.spark.errors import translated
-from fluidspark.backends.spark.messaging.exchange import SparkExchange
-from fluidspark.backends.spark.components import finish_with_graphframes
-from fluidspark.backends.spark.messaging.encoding import DAMAGED
-from fluidspark.core.threads import cores, using_threads
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 BLOCK_ROWS = 12_500_000
 _LEAST_BLOCK_ROWS = 100_000  # a smaller block spends its time on Spark's scheduling
-_READ_FAILURES = (DAMAGED, "FAILED_READ_FILE", "PATH_NOT_FOUND", "ChecksumException")
 
 
-def detect_on_spark(
-    edges: EdgeList,
-    attributes: dict[str, Any],
-    options: Options,
-    session: "SparkSession",
-    store: Store,
-    scratch: str,
-    progress: Progress,
-    dry: bool,
-    earlier: EarlierRun | None,
-) -> tuple[Outcome, dict[str, Any]]:
-    """The outcome and its tables, which read from `scratch`. Damaged scratch is computed again, once."""
+def detect(
+    edges: EdgeList, known: dict[str, Any], request: RunRequest, scratch: str | None, session: "SparkSession"
+) -> Run:
+    if scratch is not None:
+        return _detect_in(scratch, edges, known, request, session)
+    with temporary_scratch(request.options.scratch, session) as folder:
+        run = _detect_in(folder, edges, known, request, session)
+        for name in [name for name, table in run.tables.items() if not is_arrow(table)]:
+            run.tables[name], release = hold(run.tables[name])
+            run.releases.append(release)
+    return run
+
+
+def _detect_in(
+    scratch: str, edges: EdgeList, known: dict[str, Any], request: RunRequest, session: "SparkSession"
+) -> Run:
+    """Its large tables read from `scratch`. Damaged scratch is computed again, once."""
+    options, progress, store = request.options, request.progress, session_store(scratch, session)
     id_type = to_arrow_type(edges.table.schema["src"].dataType)
-    shaping = dataclasses.replace(options.for_workers(), engine="spark", master=None, quiet=False)
-    settings = repr((__version__, shaping, id_type, dry, earlier))
+    shaping = replace(options.for_workers(), engine="spark", master=None, quiet=False)
+    settings = repr((__version__, shaping, id_type, request.dry, request.earlier))
     finish_forest = partial(finish_with_graphframes, options.max_forest_edges)
 
     def choose_blocks(rows: int) -> int:
         return options.blocks or (1 if rows <= options.max_task_edges else block_count(rows, session))
 
     @translated()
-    def attempt() -> tuple[Outcome, dict[str, Any]]:
+    def attempt() -> Run:
         exchange = SparkExchange(session, store, scratch, settings, choose_blocks, finish_forest)
         with progress.phase("read"):
-            sources = sources_of(edges, attributes, stamped=True)
+            sources = sources_of(edges, known, stamped=True)
             if edges.files is not None:
                 sources["edges"] = edges.files.source(session, sources["edges"][1])
             loaded = exchange.load(sources)
@@ -66,11 +73,13 @@ def detect_on_spark(
             progress.note(f"resuming an earlier run after its {exchange.journal.saved_steps} saved steps")
         rows = sum(step.total("rows") for step in loaded.values())
         if 0 < rows <= options.max_task_edges and exchange.blocks == 1:
-            outcome = _in_one_task(exchange, loaded, options, id_type, progress, dry, earlier)
+            outcome = _in_one_task(exchange, loaded, id_type, request)
         else:
-            outcome = run_pipeline(exchange, loaded, options, id_type, progress, dry, earlier)
-        outcome.facts["scratch_bytes"] = sum(exchange.bytes_sent.values())
-        return outcome, {name: exchange.table(*sent) for name, sent in outcome.tables.items()}
+            outcome = run_pipeline(exchange, loaded, id_type, request)
+        tables = {name: exchange.table(*sent) for name, sent in outcome.tables.items()}
+        return Run(
+            tables, {"scratch_bytes": sum(exchange.bytes_sent.values()), **outcome.facts}, outcome.history
+        )
 
     try:
         return attempt()
@@ -80,12 +89,6 @@ def detect_on_spark(
         progress.warn(f"{DAMAGED}; starting again")
         store.delete(scratch)
     return attempt()
-
-
-def is_damage(error: BaseException, scratch: str) -> bool:
-    text = f"{error} {error.__cause__}"
-    mentioned = scratch.rstrip("/").rpartition("/")[2] in text
-    return DAMAGED in text or (mentioned and any(sign in text for sign in _READ_FAILURES))
 
 
 def block_count(rows: int, session: "SparkSession") -> int:
@@ -100,26 +103,18 @@ def block_count(rows: int, session: "SparkSession") -> int:
 
 
 def _in_one_task(
-    exchange: SparkExchange,
-    loaded: dict[str, Step],
-    options: Options,
-    id_type: pa.DataType,
-    progress: Progress,
-    dry: bool,
-    earlier: EarlierRun | None,
+    exchange: SparkExchange, loaded: dict[str, Step], id_type: pa.DataType, request: RunRequest
 ) -> Outcome:
     """The whole graph fits a task, so one Spark job runs all the steps."""
     has_all_cores = str(exchange.session.conf.get("spark.master", "")) in ("local[*]", f"local[{cores()}]")
-    start = time.perf_counter()
+    start, progress = time.perf_counter(), request.progress
     with progress.waiting("detect", "the whole graph in one task"):
         step = exchange.run(
             _run_whole,
-            loaded={name: {topic: step.mail(topic) for topic in TOPICS} for name, step in loaded.items()},
+            loaded={name: {topic: step.received(topic) for topic in TOPICS} for name, step in loaded.items()},
             reports={name: step.reports for name, step in loaded.items()},
-            options=options.for_workers(),
             id_type=id_type,
-            dry=dry,
-            earlier=earlier,
+            request=replace(request, options=request.options.for_workers(), progress=Progress(quiet=True)),
             threads=cores() if has_all_cores else None,  # the task has the machine to itself
         )
     (report,) = step.reports
@@ -129,28 +124,28 @@ def _in_one_task(
         progress.record(name, elapsed)
     for note in report["notes"]:
         progress.note(note)
-    tables = {name: (step.mail(name), empty.schema) for name, empty in report["tables"].items()}
+    tables = {name: (step.received(name), empty.schema) for name, empty in report["tables"].items()}
     return Outcome(report["facts"], [(moved, elapsed) for moved, elapsed in report["history"]], tables)
 
 
 def _run_whole(
     task: Task,
-    loaded: dict[str, dict[str, list[Parcel]]],
-    reports: dict[str, list[Parcel]],
-    options: Options,
+    loaded: dict[str, dict[str, list[Message]]],
+    reports: dict[str, list[Message]],
     id_type: pa.DataType,
-    dry: bool,
-    earlier: EarlierRun | None,
+    request: RunRequest,
     threads: int | None,
-) -> Parcel:
+) -> Message:
     exchange, progress = MemoryExchange(), Progress(quiet=True)
     steps = {
-        name: Step(reports[name], {topic: [(0, parcel) for parcel in topics.pop(topic)] for topic in TOPICS})
+        name: Step(
+            reports[name], {topic: [(0, message) for message in topics.pop(topic)] for topic in TOPICS}
+        )
         for name, topics in loaded.items()
     }
     with using_threads(threads):
-        outcome = run_pipeline(exchange, steps, options, id_type, progress, dry, earlier)
-    tables: Parcel = {}
+        outcome = run_pipeline(exchange, steps, id_type, replace(request, progress=progress))
+    tables: Message = {}
     for name, sent in outcome.tables.items():
         tables |= send_table(task, name, exchange.table(*sent))
     told = {"seconds": progress.seconds, "notes": progress.notes}

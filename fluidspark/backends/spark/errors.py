@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from urllib.parse import unquote
 
-from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.core.secrets import redact
+from fluidspark.errors import FluidsparkError, InputError
 
 # What a worker raised, up to the first line that belongs to a stack trace.
 _RAISED_BY_US = re.compile(
@@ -22,7 +22,7 @@ _DAMAGE = re.compile(
 )
 _LONGEST_CAUSE = 400
 
-# Text in Spark's message, whether the user's input is at fault, and the mend.
+# Text in Spark's message, whether the user's input is at fault, and the fix.
 _KNOWN = (
     ("PATH_NOT_FOUND", True, "check the path"),
     ("TABLE_OR_VIEW_NOT_FOUND", True, "check the table's name and the catalog's settings"),
@@ -37,7 +37,7 @@ _KNOWN = (
     ("is not a Parquet file", True, "the file is damaged, or of another format"),
     ("PARQUET_COLUMN_DATA_TYPE_MISMATCH", True, "a folder's files differ in type: list them one by one"),
     ("FAILED_READ_FILE.FILE_NOT_EXIST", True, "the input must stay in place, where all executors reach it"),
-    ("CAST_INVALID_INPUT", True, "mend that value, or the condition that reads it"),
+    ("CAST_INVALID_INPUT", True, "fix that value, or the condition that reads it"),
     ("OutOfMemoryError", False, "raise spark.driver.memory or spark.executor.memory with --conf"),
     ("No space left on device", False, "free some, or move --scratch and spark.local.dir"),
     ("Python worker exited unexpectedly", False, "it may have run out of memory: lower --max-task-edges"),
@@ -61,10 +61,10 @@ def _translate(message: str) -> FluidsparkError:
     if (file := _FAILED_FILE.search(message)) and _DAMAGE.search(message):
         name = redact(unquote(file[1])).removeprefix("file://")
         return InputError(f"{name} is cut short or damaged: copy or download it again")
-    for sign, mendable, mend in _KNOWN:
+    for sign, users_fault, fix in _KNOWN:
         if sign in message:
             line = next(line for line in message.splitlines() if sign in line)
-            return (InputError if mendable else FluidsparkError)(f"{_shortened(line, sign)}\n{mend}")
+            return (InputError if users_fault else FluidsparkError)(f"{_shortened(line, sign)}\n{fix}")
     causes = _PYTHON_CAUSE.findall(message) or _CAUSE.findall(message)
     return FluidsparkError(f"Spark failed: {_shortened(causes[-1] if causes else first_line(message))}")
 

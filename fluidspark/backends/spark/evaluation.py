@@ -10,11 +10,11 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from fluidspark.readers.edges import MAX_WEIGHT, check_rows
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap, Sizes
 from fluidspark.metrics.findings import Comparison, GraphFindings
-from fluidspark.metrics.quality import ROUNDING, Links, Tally
+from fluidspark.metrics.quality import ROUNDING, CommunitySums, Links
+from fluidspark.readers.edges import MAX_WEIGHT, check_rows
 
 _FLOATS = (T.FloatType, T.DoubleType)
 _FAULTS = ("a_null", "a_clash", "b_null")
@@ -255,7 +255,7 @@ def _ends(links: DataFrame) -> DataFrame:
     )
 
 
-def _tally(ends: DataFrame, communities: int) -> Tally:
+def _tally(ends: DataFrame, communities: int) -> CommunitySums:
     kinds = ends.groupBy("volume", "cut").agg(F.count_distinct("label")).toArrow()
     volume, cut, count = (column.to_numpy() for column in kinds.columns)
     crossing, edges = F.col("a") != F.col("b"), F.col("edges")
@@ -266,7 +266,7 @@ def _tally(ends: DataFrame, communities: int) -> Tally:
         .agg(_total(edges, F.lit(True)), _total(edges, crossing), F.count_if(crossing & positive))
         .collect()[0]
     )
-    return Tally(volume, cut, count, total, crossing_edges, positive_pairs, communities)
+    return CommunitySums(volume, cut, count, total, crossing_edges, positive_pairs, communities)
 
 
 def _largest(ends: DataFrame, count: int) -> tuple[list[Any], np.ndarray, Links]:

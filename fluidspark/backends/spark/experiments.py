@@ -14,15 +14,15 @@ _CASES_PER_PARTITION = 4
 _FEWEST_CASES = 16
 
 
-def run_in_waves(
-    session: SparkSession, work: Callable[[Any], Any], cases: dict[str, Any]
-) -> Iterator[dict[str, Any]]:
-    """`work` of each case, by key, a task each. A wave is one job, and can be saved before the next."""
+def run_cases(
+    work: Callable[[Any], Any], cases: dict[str, Any], save: Callable[[dict], None], session: SparkSession
+) -> None:
+    """A task for each case. A wave of them is one job, and is saved before the next."""
     partitions = session.conf.get("spark.sql.shuffle.partitions") or ""
     size = max(_CASES_PER_PARTITION * int(partitions if partitions.isdecimal() else 200), _FEWEST_CASES)
     pending = list(cases.items())
     for start in range(0, len(pending), size):
-        yield _wave(session, work, pending[start : start + size])
+        save(_wave(session, work, pending[start : start + size]))
 
 
 def _wave(session: SparkSession, work: Callable[[Any], Any], cases: list[tuple[str, Any]]) -> dict[str, Any]:

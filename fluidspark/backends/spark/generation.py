@@ -7,16 +7,15 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from fluidspark.generators.planted import PlantedModel
 from fluidspark.backends.spark.session.workers import prepare_worker
+from fluidspark.generators.planted import PlantedModel
 
 ROWS_PER_BATCH = 2**19
 BATCHES_PER_TASK = 8
 _MAX_TASKS = 100_000
 
 
-def planted_frames(model: PlantedModel, session: SparkSession) -> tuple[dict[str, DataFrame], int]:
-    """The tables edges and truth, and the number of edges between communities."""
+def planted_tables(model: PlantedModel, session: SparkSession) -> tuple[dict[str, DataFrame], int]:
     counts = _rows(session, model.edges, lambda start, stop: ([model.crossing(start, stop)],), "edges")
     tables = {
         "edges": _rows(session, model.edges, model.edge_rows, "src", "dst"),

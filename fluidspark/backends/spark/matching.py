@@ -7,14 +7,13 @@ import pyarrow as pa
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
-from fluidspark.tracking.events import Links, Sizes, linked
+from fluidspark.tracking.events import CommunitySizes, Descents, Overlaps, linked
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 
-def overlaps(partitions: "DataFrame", labels: "DataFrame") -> tuple[Sizes, Sizes, Links] | None:
-    """The old sizes, the new sizes and the links; None if a label is no whole number."""
+def overlaps(partitions: "DataFrame", labels: "DataFrame") -> Overlaps | None:
     same_type = partitions.schema["id"].dataType == labels.schema["id"].dataType
     key = F.col("id") if same_type else F.col("id").cast("string").alias("id")
     label = F.col("label")
@@ -45,10 +44,10 @@ def overlaps(partitions: "DataFrame", labels: "DataFrame") -> tuple[Sizes, Sizes
     )
     if rows.filter(rows["inexact"]).num_rows:
         return None
-    return (
-        Sizes(*_columns(rows, "old_first", "previous", "old_size")),
-        Sizes(*_columns(rows, "new_first", "community", "new_size")),
-        Links(*_columns(rows, "linked", "previous", "community", "overlap")),
+    return Overlaps(
+        CommunitySizes(*_columns(rows, "old_first", "previous", "old_size")),
+        CommunitySizes(*_columns(rows, "new_first", "community", "new_size")),
+        Descents(*_columns(rows, "linked", "previous", "community", "overlap")),
     )
 
 
@@ -58,7 +57,6 @@ def _columns(rows: pa.Table, mask: str, *names: str) -> list[np.ndarray]:
 
 
 def renumber(frame: "DataFrame", columns: tuple[str, ...], numbers: "DataFrame") -> "DataFrame":
-    """Replace each `_from` in the columns by its `_to`. A pair of columns is put in ascending order."""
     order = frame.columns
     for column in columns:
         mapping = numbers.select(F.col("_from").alias(column), "_to")

@@ -9,10 +9,10 @@ from pyspark import StorageLevel
 from pyspark.sql import functions as F
 from pyspark.sql.types import DoubleType, LongType, StructField, StructType
 
-from fluidspark.tracking.times import is_plain
-from fluidspark.backends.local.windows import tally, with_ticks
-from fluidspark.options.tracking import WindowOptions
 from fluidspark.backends.spark.session.workers import prepare_worker
+from fluidspark.options.tracking import WindowOptions
+from fluidspark.tracking.timeline import Timeline, tally, with_ticks
+from fluidspark.tracking.times import is_plain
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -32,13 +32,13 @@ def tally_frame(frame: "DataFrame", borders: np.ndarray) -> np.ndarray:
     return totals
 
 
-class SparkTimeline:
+class SparkTimeline(Timeline):
     """The input, read once and kept on the executors' disks until `close`."""
 
-    def __init__(self, frame: "DataFrame", options: WindowOptions) -> None:
+    def __init__(self, edges: "DataFrame", options: WindowOptions) -> None:
         ticks = StructField("time", DoubleType() if is_plain(options) else LongType())
-        schema = StructType([ticks if field.name == "time" else field for field in frame.schema])
-        converted = frame.mapInArrow(
+        schema = StructType([ticks if field.name == "time" else field for field in edges.schema])
+        converted = edges.mapInArrow(
             lambda batches: (with_ticks(batch, options) for batch in batches), schema
         )
         self._frame = converted.persist(StorageLevel.DISK_ONLY)

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.engine.exchange import Exchange, Mail, Parcel, Task, joined
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
+from fluidspark.engine.exchange import Exchange, Message, Messages, Task, joined
 
 _SPAN_BITS = 10  # a table with an owner for each span of slots fits the processor's cache
 
@@ -24,8 +24,8 @@ class Blocks:
     """The driver's handle on the graph."""
 
     exchange: Exchange
-    adjacency: Mail  # a Block's parcel
-    ids: Mail
+    adjacency: Messages  # a Block's message
+    ids: Messages
     starts: np.ndarray  # each block's first vertex, and then the number of vertices
     splitters: pa.Array  # the least id that each block but the first may hold
     edges: int
@@ -38,21 +38,21 @@ class Blocks:
     def vertices(self) -> int:
         return int(self.starts[-1])
 
-    def share(self, labels: Mail) -> Mail:
-        """Kept `labels`, as mail that fills each block's slots."""
-        return self.exchange.run(_share, adjacency=self.adjacency, labels=labels).mail("shared")
+    def share(self, labels: Messages) -> Messages:
+        """Kept `labels`, as messages that fills each block's slots."""
+        return self.exchange.run(_share, adjacency=self.adjacency, labels=labels).received("shared")
 
 
 class Block:
     """A task's view of its share of the graph."""
 
-    def __init__(self, parcel: Parcel) -> None:
-        self.parcel = parcel
-        self.graph = Graph(parcel["offsets"], parcel["neighbours"], parcel["weights"])
-        self.slots: np.ndarray = parcel["slots"]  # the vertex in each
-        self.starts: np.ndarray = parcel["starts"]
-        self.first: int = parcel["first"]  # the slot of row 0
-        self.base: int = parcel["base"]  # the vertex of row 0
+    def __init__(self, message: Message) -> None:
+        self.message = message
+        self.graph = Graph(message["offsets"], message["neighbours"], message["weights"])
+        self.slots: np.ndarray = message["slots"]  # the vertex in each
+        self.starts: np.ndarray = message["starts"]
+        self.first: int = message["first"]  # the slot of row 0
+        self.base: int = message["base"]  # the vertex of row 0
         self.own = slice(self.first, self.first + self.graph.vertices)
 
     @classmethod
@@ -67,9 +67,9 @@ class Block:
         where = {"slots": slots, "starts": starts, "first": int(bounds[index]), "base": int(starts[index])}
         return cls({**graph._asdict(), **where, "exports": exports[:-1], "export_ends": ends})
 
-    def with_graph(self, graph: Graph) -> Parcel:
-        """This block's parcel with some edges removed or reweighted. The slots stay as they are."""
-        return self.parcel | graph._asdict()
+    def with_graph(self, graph: Graph) -> Message:
+        """This block's message with some edges removed or reweighted. The slots stay as they are."""
+        return self.message | graph._asdict()
 
     @property
     def vertices(self) -> np.ndarray:
@@ -77,12 +77,12 @@ class Block:
 
     def exports(self, receiver: int) -> np.ndarray:
         """The rows that `receiver` has slots for."""
-        ends = self.parcel["export_ends"]
-        return self.parcel["exports"][ends[receiver] : ends[receiver + 1]]
+        ends = self.message["export_ends"]
+        return self.message["exports"][ends[receiver] : ends[receiver + 1]]
 
     def share(self, task: Task, topic: str, **columns: np.ndarray) -> None:
         task.keep(topic, **columns)
-        for receiver in np.flatnonzero(np.diff(self.parcel["export_ends"])).tolist():
+        for receiver in np.flatnonzero(np.diff(self.message["export_ends"])).tolist():
             rows = self.exports(receiver)
             task.send(topic, receiver, **{name: gather(values, rows) for name, values in columns.items()})
 
@@ -91,11 +91,11 @@ def owners(starts: np.ndarray, vertices: np.ndarray) -> np.ndarray:
     return np.searchsorted(starts, vertices, side="right") - 1
 
 
-def slot_values(shared: list[Parcel]) -> dict[str, Any]:
+def slot_values(shared: list[Message]) -> dict[str, Any]:
     return {name: joined(shared, name) for name in shared[0]}
 
 
-def _share(task: Task, adjacency: Parcel, labels: Parcel) -> None:
+def _share(task: Task, adjacency: Message, labels: Message) -> None:
     Block(adjacency).share(task, "shared", labels=labels["labels"])
 
 

@@ -4,11 +4,12 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrays import rank_together, running_starts, split_by
+from fluidspark.core.arrow import positions
+from fluidspark.core.graph import Graph, graph_from_entries
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Block, Blocks, owners
-from fluidspark.engine.exchange import Exchange, Mail, Parcel, Step, Task, joined
+from fluidspark.engine.exchange import Exchange, Message, Messages, Step, Task, joined
 from fluidspark.errors import InputError
-from fluidspark.core.graph import Graph, graph_from_entries
 
 
 def prepare(exchange: Exchange, loaded: dict[str, Step], weighted: bool, directed: bool) -> Blocks:
@@ -18,20 +19,20 @@ def prepare(exchange: Exchange, loaded: dict[str, Step], weighted: bool, directe
         raise InputError("the input has no edges")
     listings = [loaded[name] for name in ("edges", "vertices") if name in loaded]
     splitters = _choose_splitters([report for step in listings for report in step.reports], exchange.blocks)
-    listed = {str(place): step.mail("ids") for place, step in enumerate(listings)}
+    listed = {str(place): step.received("ids") for place, step in enumerate(listings)}
     asking = exchange.run(_ask_for_numbers, listed=listed, splitters=splitters)
     del listed
-    numbering = exchange.run(_number, questions=asking.mail("questions"), none=splitters[:0])
+    numbering = exchange.run(_number, questions=asking.received("questions"), none=splitters[:0])
     starts = running_starts(np.array(numbering.each("vertices")))
     routing = exchange.run(
         _route_edges,
-        chunks=loaded["edges"].mail("edges"),
+        chunks=loaded["edges"].received("edges"),
         asked=asking.kept("asked"),
-        answers=numbering.mail("answers"),
+        answers=numbering.received("answers"),
         starts=starts,
     )
     built = exchange.run(
-        _build, entries=routing.mail("entries"), starts=starts, weighted=weighted, directed=directed
+        _build, entries=routing.received("entries"), starts=starts, weighted=weighted, directed=directed
     )
     edges, loops = built.total("entries") // 2, routing.total("loops")
     distinct = built.total("arcs") if directed and not weighted else edges
@@ -49,7 +50,7 @@ def prepare(exchange: Exchange, loaded: dict[str, Step], weighted: bool, directe
     )
 
 
-def _choose_splitters(reports: list[Parcel], blocks: int) -> pa.Array:
+def _choose_splitters(reports: list[Message], blocks: int) -> pa.Array:
     samples = [report["sample"] for report in reports]
     if blocks == 1:
         return samples[0][:0]
@@ -60,8 +61,8 @@ def _choose_splitters(reports: list[Parcel], blocks: int) -> pa.Array:
     return ids.take(sample, order[np.searchsorted(running, running[-1] * np.arange(1, blocks) / blocks)])
 
 
-def _ask_for_numbers(task: Task, listed: dict[str, list[Parcel]], splitters: pa.Array) -> None:
-    parts = [parcel["ids"] for parcels in listed.values() for parcel in parcels]
+def _ask_for_numbers(task: Task, listed: dict[str, list[Message]], splitters: pa.Array) -> None:
+    parts = [message["ids"] for messages in listed.values() for message in messages]
     if not parts:
         return
     distinct, codes = _merge(parts)
@@ -80,7 +81,7 @@ def _merge(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
     return (parts[0], [np.arange(len(parts[0]), dtype=np.uint32)]) if len(parts) == 1 else ids.encode(parts)
 
 
-def _number(task: Task, questions: list[Parcel], none: pa.Array) -> Parcel:
+def _number(task: Task, questions: list[Message], none: pa.Array) -> Message:
     distinct, codes = _merge([question["ids"] for question in questions] or [none])
     order = ids.sort_order(distinct)
     rows = np.empty(len(order), np.uint32)
@@ -92,8 +93,8 @@ def _number(task: Task, questions: list[Parcel], none: pa.Array) -> Parcel:
 
 
 def _route_edges(
-    task: Task, chunks: list[Parcel], asked: Parcel, answers: list[Parcel], starts: np.ndarray
-) -> Parcel:
+    task: Task, chunks: list[Message], asked: Message, answers: list[Message], starts: np.ndarray
+) -> Message:
     """Send each edge to the blocks of both its ends. The edges' chunks come first in `asked`."""
     narrow = np.uint32 if starts[-1] <= 2**32 else np.int64
     numbers = joined([{"v": (starts[a["owner"]] + a["rows"]).astype(narrow)} for a in answers], "v")
@@ -121,7 +122,7 @@ def _route_edges(
     return {"loops": loops}
 
 
-def _build(task: Task, entries: list[Parcel], starts: np.ndarray, weighted: bool, directed: bool) -> Parcel:
+def _build(task: Task, entries: list[Message], starts: np.ndarray, weighted: bool, directed: bool) -> Message:
     own = np.arange(starts[task.index], starts[task.index + 1])
     slots, targets = own, [entry["neighbours"] for entry in entries]
     if len(own) < starts[-1]:
@@ -139,7 +140,7 @@ def _build(task: Task, entries: list[Parcel], starts: np.ndarray, weighted: bool
         )
     else:
         graph = graph_from_entries(len(own), sides[0] + sides[1])
-    task.keep("block", **Block.build(graph, slots, starts, task.index).parcel)
+    task.keep("block", **Block.build(graph, slots, starts, task.index).message)
     weight = float(graph.weights.sum()) if graph.weights is not None else 0.0
     return {"entries": len(graph.neighbours), "arcs": arcs, "weight": weight}
 
@@ -148,16 +149,16 @@ def _counted(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return graph.rows(), graph.neighbours, np.ones(len(graph.neighbours))
 
 
-def attach(blocks: Blocks, loaded: Step) -> tuple[Mail, int]:
+def attach(blocks: Blocks, loaded: Step) -> tuple[Messages, int]:
     """Kept columns of a loaded table of attributes, and how many vertices it knows. The others get -1 or NaN."""
     exchange = blocks.exchange
-    sent = exchange.run(_route_attributes, chunks=loaded.mail("rows"), splitters=blocks.splitters)
+    sent = exchange.run(_route_attributes, chunks=loaded.received("rows"), splitters=blocks.splitters)
     names = loaded.reports[0]["columns"] if loaded.reports else []
-    step = exchange.run(_place_attributes, rows=sent.mail("rows"), own=blocks.ids, names=names)
+    step = exchange.run(_place_attributes, rows=sent.received("rows"), own=blocks.ids, names=names)
     return step.kept("columns"), step.total("known")
 
 
-def _route_attributes(task: Task, chunks: list[Parcel], splitters: pa.Array) -> None:
+def _route_attributes(task: Task, chunks: list[Message], splitters: pa.Array) -> None:
     for chunk in chunks:
         if chunk["id"].type != splitters.type:
             raise InputError(
@@ -168,9 +169,9 @@ def _route_attributes(task: Task, chunks: list[Parcel], splitters: pa.Array) -> 
             task.send("rows", owner, id=ids.take(chunk["id"], pick), **columns)
 
 
-def _place_attributes(task: Task, rows: list[Parcel], own: Parcel, names: list[str]) -> Parcel:
-    keys = pa.concat_arrays([own["ids"][:0], *(parcel["id"] for parcel in rows)])
-    places = ids.find(keys, own["ids"])
+def _place_attributes(task: Task, rows: list[Message], own: Message, names: list[str]) -> Message:
+    keys = pa.concat_arrays([own["ids"][:0], *(message["id"] for message in rows)])
+    places = positions(keys, own["ids"])
     found = np.flatnonzero(places >= 0)
     columns = {}
     for name in names:

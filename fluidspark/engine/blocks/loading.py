@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.engine import ids
-from fluidspark.engine.exchange import Parcel, Source, Task
-from fluidspark.core.hashing import mix
 from fluidspark.core.arrow import to_numpy
+from fluidspark.core.hashing import mix
+from fluidspark.engine import ids
+from fluidspark.engine.exchange import Message, Source, Task
 from fluidspark.readers.edges import EdgeList, check_rows
 
 TOPICS = ("ids", "edges", "rows")  # all that chunks are sent as
@@ -27,7 +27,7 @@ def sources_of(edges: EdgeList, attributes: dict[str, object], stamped: bool) ->
     return sources | {name: (table, _load_attributes) for name, table in attributes.items()}
 
 
-def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
+def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Message:
     check_rows(rows)
     sources, targets = rows["src"].chunks, rows["dst"].chunks
     distinct, codes = ids.encode([*sources, *targets])
@@ -45,7 +45,7 @@ def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
     return report
 
 
-def _load_vertices(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
+def _load_vertices(task: Task, rows: pa.Table, stamped: bool) -> Message:
     check_rows(rows)
     distinct, codes = ids.encode(rows["id"].chunks)
     task.keep("ids", ids=distinct)
@@ -54,7 +54,7 @@ def _load_vertices(task: Task, rows: pa.Table, stamped: bool) -> Parcel:
     return {"rows": len(rows), "sample": ids.take(distinct, spaced), "stamp": stamp}
 
 
-def _load_attributes(task: Task, rows: pa.Table) -> Parcel:
+def _load_attributes(task: Task, rows: pa.Table) -> Message:
     """A `label` of any type becomes a hash. Every other column is a number."""
     rows = rows.drop_null()
     keys = ids.widened(rows["id"]).combine_chunks()

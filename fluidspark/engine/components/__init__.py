@@ -7,13 +7,13 @@ pairs and gets back the smallest label of the tree of each `src` that it sent.
 import numpy as np
 
 from fluidspark.core.arrays import rank, rank_pairs, rank_together, rounded, running_starts, sum_by
-from fluidspark.engine.blocks import Block, Blocks, slot_values
-from fluidspark.engine.exchange import Mail, Parcel, Step, Task, joined
-from fluidspark.engine.components.groups import SizeTable
 from fluidspark.core.subgraphs import forest_roots, inside_groups, piece_roots
+from fluidspark.engine.blocks import Block, Blocks, slot_values
+from fluidspark.engine.components.groups import SizeTable
+from fluidspark.engine.exchange import Message, Messages, Step, Task, joined
 
 
-def connected_pieces(blocks: Blocks, within: Mail | None = None) -> Mail:
+def connected_pieces(blocks: Blocks, within: Messages | None = None) -> Messages:
     """Kept `labels`: the smallest vertex that each can reach, if need be by edges `within` kept labels."""
     exchange = blocks.exchange
     shared = None if within is None else blocks.share(within)
@@ -21,13 +21,15 @@ def connected_pieces(blocks: Blocks, within: Mail | None = None) -> Mail:
     roots = local.kept("roots")
     if not local.total("crossing"):
         return roots
-    pairing = exchange.run(_pair_roots, adjacency=blocks.adjacency, roots=roots, claims=local.mail("claims"))
+    pairing = exchange.run(
+        _pair_roots, adjacency=blocks.adjacency, roots=roots, claims=local.received("claims")
+    )
     return _merge(blocks, roots, pairing)
 
 
 def fold(
-    blocks: Blocks, labels: Mail, lasting: int, cap: tuple[SizeTable, int] | None = None
-) -> tuple[Mail, bool]:
+    blocks: Blocks, labels: Messages, lasting: int, cap: tuple[SizeTable, int] | None = None
+) -> tuple[Messages, bool]:
     """Merge each group labelled `lasting` or more with its best-linked neighbour, and say if there was any.
 
     `cap` is the groups' sizes and a size that no merger may pass. Some groups must then wait for another call.
@@ -35,27 +37,27 @@ def fold(
     exchange = blocks.exchange
     links = exchange.run(
         _sum_links, adjacency=blocks.adjacency, shared=blocks.share(labels), lasting=lasting
-    ).mail("links")
+    ).received("links")
     if cap is None:
         choosing = exchange.run(_choose_links, links=links, labels=labels, lasting=lasting)
     else:
         asking = exchange.run(_ask_to_join, links=links, cap=cap)
-        requests, leaving = asking.mail("requests"), asking.kept("leaving")
+        requests, leaving = asking.received("requests"), asking.kept("leaving")
         choosing = exchange.run(
             _admit, requests=requests, leaving=leaving, labels=labels, lasting=lasting, cap=cap
         )
     return (_merge(blocks, labels, choosing), True) if choosing.total("chosen") else (labels, False)
 
 
-def _merge(blocks: Blocks, labels: Mail, step: Step) -> Mail:
-    exchange, forest = blocks.exchange, step.mail("forest")
+def _merge(blocks: Blocks, labels: Messages, step: Step) -> Messages:
+    exchange, forest = blocks.exchange, step.received("forest")
     answers = exchange.finish_forest(forest, step.total("pairs"))
     if answers is None:
-        answers = exchange.run(answer_roots, tasks=1, forest=forest).mail("answers")
+        answers = exchange.run(answer_roots, tasks=1, forest=forest).received("answers")
     return exchange.run(_relabel, labels=labels, answers=answers).kept("labels")
 
 
-def _contract_block(task: Task, adjacency: Parcel, shared: list[Parcel] | None) -> Parcel:
+def _contract_block(task: Task, adjacency: Message, shared: list[Message] | None) -> Message:
     block = Block(adjacency)
     graph = (
         block.graph if shared is None else inside_groups(block.graph, joined(shared, "labels"), block.first)
@@ -80,7 +82,7 @@ def _contract_block(task: Task, adjacency: Parcel, shared: list[Parcel] | None) 
     return {"crossing": int(open_roots.sum())}
 
 
-def _pair_roots(task: Task, adjacency: Parcel, roots: Parcel, claims: list[Parcel]) -> Parcel:
+def _pair_roots(task: Task, adjacency: Message, roots: Message, claims: list[Message]) -> Message:
     block = Block(adjacency)
     mine, theirs = [roots["open"]], [roots["open"]]
     for claim in claims:
@@ -93,23 +95,23 @@ def _pair_roots(task: Task, adjacency: Parcel, roots: Parcel, claims: list[Parce
     return {"pairs": len(nodes)}
 
 
-def answer_roots(task: Task, forest: list[Parcel]) -> None:
+def answer_roots(task: Task, forest: list[Message]) -> None:
     nodes, (src, dst) = rank_together([joined(forest, "src"), joined(forest, "dst")])
     roots, start = nodes[forest_roots(len(nodes), src, dst)[src]], 0
-    for parcel in forest:
+    for message in forest:
         task.send(
-            "answers", parcel["by"], nodes=parcel["src"], roots=roots[start : start + len(parcel["src"])]
+            "answers", message["by"], nodes=message["src"], roots=roots[start : start + len(message["src"])]
         )
-        start += len(parcel["src"])
+        start += len(message["src"])
 
 
-def _relabel(task: Task, labels: Parcel, answers: list[Parcel]) -> None:
+def _relabel(task: Task, labels: Message, answers: list[Message]) -> None:
     names, (codes, answered) = rank_together([labels["labels"], joined(answers, "nodes")])
     names[answered] = joined(answers, "roots")
     task.keep("labels", labels=names[codes])
 
 
-def _sum_links(task: Task, adjacency: Parcel, shared: list[Parcel], lasting: int) -> None:
+def _sum_links(task: Task, adjacency: Message, shared: list[Message], lasting: int) -> None:
     block, labels = Block(adjacency), slot_values(shared)["labels"]
     graph = block.graph
     entries = np.flatnonzero(np.repeat(labels[block.own] >= lasting, graph.degrees()))
@@ -121,7 +123,7 @@ def _sum_links(task: Task, adjacency: Parcel, shared: list[Parcel], lasting: int
 
 
 def _best_links(
-    links: list[Parcel], cap: tuple[SizeTable, int] | None = None
+    links: list[Message], cap: tuple[SizeTable, int] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     groups, targets, codes = rank_pairs(joined(links, "groups"), joined(links, "targets"))
     weights = rounded(sum_by(codes, joined(links, "weights", np.float64), len(groups)))
@@ -132,11 +134,11 @@ def _best_links(
     return groups[best], targets[best]
 
 
-def _choose_links(task: Task, links: list[Parcel], labels: Parcel, lasting: int) -> Parcel:
+def _choose_links(task: Task, links: list[Message], labels: Message, lasting: int) -> Message:
     return _keep_forest(task, *_best_links(links), labels, lasting)
 
 
-def _ask_to_join(task: Task, links: list[Parcel], cap: tuple[SizeTable, int]) -> None:
+def _ask_to_join(task: Task, links: list[Message], cap: tuple[SizeTable, int]) -> None:
     groups, targets = _best_links(links, cap)
     task.keep("leaving", groups=groups)
     task.send_split("requests", targets % task.blocks, groups=groups, targets=targets)
@@ -144,12 +146,12 @@ def _ask_to_join(task: Task, links: list[Parcel], cap: tuple[SizeTable, int]) ->
 
 def _admit(
     task: Task,
-    requests: list[Parcel],
-    leaving: Parcel,
-    labels: Parcel,
+    requests: list[Message],
+    leaving: Message,
+    labels: Message,
     lasting: int,
     cap: tuple[SizeTable, int],
-) -> Parcel:
+) -> Message:
     """A group that stays takes in those that ask, the largest first, while it has room."""
     targets, groups, _ = rank_pairs(joined(requests, "targets"), joined(requests, "groups"))
     running = running_starts(cap[0].of(groups))
@@ -158,7 +160,9 @@ def _admit(
     return _keep_forest(task, groups[admitted], targets[admitted], labels, lasting)
 
 
-def _keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Parcel, lasting: int) -> Parcel:
+def _keep_forest(
+    task: Task, groups: np.ndarray, targets: np.ndarray, labels: Message, lasting: int
+) -> Message:
     asked = rank(labels["labels"][labels["labels"] >= lasting])[0]
     task.keep(
         "forest", src=np.concatenate([groups, asked]), dst=np.concatenate([targets, asked]), by=task.index

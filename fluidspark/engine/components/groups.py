@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidspark.core.arrays import least_by, place_in_group, rank, rank_pairs, running_starts, sum_by
-from fluidspark.engine.blocks import Blocks, owners
-from fluidspark.engine.exchange import Mail, Parcel, Step, Task, joined
 from fluidspark.core.hashing import mix
+from fluidspark.engine.blocks import Blocks, owners
+from fluidspark.engine.exchange import Message, Messages, Step, Task, joined
 
 
 class SizeTable(NamedTuple):
@@ -27,11 +27,11 @@ class SizeTable(NamedTuple):
 
 @dataclass(frozen=True)
 class Groups:
-    numbers: Mail  # kept: `labels`, and `leads`, the mask of the leaders
+    numbers: Messages  # kept: `labels`, and `leads`, the mask of the leaders
     sizes: np.ndarray  # the sizes that occur, falling
     counts: np.ndarray  # how many groups have each
     largest_amount: int
-    listed: Parcel  # `numbers`, `sizes` and `amounts` of the groups that were asked for, by number
+    listed: Message  # `numbers`, `sizes` and `amounts` of the groups that were asked for, by number
 
     @property
     def count(self) -> int:
@@ -44,9 +44,9 @@ class Groups:
 
 def number_groups(
     blocks: Blocks,
-    labels: Mail,
+    labels: Messages,
     *,
-    amounts: Mail | None = None,
+    amounts: Messages | None = None,
     list_above: int | None = None,
     signed: bool = False,
 ) -> Groups:
@@ -59,9 +59,9 @@ def number_groups(
 
 def number_each(
     blocks: Blocks,
-    partitions: list[Mail],
+    partitions: list[Messages],
     *,
-    amounts: Mail | None = None,
+    amounts: Messages | None = None,
     list_above: int | None = None,
     signed: bool = False,
 ) -> list[Groups]:
@@ -70,28 +70,28 @@ def number_each(
     parts = run(
         _send_parts, [{"labels": each} for each in partitions], amounts=amounts, starts=starts, signed=signed
     )
-    wholes = run(_join_parts, [{"parts": step.mail("parts")} for step in parts], starts=starts)
+    wholes = run(_join_parts, [{"parts": step.received("parts")} for step in parts], starts=starts)
     tables = [_first_numbers(step) for step in wholes]
     variants = [
-        {"parts": step.mail("parts"), "table": table} for step, table in zip(wholes, tables, strict=True)
+        {"parts": step.received("parts"), "table": table} for step, table in zip(wholes, tables, strict=True)
     ]
     numbering = run(_number, variants, list_above=list_above)
     steps = zip(parts, numbering, strict=True)
     applied = run(
         _apply,
-        [{"members": asking.kept("members"), "answers": told.mail("answers")} for asking, told in steps],
+        [{"members": asking.kept("members"), "answers": told.received("answers")} for asking, told in steps],
     )
     return list(map(_groups, tables, numbering, applied))
 
 
-def _first_numbers(wholes: Step) -> Parcel:
+def _first_numbers(wholes: Step) -> Message:
     """For each size and block, the number of its first group."""
     falling, homes, codes = rank_pairs(-wholes.joined("sizes"), wholes.joined("owners"))
     counts = sum_by(codes, wholes.joined("counts"), len(falling))
     return {"sizes": -falling, "owners": homes, "counts": counts, "firsts": running_starts(counts)[:-1]}
 
 
-def _groups(table: Parcel, numbering: Step, applied: Step) -> Groups:
+def _groups(table: Message, numbering: Step, applied: Step) -> Groups:
     order = np.argsort(numbering.joined("numbers"))
     sizes, size_codes = rank(-table["sizes"])
     return Groups(
@@ -103,7 +103,9 @@ def _groups(table: Parcel, numbering: Step, applied: Step) -> Groups:
     )
 
 
-def _send_parts(task: Task, labels: Parcel, amounts: Parcel | None, starts: np.ndarray, signed: bool) -> None:
+def _send_parts(
+    task: Task, labels: Message, amounts: Message | None, starts: np.ndarray, signed: bool
+) -> None:
     names, codes = rank(labels["labels"])
     firsts = least_by(codes, np.arange(len(codes)), len(names))
     part = {
@@ -120,7 +122,7 @@ def _send_parts(task: Task, labels: Parcel, amounts: Parcel | None, starts: np.n
     task.keep("members", codes=codes, firsts=firsts, base=int(starts[task.index]))
 
 
-def _join_parts(task: Task, parts: list[Parcel], starts: np.ndarray) -> Parcel:
+def _join_parts(task: Task, parts: list[Message], starts: np.ndarray) -> Message:
     names, codes = rank(joined(parts, "names"))
     whole = {name: sum_by(codes, joined(parts, name), len(names)) for name in ("sizes", "amounts")}
     whole["leaders"] = least_by(codes, joined(parts, "leaders"), len(names))
@@ -133,7 +135,7 @@ def _join_parts(task: Task, parts: list[Parcel], starts: np.ndarray) -> Parcel:
     return {"sizes": sizes, "owners": blocks, "counts": np.bincount(kinds, minlength=len(sizes))}
 
 
-def _number(task: Task, parts: list[Parcel], table: Parcel, list_above: int | None) -> Parcel:
+def _number(task: Task, parts: list[Message], table: Message, list_above: int | None) -> Message:
     leaders, codes = rank(joined(parts, "leaders"))
     sizes, amounts = np.zeros_like(leaders), np.zeros_like(leaders)
     sizes[codes], amounts[codes] = joined(parts, "sizes"), joined(parts, "amounts")
@@ -146,7 +148,7 @@ def _number(task: Task, parts: list[Parcel], table: Parcel, list_above: int | No
     return {**listing, "largest": int(amounts.max(initial=0))}
 
 
-def _apply(task: Task, members: Parcel, answers: list[Parcel]) -> None:
+def _apply(task: Task, members: Message, answers: list[Message]) -> None:
     places, firsts = joined(answers, "places"), members["firsts"]
     numbers, leads = np.full(len(firsts), -1), np.zeros(len(members["codes"]), bool)
     numbers[places] = joined(answers, "numbers")

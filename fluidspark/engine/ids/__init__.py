@@ -5,9 +5,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.core.arrays import rank_together
+from fluidspark.core.arrow import from_numpy, string_buffers, to_numpy
 from fluidspark.core.hashing import hash_text, leading_words, mix, number_values
 from fluidspark.engine.ids.hash_table import TextNumbers
-from fluidspark.core.arrow import from_numpy, to_numpy
 
 _TEXT_BATCH = 2**14
 _DENSE_RANGE = 32  # integers spread over more than this many times their number are hashed instead
@@ -35,7 +35,7 @@ def encode(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
 def _encode_text(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
     numbers, codes = TextNumbers(), [np.empty(len(part), np.uint32) for part in parts]
     for part, positions in zip(parts, codes, strict=True):
-        offsets, data = _buffers(widened(part))
+        offsets, data = string_buffers(widened(part))
         for start in range(0, len(part), _TEXT_BATCH):
             positions[start : start + _TEXT_BATCH] = numbers.number(
                 offsets[start : start + _TEXT_BATCH + 1], data
@@ -50,7 +50,7 @@ def sort_order(ids: pa.Array) -> np.ndarray:
     """Integers by value; text by its UTF-8 bytes, as Spark sorts it."""
     if pa.types.is_integer(ids.type) or not len(ids):
         return np.argsort(to_numpy(ids)) if len(ids) else np.empty(0, np.int64)
-    keys = leading_words(*_buffers(ids)).byteswap()
+    keys = leading_words(*string_buffers(ids)).byteswap()
     order = np.argsort(keys)
     equal = np.diff(keys[order]) == 0
     tied = np.flatnonzero(np.append(equal, False) | np.append(False, equal))
@@ -74,25 +74,8 @@ def owners_of(ids: pa.Array, splitters: pa.Array) -> np.ndarray:
     return passed
 
 
-def find(ids: pa.Array, among: pa.Array) -> np.ndarray:
-    """The position of each id among the others, or -1."""
-    places = pc.index_in(ids, value_set=among)
-    return np.where(to_numpy(places.is_valid().cast(pa.int8())), to_numpy(places), -1)
-
-
 def hashes(values: pa.Array) -> np.ndarray:
     """63 bits for each value, whatever its type."""
     if pa.types.is_integer(values.type):
         return mix(to_numpy(values).astype(np.int64), np.zeros(len(values), np.int64))
-    return hash_text(*_buffers(values.cast(pa.large_string())))
-
-
-def _buffers(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    _, offsets, data = text.buffers()
-    views = (
-        np.frombuffer(offsets, np.int64, len(text) + 1, text.offset * 8),
-        np.frombuffer(data or b"", np.uint8),
-    )
-    for view in views:
-        view.flags.writeable = False  # one kind of array, so that each kernel is compiled once
-    return views
+    return hash_text(*string_buffers(values.cast(pa.large_string())))

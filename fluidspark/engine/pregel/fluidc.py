@@ -9,16 +9,16 @@ from fluidspark.algorithms.fluidc import BETTER, attempt_key, candidates
 from fluidspark.algorithms.propagation import FluidRule, label_type
 from fluidspark.core.arrays import running_starts, sum_by
 from fluidspark.engine.blocks import Blocks
-from fluidspark.engine.pregel.measuring import measure_fit
-from fluidspark.engine.pregel.seeding import inherited_groups, parts_of, plant
-from fluidspark.engine.exchange import Mail, Parcel, Task
 from fluidspark.engine.components import connected_pieces, fold
 from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.job import Found, Job, Shares, Tally
+from fluidspark.engine.exchange import Message, Messages, Task
+from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
 from fluidspark.engine.pregel.loop import Scope, Settled, iterate
+from fluidspark.engine.pregel.measuring import measure_fit
+from fluidspark.engine.pregel.seeding import inherited_groups, parts_of, plant
 
 
-def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
+def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     options, numbers = job.options, job.components.listed["numbers"]
     inherited, restarts = inherited_groups(job, scope), options.restarts or 1
     fixed = np.bincount(parts_of(inherited) if inherited else np.zeros(0, np.int64), minlength=len(numbers))
@@ -26,13 +26,13 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
     fixed = np.maximum(fixed if shares is None else shares.of(numbers), 1)
     if not searching.any() and restarts == 1:
         settled = _attempt(job, scope, fixed, inherited, 0)
-        return Found(settled.labels, settled.tally)
+        return RouteResult(settled.labels, settled.tally)
     scores: list[dict[int, float]] = [{} for _ in numbers]
     searches = [
         candidates(int(size), options.k_search == "full", seen) if search else iter([int(fluids)])
         for size, seen, search, fluids in zip(scope.sizes, scores, searching, fixed, strict=True)
     ]
-    best = _Best(job, scope)
+    best = _BestRuns(job, scope)
     while (asked := np.array([next(search, 0) for search in searches])).any():
         fluids = np.maximum(asked, 1)
         for attempt in range(restarts):
@@ -46,17 +46,17 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
         for part in np.flatnonzero(searching).tolist()
         for k, score in sorted(scores[part].items())
     ]
-    return Found(best.labels, best.tally(), trials=trials)
+    return RouteResult(best.labels, best.tally(), trials=trials)
 
 
-class _Best:
+class _BestRuns:
     """Each component's best run so far."""
 
     def __init__(self, job: Job, scope: Scope) -> None:
         self.job, self.scope, self.labels = job, scope, scope.places
         self.scores = np.full(len(scope.sizes), -np.inf)
         self.fluids, self.unsettled = np.zeros_like(scope.sizes), np.zeros_like(scope.sizes)
-        self.largest = Tally()
+        self.largest = Convergence()
 
     def offer(self, settled: Settled, fluids: np.ndarray, scores: np.ndarray) -> None:
         better = scores > self.scores + BETTER
@@ -67,7 +67,7 @@ class _Best:
         self.unsettled[better] = settled.unsettled[better]
         self.largest = settled.tally if better[0] else self.largest
 
-    def tally(self) -> Tally:
+    def tally(self) -> Convergence:
         converged = (self.unsettled <= self.job.options.tolerance * self.scope.sizes).all()
         return replace(self.largest, converged=bool(converged), unsettled=int(self.unsettled.sum()))
 
@@ -91,21 +91,21 @@ def _attempt(job: Job, scope: Scope, fluids: np.ndarray, inherited: Groups | Non
     return checked
 
 
-def fill_unreached(blocks: Blocks, labels: Mail, fluids: int) -> Mail:
+def fill_unreached(blocks: Blocks, labels: Messages, fluids: int) -> Messages:
     """What no fluid has reached joins its best-linked fluid, a connected piece at a time."""
     pieces = connected_pieces(blocks, within=labels)
     named = blocks.exchange.run(_name_pieces, labels=labels, pieces=pieces, fluids=fluids).kept("labels")
     return blocks.exchange.run(_narrow, labels=fold(blocks, named, fluids)[0], fluids=fluids).kept("labels")
 
 
-def _modularities(blocks: Blocks, labels: Mail, fluids: np.ndarray) -> np.ndarray:
+def _modularities(blocks: Blocks, labels: Messages, fluids: np.ndarray) -> np.ndarray:
     """Of each component as a graph of its own."""
     fit, parts = measure_fit(blocks, labels, int(fluids.sum())), np.repeat(np.arange(len(fluids)), fluids)
     totals = np.maximum(sum_by(parts, fit.volumes, len(fluids)), np.finfo(float).tiny)[parts]
     return sum_by(parts, fit.internal / totals - (fit.volumes / totals) ** 2, len(fluids))
 
 
-def _take_better(task: Task, old: Parcel, new: Parcel, places: Parcel, better: np.ndarray) -> None:
+def _take_better(task: Task, old: Message, new: Message, places: Message, better: np.ndarray) -> None:
     # Runs number their fluids differently, so a kept label also carries its component.
     parts = places["labels"]
     task.keep(
@@ -118,17 +118,17 @@ def _take_better(task: Task, old: Parcel, new: Parcel, places: Parcel, better: n
     )
 
 
-def _fill_lone(task: Task, labels: Parcel, places: Parcel, lone: np.ndarray) -> None:
+def _fill_lone(task: Task, labels: Message, places: Message, lone: np.ndarray) -> None:
     """A component's only fluid need not spread one superstep at a time."""
     filled, old = lone[places["labels"]], labels["labels"]
     task.keep("labels", labels=np.where(filled >= 0, filled, old).astype(old.dtype))
 
 
-def _name_pieces(task: Task, labels: Parcel, pieces: Parcel, fluids: int) -> None:
+def _name_pieces(task: Task, labels: Message, pieces: Message, fluids: int) -> None:
     task.keep(
         "labels", labels=np.where(labels["labels"] < fluids, labels["labels"], fluids + pieces["labels"])
     )
 
 
-def _narrow(task: Task, labels: Parcel, fluids: int) -> None:
+def _narrow(task: Task, labels: Message, fluids: int) -> None:
     task.keep("labels", labels=np.minimum(labels["labels"], fluids).astype(label_type(fluids + 1)))

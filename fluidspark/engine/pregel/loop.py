@@ -16,13 +16,13 @@ import numpy as np
 
 from fluidspark.algorithms.base import IndependentRule, Rule, State
 from fluidspark.core.arrays import least_by, rank, sum_by
-from fluidspark.core.random import draw, draws
-from fluidspark.engine.blocks import Block, Blocks
-from fluidspark.engine.exchange import Mail, Parcel, Step, Task, joined
-from fluidspark.engine.job import Tally
-from fluidspark.engine.pregel.refinement import LANES, patched_state, refine, send_cases
 from fluidspark.core.progress import Progress
+from fluidspark.core.random import draw, draws
 from fluidspark.core.subgraphs import only_rows
+from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.exchange import Message, Messages, Step, Task, joined
+from fluidspark.engine.job import Convergence
+from fluidspark.engine.pregel.refinement import LANES, patched_state, refine, send_cases
 
 DAMPING = 0.8  # without it, half the vertices of a heavy-tailed graph flip for ever
 REFINE_BELOW = 0.1
@@ -37,14 +37,14 @@ _PATIENCE = 30  # supersteps after which damping is taken to be getting nowhere
 class Scope:
     """The vertices that a loop works on, in parts (components, as a rule) that converge each on its own."""
 
-    places: Mail  # kept `labels`: each vertex's part, and `ranks`: its rank by id in its component; or -1
+    places: Messages  # kept `labels`: each vertex's part, and `ranks`: its rank by id in its component; or -1
     sizes: np.ndarray
 
 
 @dataclass
 class Settled:
-    labels: Mail  # kept
-    tally: Tally
+    labels: Messages  # kept
+    tally: Convergence
     unsettled: np.ndarray  # for each part
     unlabelled: int
     totals: np.ndarray
@@ -54,7 +54,7 @@ def iterate(
     blocks: Blocks,
     scope: Scope,
     rule: Rule,
-    state: Mail,
+    state: Messages,
     key: int,
     cap: int,
     tolerance: float,
@@ -63,12 +63,12 @@ def iterate(
     """From a kept `state`, until every part has converged or `cap` supersteps have passed."""
     exchange, parts, vertices = blocks.exchange, len(scope.sizes), int(scope.sizes.sum())
     allowed = np.floor(scope.sizes * (0 if rule.synchronous else tolerance))
-    common: Parcel = {"adjacency": blocks.adjacency, "rule": rule}
+    common: Message = {"adjacency": blocks.adjacency, "rule": rule}
     step = exchange.run(_announce, **common, state=state, key=draw(key, 0))
     totals, patches, calm = step.total("totals"), None, False
-    watched: dict[str, Mail] | None = None
+    watched: dict[str, Messages] | None = None
     refined = np.zeros(parts)  # the share of each part's unsettled vertices that goes to the refinement
-    tally = Tally()
+    tally = Convergence()
     # The parts that have stopped, with their unsettled vertices, and the labels to put back in some of them.
     stopped, left, restored = np.zeros(parts, bool), np.zeros(parts, np.int64), None
     while True:
@@ -78,7 +78,7 @@ def iterate(
             _superstep,
             **common,
             places=scope.places,
-            shared=step.mail("shared"),
+            shared=step.received("shared"),
             patches=patches,
             totals=totals,
             anchors=np.minimum.reduce(step.each("anchors")),
@@ -94,7 +94,7 @@ def iterate(
             unsettled, unlabelled = left + step.total("unsettled"), step.total("unlabelled")
             if not (done := (unsettled <= allowed) & (unlabelled == 0)).all():
                 break
-        del superstep, chosen  # frees the last superstep's mail
+        del superstep, chosen  # frees the last superstep's messages
         if done.all() or number == cap:
             # The counts describe the labels as they were before this step's moves.
             tally.converged, tally.unsettled = bool(done.all()), int(unsettled.sum())
@@ -109,7 +109,7 @@ def iterate(
             refinement = exchange.run(
                 refine,
                 tasks=min(exchange.blocks, parts, LANES),
-                cases=step.mail("cases"),
+                cases=step.received("cases"),
                 rule=rule,
                 totals=totals,
                 done=done,
@@ -118,9 +118,9 @@ def iterate(
                 stirring=calm,
             )
             totals, moved = totals + refinement.total("change"), moved + refinement.total("moved")
-            patches = refinement.mail("patches")
+            patches = refinement.received("patches")
             if calm:
-                watched = {"restless": step.mail("restless"), "stirred": refinement.mail("stirred")}
+                watched = {"restless": step.received("restless"), "stirred": refinement.received("stirred")}
         if not rule.synchronous:
             refined = _shares_to_refine(refined, step, scope.sizes, number >= _PATIENCE)
         calm = bool(vertices >= SKIP_FROM_VERTICES and refined.all() and moved <= SKIP_BELOW * vertices)
@@ -136,11 +136,11 @@ def _shares_to_refine(before: np.ndarray, step: Step, sizes: np.ndarray, impatie
     return np.where((before > 0) | ((room >= 1) & (few | impatient)), np.minimum(room, 1), 0)
 
 
-def _announce(task: Task, adjacency: Parcel, rule: Rule, state: State, key: int) -> Parcel:
+def _announce(task: Task, adjacency: Message, rule: Rule, state: State, key: int) -> Message:
     return _pass_barrier(task, Block(adjacency), rule, state, key)
 
 
-def _pass_barrier(task: Task, block: Block, rule: Rule, state: State, key: int | None) -> Parcel:
+def _pass_barrier(task: Task, block: Block, rule: Rule, state: State, key: int | None) -> Message:
     """Tell the neighbours. A label's member with the lowest draw of `key` is its anchor, and stays put next time."""
     block.share(task, "shared", **state)
     anchors = np.zeros(0, np.int64)
@@ -152,25 +152,25 @@ def _pass_barrier(task: Task, block: Block, rule: Rule, state: State, key: int |
 
 def _superstep(
     task: Task,
-    adjacency: Parcel,
-    places: Parcel,
+    adjacency: Message,
+    places: Message,
     rule: Rule,
-    shared: list[Parcel],
-    patches: list[Parcel] | None,
+    shared: list[Message],
+    patches: list[Message] | None,
     totals: np.ndarray,
     anchors: np.ndarray,
     refined: np.ndarray,
     keys: tuple[int, int],
     calm: bool,
     stopped: np.ndarray,
-    restored: Parcel | None,
-    watched: dict[str, list[Parcel]] | None,
-) -> Parcel:
+    restored: Message | None,
+    watched: dict[str, list[Message]] | None,
+) -> Message:
     """Given `watched` vertices, it looks at no others. If `calm`, it lists those to watch next time."""
     block, parts, key, damping = Block(adjacency), places["labels"], keys[0], not refined.all()
     state, graph = patched_state(block, shared, patches), block.graph
     if watched is not None:
-        listed = joined([parcel for parcels in watched.values() for parcel in parcels], "vertices")
+        listed = joined([message for messages in watched.values() for message in messages], "vertices")
         graph = only_rows(graph, rank(listed)[0] - block.base)
     own = {name: values[block.own].copy() for name, values in state.items()}
     before = state["labels"][block.own]
@@ -193,14 +193,14 @@ def _superstep(
         "entries": sum_by(parts[rows], graph.offsets[rows + 1] - graph.offsets[rows], len(refined)),
     }
     vertices, share = rows + block.base, refined[parts[rows]]
-    luck = draws(draw(key, 2), ranks[rows]) / 2.0**63
-    moving = (share == 0) & (rule.synchronous | waiting[rows] | (luck < DAMPING))
+    lots = draws(draw(key, 2), ranks[rows]) / 2.0**63
+    moving = (share == 0) & (rule.synchronous | waiting[rows] | (lots < DAMPING))
     if calm:
         restless = np.append(rows, rule.wavering(graph, state, totals, block.first))
         task.keep("restless", vertices=restless[parts[restless] >= 0] + block.base)
     if damping and rule.keeps_every_label:
         moving &= draws(key, vertices) != anchors[own["labels"][rows]]
-    send_cases(task, block, state, rows[luck < share], parts, ranks)
+    send_cases(task, block, state, rows[lots < share], parts, ranks)
     for name, values in own.items():
         values[rows[moving]] = proposed[name][rows[moving]]
     barrier = _pass_barrier(task, block, rule, own, keys[1] if damping else None)

@@ -4,13 +4,13 @@ import numpy as np
 
 from fluidspark.algorithms.propagation import MajorityRule
 from fluidspark.engine.blocks import Block
-from fluidspark.engine.pregel.seeding import inherited_groups
-from fluidspark.engine.exchange import Parcel, Task
-from fluidspark.engine.job import Found, Job, Shares
+from fluidspark.engine.exchange import Message, Task
+from fluidspark.engine.job import Job, RouteResult, Shares
 from fluidspark.engine.pregel.loop import Scope, iterate
+from fluidspark.engine.pregel.seeding import inherited_groups
 
 
-def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
+def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     blocks, options = job.blocks, job.options
     groups = inherited_groups(job, scope, listed=False)
     state = blocks.exchange.run(
@@ -23,10 +23,10 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
     settled = iterate(
         blocks, scope, rule, state, options.seed, options.max_supersteps, options.tolerance, job.progress
     )
-    return Found(settled.labels, settled.tally)
+    return RouteResult(settled.labels, settled.tally)
 
 
-def _begin(task: Task, adjacency: Parcel, groups: Parcel | None, scored: bool) -> None:
+def _begin(task: Task, adjacency: Message, groups: Message | None, scored: bool) -> None:
     block = Block(adjacency)
     labels, vertices = block.vertices, int(block.starts[-1])
     if groups is not None:

@@ -8,16 +8,16 @@ import numpy as np
 
 from fluidspark.algorithms.base import IndependentRule, Rule, State
 from fluidspark.core.arrays import rank_pairs, rank_together, running_starts, split_by
-from fluidspark.core.random import draw, draws
-from fluidspark.engine.blocks import Block, owners, slot_values
-from fluidspark.engine.exchange import Parcel, Task, joined
 from fluidspark.core.graph import Graph
+from fluidspark.core.random import draw, draws
 from fluidspark.core.subgraphs import take_rows
+from fluidspark.engine.blocks import Block, owners, slot_values
+from fluidspark.engine.exchange import Message, Task, joined
 
 LANES = 64  # components share a refinement by their place modulo this, not modulo the number of blocks
 
 
-def patched_state(block: Block, shared: list[Parcel], patches: list[Parcel] | None) -> State:
+def patched_state(block: Block, shared: list[Message], patches: list[Message] | None) -> State:
     """What is in each slot once the refinement's moves are applied."""
     state = slot_values(shared)
     if patches:
@@ -49,14 +49,14 @@ def send_cases(
 
 def refine(
     task: Task,
-    cases: list[Parcel],
+    cases: list[Message],
     rule: Rule,
     totals: np.ndarray,
     done: np.ndarray,
     starts: np.ndarray,
     key: int,
     stirring: bool,
-) -> Parcel:
+) -> Message:
     """Send each move to the blocks that have a slot for the mover and, if `stirring`, list its neighbours."""
     current, moved = totals.copy(), 0
     for lane in sorted({case["lane"] for case in cases}):
@@ -88,7 +88,7 @@ def refine(
     return {"change": current - totals, "moved": moved}
 
 
-def _assemble(cases: list[Parcel], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, Graph, State]:
+def _assemble(cases: list[Message], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, Graph, State]:
     """These rows of the cases, as one graph. A neighbour that is not among them gets a slot for each edge."""
     vertices, others = joined(cases, "vertices"), joined(cases, "others")
     weights = None if cases[0]["weights"] is None else joined(cases, "weights")

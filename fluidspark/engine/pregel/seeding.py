@@ -4,11 +4,11 @@ import numpy as np
 
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.core.arrays import place_in_group, running_starts
+from fluidspark.core.hashing import mix
 from fluidspark.core.random import draw, sample
 from fluidspark.engine.blocks import Blocks
-from fluidspark.engine.exchange import Mail, Parcel, Task
 from fluidspark.engine.components.groups import Groups, number_groups
-from fluidspark.core.hashing import mix
+from fluidspark.engine.exchange import Message, Messages, Task
 from fluidspark.engine.job import Job
 from fluidspark.engine.pregel.loop import Scope
 
@@ -28,8 +28,8 @@ def parts_of(groups: Groups) -> np.ndarray:
 
 
 def plant(
-    blocks: Blocks, places: Mail, fluids: np.ndarray, key: int, inherited: Groups | None = None
-) -> Mail:
+    blocks: Blocks, places: Messages, fluids: np.ndarray, key: int, inherited: Groups | None = None
+) -> Messages:
     """Kept `labels` that start `fluids[p]` fluids in part p, numbered part after part.
 
     A part's largest inherited groups stay as fluids; the others start on a random vertex each.
@@ -58,13 +58,15 @@ def plant(
     ).kept("labels")
 
 
-def _cut_at_borders(task: Task, initial: Parcel, places: Parcel) -> None:
+def _cut_at_borders(task: Task, initial: Message, places: Message) -> None:
     labels, parts = initial["label"], places["labels"]
     task.keep("labels", labels=np.where((labels >= 0) & (parts >= 0), mix(labels, parts), -1))
     task.keep("amounts", amounts=parts)
 
 
-def _list_spare(task: Task, places: Parcel, groups: Parcel | None, renamed: np.ndarray, parts: int) -> Parcel:
+def _list_spare(
+    task: Task, places: Message, groups: Message | None, renamed: np.ndarray, parts: int
+) -> Message:
     """A spare vertex can take a seed: any but the one that keeps an inherited fluid alive."""
     spare, none = places["labels"] >= 0, renamed[-1]
     labels = np.full(len(spare), none) if groups is None else renamed[groups["labels"]]
@@ -75,7 +77,7 @@ def _list_spare(task: Task, places: Parcel, groups: Parcel | None, renamed: np.n
     return {"counts": np.bincount(places["labels"][rows], minlength=parts)}
 
 
-def _plant(task: Task, spare: Parcel, firsts: np.ndarray, picks: np.ndarray, seeds: np.ndarray) -> None:
+def _plant(task: Task, spare: Message, firsts: np.ndarray, picks: np.ndarray, seeds: np.ndarray) -> None:
     labels = spare["labels"].copy()
     if len(picks):
         line = firsts[spare["parts"], task.index] + place_in_group(spare["parts"])

@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrays import rank, rank_pairs, sum_by
-from fluidspark.engine.blocks import Block, Blocks
-from fluidspark.engine.exchange import Mail, Parcel, Task, joined
-from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.scores.tables import Sent, arrow_table, narrowed, send_table
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import internal_sums
+from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.components.groups import Groups
+from fluidspark.engine.exchange import Message, Messages, Task, joined
+from fluidspark.engine.scores.tables import Sent, arrow_table, narrowed, send_table
 
 LINKED = 200  # the table `links` covers this many of the largest communities
 
@@ -27,9 +27,9 @@ def score(
     blocks: Blocks,
     communities: Groups,
     components: Groups,
-    written: Mail,
+    written: Messages,
     id_type: pa.DataType,
-    more: dict[str, Mail],
+    more: dict[str, Messages],
 ) -> Score:
     """`written` holds the labels to write for the communities: their numbers, unless the method has its own.
 
@@ -49,25 +49,25 @@ def score(
         weighted=blocks.weighted,
     )
     summed = exchange.run(
-        _sum_up, parts=measured.mail("parts"), links=measured.mail("links"), total=blocks.weight
+        _sum_up, parts=measured.received("parts"), links=measured.received("links"), total=blocks.weight
     )
     steps = {"partitions": measured, "communities": summed, "links": summed}
-    tables = {name: (step.mail(name), step.reports[0][name].schema) for name, step in steps.items()}
+    tables = {name: (step.received(name), step.reports[0][name].schema) for name, step in steps.items()}
     return Score(summed.total("modularity"), tables)
 
 
 def _measure(
     task: Task,
-    adjacency: Parcel,
-    shared: list[Parcel],
-    written: Parcel,
-    more: dict[str, Parcel],
-    components: Parcel,
-    ids: Parcel,
+    adjacency: Message,
+    shared: list[Message],
+    written: Message,
+    more: dict[str, Message],
+    components: Message,
+    ids: Message,
     id_type: pa.DataType,
     count: int,
     weighted: bool,
-) -> Parcel:
+) -> Message:
     block, labels = Block(adjacency), joined(shared, "labels").astype(np.min_scalar_type(max(count, 256)))
     graph = block.graph if weighted else block.graph._replace(weights=None)
     internal_degrees, internal_weights = internal_sums(graph, labels, block.first)
@@ -90,7 +90,7 @@ def _measure(
         community=written["labels"],
         component=components["labels"],
         **amounts,
-        **{name: parcel["labels"] for name, parcel in more.items()},
+        **{name: message["labels"] for name, message in more.items()},
     )
     return send_table(task, "partitions", table)
 
@@ -108,7 +108,7 @@ def _send_links(
     task.send("links", 0, sources=sources, targets=targets, **sums, numbers=numbers, names=names)
 
 
-def _sum_up(task: Task, parts: list[Parcel], links: list[Parcel], total: float) -> Parcel:
+def _sum_up(task: Task, parts: list[Message], links: list[Message], total: float) -> Message:
     numbers, codes = rank(joined(parts, "numbers"))
     sums = {
         name: sum_by(codes, joined(parts, name, dtype), len(numbers))
@@ -145,7 +145,7 @@ def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
-def _links(links: list[Parcel]) -> pa.Table:
+def _links(links: list[Message]) -> pa.Table:
     names = np.zeros(LINKED, np.int64)
     names[joined(links, "numbers")] = joined(links, "names")
     ends = names[joined(links, "sources")], names[joined(links, "targets")]

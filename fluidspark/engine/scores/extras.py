@@ -4,18 +4,18 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrays import rank_pairs
+from fluidspark.core.arrow import from_strings
 from fluidspark.engine import ids as id_arrays
 from fluidspark.engine.blocks import owners
-from fluidspark.engine.exchange import Mail, Parcel, Task, joined
 from fluidspark.engine.components.groups import Groups, number_groups
-from fluidspark.engine.job import Found, Job
+from fluidspark.engine.exchange import Message, Messages, Task, joined
+from fluidspark.engine.job import Job, RouteResult
 from fluidspark.engine.scores.tables import Sent, arrow_table, narrowed, send_table
 from fluidspark.engine.scores.trials import search_table
-from fluidspark.core.arrow import from_strings
 
 
 def extra_tables(
-    job: Job, found: Found, communities: Groups, levels: dict[float, Mail], id_type: pa.DataType
+    job: Job, found: RouteResult, communities: Groups, levels: dict[float, Messages], id_type: pa.DataType
 ) -> dict[str, Sent]:
     """`levels` are numbered already."""
     blocks, exchange = job.blocks, job.blocks.exchange
@@ -34,21 +34,23 @@ def extra_tables(
             name=job.algorithm.table,
             components=job.components.numbers,
             values=found.values,
-            groupings={name: number_groups(blocks, mail).numbers for name, mail in found.groupings.items()},
+            groupings={
+                name: number_groups(blocks, messages).numbers for name, messages in found.groupings.items()
+            },
         )
     if found.memberships is not None:
         named = exchange.run(
             _name_memberships, rows=found.memberships, numbers=communities.numbers, starts=blocks.starts
         )
         steps["memberships"] = exchange.run(
-            _memberships, **about, rows=named.mail("rows"), starts=blocks.starts
+            _memberships, **about, rows=named.received("rows"), starts=blocks.starts
         )
-    return {name: (step.mail(name), step.reports[0][name].schema) for name, step in steps.items()}
+    return {name: (step.received(name), step.reports[0][name].schema) for name, step in steps.items()}
 
 
 def _levels(
-    task: Task, ids: Parcel, id_type: pa.DataType, levels: dict[float, Parcel], parameter: str
-) -> Parcel:
+    task: Task, ids: Message, id_type: pa.DataType, levels: dict[float, Message], parameter: str
+) -> Message:
     count, keys = len(ids["ids"]), narrowed(ids["ids"], id_type)
     names = id_arrays.take(from_strings([parameter]), np.zeros(count, np.int64))
     tables = [
@@ -66,21 +68,21 @@ def _levels(
 
 def _own_table(
     task: Task,
-    ids: Parcel,
+    ids: Message,
     id_type: pa.DataType,
     name: str,
-    components: Parcel,
-    values: Parcel,
-    groupings: dict[str, Parcel],
-) -> Parcel:
-    numbered = {column: parcel["labels"] for column, parcel in groupings.items()}
+    components: Message,
+    values: Message,
+    groupings: dict[str, Message],
+) -> Message:
+    numbered = {column: message["labels"] for column, message in groupings.items()}
     table = arrow_table(
         id=narrowed(ids["ids"], id_type), component=components["labels"], **values, **numbered
     )
     return send_table(task, name, table)
 
 
-def _name_memberships(task: Task, rows: list[Parcel], numbers: Parcel, starts: np.ndarray) -> None:
+def _name_memberships(task: Task, rows: list[Message], numbers: Message, starts: np.ndarray) -> None:
     vertices, strengths = joined(rows, "vertices"), joined(rows, "strengths", np.float64)
     communities = numbers["labels"][joined(rows, "leaders") - starts[task.index]]
     task.send_split(
@@ -89,8 +91,8 @@ def _name_memberships(task: Task, rows: list[Parcel], numbers: Parcel, starts: n
 
 
 def _memberships(
-    task: Task, ids: Parcel, id_type: pa.DataType, rows: list[Parcel], starts: np.ndarray
-) -> Parcel:
+    task: Task, ids: Message, id_type: pa.DataType, rows: list[Message], starts: np.ndarray
+) -> Message:
     vertices, communities, codes = rank_pairs(joined(rows, "vertices"), joined(rows, "communities"))
     strengths = np.full(len(vertices), -np.inf)  # --min-size may have made two communities one
     np.maximum.at(strengths, codes, joined(rows, "strengths", np.float64))

@@ -5,28 +5,28 @@ import pyarrow as pa
 
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio, walk_saving, walk_terms
 from fluidspark.core.arrays import rank, sum_by
-from fluidspark.engine.blocks import Block, Blocks
-from fluidspark.engine.exchange import Mail, Parcel, Task, joined
-from fluidspark.engine.components.groups import Groups, SizeTable, number_each
-from fluidspark.engine.job import Job
-from fluidspark.engine.scores.tables import Sent, arrow_table, narrowed, send_table
 from fluidspark.core.arrow import from_numpy
 from fluidspark.core.jit import kernel
 from fluidspark.core.machine import release_memory
 from fluidspark.core.wording import counted
+from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.components.groups import Groups, SizeTable, number_each
+from fluidspark.engine.exchange import Message, Messages, Task, joined
+from fluidspark.engine.job import Job
+from fluidspark.engine.scores.tables import Sent, arrow_table, narrowed, send_table
 
 _CHUNK_ROWS = 2**16  # a level's number is held once for this many rows
 _COUNTS = ("size", "degree", "internal_degree", "sibling_degree")
 _WEIGHTS = ("volume", "internal", "sibling_volume")  # a sibling sum is of the edges inside the parent
 
 
-def number_levels(blocks: Blocks, hierarchy: list[Mail]) -> list[Groups]:
+def number_levels(blocks: Blocks, hierarchy: list[Messages]) -> list[Groups]:
     """Without the levels that split nothing."""
     levels = number_each(blocks, hierarchy) if hierarchy else []
     return [level for place, level in enumerate(levels) if not place or level.count > levels[place - 1].count]
 
 
-def cut_hierarchy(job: Job, levels: list[Groups], default: Groups) -> Mail:
+def cut_hierarchy(job: Job, levels: list[Groups], default: Groups) -> Messages:
     """Kept `labels` for --cut and --max-size: the coarsest communities, from the cut down, that are small enough."""
     cut, last = job.options.cut, len(levels) - 1
     if isinstance(cut, int) and cut > last:
@@ -61,7 +61,7 @@ def hierarchy_tables(
     measured = exchange.run(
         _measure,
         adjacency=blocks.adjacency,
-        shared={place: step.mail("shared") for place, step in enumerate(sharing)},
+        shared={place: step.received("shared") for place, step in enumerate(sharing)},
         levels={place: level.numbers for place, level in enumerate(levels)},
         components=components.numbers,
         ids=blocks.ids,
@@ -70,16 +70,16 @@ def hierarchy_tables(
         mean_weight=blocks.weight / (2 * blocks.edges) if blocks.weight else 1.0,
     )
     release_memory()
-    summed = exchange.run(_sum_communities, parts=measured.mail("parts"))
-    judged = exchange.run(_judge_splits, families=summed.mail("families"))
+    summed = exchange.run(_sum_communities, parts=measured.received("parts"))
+    weighed = exchange.run(_measure_evidence, families=summed.received("families"))
     written = exchange.run(
-        _tree, communities=summed.kept("communities"), verdicts=judged.mail("verdicts"), counts=counts
+        _tree, communities=summed.kept("communities"), evidences=weighed.received("evidences"), counts=counts
     )
     steps = {"hierarchy": measured, "tree": written}
-    return {name: (step.mail(name), step.reports[0][name].schema) for name, step in steps.items()}
+    return {name: (step.received(name), step.reports[0][name].schema) for name, step in steps.items()}
 
 
-def _descend(task: Task, levels: dict[int, Parcel], tables: list[SizeTable], largest: int) -> None:
+def _descend(task: Task, levels: dict[int, Message], tables: list[SizeTable], largest: int) -> None:
     labels = levels[0]["labels"] * len(tables)
     sizes = tables[0].of(levels[0]["labels"])
     for place, table in enumerate(tables):
@@ -89,7 +89,7 @@ def _descend(task: Task, levels: dict[int, Parcel], tables: list[SizeTable], lar
     task.keep("labels", labels=labels)
 
 
-def _share(task: Task, adjacency: Parcel, labels: Parcel, count: int) -> None:
+def _share(task: Task, adjacency: Message, labels: Message, count: int) -> None:
     Block(adjacency).share(
         task, "shared", labels=labels["labels"].astype(np.min_scalar_type(max(count, 256)))
     )
@@ -97,15 +97,15 @@ def _share(task: Task, adjacency: Parcel, labels: Parcel, count: int) -> None:
 
 def _measure(
     task: Task,
-    adjacency: Parcel,
-    shared: dict[int, list[Parcel]],
-    levels: dict[int, Parcel],
-    components: Parcel,
-    ids: Parcel,
+    adjacency: Message,
+    shared: dict[int, list[Message]],
+    levels: dict[int, Message],
+    components: Message,
+    ids: Message,
     id_type: pa.DataType,
     counts: list[int],
     mean_weight: float,
-) -> Parcel:
+) -> Message:
     """A community's *node* is its place among those of all levels. The roots, which are components, are negative."""
     block, keys, tables = Block(adjacency), narrowed(ids["ids"], id_type), []
     for level, count in enumerate(counts):
@@ -160,7 +160,7 @@ def _constant(value: int, rows: int) -> pa.ChunkedArray:
     return pa.chunked_array([chunk[: rows - start] for start in range(0, rows, _CHUNK_ROWS)], chunk.type)
 
 
-def _sum_communities(task: Task, parts: list[Parcel]) -> None:
+def _sum_communities(task: Task, parts: list[Message]) -> None:
     nodes, codes = rank(joined(parts, "node"))
     sums = {
         name: sum_by(codes, joined(parts, name, np.float64 if name in _WEIGHTS else np.int64), len(nodes))
@@ -185,7 +185,7 @@ def _sum_communities(task: Task, parts: list[Parcel]) -> None:
     )
 
 
-def _judge_splits(task: Task, families: list[Parcel]) -> None:
+def _measure_evidence(task: Task, families: list[Message]) -> None:
     """A split's evidence is the greater of what it saves in describing the parent's edges, and a walk on them."""
     if not families:
         return
@@ -200,18 +200,17 @@ def _judge_splits(task: Task, families: list[Parcel]) -> None:
         2 * sums["edges"], summary.total
     )
     evidence = np.where(summary.communities > 1, np.maximum(summary.saving(sums["edges"]), walk), 0)
-    task.send_split("verdicts", joined(families, "sender"), parent=parents[codes], evidence=evidence[codes])
+    task.send_split("evidences", joined(families, "sender"), parent=parents[codes], evidence=evidence[codes])
 
 
-def _tree(task: Task, communities: Parcel, verdicts: list[Parcel], counts: list[int]) -> Parcel:
+def _tree(task: Task, communities: Message, evidences: list[Message], counts: list[int]) -> Message:
     firsts, parents = np.cumsum([0, *counts]), communities["parent"]
     levels = np.searchsorted(firsts, communities["node"], side="right") - 1
-    evidence = joined(verdicts, "evidence", np.float64)[np.argsort(joined(verdicts, "parent"))]
-    buffers = [from_numpy(values).buffers()[1] for values in (parents >= 0, parents - firsts[levels - 1])]
+    evidence = joined(evidences, "evidence", np.float64)[np.argsort(joined(evidences, "parent"))]
     table = arrow_table(
         level=levels,
         community=communities["node"] - firsts[levels],
-        parent=pa.Array.from_buffers(pa.int64(), len(parents), buffers),
+        parent=from_numpy(parents - firsts[levels - 1], parents >= 0),
         size=communities["size"],
         internal_edges=communities["internal_degree"] // 2,
         external_edges=communities["degree"] - communities["internal_degree"],

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.engine.exchange import Mail, Parcel, Task
 from fluidspark.core.arrow import from_numpy
+from fluidspark.engine.exchange import Message, Messages, Task
 
-Sent = tuple[Mail, pa.Schema]  # a table that the blocks hold
+Sent = tuple[Messages, pa.Schema]  # a table that the blocks hold
 
 
 def arrow_table(**columns: np.ndarray | pa.Array) -> pa.Table:
@@ -14,7 +14,7 @@ def arrow_table(**columns: np.ndarray | pa.Array) -> pa.Table:
     return pa.Table.from_arrays(arrays, names=list(columns))
 
 
-def send_table(task: Task, name: str, table: pa.Table) -> Parcel:
+def send_table(task: Task, name: str, table: pa.Table) -> Message:
     """Keep a share of a table. The report, a table of no rows, tells the driver its schema."""
     if table.num_rows:
         task.keep(name, rows=table)

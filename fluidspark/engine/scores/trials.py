@@ -5,11 +5,10 @@ import pyarrow as pa
 
 from fluidspark.algorithms.base import Trials
 from fluidspark.core.arrays import split_by
+from fluidspark.core.arrow import from_numpy, from_rows, from_strings, to_numpy
 from fluidspark.engine import ids as id_arrays
-from fluidspark.engine.exchange import Parcel, Task
+from fluidspark.engine.exchange import Message, Task
 from fluidspark.engine.scores.tables import send_table
-from fluidspark.core.arrow import from_numpy, from_strings, to_numpy
-from fluidspark.core.rows import from_rows
 
 _SEARCH = pa.schema(
     {
@@ -33,7 +32,7 @@ def send_trials(task: Task, trials: list[tuple] | Trials, parameter: str, compon
     return len(table)
 
 
-def search_table(task: Task, parts: list[Parcel] | None, trials: list[tuple], components: int) -> Parcel:
+def search_table(task: Task, parts: list[Message] | None, trials: list[tuple], components: int) -> Message:
     """`trials` are the driver's, as (component or None, *Trial)."""
     mine = [row for row in trials if (row[0] or 0) * task.blocks // components == task.index]
     table = pa.concat_tables([from_rows(mine, _SEARCH), *(part["rows"] for part in parts or [])])
@@ -57,16 +56,13 @@ def _take(table: pa.Table, rows: np.ndarray) -> pa.Table:
 def _from_columns(trials: Trials, parameter: str) -> pa.Table:
     count = len(trials.component)
     lengths = np.full(count, np.nan) if trials.description_length is None else trials.description_length
-    buffers = [
-        from_numpy(each).buffers()[1] for each in (~np.isnan(lengths), np.asarray(lengths, np.float64))
-    ]
     columns = [
         from_numpy(np.asarray(trials.component, np.int64)),
         id_arrays.take(from_strings([parameter]), np.zeros(count, np.int64)),
         from_numpy(np.asarray(trials.value, np.float64)),
         from_numpy(np.asarray(trials.communities, np.int64)),
         from_numpy(np.asarray(trials.modularity, np.float64)),
-        pa.Array.from_buffers(pa.float64(), count, buffers),
+        from_numpy(np.asarray(lengths, np.float64), ~np.isnan(lengths)),
         from_numpy(np.asarray(trials.chosen, bool)),
     ]
     return pa.Table.from_arrays(columns, schema=_SEARCH)

@@ -9,18 +9,18 @@ import numpy as np
 
 from fluidspark.algorithms import find_algorithm
 from fluidspark.core.arrays import rank, split_by
-from fluidspark.engine.task_route.batches import Batch, run_batch
-from fluidspark.engine.blocks import Block, owners
-from fluidspark.engine.exchange import Mail, MemoryExchange, Parcel, Task, joined
-from fluidspark.engine.job import Found, Job, Shares, Tally
-from fluidspark.engine.scores.trials import send_trials
-from fluidspark.options import Options
 from fluidspark.core.subgraphs import take_rows
+from fluidspark.engine.blocks import Block, owners
+from fluidspark.engine.exchange import MemoryExchange, Message, Messages, Task, joined
+from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
+from fluidspark.engine.scores.trials import send_trials
+from fluidspark.engine.task_route.batches import Batch, run_batch
+from fluidspark.options import Options
 
 _ELEMENTS_PER_TASK = 12_000_000  # edges and vertices
 
 
-def pack_components(job: Job) -> tuple[Mail, int]:
+def pack_components(job: Job) -> tuple[Messages, int]:
     """The rows of the small components, and the number of tasks that they are addressed to."""
     blocks, large = job.blocks, job.components.listed
     elements = blocks.edges + blocks.vertices - int(large["amounts"].sum() // 2 + large["sizes"].sum())
@@ -34,10 +34,12 @@ def pack_components(job: Job) -> tuple[Mail, int]:
         large=large["numbers"],
         receivers=tasks,
     )
-    return step.mail("rows"), tasks
+    return step.received("rows"), tasks
 
 
-def run_in_tasks(job: Job, packed: Mail, tasks: int, shares: Shares | None, others: Found | None) -> Found:
+def run_in_tasks(
+    job: Job, packed: Messages, tasks: int, shares: Shares | None, others: RouteResult | None
+) -> RouteResult:
     """Run the packed components. The result takes in `others`, which is what the Pregel route found."""
     blocks, exchange = job.blocks, job.blocks.exchange
     solved = exchange.run(
@@ -53,23 +55,29 @@ def run_in_tasks(job: Job, packed: Mail, tasks: int, shares: Shares | None, othe
         unchanged=job.unchanged,
     )
     given = {} if others is None else {"labels": others.labels}
-    given |= {} if others is None else {f"levels:{value}": mail for value, mail in others.levels.items()}
-    given |= {f"hierarchy:{level}": mail for level, mail in enumerate(others.hierarchy if others else [])}
+    given |= (
+        {} if others is None else {f"levels:{value}": messages for value, messages in others.levels.items()}
+    )
+    given |= {
+        f"hierarchy:{level}": messages for level, messages in enumerate(others.hierarchy if others else [])
+    }
     names = list(
         dict.fromkeys(["labels", *given, *(name for names in solved.each("names") for name in names)])
     )
     collected = exchange.run(
         _collect,
-        answers=solved.mail("answers"),
+        answers=solved.received("answers"),
         names=names,
         others=given,
         dtypes={name: dtype for report in solved.reports for name, dtype in report["dtypes"].items()},
         starts=blocks.starts,
         keeps_labels=job.algorithm.writes_ids,
     )
-    found = Found(collected.kept("column0"), Tally(), trials=[] if others is None else others.trials)
+    found = RouteResult(
+        collected.kept("column0"), Convergence(), trials=[] if others is None else others.trials
+    )
     for tally in solved.each("tally"):
-        found.tally.add(Tally(**{**tally, "notes": Counter(tally["notes"])}))
+        found.tally.add(Convergence(**{**tally, "notes": Counter(tally["notes"])}))
     if others is not None:
         found.tally.add(others.tally)
     for place, (kind, _, name) in enumerate(name.partition(":") for name in names):
@@ -80,21 +88,21 @@ def run_in_tasks(job: Job, packed: Mail, tasks: int, shares: Shares | None, othe
         elif kind == "groupings":
             found.groupings[name] = collected.kept(f"column{place}")
     found.values = collected.kept("values") if job.algorithm.table else None
-    found.memberships = solved.mail("memberships") if solved.total("memberships") else None
-    found.task_trials = solved.mail("trials") if solved.total("trials") else None
+    found.memberships = solved.received("memberships") if solved.total("memberships") else None
+    found.task_trials = solved.received("trials") if solved.total("trials") else None
     return found
 
 
 def _pack(
     task: Task,
-    adjacency: Parcel,
-    components: Parcel,
-    known: dict[str, Parcel],
+    adjacency: Message,
+    components: Message,
+    known: dict[str, Message],
     large: np.ndarray,
     receivers: int,
 ) -> None:
     block, numbers = Block(adjacency), components["labels"]
-    columns = {name: values for parcel in known.values() for name, values in parcel.items()}
+    columns = {name: values for message in known.values() for name, values in message.items()}
     # Large components go to one more receiver, which gets nothing.
     homes = numbers % receivers if receivers > 1 else np.zeros(len(numbers), np.uint8)
     if len(large):
@@ -114,7 +122,7 @@ def _pack(
 
 def _solve(
     task: Task,
-    parts: list[Parcel],
+    parts: list[Message],
     options: Options,
     shares: Shares | None,
     graph_weight: float,
@@ -122,9 +130,9 @@ def _solve(
     components: int,
     watch: Callable[[int], None] | None,
     unchanged: bool,
-) -> Parcel:
+) -> Message:
     if not parts:
-        return {"tally": _plain(Tally()), "names": [], "dtypes": {}, "memberships": 0, "trials": 0}
+        return {"tally": _plain(Convergence()), "names": [], "dtypes": {}, "memberships": 0, "trials": 0}
     algorithm, batch = find_algorithm(options.algorithm), Batch(parts, options.seed)
     fluids = None if shares is None else shares.of(batch.numbers)
     outcome = run_batch(batch, algorithm, options, fluids, graph_weight, watch, unchanged)
@@ -152,11 +160,11 @@ def _solve(
     }
 
 
-def _plain(tally: Tally) -> Parcel:
-    return {name: getattr(tally, name) for name in asdict(Tally())} | {"notes": dict(tally.notes)}
+def _plain(tally: Convergence) -> Message:
+    return {name: getattr(tally, name) for name in asdict(Convergence())} | {"notes": dict(tally.notes)}
 
 
-def _column(columns: Parcel, name: str) -> Any:
+def _column(columns: Message, name: str) -> Any:
     """A shallower hierarchy repeats its finest level, and a task of uncut components has no levels of its own."""
     kind, _, level = name.partition(":")
     while name not in columns and kind == "hierarchy" and int(level):
@@ -166,9 +174,9 @@ def _column(columns: Parcel, name: str) -> Any:
 
 def _collect(
     task: Task,
-    answers: list[Parcel],
+    answers: list[Message],
     names: list[str],
-    others: dict[str, Parcel],
+    others: dict[str, Message],
     dtypes: dict[str, str],
     starts: np.ndarray,
     keeps_labels: bool,

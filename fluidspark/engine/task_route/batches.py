@@ -9,21 +9,21 @@ import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Component, Components, Detection, Trials, ignore_superstep
 from fluidspark.core.arrays import least_by, number_by_size, rank, rank_pairs, running_starts
-from fluidspark.core.random import shuffle
-from fluidspark.engine.exchange import Parcel, joined
-from fluidspark.engine.job import Tally
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch
-from fluidspark.options import Options
+from fluidspark.core.random import shuffle
 from fluidspark.core.threads import THREADED_EDGES, in_threads
+from fluidspark.engine.exchange import Message, joined
+from fluidspark.engine.job import Convergence
+from fluidspark.options import Options
 
 _ENTRIES_AT_ONCE = 2**20  # neighbours that a thread places in one go
 
 
 class Batch:
-    """Built from blocks' parcels of rows. A *position* is a vertex's place here, a *row* its place in those."""
+    """Built from blocks' messages of rows. A *position* is a vertex's place here, a *row* its place in those."""
 
-    def __init__(self, parts: list[Parcel], seed: int) -> None:
+    def __init__(self, parts: list[Message], seed: int) -> None:
         vertices = joined(parts, "vertices")
         self.numbers, homes = rank(joined(parts, "components"))
         self.bounds, rows, self.positions = _arrange(homes, len(self.numbers), seed)
@@ -33,7 +33,7 @@ class Batch:
         self.graph = self._lay_out(parts, vertices)
         self.edges = np.diff(self.graph.offsets[self.bounds]) // 2
 
-    def _lay_out(self, parts: list[Parcel], vertices: np.ndarray) -> Graph:
+    def _lay_out(self, parts: list[Message], vertices: np.ndarray) -> Graph:
         offsets = np.zeros(len(vertices) + 1, np.int64)
         positions = np.split(
             self.positions, running_starts(np.array([len(p["vertices"]) for p in parts]))[1:-1]
@@ -61,17 +61,17 @@ class Batch:
 
 
 @dataclass
-class Outcome:
+class BatchResult:
     """The detections of a batch's components, as arrays by position."""
 
     labels: np.ndarray
-    tally: Tally = field(default_factory=Tally)
+    tally: Convergence = field(default_factory=Convergence)
     columns: dict[tuple[str, object], np.ndarray] = field(default_factory=dict)  # by (kind, name)
-    memberships: list[Parcel] = field(default_factory=list)
+    memberships: list[Message] = field(default_factory=list)
     trials: list[tuple] | Trials = field(default_factory=list)  # a tuple is (component, *Trial)
 
     @classmethod
-    def of_all(cls, batch: Batch, found: Detection) -> "Outcome":
+    def of_all(cls, batch: Batch, found: Detection) -> "BatchResult":
         outcome = cls(found.labels, _tally_of(found), _columns_of(found), trials=found.trials)  # type: ignore[arg-type]
         if found.memberships is not None:
             members, labels, strengths = found.memberships
@@ -103,9 +103,11 @@ class Outcome:
             )
 
 
-def _tally_of(found: Detection) -> Tally:
+def _tally_of(found: Detection) -> Convergence:
     notes = Counter(found.notes)
-    return Tally(int(found.supersteps), bool(found.converged), int(found.unsettled), found.history, notes)
+    return Convergence(
+        int(found.supersteps), bool(found.converged), int(found.unsettled), found.history, notes
+    )
 
 
 def _columns_of(found: Detection) -> dict[tuple[str, object], np.ndarray]:
@@ -122,7 +124,7 @@ def run_batch(
     graph_weight: float,
     watch: Callable[[int], None] | None,
     unchanged: bool = False,
-) -> Outcome:
+) -> BatchResult:
     watch = ignore_superstep if watch is None or batch.numbers[0] else watch  # only the largest is shown
     components = Components(
         batch.graph,
@@ -135,7 +137,7 @@ def run_batch(
         unchanged,
     )
     if algorithm.detect_all is not None:
-        return Outcome.of_all(batch, algorithm.detect_all(components, options))
+        return BatchResult.of_all(batch, algorithm.detect_all(components, options))
     wanted = np.ones(len(batch.sizes), bool) if fluids is None else fluids > 1
     if algorithm.whole is not None:
         wanted &= ~algorithm.whole(batch.sizes, batch.edges, options)
@@ -144,7 +146,7 @@ def run_batch(
         assert algorithm.detect is not None
         return algorithm.detect(_component(components, index, batch.known, algorithm.writes_ids), options)
 
-    outcome = Outcome(np.zeros(len(batch.vertices), np.int64))
+    outcome = BatchResult(np.zeros(len(batch.vertices), np.int64))
     threaded = np.flatnonzero(wanted & (batch.edges >= THREADED_EDGES)).tolist()
     for index, found in zip(threaded, in_threads(detect, threaded), strict=True):
         outcome.add(batch, index, found)

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
+from fluidspark.core.arrow import from_numpy, from_strings
+from fluidspark.core.machine import memory_bytes
 from fluidspark.errors import InputError
 from fluidspark.readers import limits
-from fluidspark.core.arrow import from_numpy, from_strings
 from fluidspark.readers.columns import Columns, Request
 from fluidspark.readers.files import InputFile, check_document_size
 from fluidspark.readers.text.lines import guess_encoding, narrow_blocks, to_utf8, wide_encoding
 from fluidspark.readers.typed import Frame
 from fluidspark.readers.values import whole_numbers
-from fluidspark.core.machine import memory_bytes
 
 _BYTES_PER_VERTEX = 150
 

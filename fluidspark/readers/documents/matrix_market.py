@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from fluidspark.errors import InputError
 from fluidspark.core.arrow import from_numpy
+from fluidspark.errors import InputError
 from fluidspark.readers.columns import Request
 from fluidspark.readers.documents.base import counted_vertices, document_frame, document_text, malformed
 from fluidspark.readers.files import InputFile

@@ -5,10 +5,16 @@ from array import array
 
 import numpy as np
 
-from fluidspark.errors import InputError
 from fluidspark.core.arrow import from_numpy
+from fluidspark.errors import InputError
 from fluidspark.readers.columns import Request
-from fluidspark.readers.documents.base import counted_vertices, document_frame, document_text, malformed, typed_ids
+from fluidspark.readers.documents.base import (
+    counted_vertices,
+    document_frame,
+    document_text,
+    malformed,
+    typed_ids,
+)
 from fluidspark.readers.files import InputFile
 from fluidspark.readers.typed import Frame
 from fluidspark.readers.values import NUMBER
@@ -17,7 +23,7 @@ _VERTEX = re.compile(r'(\d+)(?:\s+(?:"(.*?)"(?!\S)|([^"\s]\S*)).*)?')
 _is_number = re.compile(NUMBER).fullmatch
 
 
-class _Network:
+class _PajekFile:
     def __init__(self) -> None:
         self.count: int | None = None
         self.section = ""
@@ -75,7 +81,7 @@ class _Network:
 
 
 def read_pajek(file: InputFile, request: Request) -> Frame:
-    network, ids = _Network(), None
+    network, ids = _PajekFile(), None
     for number, text in enumerate(document_text(file, request).split("\n"), 1):
         line = text.strip()
         if line.lower().startswith(("*partition", "*vector", "*cluster", "*permutation", "*hierarchy")):

@@ -8,7 +8,7 @@ from typing import Any
 
 from fluidspark.errors import InputError, import_extra
 from fluidspark.readers.columns import Request
-from fluidspark.readers.files import InputFile, archive_entries, check_document_size, open_packed
+from fluidspark.readers.files import InputFile, archive_entries, check_document_size, open_raw
 from fluidspark.readers.names import names_ends, names_vertex
 from fluidspark.readers.text.delimiter import TITLE_ROWS
 from fluidspark.readers.text.fields import filled
@@ -22,7 +22,7 @@ def sheet_as_text(file: InputFile, request: Request) -> InputFile:
     import_extra("defusedxml", "formats", "an xlsx file")  # openpyxl then refuses entities
     openpyxl = import_extra("openpyxl", "formats", "an xlsx file")
     check_document_size(sum(entry.file_size for entry in archive_entries(file)), file.name)
-    with open_packed(file) as stream, warnings.catch_warnings():
+    with open_raw(file) as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions
         try:
             sheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets

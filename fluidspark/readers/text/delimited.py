@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from fluidspark.readers import limits
 from fluidspark.core.arrow import buffer_reader, string_buffers
+from fluidspark.core.threads import thread_count
+from fluidspark.readers import limits
 from fluidspark.readers.text.fields import ONE_COLUMN, PADDING, Splitter, filled, regular_rows
 from fluidspark.readers.text.layout import MARKS, SPACED_COMMENT
 from fluidspark.readers.text.parsing import Parser
-from fluidspark.core.threads import thread_count
 
 _NO_BREAK_SPACE = "\xa0".encode()
 _UNUSED_DELIMITER = "\x1f"
@@ -36,10 +36,10 @@ class DelimitedParser(Parser):
                 tally.open_quote |= record.open_quote
                 if record.unfinished and not final and len(text) - start <= limits.LINE_BYTES:
                     break
-                verdict = layout.judge_marked(bare, record.fields) if bare[0] in MARKS else "row"
+                verdict = layout.classify_marked(bare, record.fields) if bare[0] in MARKS else "row"
                 if verdict == "either":
-                    mend = f"say which with --comments '{bare[0]}' or --comments none"
-                    self.refuse("this may be a comment or an edge", line, mend)
+                    fix = f"say which with --comments '{bare[0]}' or --comments none"
+                    self.refuse("this may be a comment or an edge", line, fix)
                 elif verdict == "row":
                     end = record.end
                     self._take(rows, record.fields, text[start:end])

@@ -91,9 +91,9 @@ def find_delimiter(head: str, request: Request, name: str) -> str:
         marks.remove(",")
         splitting.remove(",")
     if len(marks) > 1 and marks[0] != "\t":
-        mend = "give --delimiter" if request.kind == "edges" else "add a header row that begins with id"
+        fix = "give --delimiter" if request.kind == "edges" else "add a header row that begins with id"
         raise InputError(
-            f"cannot tell whether {marks[0]!r} or {marks[1]!r} parts the fields of {name}: {mend}"
+            f"cannot tell whether {marks[0]!r} or {marks[1]!r} parts the fields of {name}: {fix}"
         )
     if marks:
         return marks[0]

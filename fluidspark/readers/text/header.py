@@ -42,10 +42,10 @@ def is_header(first: list[str], body: list[list[str]], below: str, request: Requ
         return None if wordy and not re.search(r"\d", "".join(ends)) else False
     if any(words_over_numbers):
         return not recurs or all(_WORDS.fullmatch(key_of(cell)) for cell in first[2:3]) or wordy
-    return _judge_by_looks(first, ends, wordy, body)
+    return _guess_by_looks(first, ends, wordy, body)
 
 
-def _judge_by_looks(first: list[str], ends: list[str], wordy: bool, body: list[list[str]]) -> bool | None:
+def _guess_by_looks(first: list[str], ends: list[str], wordy: bool, body: list[list[str]]) -> bool | None:
     cells = {cell for row in body for cell in row}
     stems = {re.sub(r"\d+", "0", cell) for cell in cells}
     if any(cell and re.sub(r"\d+", "0", cell) in stems for cell in first):

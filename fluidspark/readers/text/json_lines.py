@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.json as arrow_json
 
 from fluidspark.core.arrow import buffer_reader
+from fluidspark.core.threads import thread_count
 from fluidspark.readers.columns import ID_ROLES
 from fluidspark.readers.text.parsing import Parser
 from fluidspark.readers.values import EXACT_FLOATS
-from fluidspark.core.threads import thread_count
 
 _TYPES = {"int": pa.int64(), "float": pa.float64(), "str": pa.string()}
 

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+from fluidspark.options.reading import DELIMITERS
 from fluidspark.readers.columns import Choice
 from fluidspark.readers.files import InputFile
 from fluidspark.readers.text.fields import ONE_COLUMN, filled
 from fluidspark.readers.values import is_whole
-from fluidspark.options.reading import DELIMITERS
 
 MARKS = "#%"
 SPACED_COMMENT = r"[#%]+(?:[ \t]|$)"
@@ -41,7 +41,7 @@ class Layout:
             return line.startswith(tuple(self.comments))
         return bool(is_spaced_comment(line))
 
-    def judge_marked(self, line: str, fields: list[str] | None) -> Literal["comment", "row", "either"]:
+    def classify_marked(self, line: str, fields: list[str] | None) -> Literal["comment", "row", "either"]:
         """What a line such as `#a,b` is, which may be a hashtag's edge."""
         if self.comments is not None or line[0] in self.id_marks:
             return "row"

@@ -29,7 +29,7 @@ def wide_encoding(start: bytes, given: str | None = None) -> str | None:
 
 
 def narrow_blocks(file: InputFile, encoding: str | None = None) -> Iterator[bytes]:
-    """The unpacked bytes, with UTF-16 and UTF-32 turned into UTF-8."""
+    """The decompressed bytes, with UTF-16 and UTF-32 turned into UTF-8."""
     stream = blocks(file)
     first = next(stream, b"")
     if not (wide := wide_encoding(first, encoding)):

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.errors import InputError
 from fluidspark.core.arrow import from_numpy, from_strings, string_buffers, to_numpy
+from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES
 from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.text.lines import UNDECODABLE, to_utf8
@@ -24,7 +24,7 @@ _ROW_BY_ROW_BYTES = 2**15
 _SHOWN_CHARACTERS = 120
 _KEYS = (*ID_ROLES, "label")
 _UNDECODABLE = UNDECODABLE.decode(errors="surrogateescape")
-SKIP = "mend the row, or pass --skip-bad-rows"
+SKIP = "fix the row, or pass --skip-bad-rows"
 
 
 class BadRowError(Exception):
@@ -39,7 +39,7 @@ class BadRowError(Exception):
 
 
 @dataclass
-class Tally:
+class RowCounts:
     lines: int = 0
     rows: int = 0
     skipped: int = 0
@@ -59,8 +59,8 @@ class Parser(ABC):
         self.places = part.choice.places | (extra or {})
         self.constants = list(part.file.partitions.values())
         self.skip_bad_rows, self.checked = skip_bad_rows, extra is None
-        self.mend = "mend the row" if "label" in self.places else SKIP
-        self.tally = Tally()
+        self.fix = "fix the row" if "label" in self.places else SKIP
+        self.tally = RowCounts()
 
     @abstractmethod
     def parse_regular(self, chunk: bytes, lines: int) -> dict[int, pa.Array] | None:
@@ -166,15 +166,15 @@ class Parser(ABC):
             return True
         return False
 
-    def refuse(self, reason: str, text: str, mend: str | None = None) -> None:
-        """Count the next line as bad, or stop at it. With a `mend` of its own, it cannot be skipped."""
-        if self.skip_bad_rows and mend is None:
+    def refuse(self, reason: str, text: str, fix: str | None = None) -> None:
+        """Count the next line as bad, or stop at it. With a `fix` of its own, it cannot be skipped."""
+        if self.skip_bad_rows and fix is None:
             self.tally.skipped += 1
             return
         text = text.rstrip("\n")
         shown = text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "..."
         shown = "".join(each if each.isprintable() or each == "\t" else ascii(each)[1:-1] for each in shown)
-        raise BadRowError(self.tally.lines + 1, f"{reason}: {shown}\n{mend or self.mend}")
+        raise BadRowError(self.tally.lines + 1, f"{reason}: {shown}\n{fix or self.fix}")
 
     def _from_rows(self, rows: list[list[str | float | None]]) -> list[pa.Table]:
         columns = {}

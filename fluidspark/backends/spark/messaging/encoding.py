@@ -1,4 +1,4 @@
-"""Parcels as bytes: a checksum, a JSON header, and the arrays' own memory, which is read back with no copy."""
+"""Messages as bytes: a checksum, a JSON header, and the arrays' own memory, which is read back with no copy."""
 
 import json
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.errors import FluidsparkError
 from fluidspark.core.jit import kernel
+from fluidspark.errors import FluidsparkError
 
 DAMAGED = "a scratch file is damaged or missing"
 _WORD = 8

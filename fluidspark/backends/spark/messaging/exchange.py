@@ -13,11 +13,28 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from fluidspark.engine.exchange import Exchange, Mail, Parcel, Program, Source, Step, Task, chunks_of, deliver
-from fluidspark.storage.store import Store, join
 from fluidspark.backends.spark.messaging.journal import Journal
-from fluidspark.backends.spark.messaging.transport import Batches, MountedTransport, Posted, Saved, ShuffleTransport, Transport
+from fluidspark.backends.spark.messaging.transport import (
+    Batches,
+    MountedTransport,
+    Posted,
+    Saved,
+    ShuffleTransport,
+    Transport,
+)
 from fluidspark.backends.spark.session.workers import prepare_worker
+from fluidspark.engine.exchange import (
+    Exchange,
+    Message,
+    Messages,
+    Program,
+    Source,
+    Step,
+    Task,
+    chunks_of,
+    deliver,
+)
+from fluidspark.storage.store import Store, join
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -37,7 +54,7 @@ class SparkExchange(Exchange):
         scratch: str,
         settings: str,
         choose_blocks: Callable[[int], int],
-        finish_forest: Callable[["SparkExchange", Mail, int], Mail | None],
+        finish_forest: Callable[["SparkExchange", Messages, int], Messages | None],
     ) -> None:
         self.session, self.journal = session, Journal(store, scratch)
         self.bytes_sent: Counter[str] = Counter()
@@ -91,14 +108,14 @@ class SparkExchange(Exchange):
                 report = program(task, **deliver(arguments, inbox)) or {}
                 yield index, task.outbox, report
 
-        def perform() -> list[Parcel]:
+        def perform() -> list[Message]:
             wanted: list[Saved] = []
             deliver(arguments, lambda saved: wanted.append(saved) or [])  # type: ignore[func-returns-value]
             return transport.save(transport.inboxes(self.session, count, wanted), worker, self._steps)
 
         return self._step(program.__name__, perform)
 
-    def _step(self, name: str, perform: Callable[[], list[Parcel]]) -> Step:
+    def _step(self, name: str, perform: Callable[[], list[Message]]) -> Step:
         number, journal = self._steps, self.journal
         if number < journal.saved_steps:
             outcome = journal.replay(number, name)
@@ -116,36 +133,36 @@ class SparkExchange(Exchange):
             self.bytes_sent[topic] += saved.size
         return Step(outcome["reports"], contents)
 
-    def table(self, mail: Mail, schema: pa.Schema) -> Any:
+    def table(self, messages: Messages, schema: pa.Schema) -> Any:
         """A DataFrame that reads from scratch, or an Arrow table where it is small."""
-        saved, transport = mail.content, self._transport
+        saved, transport = messages.content, self._transport
         if saved is None:
             return pa.Table.from_batches([], schema)
         if saved.size > SMALL_TABLE_BYTES:
-            return self.frame(mail, schema)
+            return self.frame(messages, schema)
         if isinstance(transport, MountedTransport):
-            return pa.concat_tables(parcel["rows"] for parcel in transport.read(saved, 0, 1))
-        return self.frame(mail, schema).toArrow().cast(schema)
+            return pa.concat_tables(message["rows"] for message in transport.read(saved, 0, 1))
+        return self.frame(messages, schema).toArrow().cast(schema)
 
-    def frame(self, mail: Mail, schema: pa.Schema) -> "DataFrame":
+    def frame(self, messages: Messages, schema: pa.Schema) -> "DataFrame":
         from pyspark.sql.pandas.types import from_arrow_schema
 
-        saved, transport = mail.content, self._transport
+        saved, transport = messages.content, self._transport
         tasks = max(saved.counts) + 1
 
         def rows(batches: Batches) -> Batches:
             prepare_worker()
             for _, inbox in transport.open(batches, tasks):
-                for parcel in inbox(saved):
-                    yield from parcel["rows"].to_batches(_BATCH_ROWS)
+                for message in inbox(saved):
+                    yield from message["rows"].to_batches(_BATCH_ROWS)
 
         return transport.inboxes(self.session, tasks, [saved]).mapInArrow(rows, from_arrow_schema(schema))
 
-    def finish_forest(self, forest: Mail, edges: int) -> Mail | None:
+    def finish_forest(self, forest: Messages, edges: int) -> Messages | None:
         return self._finish_forest(self, forest, edges)
 
 
-def _summarise(receipts: list[Parcel]) -> Parcel:
+def _summarise(receipts: list[Message]) -> Message:
     sent = defaultdict(list)
     for receipt in receipts:
         for topic in receipt["sent"]:

@@ -1,14 +1,14 @@
 """The record of a run's finished steps. A rerun replays it, and so goes on from the last saved step.
 
 Scratch holds a folder for each attempt: `key` (a hash of the input's rows and the options), `journal/N` (the
-reports of step N), and `N/` (the parcels of step N that are still needed).
+reports of step N), and `N/` (the messages of step N that are still needed).
 """
 
 import uuid
 from typing import Any
 
-from fluidspark.storage.store import Store, join
 from fluidspark.backends.spark.messaging.encoding import DamagedScratchError, decode, to_bytes
+from fluidspark.storage.store import Store, join
 
 
 class Journal:

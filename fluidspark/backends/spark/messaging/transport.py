@@ -1,7 +1,7 @@
-"""How parcels get from the tasks of one Spark job to those of the next. Either way they rest in scratch.
+"""How messages get from the tasks of one Spark job to those of the next. Either way they rest in scratch.
 
 On a mounted path the Python workers write and map the files themselves, so a block that does not change is
-never copied. On any other file system parcels are cut into cells, which Spark writes, reads and shuffles.
+never copied. On any other file system messages are cut into cells, which Spark writes, reads and shuffles.
 """
 
 import mmap
@@ -17,18 +17,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.engine.exchange import Parcel
-from fluidspark.errors import InputError
 from fluidspark.backends.spark.messaging.encoding import DamagedScratchError, decode, encode, to_bytes
-from fluidspark.backends.spark.storage.paths import literal_path
 from fluidspark.backends.spark.session.workers import prepare_worker
+from fluidspark.backends.spark.storage.paths import literal_path
+from fluidspark.engine.exchange import Message
+from fluidspark.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 Batches = Iterable[pa.RecordBatch]
-Inbox = Callable[["Saved"], list[Parcel]]
-Posted = tuple[int, list[tuple[str, int, Parcel]], Parcel]  # a sender, its outbox and its report
+Inbox = Callable[["Saved"], list[Message]]
+Posted = tuple[int, list[tuple[str, int, Message]], Message]  # a sender, its outbox and its report
 Worker = Callable[[Batches], Iterator[Posted]]
 
 _CELL_BYTES = 2**17  # Spark's default batch of 10,000 such cells stays under Arrow's 2 GiB
@@ -47,7 +47,7 @@ class Saved:
     step: int
     topic: str
     senders: list[int]
-    counts: dict[int, int]  # parcels for each receiver
+    counts: dict[int, int]  # messages for each receiver
     size: int
     private: bool  # each sender sent only to itself
 
@@ -65,14 +65,14 @@ class Transport(ABC):
 
     @abstractmethod
     def inboxes(self, session: "SparkSession", tasks: int, wanted: list[Saved]) -> "DataFrame":
-        """A DataFrame with a partition for each task, from which `open` gets the task's parcels."""
+        """A DataFrame with a partition for each task, from which `open` gets the task's messages."""
 
     @abstractmethod
     def open(self, batches: Batches, tasks: int) -> Iterator[tuple[int, Inbox]]:
         """In a worker: the index and the inbox of each task of this partition."""
 
     @abstractmethod
-    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Parcel]:
+    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Message]:
         """Run `worker` on each partition, save what it posts, and return a receipt for each sender."""
 
 
@@ -87,7 +87,7 @@ def _receipt(posted: Posted, sizes: Counter[str]) -> bytes:
 
 @dataclass(frozen=True)
 class MountedTransport(Transport):
-    """A file for each topic and sender: its parcels, a list of (receiver, start, end), and that list's length."""
+    """A file for each topic and sender: its messages, a list of (receiver, start, end), and that list's length."""
 
     folder: Path
 
@@ -98,15 +98,15 @@ class MountedTransport(Transport):
         for index in [index for batch in batches for index in batch.column(0).to_pylist()]:
             yield index, lambda saved, index=index: self.read(saved, index, tasks)  # type: ignore[misc]
 
-    def read(self, saved: Saved, index: int, tasks: int) -> list[Parcel]:
-        parcels = []
+    def read(self, saved: Saved, index: int, tasks: int) -> list[Message]:
+        messages = []
         for sender in saved.senders:
             if not saved.private or sender % tasks == index:
-                parcels += _read_file(self.folder / saved.path / str(sender), index, tasks)
-        saved.check(len(parcels), index, tasks)
-        return parcels
+                messages += _read_file(self.folder / saved.path / str(sender), index, tasks)
+        saved.check(len(messages), index, tasks)
+        return messages
 
-    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Parcel]:
+    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Message]:
         def run(batches: Batches) -> Batches:
             prepare_worker()
             if not self.folder.is_dir():
@@ -126,10 +126,10 @@ class MountedTransport(Transport):
             made.mkdir(exist_ok=True)
         partial, listing = folder / f".{uuid.uuid4().hex}", []
         with open(partial, "wb") as file:
-            for topic, receiver, parcel in posted[1]:
+            for topic, receiver, message in posted[1]:
                 if topic == wanted:
                     start = file.tell()
-                    file.writelines(piece.data for piece in encode(parcel))
+                    file.writelines(piece.data for piece in encode(message))
                     listing.append((receiver, start, file.tell()))
             footer = to_bytes(np.array(listing))
             file.write(footer + len(footer).to_bytes(8, "little"))
@@ -137,7 +137,7 @@ class MountedTransport(Transport):
         return listing[-1][2]
 
 
-def _read_file(path: Path, index: int, tasks: int) -> list[Parcel]:
+def _read_file(path: Path, index: int, tasks: int) -> list[Message]:
     """A worker verifies a file once, so that it need not read all of a block in each superstep."""
     try:
         with open(path, "rb") as file:
@@ -147,7 +147,7 @@ def _read_file(path: Path, index: int, tasks: int) -> list[Parcel]:
         raise DamagedScratchError(path) from None
     version = (path, status.st_ino, status.st_size, status.st_ctime_ns, index, tasks)
     listing = decode(data[-8 - int.from_bytes(data[-8:], "little") : -8], path).tolist()
-    parcels = [
+    messages = [
         decode(data[start:end], path, version in _verified)
         for to, start, end in listing
         if to % tasks == index
@@ -155,7 +155,7 @@ def _read_file(path: Path, index: int, tasks: int) -> list[Parcel]:
     if len(_verified) >= _MOST_VERIFIED:
         _verified.clear()
     _verified.add(version)
-    return parcels
+    return messages
 
 
 @dataclass(frozen=True)
@@ -181,27 +181,27 @@ class ShuffleTransport(Transport):
             for row in batch.to_pylist():
                 mine = cells.setdefault(row["receiver"] % tasks, {})
                 if row.get("path"):
-                    parcel = mine.setdefault(row["path"], {}).setdefault((row["sender"], row["item"]), {})
-                    parcel[row["piece"]] = row["data"]
+                    message = mine.setdefault(row["path"], {}).setdefault((row["sender"], row["item"]), {})
+                    message[row["piece"]] = row["data"]
         for index, mine in cells.items():
-            for path, parcels in mine.items():
-                for key, pieces in parcels.items():
-                    parcels[key] = decode(bytearray().join(pieces[piece] for piece in sorted(pieces)), path)
+            for path, messages in mine.items():
+                for key, pieces in messages.items():
+                    messages[key] = decode(bytearray().join(pieces[piece] for piece in sorted(pieces)), path)
 
-            def inbox(saved: Saved, index: int = index) -> list[Parcel]:
-                parcels: dict[Any, Any] = cells[index].get(saved.path, {})
-                saved.check(len(parcels), index, tasks)
-                return [parcels[key] for key in sorted(parcels)]
+            def inbox(saved: Saved, index: int = index) -> list[Message]:
+                messages: dict[Any, Any] = cells[index].get(saved.path, {})
+                saved.check(len(messages), index, tasks)
+                return [messages[key] for key in sorted(messages)]
 
             yield index, inbox
 
-    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Parcel]:
+    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Message]:
         def run(batches: Batches) -> Batches:
             prepare_worker()
             for posted in worker(batches):
                 sizes: Counter[str] = Counter()
-                for item, (topic, receiver, parcel) in enumerate(posted[1]):
-                    data = to_bytes(parcel)
+                for item, (topic, receiver, message) in enumerate(posted[1]):
+                    data = to_bytes(message)
                     sizes[topic] += len(data)
                     yield from _cut(topic, receiver, posted[0], item, data)
                 yield from _cut(_REPORTS, 0, posted[0], 0, _receipt(posted, sizes))

@@ -11,20 +11,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
-from fluidspark.errors import InputError
-from fluidspark.readers import reading as local
-from fluidspark.readers.columnar import TITLES, ColumnarPart, is_plain, partition_values, read_columnar
-from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
-from fluidspark.readers.edges import EdgeList
-from fluidspark.readers.files import TABLE_PREFIX, InputFile, list_files, local_path, matches, table_format
-from fluidspark.readers.formats import EXTENSIONS, format_by_content, plan_files
-from fluidspark.readers.memory import as_frame
-from fluidspark.storage.store import LocalStore
-from fluidspark.readers.text.layout import TextPart
-from fluidspark.readers.typed import Frame, decoded, frame_vertices, read_frame
-from fluidspark.core.secrets import redact
-from fluidspark.backends.spark.reading.direct import DirectFiles
 from fluidspark.backends.spark.errors import translated
+from fluidspark.backends.spark.reading.direct import DirectFiles
 from fluidspark.backends.spark.reading.files import (
     examine_remote,
     list_remote,
@@ -36,6 +24,18 @@ from fluidspark.backends.spark.reading.frames import read_chosen, read_dataframe
 from fluidspark.backends.spark.reading.text import read_texts
 from fluidspark.backends.spark.session import is_connect
 from fluidspark.backends.spark.storage import session_store
+from fluidspark.core.secrets import redact
+from fluidspark.errors import InputError
+from fluidspark.readers import reading as local
+from fluidspark.readers.columnar import TITLES, ColumnarPart, is_plain, partition_values, read_columnar
+from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
+from fluidspark.readers.edges import EdgeList
+from fluidspark.readers.files import TABLE_PREFIX, InputFile, list_files, local_path, matches, table_format
+from fluidspark.readers.formats import EXTENSIONS, format_by_content, plan_files
+from fluidspark.readers.memory import as_frame
+from fluidspark.readers.text.layout import TextPart
+from fluidspark.readers.typed import Frame, decoded, frame_vertices, read_frame
+from fluidspark.storage.store import LocalStore
 
 DRIVER_TEXT_BYTES = 2**17  # text up to this size is parsed sooner than a job starts
 _LAKE_FORMATS = ("delta", "iceberg")
@@ -188,7 +188,7 @@ def _read_columnar(part: ColumnarPart, request: Request, session: SparkSession) 
         if request.options.where:
             raise InputError(
                 f"--where needs Spark to read {part.files[0].name}, which it cannot: "
-                "save it unpacked, under a plain name, with times in microseconds"
+                "save it decompressed, under a plain name, with times in microseconds"
             )
         return read_columnar(part, request.options.skip_bad_rows)
     root, paths = part.files[0].root, [file.path for file in part.files]

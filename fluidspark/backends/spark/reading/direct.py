@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from fluidspark.engine.exchange import CHUNK_ROWS, Parcel, Program, Source, Task
+from fluidspark.engine.exchange import CHUNK_ROWS, Message, Program, Source, Task
 from fluidspark.errors import InputError
 from fluidspark.readers.columnar import ColumnarPart, open_columnar
 from fluidspark.readers.columns import Choice, Request
@@ -66,7 +66,7 @@ class DirectFiles:
 
 def _load(
     chunks: list[list[Stretch]], choice: Choice, program: Program, task: Task, index: pa.Table
-) -> Parcel | None:
+) -> Message | None:
     names, tables = {role: choice.name(role) for role in choice.places}, []
     for file, group in chunks[index[0][0].as_py()]:
         if not os.path.exists(file.path):

@@ -12,14 +12,14 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 
+from fluidspark.backends.spark.storage.paths import literal_path
+from fluidspark.core.arrow import to_numpy
+from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.readers import limits
-from fluidspark.core.arrow import to_numpy
 from fluidspark.readers.files import BLOCK_BYTES, InputFile, check_document_size, is_data
 from fluidspark.readers.formats import DOCUMENTS, EXTENSIONS, format_by_content
 from fluidspark.readers.text.lines import head_budget, head_of, wide_encoding
-from fluidspark.core.secrets import redact
-from fluidspark.backends.spark.storage.paths import literal_path
 
 _PATH = "_metadata.file_path"
 
@@ -135,9 +135,9 @@ def examine_remote(files: list[InputFile], session: SparkSession) -> list[InputF
     examined = []
     for file in files:
         head = bytes(heads.get(facts[file.path.removeprefix("file:")][1], b""))
-        packed = head.startswith((b"PK\x03\x04", b"\x1f\x8b", b"BZh"))
+        compressed = head.startswith((b"PK\x03\x04", b"\x1f\x8b", b"BZh"))
         document = (format_by_content(head) or EXTENSIONS.get(file.extension)) in DOCUMENTS
-        in_lines = not (packed or document or wide_encoding(head))
+        in_lines = not (compressed or document or wide_encoding(head))
         examined.append(replace(file, fetch=partial(fetch, file), head=head if in_lines else None))
     return examined
 

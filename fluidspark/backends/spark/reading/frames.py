@@ -12,14 +12,14 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_schema
 
+from fluidspark.backends.spark.errors import first_line, translated
+from fluidspark.backends.tables import INTEGER_BITS
 from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
 from fluidspark.readers.edges import MAX_WEIGHT, EdgeList
 from fluidspark.readers.typed import bad_value, inexact_ids, wrong_type
 from fluidspark.readers.values import NUMBER, PLAIN_INTEGER
-from fluidspark.backends.spark.errors import first_line, translated
 
-INTEGER_BITS = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
 _FLOAT_BITS = {"float": 24, "double": 53}
 _TEXT = (T.StringType, T.CharType, T.VarcharType)
 _SHIPPED_ROWS = 2**17
@@ -189,7 +189,6 @@ def combine_frames(pieces: Sequence[EdgeList], session: SparkSession) -> EdgeLis
 
 
 def with_id_type(labels: DataFrame, bits: int | None) -> DataFrame:
-    """With ids as integers of that width, or as text for None, unless that would lose something."""
     kind = next((name for name, width in INTEGER_BITS.items() if width == bits), "string")
     own = INTEGER_BITS.get(labels.schema["id"].dataType.simpleString())
     if bits and (own is None or own > bits):

@@ -16,20 +16,26 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from fluidspark.backends.spark.reading.files import (
+    file_keys,
+    line_blocks,
+    lines_of,
+    spark_can_open,
+    whole_files,
+)
+from fluidspark.backends.spark.reading.frames import conform, filtered
+from fluidspark.backends.spark.session.workers import prepare_worker
 from fluidspark.errors import InputError
 from fluidspark.readers import limits
 from fluidspark.readers.columns import ID_ROLES, Request
 from fluidspark.readers.edges import EdgeList
-from fluidspark.readers.files import check_unpacked, packing
+from fluidspark.readers.files import check_decompressed, compression
 from fluidspark.readers.reading import parser_for
 from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.text.lines import line_chunks, narrow_blocks
-from fluidspark.readers.text.parsing import BadRowError, Parser, Tally, settled
+from fluidspark.readers.text.parsing import BadRowError, Parser, RowCounts, settled
 from fluidspark.readers.text.planning import describe
 from fluidspark.readers.values import NUMBER, PLAIN_INTEGER
-from fluidspark.backends.spark.reading.files import file_keys, line_blocks, lines_of, spark_can_open, whole_files
-from fluidspark.backends.spark.reading.frames import conform, filtered
-from fluidspark.backends.spark.session.workers import prepare_worker
 
 _SUFFIXES = {".gz": "gzip", ".bz2": "bzip2"}
 _OTHER_CODECS = (".deflate", ".lz4", ".snappy", ".zst", ".zstd", ".gzip", ".bzip2")
@@ -41,7 +47,7 @@ class _Report(NamedTuple):
 
     part: int
     start: int
-    tally: Tally
+    tally: RowCounts
     bad: BadRowError | InputError | None
     not_of_type: set[tuple[str, str]]  # extra columns, with a type that a value rules out
 
@@ -112,7 +118,7 @@ def _limited(pieces: Iterable[bytes], part: TextPart) -> Iterator[bytes]:
     total = 0
     for piece in pieces:
         total += len(piece)
-        check_unpacked(total, part.file)
+        check_decompressed(total, part.file)
         yield piece
 
 
@@ -131,9 +137,9 @@ def _types_ruled_out(table: pa.Table) -> set[tuple[str, str]]:
 
 
 def _splits_into_lines(part: TextPart) -> bool:
-    """Spark unpacks a file by its name, and takes a line break to be a byte."""
+    """Spark decompresss a file by its name, and takes a line break to be a byte."""
     suffix = os.path.splitext(part.file.path)[1]
-    by_name = packing(part.file) == _SUFFIXES.get(suffix) and suffix not in _OTHER_CODECS
+    by_name = compression(part.file) == _SUFFIXES.get(suffix) and suffix not in _OTHER_CODECS
     return by_name and part.layout.wide is None
 
 

@@ -9,11 +9,11 @@ from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fluidspark.errors import InputError
-from fluidspark.core.machine import memory_bytes, under_spark_submit
-from fluidspark.options.running import RunOptions
 from fluidspark.backends.spark.errors import translated
 from fluidspark.backends.spark.session.streams import filtered_child_errors
+from fluidspark.core.machine import memory_bytes, under_spark_submit
+from fluidspark.errors import InputError
+from fluidspark.options.running import RunOptions
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

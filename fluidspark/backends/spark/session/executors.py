@@ -25,8 +25,8 @@ def check_executors(session: "SparkSession", modules: Iterable[str] = ()) -> Non
     found = _ask_a_worker(session, wanted)
     for module in wanted:
         if found[module].startswith("!"):
-            mend = _SHIP_PACKAGE if module == "fluidspark" else _SHIP_ENVIRONMENT
-            raise InputError(f"the executors cannot import {module} ({found[module][1:]}): {mend}")
+            fix = _SHIP_PACKAGE if module == "fluidspark" else _SHIP_ENVIRONMENT
+            raise InputError(f"the executors cannot import {module} ({found[module][1:]}): {fix}")
     if found["fluidspark"] != __version__:
         versions = f"fluidspark {found['fluidspark']} and the driver {__version__}"
         raise InputError(f"the executors have {versions}: {_SHIP_PACKAGE}")

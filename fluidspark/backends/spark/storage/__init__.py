@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from fluidspark.backends.spark.session import is_connect
+from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.storage.store import LocalStore, Store, scheme_of
-from fluidspark.core.secrets import redact
-from fluidspark.backends.spark.session import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -18,6 +18,8 @@ _OBJECT_STORES = ("s3", "s3a", "s3n", "gs", "oss", "cos")  # where a file appear
 
 def session_store(path: str, session: "SparkSession") -> Store:
     """The store in which this session finds a path. One with no scheme follows fs.defaultFS."""
+    if scheme_of(path) == "file":
+        return LocalStore()
     if is_connect(session):
         from fluidspark.backends.spark.storage.connect import client_store
 
@@ -55,11 +57,11 @@ class HadoopStore(Store):
             if "ClassNotFound" not in str(error) and "UnsupportedFileSystem" not in str(error):
                 raise InputError(f"cannot open {error}") from None
             version = jvm.org.apache.hadoop.util.VersionInfo.getVersion()
-            mend = {
+            fix = {
                 "s3": "write s3a:// instead",
                 "s3a": f"add --conf spark.jars.packages=org.apache.hadoop:hadoop-aws:{version}",
             }.get(scheme_of(path), "add its connector to spark.jars.packages")
-            raise InputError(f"Spark has no file system for {redact(path)}: {mend}") from None
+            raise InputError(f"Spark has no file system for {redact(path)}: {fix}") from None
 
     def qualify(self, path: str) -> str:
         with _as_os_error(path):

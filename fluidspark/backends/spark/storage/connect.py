@@ -4,9 +4,9 @@ import contextlib
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
+from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.storage.store import LocalStore, Store, join, scheme_of
-from fluidspark.core.secrets import redact
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -1,4 +1,4 @@
-"""multifluid on the Pregel route: the search of the task route, on a ground that stays in blocks."""
+"""multifluid on the Pregel route: the search of the task route, on a route that stays in blocks."""
 
 import math
 from dataclasses import replace
@@ -10,17 +10,17 @@ from fluidspark.algorithms.multifluid.evidence import ratio
 from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
 from fluidspark.core.arrays import least_by, rounded, sum_by
 from fluidspark.engine.blocks import Block
-from fluidspark.engine.pregel.multifluid.route import BlockGround, task_budget
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts
-from fluidspark.engine.exchange import Parcel, Task
 from fluidspark.engine.components import connected_pieces
-from fluidspark.engine.job import Found, Job, Shares, Tally
+from fluidspark.engine.exchange import Message, Task
+from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
 from fluidspark.engine.pregel.loop import Scope
+from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts
+from fluidspark.engine.pregel.multifluid.route import PregelRoute
 
 
-def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
+def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     blocks, options, large, count = job.blocks, job.options, job.components.listed, len(scope.sizes)
-    given: Parcel = {"adjacency": blocks.adjacency, "places": scope.places, "parts": count}
+    given: Message = {"adjacency": blocks.adjacency, "places": scope.places, "parts": count}
     step = blocks.exchange.run(_survey, **given, initial=job.known.get("initial"))
     names, known, means = np.minimum.reduce(step.each("names")), step.total("known"), np.ones(count)
     initial = step.kept("initial")
@@ -37,21 +37,21 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
         np.arange(count, dtype=np.uint32),
         names,
         *sizes,
-        task_budget(options),
+        options.task_budget,
         options.seed,
     )
-    ground = BlockGround(parts, step.total("totals"), options, job.watcher())
+    route = PregelRoute(parts, step.total("totals"), options, job.watcher())
     warm = known >= WARM_SHARE * scope.sizes
     # New vertices start as communities of their own, which the first moves dissolve.
     earlier = Partition(parts, connected_pieces(blocks, within=initial)) if warm.any() else None
-    answer = Search(ground, options, ratio(np.full(count, job.graph_weight), means)).run(
+    answer = Search(route, options, ratio(np.full(count, job.graph_weight), means)).run(
         earlier, warm, job.unchanged
     )
-    converged, history = (answer.unsettled <= options.tolerance * scope.sizes).all(), ground.history.rows
-    tally = Tally(len(history), bool(converged), int(answer.unsettled.sum()), history)
+    converged, history = (answer.unsettled <= options.tolerance * scope.sizes).all(), route.history.rows
+    tally = Convergence(len(history), bool(converged), int(answer.unsettled.sum()), history)
     tally.notes.update([WEAK] * answer.weak)
     rows = zip(*(np.asarray(column).tolist() for column in answer.trials), strict=True)
-    return Found(
+    return RouteResult(
         answer.labels.labels,
         tally,
         levels={value: partition.labels for value, partition in answer.levels.items()},
@@ -60,7 +60,7 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> Found:
     )
 
 
-def _survey(task: Task, adjacency: Parcel, places: Parcel, parts: int, initial: Parcel | None) -> Parcel:
+def _survey(task: Task, adjacency: Message, places: Message, parts: int, initial: Message | None) -> Message:
     block, known = Block(adjacency), np.zeros(len(places["labels"]), bool)
     if initial is not None:
         known = initial["label"] >= 0
@@ -72,8 +72,8 @@ def _survey(task: Task, adjacency: Parcel, places: Parcel, parts: int, initial: 
 
 
 def _scale_weights(
-    task: Task, adjacency: Parcel, places: Parcel, parts: int, means: np.ndarray, grids: np.ndarray
-) -> Parcel:
+    task: Task, adjacency: Message, places: Message, parts: int, means: np.ndarray, grids: np.ndarray
+) -> Message:
     block, degrees = Block(adjacency), Block(adjacency).graph.degrees()
     mean, grid = (
         np.repeat(values[places["labels"]], degrees)
@@ -85,6 +85,6 @@ def _scale_weights(
     return _keep_places(task, places, graph.strengths(), parts)
 
 
-def _keep_places(task: Task, places: Parcel, strengths: np.ndarray, parts: int) -> Parcel:
+def _keep_places(task: Task, places: Message, strengths: np.ndarray, parts: int) -> Message:
     task.keep("places", labels=places["labels"].astype(np.int32), ranks=places["ranks"], volumes=strengths)
     return {"totals": sum_by(places["labels"] + 1, strengths, parts + 1)[1:]}

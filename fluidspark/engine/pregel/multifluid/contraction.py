@@ -11,11 +11,11 @@ from fluidspark.algorithms.multifluid.network import Network, renumbered
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient
 from fluidspark.core.arrays import least_by, rank, rank_together, running_starts, split_by, sum_by
-from fluidspark.engine.blocks import Block
-from fluidspark.engine.pregel.multifluid.partitions import SUMS, Partition, fit_of, hear, publish, read_sums
-from fluidspark.engine.exchange import Mail, Parcel, Task, joined
 from fluidspark.core.graph import Graph, graph_from_entries
 from fluidspark.core.subgraphs import contract, take_rows
+from fluidspark.engine.blocks import Block
+from fluidspark.engine.exchange import Message, Messages, Task, joined
+from fluidspark.engine.pregel.multifluid.partitions import SUMS, Partition, fit_of, hear, publish, read_sums
 
 _ABOUT = ("parts", *SUMS)
 
@@ -45,7 +45,7 @@ def decide_on(
         if load > room:
             tasks, room = tasks + 1, parts.budget
         receivers[part], room = tasks - 1, room - load
-    rows = exchange.run(_forward, links=_contract(partition, wanted, parents), receivers=receivers).mail(
+    rows = exchange.run(_forward, links=_contract(partition, wanted, parents), receivers=receivers).received(
         "rows"
     )
     about = {"edges": parts.edges, "components": parts.components, "has_parents": parents is not None}
@@ -54,7 +54,7 @@ def decide_on(
     for told in step.reports:
         for name, values in told["report"].items():
             report.setdefault(name, np.zeros(len(wanted)))[told["parts"]] = values
-    return _renamed(partition, step.mail("names")), report
+    return _renamed(partition, step.received("names")), report
 
 
 def join_partners(
@@ -65,27 +65,27 @@ def join_partners(
     step = exchange.run(
         _choose_partners, links=_contract(partition, wanted), objective=objective, margin=margin
     )
-    return _renamed(partition, step.mail("names")) if step.total("joined").any() else partition, step.total(
+    return _renamed(partition, step.received("names")) if step.total(
         "joined"
-    )
+    ).any() else partition, step.total("joined")
 
 
-def _contract(partition: Partition, wanted: np.ndarray, parents: Partition | None = None) -> Mail:
+def _contract(partition: Partition, wanted: np.ndarray, parents: Partition | None = None) -> Messages:
     given = {"told": partition.told, "sums": partition.measures.sums, "parents": parents and parents.labels}
-    return partition.parts.run(_send_links, **given, wanted=wanted).mail("links")
+    return partition.parts.run(_send_links, **given, wanted=wanted).received("links")
 
 
-def _renamed(partition: Partition, names: Mail) -> Partition:
+def _renamed(partition: Partition, names: Messages) -> Partition:
     return partition.parts.published(partition.parts.run(_rename, labels=partition.labels, names=names))
 
 
 def _send_links(
     task: Task,
-    adjacency: Parcel,
-    places: Parcel,
-    told: list[Parcel],
-    sums: list[Parcel],
-    parents: Parcel | None,
+    adjacency: Message,
+    places: Message,
+    told: list[Message],
+    sums: list[Message],
+    parents: Message | None,
     wanted: np.ndarray,
 ) -> None:
     block, (names, codes, _), about = Block(adjacency), hear(told), read_sums(sums)
@@ -100,8 +100,8 @@ def _send_links(
         task.send("links", owner, **rows, parents=above[held[pick]], sender=task.index)
 
 
-def _some_rows(graph: Graph, rows: np.ndarray, columns: Parcel) -> Parcel:
-    """A parcel of rows, with the `columns` of just the nodes that they mention."""
+def _some_rows(graph: Graph, rows: np.ndarray, columns: Message) -> Message:
+    """A message of rows, with the `columns` of just the nodes that they mention."""
     offsets, neighbours, weights = take_rows(graph, rows)
     used, (rows, neighbours) = rank_together([rows, neighbours])
     assert weights is not None
@@ -118,26 +118,26 @@ def _some_rows(graph: Graph, rows: np.ndarray, columns: Parcel) -> Parcel:
     )
 
 
-def _join_links(links: list[Parcel]) -> tuple[Graph, Parcel, np.ndarray, np.ndarray]:
+def _join_links(links: list[Message]) -> tuple[Graph, Message, np.ndarray, np.ndarray]:
     """The summed rows and the columns of all nodes; and the node and sender of each row received."""
-    names, places = rank_together([parcel["names"] for parcel in links])
+    names, places = rank_together([message["names"] for message in links])
     columns = {name: np.zeros(len(names), links[0][name].dtype) for name in _ABOUT}
     for name, values in columns.items():
         values[np.concatenate(places)] = joined(links, name)
     rows, neighbours = (
-        np.concatenate([place[parcel[name]] for place, parcel in zip(places, links, strict=True)])
+        np.concatenate([place[message[name]] for place, message in zip(places, links, strict=True)])
         for name in ("rows", "neighbours")
     )
-    offsets = running_starts(np.concatenate([np.diff(parcel["offsets"]) for parcel in links]))
+    offsets = running_starts(np.concatenate([np.diff(message["offsets"]) for message in links]))
     received = Graph(offsets, neighbours, joined(links, "weights").astype(np.float64))
     graph = contract(
         received, np.append(np.arange(len(names), dtype=np.uint32), rows), len(names), len(names)
     )[0]
-    senders = np.repeat([parcel["sender"] for parcel in links], [len(parcel["rows"]) for parcel in links])
+    senders = np.repeat([message["sender"] for message in links], [len(message["rows"]) for message in links])
     return graph, columns | {"names": names}, rows, senders
 
 
-def _forward(task: Task, links: list[Parcel], receivers: np.ndarray) -> None:
+def _forward(task: Task, links: list[Message], receivers: np.ndarray) -> None:
     if not links:
         return
     graph, columns, rows, senders = _join_links(links)
@@ -146,22 +146,27 @@ def _forward(task: Task, links: list[Parcel], receivers: np.ndarray) -> None:
     for receiver, pick in split_by(receivers[columns["parts"][own]], int(receivers.max()) + 1):
         asking = receivers[columns["parts"][rows]] == receiver
         about = {name: columns[name][own[pick]] for name in _ABOUT} | {"parents": parents[own[pick]]}
-        parcel = _some_rows(graph, own[pick], {"names": columns["names"]})
+        message = _some_rows(graph, own[pick], {"names": columns["names"]})
         task.send(
-            "rows", receiver, **parcel, **about, asked=columns["names"][rows[asking]], senders=senders[asking]
+            "rows",
+            receiver,
+            **message,
+            **about,
+            asked=columns["names"][rows[asking]],
+            senders=senders[asking],
         )
 
 
 def _decide(
     task: Task,
-    rows: list[Parcel],
+    rows: list[Message],
     decide: Decide,
     resolutions: np.ndarray | None,
     edges: np.ndarray,
     components: np.ndarray,
     has_parents: bool,
-) -> Parcel:
-    own = np.concatenate([parcel["names"][parcel["rows"]] for parcel in rows])
+) -> Message:
+    own = np.concatenate([message["names"][message["rows"]] for message in rows])
     order = np.lexsort((own, joined(rows, "parts")))
     names, about = own[order], {name: joined(rows, name)[order] for name in ("parents", *_ABOUT)}
     by_name = np.argsort(names).astype(np.uint32)
@@ -170,10 +175,10 @@ def _decide(
         return by_name[np.searchsorted(names, wanted, sorter=by_name)]
 
     entries = []
-    for parcel in rows:
-        nodes = nodes_of(parcel["names"])
-        sources = np.repeat(nodes[parcel["rows"]], np.diff(parcel["offsets"]))
-        entries.append((sources, nodes[parcel["neighbours"]], parcel["weights"].astype(np.float64)))
+    for message in rows:
+        nodes = nodes_of(message["names"])
+        sources = np.repeat(nodes[message["rows"]], np.diff(message["offsets"]))
+        entries.append((sources, nodes[message["neighbours"]], message["weights"].astype(np.float64)))
     graph = graph_from_entries(len(names), entries)
     del entries
     parts, codes = rank(about["parts"])
@@ -195,19 +200,19 @@ def _decide(
     return {"parts": parts, "report": report}
 
 
-def _choose_partners(task: Task, links: list[Parcel], objective: Objective, margin: float) -> Parcel:
+def _choose_partners(task: Task, links: list[Message], objective: Objective, margin: float) -> Message:
     if not links:
-        return {"joined": np.zeros(len(objective.chance), np.int64)}
+        return {"joined": np.zeros(len(objective.background), np.int64)}
     graph, columns, rows, senders = _join_links(links)
     partners = objective.best_partners(
         graph, np.arange(graph.vertices, dtype=np.uint32), fit_of(columns), margin
     )
     moving, names = partners[rows] >= 0, columns["names"]
     task.send_split("names", senders[moving], old=names[rows[moving]], new=names[partners[rows[moving]]])
-    return {"joined": sum_by(fit_of(columns).parts, partners >= 0, len(objective.chance))}
+    return {"joined": sum_by(fit_of(columns).parts, partners >= 0, len(objective.background))}
 
 
-def _rename(task: Task, adjacency: Parcel, places: Parcel, labels: Parcel, names: list[Parcel]) -> None:
+def _rename(task: Task, adjacency: Message, places: Message, labels: Message, names: list[Message]) -> None:
     table, (codes, renamed) = rank_together([labels["labels"], joined(names, "old")])
     table[renamed] = joined(names, "new")
     publish(task, Block(adjacency), places, table[codes])

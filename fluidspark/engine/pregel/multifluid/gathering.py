@@ -7,17 +7,17 @@ import numpy as np
 from fluidspark.algorithms.multifluid.decisions import Report, by_component
 from fluidspark.algorithms.multifluid.network import Network
 from fluidspark.core.arrays import least_by, rank, rank_together, running_starts, split_by
-from fluidspark.core.random import draws
-from fluidspark.engine.blocks import Block
-from fluidspark.engine.pregel.multifluid.partitions import Partition, hear, read_sums
-from fluidspark.engine.exchange import Parcel, Task, joined
 from fluidspark.core.graph import Graph
+from fluidspark.core.random import draws
 from fluidspark.core.subgraphs import inside_groups, take_rows
+from fluidspark.engine.blocks import Block
+from fluidspark.engine.exchange import Message, Task, joined
+from fluidspark.engine.pregel.multifluid.partitions import Partition, hear, read_sums
 
 # From the communities' sizes and components, a mask.
 Select = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # From a network with a part for each community, its vertices' columns and its parts' components: levels and a report.
-Work = Callable[[Network, Parcel, np.ndarray], tuple[list[np.ndarray], Report]]
+Work = Callable[[Network, Message, np.ndarray], tuple[list[np.ndarray], Report]]
 
 
 def in_tasks(
@@ -36,7 +36,12 @@ def in_tasks(
         return [], {}
     tasks = -(-int(measures.loads[-1]) // stretch)
     step = exchange.run(
-        _work, tasks=tasks, rows=sent.mail("rows"), work=work, seed=parts.seed, components=len(parts.names)
+        _work,
+        tasks=tasks,
+        rows=sent.received("rows"),
+        work=work,
+        seed=parts.seed,
+        components=len(parts.names),
     )
     reports = [report for report in step.each("report") if report]
     report = {
@@ -45,21 +50,21 @@ def in_tasks(
     if not (depth := max(step.each("depth"))):
         return [], report
     variants = [{"level": level} for level in range(depth)]
-    steps = exchange.run_each(_collect, variants, labels=partition.labels, answers=step.mail("answers"))
+    steps = exchange.run_each(_collect, variants, labels=partition.labels, answers=step.received("answers"))
     return [Partition(parts, each.kept("labels")) for each in steps], report
 
 
 def _send_inside(
     task: Task,
-    adjacency: Parcel,
-    places: Parcel,
-    told: list[Parcel],
-    sums: list[Parcel],
-    other: Parcel | None,
+    adjacency: Message,
+    places: Message,
+    told: list[Message],
+    sums: list[Message],
+    other: Message | None,
     select: Select,
     firsts: np.ndarray,
     stretch: int,
-) -> Parcel:
+) -> Message:
     block, (names, codes, _), about = Block(adjacency), hear(told), read_sums(sums)
     chosen = (about["loads"] >= 0) & select(about["sizes"], about["parts"])
     receivers, own = (firsts[about["owners"]] + about["loads"]) // stretch, codes[block.own]
@@ -87,10 +92,10 @@ def _send_inside(
     return {"sent": len(rows)}
 
 
-def _work(task: Task, rows: list[Parcel], work: Work, seed: int, components: int) -> Parcel:
+def _work(task: Task, rows: list[Message], work: Work, seed: int, components: int) -> Message:
     if not rows:
         return {"depth": 0, "report": {}}
-    columns = {name: joined([parcel["columns"] for parcel in rows], name) for name in rows[0]["columns"]}
+    columns = {name: joined([message["columns"] for message in rows], name) for name in rows[0]["columns"]}
     order = np.lexsort((draws(seed, columns["ranks"]), columns["names"]))
     places = np.empty(len(order), np.uint32)
     places[order] = np.arange(len(order))
@@ -105,19 +110,19 @@ def _work(task: Task, rows: list[Parcel], work: Work, seed: int, components: int
     levels, report = work(network, columns, homes)
     named = np.array([least_by(level, columns["vertices"], len(order))[level][places] for level in levels])
     start = 0
-    for parcel in rows if levels else []:
-        vertices = parcel["columns"]["vertices"]
+    for message in rows if levels else []:
+        vertices = message["columns"]["vertices"]
         task.send(
             "answers",
-            parcel["sender"],
-            rows=vertices - parcel["base"],
+            message["sender"],
+            rows=vertices - message["base"],
             levels=named[:, start : start + len(vertices)],
         )
         start += len(vertices)
     return {"depth": len(levels), "report": by_component(report, homes, components)}
 
 
-def _collect(task: Task, labels: Parcel, answers: list[Parcel], level: int) -> None:
+def _collect(task: Task, labels: Message, answers: list[Message], level: int) -> None:
     collected = labels["labels"].astype(np.int64)
     for answer in answers:
         collected[answer["rows"]] = answer["levels"][min(level, len(answer["levels"]) - 1)]

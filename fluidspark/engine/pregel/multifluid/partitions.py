@@ -13,10 +13,10 @@ import numpy as np
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.core.arrays import rank, rank_together, rounded, running_starts, sum_by
-from fluidspark.engine.blocks import Block, Blocks, gather
-from fluidspark.engine.exchange import Mail, Parcel, Program, Step, Task, joined
-from fluidspark.engine.components import connected_pieces
 from fluidspark.core.subgraphs import internal_sums
+from fluidspark.engine.blocks import Block, Blocks, gather
+from fluidspark.engine.components import connected_pieces
+from fluidspark.engine.exchange import Message, Messages, Program, Step, Task, joined
 
 SUMS = ("sizes", "strengths", "internal", "volumes", "entries")  # `entries` are twice the inner edges
 
@@ -30,7 +30,7 @@ class Parts:
     """
 
     blocks: Blocks
-    places: Mail
+    places: Messages
     components: np.ndarray  # that each part lies in
     names: np.ndarray  # a vertex of each
     vertices: np.ndarray
@@ -45,7 +45,7 @@ class Parts:
 
     def published(self, step: Step) -> "Partition":
         """What that step's tasks gave to `publish`."""
-        return Partition(self, step.kept("labels"), step.mail("told"))
+        return Partition(self, step.kept("labels"), step.received("told"))
 
     def whole(self) -> "Partition":
         return Partition(self, self.run(_whole, names=self.names).kept("labels"))
@@ -58,28 +58,28 @@ class Parts:
 
 
 class Measures(NamedTuple):
-    sums: Mail  # for each block, the `SUMS` of the communities in its slots: see `read_sums`
+    sums: Messages  # for each block, the `SUMS` of the communities in its slots: see `read_sums`
     summary: Summary
     inner_edges: np.ndarray  # of each part
     loads: np.ndarray  # where each owner's communities begin, in a line of all that fit half the budget
-    large: Parcel  # the `names`, `parts` and `SUMS` of the others
+    large: Message  # the `names`, `parts` and `SUMS` of the others
 
 
 class Partition:
-    def __init__(self, parts: Parts, labels: Mail, told: Mail | None = None) -> None:
+    def __init__(self, parts: Parts, labels: Messages, told: Messages | None = None) -> None:
         self.parts, self.labels = parts, labels
         if told is not None:
             self.told = told
 
     @cached_property
-    def told(self) -> Mail:
+    def told(self) -> Messages:
         """For `hear`."""
-        return self.parts.run(_tell_labels, labels=self.labels).mail("told")
+        return self.parts.run(_tell_labels, labels=self.labels).received("told")
 
     @cached_property
     def measures(self) -> Measures:
         parts = self.parts
-        sums = parts.run(_measure, told=self.told).mail("sums")
+        sums = parts.run(_measure, told=self.told).received("sums")
         step = parts.blocks.exchange.run(_sum_up, sums=sums, parts=len(parts.names), limit=parts.budget // 2)
         # Counts and weights add up exactly. The other two depend on the order of the sum, in their last bits.
         summary = Summary(*(step.total(name) for name in Summary._fields))
@@ -87,14 +87,14 @@ class Partition:
         large = {name: joined(step.each("large"), name) for name in ("names", "parts", *SUMS)}
         large = {name: values[np.argsort(large["names"])] for name, values in large.items()}
         loads = running_starts(np.array(step.each("load")))
-        return Measures(step.mail("sums"), summary, step.total("entries") / 2, loads, large)
+        return Measures(step.received("sums"), summary, step.total("entries") / 2, loads, large)
 
     def connected(self) -> "Partition":
         """Each connected piece as a community, named by its first member."""
         return Partition(self.parts, connected_pieces(self.parts.blocks, within=self.labels))
 
 
-def publish(task: Task, block: Block, places: Parcel, labels: np.ndarray, **columns: np.ndarray) -> None:
+def publish(task: Task, block: Block, places: Message, labels: np.ndarray, **columns: np.ndarray) -> None:
     """Keep the rows' labels, and tell the neighbours. `columns` go by `names`, which must then be given too."""
     task.keep("labels", labels=labels)
     names, codes = rank(np.where(places["labels"] >= 0, labels, block.starts[-1]))
@@ -103,18 +103,18 @@ def publish(task: Task, block: Block, places: Parcel, labels: np.ndarray, **colu
             np.searchsorted(columns.pop("names"), names), len(next(iter(columns.values()))) - 1
         )
         columns = {name: values[found] for name, values in columns.items()}
-    for receiver in {task.index, *np.flatnonzero(np.diff(block.parcel["export_ends"])).tolist()}:
+    for receiver in {task.index, *np.flatnonzero(np.diff(block.message["export_ends"])).tolist()}:
         used, narrow = rank(codes if receiver == task.index else gather(codes, block.exports(receiver)))
         about = {name: values[used] for name, values in columns.items()}
         task.send("told", receiver, names=names[used], codes=narrow.astype(label_type(len(used))), **about)
 
 
-def hear(told: list[Parcel]) -> tuple[np.ndarray, np.ndarray, Parcel]:
+def hear(told: list[Message]) -> tuple[np.ndarray, np.ndarray, Message]:
     """The ascending names in a block's slots, each slot's place among them, and the columns that came with them."""
-    names, places = rank_together([parcel["names"] for parcel in told])
+    names, places = rank_together([message["names"] for message in told])
     kind, columns = label_type(len(names)), {}
     codes = np.concatenate(
-        [gather(place.astype(kind), parcel["codes"]) for place, parcel in zip(places, told, strict=True)]
+        [gather(place.astype(kind), message["codes"]) for place, message in zip(places, told, strict=True)]
     )
     for name in told[0].keys() - {"names", "codes"}:
         values = joined(told, name)
@@ -123,7 +123,7 @@ def hear(told: list[Parcel]) -> tuple[np.ndarray, np.ndarray, Parcel]:
     return names, codes, columns
 
 
-def read_sums(sums: list[Parcel]) -> Parcel:
+def read_sums(sums: list[Message]) -> Message:
     """The owners' answers, in the order of the names that `hear` gives. The part of the vertices outside is -1."""
     order = np.argsort(joined(sums, "names"))
     columns = {"names": np.int64, "parts": np.int64, "owners": np.int64, "loads": np.int64} | dict.fromkeys(
@@ -132,26 +132,26 @@ def read_sums(sums: list[Parcel]) -> Parcel:
     return {name: joined(sums, name, kind)[order] for name, kind in columns.items()}
 
 
-def fit_of(sums: Parcel, volumes: str = "strengths") -> Fit:
+def fit_of(sums: Message, volumes: str = "strengths") -> Fit:
     return Fit(sums["sizes"], sums[volumes], sums["internal"], np.maximum(sums["parts"], 0).astype(np.uint32))
 
 
-def _whole(task: Task, adjacency: Parcel, places: Parcel, names: np.ndarray) -> None:
+def _whole(task: Task, adjacency: Message, places: Message, names: np.ndarray) -> None:
     task.keep("labels", labels=names[places["labels"]])
 
 
-def _choose(task: Task, places: Parcel, partitions: dict[int, Parcel], choice: np.ndarray) -> None:
+def _choose(task: Task, places: Message, partitions: dict[int, Message], choice: np.ndarray) -> None:
     labels, chosen = np.zeros(len(places["labels"]), np.int64), choice[places["labels"]]
-    for place, parcel in partitions.items():
-        np.copyto(labels, parcel["labels"], where=chosen == place)
+    for place, message in partitions.items():
+        np.copyto(labels, message["labels"], where=chosen == place)
     task.keep("labels", labels=labels)
 
 
-def _tell_labels(task: Task, adjacency: Parcel, places: Parcel, labels: Parcel) -> None:
+def _tell_labels(task: Task, adjacency: Message, places: Message, labels: Message) -> None:
     publish(task, Block(adjacency), places, labels["labels"])
 
 
-def _measure(task: Task, adjacency: Parcel, places: Parcel, told: list[Parcel]) -> None:
+def _measure(task: Task, adjacency: Message, places: Message, told: list[Message]) -> None:
     block, (names, codes, _) = Block(adjacency), hear(told)
     own, (entries, internal) = codes[block.own], internal_sums(block.graph, codes, block.first)
     amounts = (
@@ -169,7 +169,7 @@ def _measure(task: Task, adjacency: Parcel, places: Parcel, told: list[Parcel]) 
     )
 
 
-def _sum_up(task: Task, sums: list[Parcel], parts: int, limit: int) -> Parcel:
+def _sum_up(task: Task, sums: list[Message], parts: int, limit: int) -> Message:
     names, codes = rank(joined(sums, "names"))
     totals = {name: sum_by(codes, joined(sums, name, np.float64), len(names)) for name in SUMS}
     totals |= {"names": names, "parts": np.full(len(names), -1), "owners": np.full(len(names), task.index)}

@@ -1,4 +1,4 @@
-"""The ground of the Pregel route. No task gathers more than a fixed budget of edges and vertices."""
+"""The route of the Pregel route. No task gathers more than a fixed budget of edges and vertices."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,34 +10,28 @@ from fluidspark.algorithms.multifluid import decisions
 from fluidspark.algorithms.multifluid.clouds import are_clouds
 from fluidspark.algorithms.multifluid.decisions import Decide, Report, by_component
 from fluidspark.algorithms.multifluid.evidence import Summary, ratio
-from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, SETTLING_ROUNDS, Ground
-from fluidspark.algorithms.multifluid.moves import History
+from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.network import Network, renumbered
 from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, SETTLING_ROUNDS, Route
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
 from fluidspark.core.arrays import rank, rounded
 from fluidspark.core.random import draws
+from fluidspark.core.subgraphs import inside_groups
 from fluidspark.engine.blocks import Block
+from fluidspark.engine.exchange import Message, Task
 from fluidspark.engine.pregel.multifluid.contraction import contracted_loads, decide_on, join_partners
 from fluidspark.engine.pregel.multifluid.gathering import in_tasks
 from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts, hear, publish
 from fluidspark.engine.pregel.multifluid.settling import Settling
 from fluidspark.engine.pregel.multifluid.sweeps import run_fluids
-from fluidspark.engine.exchange import Parcel, Task
 from fluidspark.options import Options
-from fluidspark.core.subgraphs import inside_groups
 
-BUDGET = 8_000_000  # a constant, so that results do not depend on the machine
-_LEAST_BUDGET = 10_000
 _SCATTERING = 4  # groups
 _SHRINKING = 0.8  # joining partners goes on while it leaves at most this share of the communities
 
 
-def task_budget(options: Options) -> int:
-    return max(min(options.max_task_edges or BUDGET, BUDGET), _LEAST_BUDGET)
-
-
-class BlockGround(Ground[Partition]):
+class PregelRoute(Route[Partition]):
     rough, rounds = True, 2
 
     def __init__(
@@ -45,7 +39,7 @@ class BlockGround(Ground[Partition]):
     ) -> None:
         self._parts, self._options = parts, options
         self.vertices, self.edges, self.totals = parts.vertices, parts.edges, totals
-        self.history = History(len(totals), watch)
+        self.history = MoveLog(len(totals), watch)
 
     def whole(self) -> Partition:
         return self._parts.whole()
@@ -67,7 +61,7 @@ class BlockGround(Ground[Partition]):
         resolutions: np.ndarray,
         totals: np.ndarray,
         decide: Decide | None,
-        history: History | None,
+        history: MoveLog | None,
     ) -> tuple[Partition, Report]:
         scales = ratio(resolutions, totals)
         fluids = run_fluids(parts, scales, self._options.max_supersteps, history)
@@ -206,38 +200,40 @@ def _worth_splitting(
 
 
 def _find_clouds(
-    network: Network, columns: Parcel, components: np.ndarray
+    network: Network, columns: Message, components: np.ndarray
 ) -> tuple[list[np.ndarray], Report]:
     return [], {"cloud": are_clouds(network, renumbered(rank(columns["other"])[1]))}
 
 
 def _split(
-    network: Network, columns: Parcel, components: np.ndarray, scales: np.ndarray | None, decide: Decide
+    network: Network, columns: Message, components: np.ndarray, scales: np.ndarray | None, decide: Decide
 ) -> tuple[list[np.ndarray], Report]:
     labels, report = split_parts(network, columns["volumes"], components, scales, decide)
     return [labels], report
 
 
 def _split_down(
-    network: Network, columns: Parcel, components: np.ndarray, depths: np.ndarray, largest: float
+    network: Network, columns: Message, components: np.ndarray, depths: np.ndarray, largest: float
 ) -> tuple[list[np.ndarray], Report]:
     return split_down(network, columns["volumes"], depths[components], largest), {}
 
 
-def _keep_large(task: Task, adjacency: Parcel, places: Parcel, told: list[Parcel], names: np.ndarray) -> None:
+def _keep_large(
+    task: Task, adjacency: Message, places: Message, told: list[Message], names: np.ndarray
+) -> None:
     block, (heard, codes, _) = Block(adjacency), hear(told)
     found = np.minimum(np.searchsorted(names, heard), len(names) - 1)
     task.keep("block", **block.with_graph(inside_groups(block.graph, codes, block.first)))
     task.keep("places", **places | {"labels": np.where(names[found] == heard, found, -1)[codes[block.own]]})
 
 
-def _scatter(task: Task, adjacency: Parcel, places: Parcel, key: int) -> None:
+def _scatter(task: Task, adjacency: Message, places: Message, key: int) -> None:
     """At random into a few groups, for a clique or a star, which have no seam. They are made connected next."""
     task.keep("labels", labels=draws(key, places["ranks"]) % _SCATTERING)
 
 
 def _lay_over(
-    task: Task, adjacency: Parcel, places: Parcel, labels: Parcel, inner: Parcel, divided: Parcel
+    task: Task, adjacency: Message, places: Message, labels: Message, inner: Message, divided: Message
 ) -> None:
     under, over = np.asarray(labels["labels"]), np.asarray(divided["labels"])
     publish(task, Block(adjacency), places, np.where(inner["labels"] >= 0, over, under))

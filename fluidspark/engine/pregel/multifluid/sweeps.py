@@ -9,15 +9,15 @@ import time
 import numpy as np
 
 from fluidspark.algorithms.multifluid.evidence import ratio
-from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY, History, propose, work_arrays
+from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY, MoveLog, propose, work_arrays
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.core.arrays import least_by, running_starts, sum_by
 from fluidspark.core.random import draw, draws
 from fluidspark.engine.blocks import Block
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts, fit_of, hear, publish, read_sums
-from fluidspark.engine.exchange import Parcel, Step, Task, joined
+from fluidspark.engine.exchange import Message, Step, Task, joined
 from fluidspark.engine.pregel.loop import DAMPING
+from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts, fit_of, hear, publish, read_sums
 
 _FLUID_SUPERSTEPS = 12
 _MODULARITY_SUPERSTEPS = 6
@@ -30,7 +30,7 @@ def fluid_counts(parts: Parts) -> np.ndarray:
     return np.minimum(parts.vertices, np.sqrt(np.minimum(16 * parts.vertices, parts.budget))).astype(np.int64)
 
 
-def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: History | None) -> Partition:
+def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: MoveLog | None) -> Partition:
     """FluidC, and then moves by modularity, with the totals on the driver. A part whose scale is 0 is one fluid."""
     counts = np.where(scales > 0, fluid_counts(parts), 1)
     homes, lots = np.repeat(np.arange(len(counts)), counts), {"counts": counts, "key": draw(parts.seed, 0)}
@@ -50,7 +50,7 @@ def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: History | No
             else:  # a vertex counts itself, and a fluid's density is relative to the mean
                 model[:-1, GAIN] = model[:-1, STAY] = ratio((parts.vertices / counts)[homes], sizes[:-1])
             model[-1, JOIN], model[-1, STAY] = -np.inf, -1  # no fluid yet
-            state = {"shared": step.mail("shared"), "volumes": volumes, "model": model, "wanted": wanted}
+            state = {"shared": step.received("shared"), "volumes": volumes, "model": model, "wanted": wanted}
             step = parts.run(
                 _flow, **state, keys=np.full(len(counts), draw(draw(parts.seed, phase + 1), superstep))
             )
@@ -61,28 +61,28 @@ def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: History | No
             if not wanted.any():
                 break
     fluids = parts.published(
-        parts.run(_name_fluids, shared=step.mail("shared"), names=names, spare=parts.names)
+        parts.run(_name_fluids, shared=step.received("shared"), names=names, spare=parts.names)
     )
     if (dry := step.total("dry") > 0).any():  # what no fluid reached, in a graph of long paths
         return parts.choose([fluids, fluids.connected()], [dry.astype(np.int64)])[0]
     return fluids
 
 
-def sweep(partition: Partition, chances: np.ndarray, objective: Objective | None, clocks: np.ndarray) -> Step:
+def sweep(partition: Partition, rates: np.ndarray, objective: Objective | None, clocks: np.ndarray) -> Step:
     """A superstep that publishes its labels. With no `objective`, the model is the one that the last passed on."""
     fitted = {"objective": objective, "sums": None if objective is None else partition.measures.sums}
     keys = draws(draw(partition.parts.seed, 3), clocks)
-    return partition.parts.run(_settle, told=partition.told, **fitted, chances=chances, keys=keys)
+    return partition.parts.run(_settle, told=partition.told, **fitted, rates=rates, keys=keys)
 
 
-def record(history: History | None, step: Step, start: float, counted: np.ndarray | bool = True) -> None:
+def record(history: MoveLog | None, step: Step, start: float, counted: np.ndarray | bool = True) -> None:
     if history is not None:
         moved = step.total("moved") * counted
         history.add(np.bincount(history.supersteps, moved).astype(np.int64), time.perf_counter() - start)
         history.supersteps += moved > 0
 
 
-def _lots(places: Parcel, counts: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray]:
+def _lots(places: Message, counts: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray]:
     """The fluid that each vertex may seed, and its lot. Each run of ranks is dealt round the part's fluids."""
     parts, ranks, firsts = places["labels"], places["ranks"], running_starts(counts)
     fluids = (
@@ -91,13 +91,13 @@ def _lots(places: Parcel, counts: np.ndarray, key: int) -> tuple[np.ndarray, np.
     return np.where(parts >= 0, fluids, firsts[-1]), draws(key, ranks)
 
 
-def _draw_seeds(task: Task, adjacency: Parcel, places: Parcel, counts: np.ndarray, key: int) -> Parcel:
+def _draw_seeds(task: Task, adjacency: Message, places: Message, counts: np.ndarray, key: int) -> Message:
     return {"lots": least_by(*_lots(places, counts, key), int(counts.sum()) + 1)}
 
 
 def _plant(
-    task: Task, adjacency: Parcel, places: Parcel, counts: np.ndarray, key: int, winners: np.ndarray
-) -> Parcel:
+    task: Task, adjacency: Message, places: Message, counts: np.ndarray, key: int, winners: np.ndarray
+) -> Message:
     block, (fluids, lots), none = Block(adjacency), _lots(places, counts, key), len(winners) - 1
     seeds = (lots == winners[fluids]) & (fluids < none)
     labels: np.ndarray = np.where(seeds | (counts[places["labels"]] == 1), fluids, none).astype(
@@ -109,14 +109,14 @@ def _plant(
 
 def _flow(
     task: Task,
-    adjacency: Parcel,
-    places: Parcel,
-    shared: list[Parcel],
+    adjacency: Message,
+    places: Message,
+    shared: list[Message],
     volumes: np.ndarray,
     model: np.ndarray,
     wanted: np.ndarray,
     keys: np.ndarray,
-) -> Parcel:
+) -> Message:
     block, none = Block(adjacency), len(model) - 1
     labels, report = _move(
         block, places, joined(shared, "labels"), volumes, model, wanted * DAMPING, keys, none
@@ -125,15 +125,20 @@ def _flow(
 
 
 def _share_fluids(
-    task: Task, block: Block, places: Parcel, labels: np.ndarray, none: int, parts: int
-) -> Parcel:
+    task: Task, block: Block, places: Message, labels: np.ndarray, none: int, parts: int
+) -> Message:
     block.share(task, "shared", labels=labels)
     totals = [np.bincount(labels, amounts, none + 1) for amounts in (None, block.graph.strengths())]
     return {"totals": np.array(totals, np.float64), "dry": _count(places, labels == none, parts)}
 
 
 def _name_fluids(
-    task: Task, adjacency: Parcel, places: Parcel, shared: list[Parcel], names: np.ndarray, spare: np.ndarray
+    task: Task,
+    adjacency: Message,
+    places: Message,
+    shared: list[Message],
+    names: np.ndarray,
+    spare: np.ndarray,
 ) -> None:
     block = Block(adjacency)
     labels = joined(shared, "labels")[block.own]
@@ -142,47 +147,47 @@ def _name_fluids(
 
 def _settle(
     task: Task,
-    adjacency: Parcel,
-    places: Parcel,
-    told: list[Parcel],
+    adjacency: Message,
+    places: Message,
+    told: list[Message],
     objective: Objective | None,
-    sums: list[Parcel] | None,
-    chances: np.ndarray,
+    sums: list[Message] | None,
+    rates: np.ndarray,
     keys: np.ndarray,
-) -> Parcel:
+) -> Message:
     block, (names, codes, about) = Block(adjacency), hear(told)
     if objective is not None and sums is not None:
         fit = fit_of(read_sums(sums))
         about = {"volumes": fit.volumes, "model": objective.model(fit)}
-    labels, report = _move(block, places, codes, about["volumes"], about["model"], chances, keys)
+    labels, report = _move(block, places, codes, about["volumes"], about["model"], rates, keys)
     publish(task, block, places, names[labels], names=names, **about)
     return report
 
 
 def _move(
     block: Block,
-    places: Parcel,
+    places: Message,
     labels: np.ndarray,
     volumes: np.ndarray,
     model: np.ndarray,
-    chances: np.ndarray,
+    rates: np.ndarray,
     keys: np.ndarray,
     none: int = -1,
-) -> tuple[np.ndarray, Parcel]:
-    """The rows' new labels, by each part's chance of a move. A vertex labelled `none` does not wait."""
+) -> tuple[np.ndarray, Message]:
+    """The rows' new labels, by each part's probability of a move. A vertex labelled `none` does not wait."""
     graph, own = block.graph, labels[block.own].copy()
-    rows = np.flatnonzero(np.append(chances > 0, False)[places["labels"]]).astype(np.uint32)
+    rows = np.flatnonzero(np.append(rates > 0, False)[places["labels"]]).astype(np.uint32)
     state = (graph.strengths(), labels, volumes, model, _NO_MARKS)
     work = work_arrays(graph.offsets, 0, graph.vertices, len(model))
     rows, targets, _ = propose(*graph, *state, rows, block.first, 0.0, *work)
     parts = places["labels"][rows]
-    moving = (draws(0, keys[parts] ^ places["ranks"][rows]) < chances[parts] * 2.0**63) | (own[rows] == none)
+    moving = (draws(0, keys[parts] ^ places["ranks"][rows]) < rates[parts] * 2.0**63) | (own[rows] == none)
     own[rows[moving]] = targets[moving]
     return own, {
-        "unsettled": _count(places, rows, len(chances)),
-        "moved": _count(places, rows[moving], len(chances)),
+        "unsettled": _count(places, rows, len(rates)),
+        "moved": _count(places, rows[moving], len(rates)),
     }
 
 
-def _count(places: Parcel, rows: np.ndarray, parts: int) -> np.ndarray:
+def _count(places: Message, rows: np.ndarray, parts: int) -> np.ndarray:
     return np.bincount(places["labels"][rows] + 1, minlength=parts + 1)[1:]

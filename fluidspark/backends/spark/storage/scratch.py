@@ -7,19 +7,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from fluidspark.runs.outputs import open_store
+from fluidspark.backends.spark.messaging.encoding import DAMAGED
+from fluidspark.backends.spark.session import is_connect, is_local
+from fluidspark.backends.spark.storage import session_store
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.storage.store import join
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+_READ_FAILURES = (DAMAGED, "FAILED_READ_FILE", "PATH_NOT_FOUND", "ChecksumException")
+
 
 @contextmanager
-def passing_scratch(given: str | None, session: "SparkSession") -> Iterator[str]:
+def temporary_scratch(given: str | None, session: "SparkSession") -> Iterator[str]:
     """A folder for one call, removed however it ends."""
     parent = given or _default_parent(session)
-    store, folder = open_store(parent, session), join(parent, f"fluidspark-{uuid.uuid4().hex}")
+    store, folder = session_store(parent, session), join(parent, f"fluidspark-{uuid.uuid4().hex}")
     try:
         yield folder
     finally:
@@ -28,15 +32,9 @@ def passing_scratch(given: str | None, session: "SparkSession") -> Iterator[str]
 
 
 @contextmanager
-def lasting_scratch(given: str | None, work: str, session: "SparkSession | None") -> Iterator[str]:
-    """The folder of the run that holds an output's `work` folder. It outlives a failure, for the rerun."""
-    if session is None:
-        yield work
-        return
-    from fluidspark.backends.spark.detection import is_damage
-
+def lasting_scratch(given: str | None, work: str, session: "SparkSession") -> Iterator[str]:
     folder = join(given, f"fluidspark-{hashlib.sha256(work.encode()).hexdigest()[:16]}") if given else work
-    store = open_store(folder, session)
+    store = session_store(folder, session)
     inherited = store.exists(folder)
     try:
         yield folder
@@ -48,10 +46,14 @@ def lasting_scratch(given: str | None, work: str, session: "SparkSession | None"
         store.delete(folder)
 
 
+def is_damage(error: BaseException, scratch: str) -> bool:
+    text = f"{error} {error.__cause__}"
+    mentioned = scratch.rstrip("/").rpartition("/")[2] in text
+    return DAMAGED in text or (mentioned and any(sign in text for sign in _READ_FAILURES))
+
+
 def _default_parent(session: "SparkSession") -> str:
     """A place that every executor can reach."""
-    from fluidspark.backends.spark.session import is_connect, is_local
-
     if is_local(session) and not is_connect(session):
         return f"file://{tempfile.gettempdir()}"
     return str(session.conf.get("spark.checkpoint.dir", None) or session.conf.get("spark.sql.warehouse.dir"))

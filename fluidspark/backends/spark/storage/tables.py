@@ -3,10 +3,10 @@
 import re
 from typing import TYPE_CHECKING
 
+from fluidspark.backends.spark.storage.paths import literal_path
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.storage.results import file_prefix, is_own, is_table_file
 from fluidspark.storage.store import Store, join
-from fluidspark.backends.spark.storage.paths import literal_path
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

@@ -1,12 +1,14 @@
 """What `detect` and `track` return."""
 
 import os
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
+from fluidspark.backends.base import Backend, Run
+from fluidspark.backends.choice import backend_of
+from fluidspark.backends.tables import Table, as_arrow
+from fluidspark.readers.sources import spark_frame
 from fluidspark.runs.outputs import publishing
-from fluidspark.backends.tables import Table, as_frame, is_arrow
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -22,34 +24,29 @@ class Result:
     def __init__(
         self, tables: dict[str, Table], summary: dict[str, Any], session: "SparkSession | None" = None
     ) -> None:
-        self.summary = summary
-        self._stored, self._session = tables, session  # under Spark too, a small table may be Arrow
-        self._as_pandas = session is None
-        self._history: list[tuple[int, float]] = []  # (moved, seconds) of each superstep
-        self._releases: list[Callable[[], None]] = []
+        self.summary, self._run = summary, Run(tables, summary)
+        self._backend, self._as_pandas = backend_of(session), session is None
+
+    @classmethod
+    def _of(cls, run: Run, backend: Backend, source: object) -> Self:
+        result = cls(run.tables, run.summary)
+        result._run, result._backend, result._as_pandas = run, backend, spark_frame(source) is None
+        return result
 
     @cached_property
     def tables(self) -> dict[str, Table]:
         """Every table by name, as the engine holds it: Arrow tables, or Spark DataFrames."""
-        session = self._session
-        return {
-            name: as_frame(table, session) if session and is_arrow(table) else table
-            for name, table in self._stored.items()
-        }
+        return {name: self._backend.table(table) for name, table in self._run.tables.items()}
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in self._stored:
+        if name.startswith("_") or name not in self._run.tables:
             raise AttributeError(f"this result has no table or attribute {name!r}")
-        table = self._stored[name]
-        if self._as_pandas:
-            table = (table if is_arrow(table) else table.toArrow()).to_pandas()
-        elif is_arrow(table) and self._session is not None:
-            table = as_frame(table, self._session)
-        setattr(self, name, table)
-        return table
+        table = self._run.tables[name]
+        setattr(self, name, as_arrow(table).to_pandas() if self._as_pandas else self._backend.table(table))
+        return getattr(self, name)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._stored]
+        return [*super().__dir__(), *self._run.tables]
 
     def __repr__(self) -> str:
         shown = ("algorithm", "vertices", "communities", "modularity")
@@ -59,13 +56,12 @@ class Result:
 
     def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the tables to a folder, all or none."""
-        with publishing(path, overwrite, self._session) as out:
-            out.commit(self._stored)
+        with publishing(path, overwrite, self._backend) as out:
+            out.commit(self._run.tables)
 
     def close(self) -> None:
         """Free what Spark holds for large tables now. It does so anyway once nothing refers to them."""
-        while self._releases:
-            self._releases.pop()()
+        self._run.release()
 
     def __enter__(self) -> Self:
         return self
