@@ -131,6 +131,9 @@ class Rule:
     keeps_every_label: ClassVar[bool] = False
     synchronous: ClassVar[bool] = False  # all move at once, for exactly the cap's number of rounds
 
+    def begin(self, labels: np.ndarray) -> State:
+        return {"labels": labels}
+
     def totals(self, graph: Graph, labels: np.ndarray) -> np.ndarray:
         """What these rows add to the per-label totals, which are exact at each barrier."""
         return np.zeros(0)

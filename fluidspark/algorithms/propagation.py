@@ -1,20 +1,16 @@
-"""The update rule of FluidC and LPA, which both routes and both engines call.
-
-A vertex takes the label with the highest score and keeps its own on a tie; other ties fall by a hash.
-LPA scores a label by its weight among the neighbours (Raghavan et al. 2007). FluidC also counts the vertex
-itself, and divides by the fluid's size (Parés et al. 2017). A correctly rounded quotient orders two
-fractions as cross-multiplying does while the products are under 2**52, so unweighted ties are exact.
-"""
+"""Sweeps that apply the `rules` of FluidC and LPA, on both routes and both engines."""
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from fluidspark.algorithms.base import Detection, IndependentRule, Rule, State
+from fluidspark.algorithms.rules import fluidc_rule, lpa_rule
 from fluidspark.core.arrays import rank
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel, prefetch
@@ -41,6 +37,13 @@ def without_equal_weights(graph: Graph) -> Graph:
     return graph._replace(weights=None) if equal else graph
 
 
+class Work(NamedTuple):
+    tally: np.ndarray  # for each label; all 0 between rows
+    seen: np.ndarray  # the labels of one row
+    values: np.ndarray  # and their scores
+    attenuation: float
+
+
 class Sweeper:
     """Sweeps over the rows of a graph. Row r's label is `labels[first + r]`; later entries do not move.
 
@@ -59,12 +62,11 @@ class Sweeper:
         first: int = 0,
     ) -> None:
         self.graph, self.labels, self.sizes, self.scores = graph, labels, sizes, scores
-        self.attenuation, self.first = attenuation, first
-        self.leads = _NO_LEADS
+        self.first, self.leads = first, _NO_LEADS
         counted = graph.weights is None and scores is None
         tally = np.zeros(len(labels if sizes is None else sizes), np.int32 if counted else np.float64)
         longest = int(graph.degrees().max(initial=0)) + 1
-        self.work = tally, np.empty(longest, labels.dtype), np.empty(longest)
+        self.work = Work(tally, np.empty(longest, labels.dtype), np.empty(longest), float(attenuation))
 
     def move(self, key: int) -> int:
         """Update the vertices one at a time, and return how many moved."""
@@ -74,8 +76,8 @@ class Sweeper:
         """Likewise, as if these were all the rows."""
         graph, first = self.graph._replace(offsets=self.graph.offsets[start : end + 1]), self.first + start
         new = self.labels[first:], None if self.scores is None else self.scores[first:]
-        state = (self.labels, self.sizes, self.scores, self.attenuation, first, self.leads)
-        return int(_sweep(*graph, *state, *self.work, *new, True, key, 0, _NO_RANKS))
+        state = (self.labels, self.sizes, self.scores, first, self.leads)
+        return int(_sweep(*graph, *state, self.work, *new, True, key, 0, _NO_RANKS))
 
     def propose(
         self, key: int, base: int = 0, ranks: np.ndarray = _NO_RANKS
@@ -83,8 +85,8 @@ class Sweeper:
         """The labels and scores that each would take if it alone moved, and how many would."""
         own = slice(self.first, self.first + self.graph.vertices)
         new = self.labels[own].copy(), None if self.scores is None else self.scores[own].copy()
-        state = (self.labels, self.sizes, self.scores, self.attenuation, self.first, self.leads)
-        return *new, int(_sweep(*self.graph, *state, *self.work, *new, False, key, base, ranks))
+        state = (self.labels, self.sizes, self.scores, self.first, self.leads)
+        return *new, int(_sweep(*self.graph, *state, self.work, *new, False, key, base, ranks))
 
 
 def propagate(
@@ -93,7 +95,7 @@ def propagate(
     """The asynchronous algorithm, until at most the tolerated share of vertices would still move."""
     vertices, result = sweeper.graph.vertices, Detection(sweeper.labels)
     spare = None if sweeper.scores is None else np.empty_like(sweeper.scores)
-    state = (sweeper.labels, sweeper.sizes, sweeper.scores, spare, sweeper.attenuation, *sweeper.work)
+    state = (sweeper.labels, sweeper.sizes, sweeper.scores, spare, sweeper.work)
     allowed, moved = int(tolerance * vertices), 0 if warm else vertices
     while True:
         start = time.perf_counter()
@@ -118,10 +120,7 @@ def superstep(
     sizes: np.ndarray | None,
     scores: np.ndarray | None,
     spare_scores: np.ndarray | None,
-    attenuation: float,
-    tally: np.ndarray,
-    seen: np.ndarray,
-    values: np.ndarray,
+    work: Work,
     leads: np.ndarray,
     key: int,
     number: int,
@@ -142,20 +141,7 @@ def superstep(
         leads = np.zeros(vertices, np.float32)
     # Typed values, as numba would compile the sweep again for each literal.
     zero, no, yes, ranks = np.int64(0), np.bool_(False), np.bool_(True), np.empty(0, np.int64)
-    state = (
-        offsets,
-        neighbours,
-        weights,
-        labels,
-        sizes,
-        scores,
-        attenuation,
-        zero,
-        leads,
-        tally,
-        seen,
-        values,
-    )
+    state = (offsets, neighbours, weights, labels, sizes, scores, zero, leads, work)
     if capped or (moved <= allowed and not flooding):
         # This looks at every vertex and renews the leads, so skipping cannot hide an unsettled one.
         unsettled = _sweep(*state, np.empty_like(labels), spare_scores, no, zero, zero, ranks)
@@ -197,6 +183,9 @@ class MajorityRule(IndependentRule):
     """LPA for the Pregel loop. There may be as many labels as vertices, so a block numbers those it sees."""
 
     attenuation: float = 0.0
+
+    def begin(self, labels: np.ndarray) -> State:
+        return {"labels": labels} | ({"scores": np.ones(len(labels))} if self.attenuation else {})
 
     def propose_by_rank(self, graph: Graph, state: State, first: int, ranks: np.ndarray, key: int) -> State:
         names, sweeper = self._sweeper(graph, state, first)
@@ -283,12 +272,9 @@ def _sweep(
     labels: np.ndarray,
     sizes: np.ndarray | None,
     scores: np.ndarray | None,
-    attenuation: float,
     first: int,
     leads: np.ndarray,
-    tally: np.ndarray,
-    seen: np.ndarray,
-    values: np.ndarray,
+    work: Work,
     new_labels: np.ndarray,
     new_scores: np.ndarray | None,
     live: bool,
@@ -301,6 +287,7 @@ def _sweep(
     `leads[row]` is the weight of neighbours that must change before the row needs another look.
     Ties fall by a draw for `ranks[row]`, or for `base + row` if there are no ranks.
     """
+    tally, seen, values, attenuation = work
     rows, moved, skipping = len(offsets) - 1, 0, len(leads) > 0
     slack = 1.0 if weights is None and scores is None else 1.0 + WEIGHTED_TIE
     unlabelled = len(tally) if sizes is None else len(sizes) - 1
@@ -321,24 +308,17 @@ def _sweep(
             ):
                 continue
             count = tally_row(neighbours, weights, scores, labels, start, end, tally, seen)
-            mine, own_size = 1.0 * tally[own], 1.0
-            if sizes is not None:
+            if sizes is None:
+                mine, best = lpa_rule(tally, seen, count, values, own)
+            else:
                 itself = 1.0
                 if weights is not None and end > start:
                     itself = weights[start:end].sum() / np.float64(end - start)
-                own_size = np.float64(sizes[own])
-                mine = -1.0 if own == unlabelled else np.inf if own_size == 1 else (mine + itself) / own_size
-                tally[unlabelled] = 0
-            tally[own] = 0
-            best = 0.0
-            for place in range(count):
-                label = seen[place]
-                value = np.float64(tally[label]) if sizes is None else tally[label] / sizes[label]
-                values[place], tally[label], best = value, 0, max(best, value)
+                mine, best = fluidc_rule(tally, seen, count, values, own, itself, sizes)
             if best <= mine * slack:
                 if skipping:
                     leads[row] = (
-                        (mine - best) / 2 if sizes is None else (mine - _SIZE_DRIFT * best) * own_size / 2
+                        (mine - best) / 2 if sizes is None else (mine - _SIZE_DRIFT * best) * sizes[own] / 2
                     )
                 continue
             ties = np.uint64(0)

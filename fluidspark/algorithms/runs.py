@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidspark.algorithms.base import Detection
-from fluidspark.algorithms.propagation import Sweeper, propagate, superstep
+from fluidspark.algorithms.propagation import Sweeper, Work, propagate, superstep
 from fluidspark.algorithms.ranges import Range
 from fluidspark.core.arrays import running_starts, sum_by
 from fluidspark.core.jit import kernel
@@ -54,14 +54,7 @@ def propagate_each(
     unsettled, supersteps = np.zeros((2, len(active)), np.int64)
     if not active.any():
         return Runs(unsettled, supersteps, np.zeros(0, np.int64), np.zeros(0))
-    state = (
-        labels,
-        sizes,
-        scores,
-        None if scores is None else np.empty_like(scores),
-        attenuation,
-        *sweeper.work,
-    )
+    state = (labels, sizes, scores, None if scores is None else np.empty_like(scores), sweeper.work)
     plan = (components.bounds, active, keys, min(cap, 2**62), float(tolerance), warm)
     start = time.perf_counter()
     moved = _propagate_each(*components.graph, *state, *plan, unsettled, supersteps)
@@ -94,10 +87,7 @@ def _propagate_each(
     sizes: np.ndarray | None,
     scores: np.ndarray | None,
     spare_scores: np.ndarray | None,
-    attenuation: float,
-    tally: np.ndarray,
-    seen: np.ndarray,
-    values: np.ndarray,
+    work: Work,
     bounds: np.ndarray,
     active: np.ndarray,
     keys: np.ndarray,
@@ -122,7 +112,7 @@ def _propagate_each(
                 sizes[label] += 1
             warm = sizes[-1] == 0
         graph = (offsets[start : end + 1], neighbours, weights)
-        state = (own, sizes, scores, spare_scores, attenuation, tally, seen, values)
+        state = (own, sizes, scores, spare_scores, work)
         allowed, moved = int(tolerance * len(own)), 0 if warm else len(own)
         while True:
             moved, unsettled[component], leads = superstep(

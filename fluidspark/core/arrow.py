@@ -61,7 +61,7 @@ def string_buffers(strings: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     """The offsets and the bytes of text. Both are read-only, so that each kernel is compiled once."""
     (_, offsets, data), kind = (
         strings.buffers(),
-        np.dtype("i8" if strings.type == pa.large_string() else "i4"),
+        np.dtype("i4" if strings.type == pa.string() else "i8"),
     )
     views = (
         np.frombuffer(offsets, kind, len(strings) + 1, strings.offset * kind.itemsize),

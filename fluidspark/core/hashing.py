@@ -1,11 +1,9 @@
-"""Kernels that hash, number and order ids. Text is given as Arrow holds it: int64 offsets into bytes."""
+"""Kernels that hash and order ids. Text is given as Arrow holds it: int64 offsets into bytes."""
 
 import numpy as np
 
-from fluidspark.core.jit import inline, kernel, load_word, prefetch
+from fluidspark.core.jit import inline, kernel, load_word
 from fluidspark.core.random import draw
-
-_AHEAD = 16
 
 
 @kernel
@@ -39,54 +37,6 @@ def hash_text(offsets: np.ndarray, data: np.ndarray) -> np.ndarray:
             value = draw(value, np.int64(text_word(data, place, end)))
         hashed[index] = value
     return hashed
-
-
-def number_values(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers for int64 values by first appearance, and where each first appears."""
-    codes, firsts = np.empty(len(values), np.uint32), np.empty(len(values), np.int64)
-    done = count = 0
-    bits = min(len(values).bit_length() + 1, 16)
-    while done < len(values):
-        done, count = _number(values, codes, firsts, done, count, np.zeros((2**bits, 2), np.int64), bits)
-        bits += 2
-    return codes, firsts[:count].copy()
-
-
-@inline
-def _home(value: int, bits: int) -> np.uint64:
-    return np.uint64(draw(0, value)) >> np.uint64(63 - bits)
-
-
-@kernel
-def _number(
-    values: np.ndarray,
-    codes: np.ndarray,
-    firsts: np.ndarray,
-    done: int,
-    count: int,
-    table: np.ndarray,
-    bits: int,
-) -> tuple[int, int]:
-    """Go on from `done` until the empty table of (value, number + 1) is half full."""
-    mask, cells = np.uint64(len(table) - 1), table.reshape(-1)
-    for number in range(count):
-        slot = _home(values[firsts[number]], bits)
-        while table[slot, 1]:
-            slot = (slot + np.uint64(1)) & mask
-        table[slot, 0], table[slot, 1] = values[firsts[number]], number + 1
-    for index in range(done, len(values)):
-        if 2 * count >= len(table):
-            return index, count
-        prefetch(cells, np.uint64(2) * _home(values[min(index + _AHEAD, len(values) - 1)], bits))
-        slot = _home(values[index], bits)
-        while table[slot, 1] and table[slot, 0] != values[index]:
-            slot = (slot + np.uint64(1)) & mask
-        if not table[slot, 1]:
-            firsts[count] = index
-            count += 1
-            table[slot, 0], table[slot, 1] = values[index], count
-        codes[index] = table[slot, 1] - 1
-    return len(values), count
 
 
 @kernel

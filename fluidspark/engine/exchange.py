@@ -1,83 +1,74 @@
-"""Steps and messages: all that the engine asks of the thing that runs it.
+"""Steps: all that the engine asks of the backend that runs it.
 
-A step calls one function once in each task. Tasks share nothing; they send each other messages of packed
-arrays, which a later step receives, and each returns a small report to the driver. A message is never changed
-once sent, and is freed when the driver drops its `Messages`.
+A step calls one *program* once in each task. Tasks share nothing. They send each other messages, which a later
+step receives, and each returns a small report to the driver.
 """
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, Concatenate, Generic, NotRequired, ParamSpec, TypedDict, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.core.arrays import split_by
 from fluidspark.core.threads import in_threads
+from fluidspark.engine.messages import Key, Message, TablePart, Task, Topic, joined
 
-Message = dict[str, Any]  # NumPy arrays, Arrow arrays and tables, and plain JSON values
-Program = Callable[..., Message | None]
-Source = tuple[Any, Program]  # a table, and the function of (task, rows) that takes each chunk of it
+Arguments = ParamSpec("Arguments")
+Report = TypeVar("Report", covariant=True)
+Value = TypeVar("Value")
+Program = Callable[Concatenate[Task, Arguments], Report]
 
 CHUNK_ROWS = 4_000_000
 _CHUNK_BYTES = 256 * 2**20
 
 
-class Task:
-    def __init__(self, index: int, blocks: int) -> None:
-        self.index, self.blocks = index, blocks
-        self.outbox: list[tuple[str, int, Message]] = []
+class Loaded(TypedDict):
+    """The report on a chunk of input."""
 
-    def send(self, topic: str, receiver: int, /, **message: Any) -> None:
-        """The step that reads `topic` gives this to its task number `receiver`, modulo its number of tasks."""
-        self.outbox.append((topic, receiver, message))
+    rows: int
+    stamp: int  # see `loading`
+    sample: NotRequired[pa.Array]  # of the ids
+    columns: NotRequired[list[str]]
 
-    def send_split(self, topic: str, receivers: np.ndarray, /, **columns: np.ndarray) -> None:
-        """Send each row of the columns to its own block."""
-        for receiver, pick in split_by(receivers, self.blocks):
-            self.send(topic, receiver, **{name: values[pick] for name, values in columns.items()})
 
-    def keep(self, topic: str, /, **message: Any) -> None:
-        self.send(topic, self.index, **message)
+Loader = Callable[[Task, pa.Table], Loaded]
+Source = tuple[Any, Loader]  # a backend's table, and what takes each chunk of it
 
 
 @dataclass(frozen=True)
-class Messages:
-    """One topic of one step. As a step's argument it arrives as a list of messages, in the senders' order.
+class Handle:
+    """What the driver holds in place of one step's messages on a topic. They are freed when it is dropped.
 
-    Messages that each task `kept` arrives as that one message.
+    It has the type of what it stands for, but can only be given to a later step, alone or in a list or a dict.
     """
 
     content: Any  # the exchange's own business; None if nothing was sent
     kept: bool = False
 
 
-class Step:
-    def __init__(self, reports: list[Message], contents: dict[str, Any]) -> None:
-        self.reports = reports
-        self._contents = contents
+class Step(Generic[Report]):
+    def __init__(self, reports: Sequence[Report], contents: dict[str, Any]) -> None:
+        self.reports, self.contents = reports, contents
 
-    def received(self, topic: str) -> Messages:
-        """Each topic can be taken once, so that it lives no longer than its taker needs it."""
-        return Messages(self._contents.pop(topic, None))
+    def received(self, topic: Topic[Message]) -> list[Message]:
+        """A `Handle` on each task's messages, in the senders' order. A topic can be taken once."""
+        return cast(list[Message], Handle(self.contents.pop(topic.name, None)))
 
-    def kept(self, topic: str) -> Messages:
-        return Messages(self._contents.pop(topic, None), kept=True)
+    def kept(self, topic: Topic[Message]) -> Message:
+        """A `Handle` on the one message that each task kept."""
+        return cast(Message, Handle(self.contents.pop(topic.name, None), kept=True))
 
-    def variant(self, name: str) -> "Step":
-        """See `Exchange.run_each`."""
-        topics = [topic for topic in self._contents if topic.startswith(f"{name}_")]
-        return Step(self.each(name), {topic.partition("_")[2]: self._contents.pop(topic) for topic in topics})
-
-    def each(self, name: str) -> list[Any]:
+    def each(self: "Step[Mapping[Key, Value]]", name: Key) -> list[Value]:
         return [report[name] for report in self.reports]
 
-    def total(self, name: str) -> Any:
-        return sum(self.each(name))
+    def total(self: "Step[Mapping[Key, Value]]", name: Key) -> Value:
+        return cast(Value, sum(cast(list, self.each(name))))
 
-    def joined(self, name: str) -> np.ndarray:
+    def joined(self: "Step[Mapping[Key, np.ndarray]]", name: Key) -> np.ndarray:
         return joined(self.reports, name)
 
 
@@ -86,50 +77,77 @@ class Exchange(ABC):
     steps = 0  # that have been run, loads aside
 
     @abstractmethod
-    def load(self, sources: Mapping[str, Source]) -> dict[str, Step]:
+    def load(self, sources: Mapping[str, Source]) -> dict[str, Step[Loaded]]:
         """Read each table once, in chunks."""
 
     @abstractmethod
-    def run(self, program: Program, /, tasks: int | None = None, **arguments: Any) -> Step:
-        """`program(task, **arguments)` in each task. Messages, alone or as a dict's values, is delivered."""
-
-    def run_each(self, program: Program, variants: list[Message], /, **arguments: Any) -> list[Step]:
-        """As a step for each of the `variants`, which are further arguments; but all in one."""
-        step = self.run(_run_each, each=program, variants=dict(enumerate(variants)), arguments=arguments)
-        return [step.variant(str(place)) for place in range(len(variants))]
+    def run_in(self, tasks: int, call: partial[Report]) -> Step[Report]:
+        """`run_task` in each of so many tasks."""
 
     @abstractmethod
-    def table(self, messages: Messages, schema: pa.Schema) -> Any:
-        """The Arrow tables sent as `rows`, as one table of this engine."""
+    def table(self, parts: list[TablePart], schema: pa.Schema) -> Any:
+        """As one table of this backend."""
 
-    def finish_forest(self, forest: Messages, edges: int) -> Messages | None:
-        """Answers as from `forests.answer_roots`, where the forest should not go to one task."""
+    def run(
+        self, program: Program[Arguments, Report], /, *args: Arguments.args, **keywords: Arguments.kwargs
+    ) -> Step[Report]:
+        return self.run_in(self.blocks, bound(program, *args, **keywords))
+
+    def run_each(self, calls: Iterable[partial[Report]]) -> list[Step[Report]]:
+        """As a step for each of the `calls`, but all in one."""
+        step, steps = self.run(_run_each, listed := list(calls)), []
+        for place in range(len(listed)):
+            own = {
+                topic.partition("_")[2]: sent
+                for topic, sent in step.contents.items()
+                if topic.startswith(f"{place}_")
+            }
+            steps.append(Step([reports[place] for reports in step.reports], own))
+        return steps
+
+    def finish_forest(self, forest: list[Any], edges: int) -> list[Any] | None:
+        """Answers as from `components.answer_roots`, where the forest should not go to one task."""
         return None
 
 
-def _run_each(task: Task, each: Program, variants: dict[int, Message], arguments: Message) -> Message:
-    reports = {}
-    for place, variant in variants.items():
-        inner = Task(task.index, task.blocks)
-        reports[str(place)] = each(inner, **arguments, **variant) or {}
+def bound(
+    program: Program[Arguments, Report], /, *args: Arguments.args, **keywords: Arguments.kwargs
+) -> partial[Report]:
+    """A call for `run_in` or `run_each`. Each task goes in as the first argument."""
+    return partial(cast(Callable[..., Report], program), *args, **keywords)
+
+
+def _run_each(task: Task, calls: list[partial[Report]]) -> list[Report]:
+    reports = []
+    for place, call in enumerate(calls):
+        reports.append(call.func(inner := Task(task.index, task.blocks), *call.args, **call.keywords))
         task.outbox += [(f"{place}_{topic}", receiver, message) for topic, receiver, message in inner.outbox]
     return reports
 
 
-def joined(messages: list[Message], name: str, dtype: type = np.int64) -> np.ndarray:
-    if len(messages) == 1:
-        return messages[0][name]
-    return np.concatenate([message[name] for message in messages]) if messages else np.empty(0, dtype)
+def content_of(handle: object) -> Any:
+    return cast(Handle, handle).content
 
 
-def deliver(argument: Any, messages_of: Callable[[Any], list[Message]]) -> Any:
-    """An argument as its task sees it."""
-    if isinstance(argument, dict):
-        return {key: deliver(value, messages_of) for key, value in argument.items()}
-    if not isinstance(argument, Messages):
-        return argument
-    messages = [] if argument.content is None else messages_of(argument.content)
-    return (messages[0] if messages else {}) if argument.kept else messages
+def delivered(value: Any, messages_of: Callable[[Any], list]) -> Any:
+    """A call or an argument as its task sees it."""
+    if isinstance(value, partial):
+        return partial(
+            value.func, *delivered(list(value.args), messages_of), **delivered(value.keywords, messages_of)
+        )
+    if isinstance(value, dict):
+        return {key: delivered(item, messages_of) for key, item in value.items()}
+    if isinstance(value, list):
+        return [delivered(item, messages_of) for item in value]
+    if not isinstance(value, Handle):
+        return value
+    messages = [] if value.content is None else messages_of(value.content)
+    return (messages[0] if messages else {}) if value.kept else messages
+
+
+def run_task(task: Task, call: partial[Report], messages_of: Callable[[Any], list]) -> Report:
+    call = delivered(call, messages_of)
+    return call.func(task, *call.args, **call.keywords)
 
 
 def chunks_of(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -153,33 +171,30 @@ class MemoryExchange(Exchange):
     def __init__(self, blocks: int = 1) -> None:
         self.blocks = blocks
 
-    def load(self, sources: Mapping[str, Source]) -> dict[str, Step]:
+    def load(self, sources: Mapping[str, Source]) -> dict[str, Step[Loaded]]:
         return {name: self._load(*source) for name, source in sources.items()}
 
-    def _load(self, table: pa.Table, program: Program) -> Step:
+    def _load(self, table: pa.Table, loader: Loader) -> Step[Loaded]:
         chunks = list(chunks_of(table.to_batches()))
-        return self._step(lambda task: program(task, chunks[task.index]), len(chunks))
+        return self._step(lambda task: loader(task, chunks[task.index]), len(chunks))
 
-    def run(self, program: Program, /, tasks: int | None = None, **arguments: Any) -> Step:
-        count, self.steps = tasks or self.blocks, self.steps + 1
+    def run_in(self, tasks: int, call: partial[Report]) -> Step[Report]:
+        def run(task: Task) -> Report:
+            return run_task(
+                task, call, lambda sent: [message for to, message in sent if to % tasks == task.index]
+            )
 
-        def call(task: Task) -> Message | None:
-            def messages_of(content: list[tuple[int, Message]]) -> list[Message]:
-                return [message for receiver, message in content if receiver % count == task.index]
+        self.steps += 1
+        return self._step(run, tasks)
 
-            return program(task, **deliver(arguments, messages_of))
-
-        return self._step(call, count)
-
-    def _step(self, call: Callable[[Task], Message | None], count: int) -> Step:
-        tasks = [Task(index, self.blocks) for index in range(count)]
-        reports = in_threads(call, tasks)
-        contents = defaultdict(list)
+    def _step(self, run: Callable[[Task], Report], count: int) -> Step[Report]:
+        tasks, contents = [Task(index, self.blocks) for index in range(count)], defaultdict(list)
+        reports = in_threads(run, tasks)
         for task in tasks:
             for topic, receiver, message in task.outbox:
                 contents[topic].append((receiver, message))
-        return Step([report or {} for report in reports], dict(contents))
+        return Step(reports, dict(contents))
 
-    def table(self, messages: Messages, schema: pa.Schema) -> pa.Table:
-        parts = [message["rows"] for _, message in messages.content or []]
-        return pa.concat_tables(parts) if parts else pa.Table.from_batches([], schema)
+    def table(self, parts: list[TablePart], schema: pa.Schema) -> pa.Table:
+        tables = [part["rows"] for _, part in content_of(parts) or []]
+        return pa.concat_tables(tables) if tables else pa.Table.from_batches([], schema)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count, zip_longest
+from typing import Literal
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from fluidspark.core.arrays import rounded, running_starts
 from fluidspark.core.progress import Progress
 from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.exchange import Messages
+from fluidspark.engine.messages import Arrays, Known, Labels, TablePart, Topic
 from fluidspark.options import Options
+
+Memberships = Arrays[Literal["vertices", "leaders", "communities", "strengths"]]
+MEMBERSHIPS = Topic[Memberships]("memberships")
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,7 @@ class Job:
     algorithm: Algorithm
     options: Options
     progress: Progress
-    known: dict[str, Messages]  # kept columns: `initial` and `earlier` from --init, and `start`
+    known: dict[str, Known]  # kept columns: `initial` and `earlier` from --init, and `start`
     unchanged: bool = False  # as in `Components`
 
     @property
@@ -63,15 +67,15 @@ class Convergence:
 class RouteResult:
     """Kept `labels` (-1 for a vertex that another route has), and what came with them."""
 
-    labels: Messages
+    labels: Labels
     tally: Convergence
-    levels: dict[float, Messages] = field(default_factory=dict)
-    hierarchy: list[Messages] = field(default_factory=list)  # the coarsest first; a level may repeat the last
-    groupings: dict[str, Messages] = field(default_factory=dict)
-    values: Messages | None = None
-    memberships: Messages | None = None
+    levels: dict[float, Labels] = field(default_factory=dict)
+    hierarchy: list[Labels] = field(default_factory=list)  # the coarsest first; a level may repeat the last
+    groupings: dict[str, Labels] = field(default_factory=dict)
+    values: Known | None = None
+    memberships: list[Memberships] | None = None
     trials: list[tuple] = field(default_factory=list)  # (component, *Trial), where the driver made them
-    task_trials: Messages | None = None
+    task_trials: list[TablePart] | None = None
 
 
 class Shares:

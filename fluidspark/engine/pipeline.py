@@ -14,18 +14,21 @@ from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy
 from fluidspark.core.machine import release_memory
 from fluidspark.core.progress import Progress
 from fluidspark.engine import ids
-from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.blocks.building import attach, prepare
+from fluidspark.engine.blocks.loading import rows_of
 from fluidspark.engine.components import connected_pieces, fold
 from fluidspark.engine.components.groups import Groups, number_groups
-from fluidspark.engine.exchange import Exchange, Message, Messages, Step, Task
+from fluidspark.engine.exchange import Exchange, Loaded, Step
 from fluidspark.engine.job import Job, RouteResult, Shares
+from fluidspark.engine.messages import KNOWN, LABELS, Ids, Known, Labels, Task
 from fluidspark.engine.pregel import PREGEL_ALGORITHMS, run_on_pregel_route
 from fluidspark.engine.scores import Score, score
 from fluidspark.engine.scores.extras import extra_tables
 from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
 from fluidspark.engine.scores.tables import Sent
 from fluidspark.engine.task_route import pack_components, run_in_tasks
+from fluidspark.engine.task_route.batches import Packed
 from fluidspark.engine.unchanged import EarlierRun, checksum_of, is_unchanged
 from fluidspark.errors import InputError
 from fluidspark.options import Options
@@ -51,7 +54,7 @@ class Outcome:
 
 
 def run_pipeline(
-    exchange: Exchange, loaded: dict[str, Step], id_type: pa.DataType, request: RunRequest
+    exchange: Exchange, loaded: dict[str, Step[Loaded]], id_type: pa.DataType, request: RunRequest
 ) -> Outcome:
     options, progress, earlier = request.options, request.progress, request.earlier
     algorithm = find_algorithm(options.algorithm)
@@ -63,7 +66,7 @@ def run_pipeline(
         known, labelled = _known_columns(blocks, loaded, options, progress)
     with progress.phase("components"):
         survey = exchange.run(_survey, adjacency=blocks.adjacency)
-        degrees, checksum = survey.kept("degrees"), survey.total("checksum") % 2**63
+        degrees, checksum = survey.kept(LABELS), sum(survey.reports) % 2**63
         limit = min(2 * options.max_task_edges, 2**62)
         components = number_groups(blocks, connected_pieces(blocks), amounts=degrees, list_above=limit)
     release_memory()
@@ -117,7 +120,9 @@ class _Attempt:
     hierarchy: list[Groups]
 
 
-def _run_once(job: Job, packed: tuple[Messages, int] | None, k: int | None, id_type: pa.DataType) -> _Attempt:
+def _run_once(
+    job: Job, packed: tuple[list[Packed], int] | None, k: int | None, id_type: pa.DataType
+) -> _Attempt:
     components = job.components
     shares = None if k is None else Shares(k, components.sizes, components.counts)
     with job.progress.phase("detect", total=job.options.max_supersteps):
@@ -142,7 +147,7 @@ def _run_once(job: Job, packed: tuple[Messages, int] | None, k: int | None, id_t
         return _Attempt(found, communities, scored, hierarchy)
 
 
-def _reshape(job: Job, labels: Messages) -> Groups:
+def _reshape(job: Job, labels: Labels) -> Groups:
     """Apply --connected and --min-size, and number the communities."""
     blocks, options = job.blocks, job.options
     if options.connected:
@@ -183,13 +188,13 @@ def _describe(job: Job) -> dict[str, Any]:
 
 
 def _known_columns(
-    blocks: Blocks, loaded: dict[str, Step], options: Options, progress: Progress
-) -> tuple[dict[str, Messages], int]:
+    blocks: Blocks, loaded: dict[str, Step[Loaded]], options: Options, progress: Progress
+) -> tuple[dict[str, Known], int]:
     """See `Job.known`. It also counts the vertices that have an earlier label."""
-    known: dict[str, Messages] = {}
+    known: dict[str, Known] = {}
     labelled = 0
     for name in ("initial", "earlier"):
-        if name in loaded and loaded[name].total("rows"):
+        if name in loaded and rows_of(loaded[name]):
             known[name], matched = attach(blocks, loaded[name])
             if name == "initial":
                 labelled = matched
@@ -198,7 +203,7 @@ def _known_columns(
                 )
     if find_algorithm(options.algorithm).writes_ids:
         known["initial"] = blocks.exchange.run(_ids_as_labels, ids=blocks.ids, starts=blocks.starts).kept(
-            "labels"
+            KNOWN
         )
     if options.start is not None:
         start = (
@@ -207,27 +212,27 @@ def _known_columns(
             else from_numpy(np.array([options.start]))
         )
         marking = blocks.exchange.run(_mark, own=blocks.ids, start=ids.widened(start))
-        if not marking.total("found"):
+        if not any(marking.reports):
             raise InputError(f"--start: the graph has no vertex {options.start!r}")
-        known["start"] = marking.kept("marks")
+        known["start"] = marking.kept(KNOWN)
     return known, labelled
 
 
-def _survey(task: Task, adjacency: Message) -> Message:
+def _survey(task: Task, adjacency: Adjacency) -> int:
     block = Block(adjacency)
-    task.keep("degrees", amounts=block.graph.degrees())
-    return {"checksum": checksum_of(block)}
+    LABELS.keep(task, {"labels": (block.graph.degrees())})
+    return checksum_of(block)
 
 
-def _ids_as_labels(task: Task, ids: Message, starts: np.ndarray) -> None:
+def _ids_as_labels(task: Task, ids: Ids, starts: np.ndarray) -> None:
     """Text cannot be a label, so its rank among the ids stands in."""
     ranks = np.arange(starts[task.index], starts[task.index + 1])
-    task.keep(
-        "labels", label=np.array(to_numpy(ids["ids"])) if pa.types.is_integer(ids["ids"].type) else ranks
+    KNOWN.keep(
+        task, {"label": (np.array(to_numpy(ids["ids"])) if pa.types.is_integer(ids["ids"].type) else ranks)}
     )
 
 
-def _mark(task: Task, own: Message, start: pa.Array) -> Message:
+def _mark(task: Task, own: Ids, start: pa.Array) -> bool:
     marks = positions(own["ids"], start) >= 0
-    task.keep("marks", start=marks)
-    return {"found": int(marks.sum())}
+    KNOWN.keep(task, {"start": (marks)})
+    return bool(marks.any())

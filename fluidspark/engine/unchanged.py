@@ -10,7 +10,7 @@ from fluidspark.core.jit import kernel
 from fluidspark.core.random import draw
 from fluidspark.engine.blocks import Block, Blocks
 from fluidspark.engine.components.groups import Groups, number_groups
-from fluidspark.engine.exchange import Message, Messages, Task
+from fluidspark.engine.messages import LABELS, Known, Task
 from fluidspark.engine.scores import score
 
 
@@ -33,7 +33,7 @@ def is_unchanged(
     blocks: Blocks,
     checksum: int,
     earlier: EarlierRun,
-    initial: Messages,
+    initial: Known,
     components: Groups,
     id_type: pa.DataType,
 ) -> bool:
@@ -44,13 +44,13 @@ def is_unchanged(
         return False
     if earlier.graph_checksum is not None:
         return checksum == earlier.graph_checksum
-    groups = number_groups(blocks, blocks.exchange.run(_as_labels, initial=initial).kept("labels"))
+    groups = number_groups(blocks, blocks.exchange.run(_as_labels, initial=initial).kept(LABELS))
     found = score(blocks, groups, components, groups.numbers, id_type, {})
     return math.isclose(found.modularity, earlier.modularity, abs_tol=1e-12, rel_tol=0)
 
 
-def _as_labels(task: Task, initial: Message) -> None:
-    task.keep("labels", labels=initial["label"])
+def _as_labels(task: Task, initial: Known) -> None:
+    LABELS.keep(task, {"labels": (initial["label"])})
 
 
 @kernel

@@ -12,7 +12,7 @@ from fluidspark.algorithms.baselines import LIMITS
 from fluidspark.core.arrays import number_by_size
 from fluidspark.core.subgraphs import forest_roots
 from fluidspark.engine.job import Shares
-from fluidspark.engine.task_route.batches import Batch, run_batch
+from fluidspark.engine.task_route.batches import Batch, Packed, run_batch
 from fluidspark.generators.base import GeneratedGraph
 from fluidspark.metrics.agreement import Overlap, nmi_scores
 from fluidspark.options import Options
@@ -80,12 +80,15 @@ def find(
     everyone = np.arange(graph.vertices)
     known = {} if after is None else {"label": after.labels, **after.columns}
     known |= {} if start is None else {"start": everyone == start}
-    rows = graph.graph()._asdict() | {
-        "vertices": everyone,
-        "slots": everyone,
-        "components": _components(graph),
-    }
-    batch = Batch([rows | known | {"known": list(known)}], seed)
+    rows = Packed(
+        graph=graph.graph(),
+        slots=everyone,
+        vertices=everyone,
+        components=_components(graph),
+        known=known,
+        owner=0,
+    )
+    batch = Batch([rows], seed)
     fluids = None
     if name == TRUE_K:
         sizes, counts = np.unique(batch.sizes, return_counts=True)

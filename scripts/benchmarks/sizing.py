@@ -1,5 +1,6 @@
 """What the blocks of P10 hold, and what they send each other in a FluidC superstep, by their number."""
 
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -10,7 +11,8 @@ from benchmarks.measuring import print_table
 from fluidspark.backends.spark.messaging.encoding import to_bytes
 from fluidspark.core.progress import Progress
 from fluidspark.engine.blocks.loading import sources_of
-from fluidspark.engine.exchange import MemoryExchange, Step, Task
+from fluidspark.engine.exchange import MemoryExchange, Step
+from fluidspark.engine.messages import Task
 from fluidspark.engine.pipeline import RunRequest, run_pipeline
 from fluidspark.readers.edges import EdgeList
 from fluidspark.runs.settings import make_options
@@ -23,18 +25,19 @@ class Weighing(MemoryExchange):
         super().__init__(blocks)
         self.sizes: dict[tuple[str, str], int] = {}
 
-    def run(self, program: Any, /, tasks: int | None = None, **arguments: Any) -> Step:
+    def run_in(self, tasks: int, call: partial) -> Step:
         sent: list[tuple[str, int]] = []
 
-        def weighed(task: Task, **delivered: Any) -> Any:
-            report = program(task, **delivered)
+        def weighed(task: Task, *args: Any, **keywords: Any) -> Any:
+            report = call.func(task, *args, **keywords)
             sent.extend((topic, len(to_bytes(message))) for topic, _, message in task.outbox)
             return report
 
-        step = super().run(weighed, tasks, **arguments)
+        step = super().run_in(tasks, partial(weighed, *call.args, **call.keywords))
         for topic in {topic for topic, _ in sent}:
             size = sum(size for name, size in sent if name == topic)
-            self.sizes[program.__name__, topic] = max(size, self.sizes.get((program.__name__, topic), 0))
+            key = call.func.__name__, topic
+            self.sizes[key] = max(size, self.sizes.get(key, 0))
         return step
 
 

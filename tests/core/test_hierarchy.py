@@ -209,6 +209,12 @@ def test_a_component_does_not_depend_on_the_others(route, method, rows, data):
         assert own(levels_of(beside)) == own(levels_of(alone))
 
 
+def largest_array(report):
+    if isinstance(report, dict | list | tuple):
+        return max(map(largest_array, report.values() if isinstance(report, dict) else report), default=0)
+    return report.size if isinstance(report, np.ndarray) else 0
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", ["many small", "few large"])
 def test_no_task_gathers_more_than_the_budget(shape, monkeypatch):
@@ -223,7 +229,7 @@ def test_no_task_gathers_more_than_the_budget(shape, monkeypatch):
 
     def watched_step(*arguments):
         done = step(*arguments)
-        reported.extend(np.size(value) for report in done.reports for value in report.values())
+        reported.extend(map(largest_array, done.reports))
         return done
 
     monkeypatch.setattr(Network, "__new__", watched_network)

@@ -21,7 +21,7 @@ from fluidspark.core.random import sample
 from fluidspark.core.subgraphs import contract, piece_roots, take_rows
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Block
-from fluidspark.engine.ids import hash_table as text_numbers
+from fluidspark.engine.ids import hash_table
 from fluidspark.engine.pregel import loop as pregel
 from tests.core import verifiers
 from tests.core.graphs import groups_of, labels_of, planted_graph, run
@@ -114,9 +114,9 @@ def test_chunks_and_threads_leave_the_result_alone(monkeypatch):
 def test_a_refinement_stays_within_its_budget(monkeypatch):
     edges, sent, refine = planted_graph(3000, 100)[0], [], pregel.refine
 
-    def watched(task, cases, **arguments):
-        sent.append(sum(len(case["others"]) for case in cases))
-        return refine(task, cases, **arguments)
+    def watched(task, cases, *more):
+        sent.append(sum(len(case["rows"]["others"]) for case in cases))
+        return refine(task, cases, *more)
 
     monkeypatch.setattr(pregel, "refine", watched)
     run(edges, k=30, max_task_edges=0)
@@ -176,7 +176,7 @@ def test_text_is_numbered_and_sorted_even_if_hashes_collide(first, second, prefi
     parts = [[prefix + name for name in names] for names in (first, second)]
     with pytest.MonkeyPatch.context() as patch:
         if colliding:
-            patch.setattr(text_numbers, "hash_text", lambda offsets, _: np.zeros(len(offsets) - 1, np.int64))
+            patch.setattr(hash_table, "hash_text", lambda offsets, _: np.zeros(len(offsets) - 1, np.int64))
         patch.setattr(ids, "_TEXT_BATCH", 3)
         distinct, codes = ids.encode([pa.array(["skipped", *part], pa.large_string())[1:] for part in parts])
     assert [ids.take(distinct, part).to_pylist() for part in codes] == parts

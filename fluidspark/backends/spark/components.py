@@ -14,9 +14,13 @@ from pyspark.sql import functions as sql
 from fluidspark.backends.spark.messaging.exchange import SparkExchange
 from fluidspark.backends.spark.session import STARTED_HERE
 from fluidspark.core.arrow import to_numpy
-from fluidspark.engine.exchange import Message, Messages, Task, joined
+from fluidspark.engine.components import ANSWERS, Answers, Forest
+from fluidspark.engine.messages import TablePart, Task, Topic, concatenated
 from fluidspark.engine.scores.tables import arrow_table
 from fluidspark.errors import InputError
+
+_PAIRED = Topic[TablePart]("pairs")
+
 
 _PAIRS = pa.schema({"src": pa.int64(), "dst": pa.int64(), "block": pa.int64()})
 
@@ -27,11 +31,11 @@ def graphframes_package() -> str:
 
 
 def finish_with_graphframes(
-    most_in_a_task: int, exchange: SparkExchange, forest: Messages, size: int
-) -> Messages | None:
+    most_in_a_task: int, exchange: SparkExchange, forest: list[Forest], size: int
+) -> list[Answers] | None:
     if size <= most_in_a_task:
         return None
-    pairs = exchange.run(_as_rows, forest=forest).received("pairs")
+    pairs = exchange.run(_as_rows, forest=forest).received(_PAIRED)
     cached: list[DataFrame] = []
 
     def answers() -> DataFrame:
@@ -43,7 +47,7 @@ def finish_with_graphframes(
         return edges.join(nodes, "src", "inner").select("block", "src", "root")
 
     try:
-        return exchange.load_frame("graphframes", answers, _send_answers).received("answers")
+        return exchange.load_frame("graphframes", answers, _send_answers).received(ANSWERS)
     finally:
         for frame in cached:
             frame.unpersist()
@@ -87,12 +91,12 @@ def _missing_jar(variant: str = "") -> InputError:
     )
 
 
-def _as_rows(task: Task, forest: list[Message]) -> None:
-    src = joined(forest, "src")
-    task.keep("pairs", rows=arrow_table(src=src, dst=joined(forest, "dst"), block=src * 0 + task.index))
+def _as_rows(task: Task, forest: list[Forest]) -> None:
+    src, dst = (concatenated(tree[end] for tree in forest) for end in ("src", "dst"))
+    _PAIRED.keep(task, {"rows": (arrow_table(src=src, dst=dst, block=src * 0 + task.index))})
 
 
 def _send_answers(task: Task, rows: pa.Table) -> None:
-    task.send_split(
-        "answers", to_numpy(rows["block"]), nodes=to_numpy(rows["src"]), roots=to_numpy(rows["root"])
+    ANSWERS.split(
+        task, to_numpy(rows["block"]), {"nodes": (to_numpy(rows["src"])), "roots": (to_numpy(rows["root"]))}
     )

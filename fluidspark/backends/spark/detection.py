@@ -1,6 +1,7 @@
 """A run on Spark: load the input once, then run the engine's steps across blocks, or all in one task."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -21,10 +22,11 @@ from fluidspark.backends.spark.storage.scratch import is_damage, temporary_scrat
 from fluidspark.backends.tables import is_arrow
 from fluidspark.core.progress import Progress
 from fluidspark.core.threads import cores, using_threads
-from fluidspark.engine.blocks.loading import TOPICS, sources_of
-from fluidspark.engine.exchange import MemoryExchange, Message, Step, Task
+from fluidspark.engine.blocks.loading import TOPICS, rows_of, sources_of
+from fluidspark.engine.exchange import Loaded, MemoryExchange, Step
+from fluidspark.engine.messages import Task
 from fluidspark.engine.pipeline import Outcome, RunRequest, run_pipeline
-from fluidspark.engine.scores.tables import send_table
+from fluidspark.engine.scores.tables import Schemas, send_table, sent_tables
 from fluidspark.errors import FluidsparkError
 from fluidspark.readers.edges import EdgeList
 
@@ -71,7 +73,7 @@ def _detect_in(
             loaded = exchange.load(sources)
         if exchange.journal.saved_steps:
             progress.note(f"resuming an earlier run after its {exchange.journal.saved_steps} saved steps")
-        rows = sum(step.total("rows") for step in loaded.values())
+        rows = sum(map(rows_of, loaded.values()))
         if 0 < rows <= options.max_task_edges and exchange.blocks == 1:
             outcome = _in_one_task(exchange, loaded, id_type, request)
         else:
@@ -103,50 +105,47 @@ def block_count(rows: int, session: "SparkSession") -> int:
 
 
 def _in_one_task(
-    exchange: SparkExchange, loaded: dict[str, Step], id_type: pa.DataType, request: RunRequest
+    exchange: SparkExchange, loaded: dict[str, Step[Loaded]], id_type: pa.DataType, request: RunRequest
 ) -> Outcome:
     """The whole graph fits a task, so one Spark job runs all the steps."""
     has_all_cores = str(exchange.session.conf.get("spark.master", "")) in ("local[*]", f"local[{cores()}]")
     start, progress = time.perf_counter(), request.progress
     with progress.waiting("detect", "the whole graph in one task"):
-        step = exchange.run(
-            _run_whole,
-            loaded={name: {topic: step.received(topic) for topic in TOPICS} for name, step in loaded.items()},
-            reports={name: step.reports for name, step in loaded.items()},
-            id_type=id_type,
-            request=replace(request, options=request.options.for_workers(), progress=Progress(quiet=True)),
-            threads=cores() if has_all_cores else None,  # the task has the machine to itself
-        )
-    (report,) = step.reports
-    seconds = report["seconds"]
+        chunks = {
+            name: {topic.name: step.received(topic) for topic in TOPICS} for name, step in loaded.items()
+        }
+        reports = {name: step.reports for name, step in loaded.items()}
+        request = replace(request, options=request.options.for_workers(), progress=Progress(quiet=True))
+        step = exchange.run(_run_whole, chunks, reports, id_type, request, cores() if has_all_cores else None)
+    ((facts, history, schemas, seconds, notes),) = step.reports
     seconds["prepare"] += max(time.perf_counter() - start - sum(seconds.values()), 0)
     for name, elapsed in seconds.items():
         progress.record(name, elapsed)
-    for note in report["notes"]:
+    for note in notes:
         progress.note(note)
-    tables = {name: (step.received(name), empty.schema) for name, empty in report["tables"].items()}
-    return Outcome(report["facts"], [(moved, elapsed) for moved, elapsed in report["history"]], tables)
+    return Outcome(
+        facts, [(moved, elapsed) for moved, elapsed in history], sent_tables(Step([schemas], step.contents))
+    )
 
 
 def _run_whole(
     task: Task,
-    loaded: dict[str, dict[str, list[Message]]],
-    reports: dict[str, list[Message]],
+    chunks: dict[str, dict[str, list]],
+    reports: dict[str, Sequence[Loaded]],
     id_type: pa.DataType,
     request: RunRequest,
     threads: int | None,
-) -> Message:
-    exchange, progress = MemoryExchange(), Progress(quiet=True)
+) -> tuple[dict[str, Any], list[tuple[int, float]], Schemas, dict[str, float], list[str]]:
+    """Reports the facts, the history, the tables' schemas, the phases' seconds, and the notes."""
+    exchange, progress, schemas = MemoryExchange(), Progress(quiet=True), Schemas()
     steps = {
         name: Step(
-            reports[name], {topic: [(0, message) for message in topics.pop(topic)] for topic in TOPICS}
+            reports[name], {topic: [(0, each) for each in topics.pop(topic)] for topic in list(topics)}
         )
-        for name, topics in loaded.items()
+        for name, topics in chunks.items()
     }
     with using_threads(threads):
         outcome = run_pipeline(exchange, steps, id_type, replace(request, progress=progress))
-    tables: Message = {}
     for name, sent in outcome.tables.items():
-        tables |= send_table(task, name, exchange.table(*sent))
-    told = {"seconds": progress.seconds, "notes": progress.notes}
-    return {"facts": outcome.facts, "history": outcome.history, "tables": tables, **told}
+        schemas |= send_table(task, name, exchange.table(*sent))
+    return outcome.facts, outcome.history, schemas, progress.seconds, progress.notes

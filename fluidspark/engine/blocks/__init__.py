@@ -7,14 +7,33 @@ message is a bare array of values, and the messages that a block receives, end t
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict, cast
 
 import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
-from fluidspark.engine.exchange import Exchange, Message, Messages, Task, joined
+from fluidspark.engine.exchange import Exchange
+from fluidspark.engine.messages import Array, Ids, Labels, Message, Task, Topic, concatenated
+
+
+class Adjacency(TypedDict):
+    """A block, as its task keeps it."""
+
+    offsets: Array
+    neighbours: Array
+    weights: Array | None
+    slots: Array  # the vertex in each
+    starts: Array
+    first: int  # the slot of row 0
+    base: int  # the vertex of row 0
+    exports: Array
+    export_ends: Array
+
+
+BLOCK, SHARED = Topic[Adjacency]("block"), Topic[Labels]("shared")
+
 
 _SPAN_BITS = 10  # a table with an owner for each span of slots fits the processor's cache
 
@@ -24,8 +43,8 @@ class Blocks:
     """The driver's handle on the graph."""
 
     exchange: Exchange
-    adjacency: Messages  # a Block's message
-    ids: Messages
+    adjacency: Adjacency
+    ids: Ids
     starts: np.ndarray  # each block's first vertex, and then the number of vertices
     splitters: pa.Array  # the least id that each block but the first may hold
     edges: int
@@ -38,21 +57,23 @@ class Blocks:
     def vertices(self) -> int:
         return int(self.starts[-1])
 
-    def share(self, labels: Messages) -> Messages:
+    def share(self, labels: Labels) -> list[Labels]:
         """Kept `labels`, as messages that fills each block's slots."""
-        return self.exchange.run(_share, adjacency=self.adjacency, labels=labels).received("shared")
+        return self.exchange.run(_share, adjacency=self.adjacency, labels=labels).received(SHARED)
 
 
 class Block:
     """A task's view of its share of the graph."""
 
-    def __init__(self, message: Message) -> None:
+    def __init__(self, message: Adjacency) -> None:
         self.message = message
         self.graph = Graph(message["offsets"], message["neighbours"], message["weights"])
-        self.slots: np.ndarray = message["slots"]  # the vertex in each
-        self.starts: np.ndarray = message["starts"]
-        self.first: int = message["first"]  # the slot of row 0
-        self.base: int = message["base"]  # the vertex of row 0
+        self.slots, self.starts, self.first, self.base = (
+            message["slots"],
+            message["starts"],
+            message["first"],
+            message["base"],
+        )
         self.own = slice(self.first, self.first + self.graph.vertices)
 
     @classmethod
@@ -64,12 +85,27 @@ class Block:
             np.cumsum(ends, out=ends)
             exports = np.zeros(ends[-1] + 1, np.uint32)
             _list_exports(graph.offsets, graph.neighbours, bounds, index, ends[:-1].copy(), exports)
-        where = {"slots": slots, "starts": starts, "first": int(bounds[index]), "base": int(starts[index])}
-        return cls({**graph._asdict(), **where, "exports": exports[:-1], "export_ends": ends})
+        rows = Adjacency(
+            offsets=graph.offsets,
+            neighbours=graph.neighbours,
+            weights=graph.weights,
+            slots=slots,
+            starts=starts,
+            first=int(bounds[index]),
+            base=int(starts[index]),
+            exports=exports[:-1],
+            export_ends=ends,
+        )
+        return cls(rows)
 
-    def with_graph(self, graph: Graph) -> Message:
+    def with_graph(self, graph: Graph) -> Adjacency:
         """This block's message with some edges removed or reweighted. The slots stay as they are."""
-        return self.message | graph._asdict()
+        return {
+            **self.message,
+            "offsets": graph.offsets,
+            "neighbours": graph.neighbours,
+            "weights": graph.weights,
+        }
 
     @property
     def vertices(self) -> np.ndarray:
@@ -80,23 +116,27 @@ class Block:
         ends = self.message["export_ends"]
         return self.message["exports"][ends[receiver] : ends[receiver + 1]]
 
-    def share(self, task: Task, topic: str, **columns: np.ndarray) -> None:
-        task.keep(topic, **columns)
+    def share(self, task: Task, topic: Topic[Message], columns: Message) -> None:
+        topic.keep(task, columns)
         for receiver in np.flatnonzero(np.diff(self.message["export_ends"])).tolist():
             rows = self.exports(receiver)
-            task.send(topic, receiver, **{name: gather(values, rows) for name, values in columns.items()})
+            topic.send(
+                task,
+                receiver,
+                cast(Message, {name: gather(values, rows) for name, values in columns.items()}),
+            )
 
 
 def owners(starts: np.ndarray, vertices: np.ndarray) -> np.ndarray:
     return np.searchsorted(starts, vertices, side="right") - 1
 
 
-def slot_values(shared: list[Message]) -> dict[str, Any]:
-    return {name: joined(shared, name) for name in shared[0]}
+def slot_labels(shared: list[Labels]) -> np.ndarray:
+    return concatenated(message["labels"] for message in shared)
 
 
-def _share(task: Task, adjacency: Message, labels: Message) -> None:
-    Block(adjacency).share(task, "shared", labels=labels["labels"])
+def _share(task: Task, adjacency: Adjacency, labels: Labels) -> None:
+    Block(adjacency).share(task, SHARED, Labels(labels=(labels["labels"])))
 
 
 @kernel

@@ -1,5 +1,7 @@
 """From loaded chunks to blocks: number the ids in their order, and build each block's rows."""
 
+from typing import Literal, TypedDict
+
 import numpy as np
 import pyarrow as pa
 
@@ -7,50 +9,53 @@ from fluidspark.core.arrays import rank_together, running_starts, split_by
 from fluidspark.core.arrow import positions
 from fluidspark.core.graph import Graph, graph_from_entries
 from fluidspark.engine import ids
-from fluidspark.engine.blocks import Block, Blocks, owners
-from fluidspark.engine.exchange import Exchange, Message, Messages, Step, Task, joined
+from fluidspark.engine.blocks import BLOCK, Block, Blocks, owners
+from fluidspark.engine.blocks.loading import ATTRIBUTES, EDGES, Attributes, ChunkEdges, rows_of
+from fluidspark.engine.exchange import Exchange, Loaded, Step
+from fluidspark.engine.messages import IDS, KNOWN, Array, Arrays, Ids, Known, Task, Topic, concatenated
 from fluidspark.errors import InputError
 
+Question = TypedDict("Question", {"ids": pa.Array, "sender": int})
+_QUESTIONS = Topic[Question]("questions")
+Asked = Arrays[Literal["places", "ends"]]
+_ASKED = Topic[Asked]("asked")
+Ranks = TypedDict("Ranks", {"rows": Array, "owner": int})
+_RANKS = Topic[Ranks]("ranks")
+Entries = TypedDict("Entries", {"rows": Array, "neighbours": Array, "weights": Array | None, "outward": bool})
+_ENTRIES = Topic[Entries]("entries")
 
-def prepare(exchange: Exchange, loaded: dict[str, Step], weighted: bool, directed: bool) -> Blocks:
+
+def prepare(exchange: Exchange, loaded: dict[str, Step[Loaded]], weighted: bool, directed: bool) -> Blocks:
     """With `directed` and no weights, an edge's weight is the number of directions that it was given in."""
-    rows = loaded["edges"].total("rows")
+    rows = rows_of(loaded["edges"])
     if not rows:
         raise InputError("the input has no edges")
     listings = [loaded[name] for name in ("edges", "vertices") if name in loaded]
     splitters = _choose_splitters([report for step in listings for report in step.reports], exchange.blocks)
-    listed = {str(place): step.received("ids") for place, step in enumerate(listings)}
-    asking = exchange.run(_ask_for_numbers, listed=listed, splitters=splitters)
-    del listed
-    numbering = exchange.run(_number, questions=asking.received("questions"), none=splitters[:0])
-    starts = running_starts(np.array(numbering.each("vertices")))
+    asking = exchange.run(_ask_for_numbers, [step.received(IDS) for step in listings], splitters)
+    numbering = exchange.run(_number, asking.received(_QUESTIONS), splitters[:0])
+    starts = running_starts(np.array(numbering.reports))
     routing = exchange.run(
-        _route_edges,
-        chunks=loaded["edges"].received("edges"),
-        asked=asking.kept("asked"),
-        answers=numbering.received("answers"),
-        starts=starts,
+        _route_edges, loaded["edges"].received(EDGES), asking.kept(_ASKED), numbering.received(_RANKS), starts
     )
-    built = exchange.run(
-        _build, entries=routing.received("entries"), starts=starts, weighted=weighted, directed=directed
-    )
-    edges, loops = built.total("entries") // 2, routing.total("loops")
-    distinct = built.total("arcs") if directed and not weighted else edges
+    built = exchange.run(_build, routing.received(_ENTRIES), starts, weighted, directed)
+    entries, arcs, weight = (sum(column) for column in zip(*built.reports, strict=True))
+    edges, loops = entries // 2, sum(routing.reports)
     return Blocks(
         exchange=exchange,
-        adjacency=built.kept("block"),
-        ids=numbering.kept("ids"),
+        adjacency=built.kept(BLOCK),
+        ids=numbering.kept(IDS),
         starts=starts,
         splitters=splitters,
         edges=edges,
         weighted=weighted,
-        weight=built.total("weight") if weighted else 2.0 * edges,
+        weight=weight if weighted else 2.0 * edges,
         self_loops=loops,
-        duplicate_edges=rows - loops - distinct,
+        duplicate_edges=rows - loops - (arcs if directed and not weighted else edges),
     )
 
 
-def _choose_splitters(reports: list[Message], blocks: int) -> pa.Array:
+def _choose_splitters(reports: list[Loaded], blocks: int) -> pa.Array:
     samples = [report["sample"] for report in reports]
     if blocks == 1:
         return samples[0][:0]
@@ -61,18 +66,22 @@ def _choose_splitters(reports: list[Message], blocks: int) -> pa.Array:
     return ids.take(sample, order[np.searchsorted(running, running[-1] * np.arange(1, blocks) / blocks)])
 
 
-def _ask_for_numbers(task: Task, listed: dict[str, list[Message]], splitters: pa.Array) -> None:
-    parts = [message["ids"] for messages in listed.values() for message in messages]
+def _ask_for_numbers(task: Task, listed: list[list[Ids]], splitters: pa.Array) -> None:
+    parts = [message["ids"] for messages in listed for message in messages]
     if not parts:
         return
     distinct, codes = _merge(parts)
     picks = list(split_by(ids.owners_of(distinct, splitters), task.blocks))
     for owner, pick in picks:
-        task.send("questions", owner, ids=ids.take(distinct, pick), sender=task.index)
+        _QUESTIONS.send(task, owner, {"ids": (ids.take(distinct, pick)), "sender": (task.index)})
     places = np.empty(len(distinct), np.uint32)  # where each id's answer will stand
     places[np.concatenate([np.arange(len(distinct))[pick] for _, pick in picks])] = np.arange(len(distinct))
-    task.keep(
-        "asked", places=places[np.concatenate(codes)], ends=running_starts(np.array(list(map(len, codes))))
+    _ASKED.keep(
+        task,
+        {
+            "places": (places[np.concatenate(codes)]),
+            "ends": (running_starts(np.array(list(map(len, codes))))),
+        },
     )
 
 
@@ -81,23 +90,23 @@ def _merge(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
     return (parts[0], [np.arange(len(parts[0]), dtype=np.uint32)]) if len(parts) == 1 else ids.encode(parts)
 
 
-def _number(task: Task, questions: list[Message], none: pa.Array) -> Message:
+def _number(task: Task, questions: list[Question], none: pa.Array) -> int:
     distinct, codes = _merge([question["ids"] for question in questions] or [none])
     order = ids.sort_order(distinct)
     rows = np.empty(len(order), np.uint32)
     rows[order] = np.arange(len(order))
     for question, asked in zip(questions, codes, strict=False):
-        task.send("answers", question["sender"], rows=rows[asked], owner=task.index)
-    task.keep("ids", ids=ids.take(distinct, order))
-    return {"vertices": len(order)}
+        _RANKS.send(task, question["sender"], {"rows": (rows[asked]), "owner": (task.index)})
+    IDS.keep(task, {"ids": (ids.take(distinct, order))})
+    return len(order)
 
 
 def _route_edges(
-    task: Task, chunks: list[Message], asked: Message, answers: list[Message], starts: np.ndarray
-) -> Message:
+    task: Task, chunks: list[ChunkEdges], asked: Asked, answers: list[Ranks], starts: np.ndarray
+) -> int:
     """Send each edge to the blocks of both its ends. The edges' chunks come first in `asked`."""
     narrow = np.uint32 if starts[-1] <= 2**32 else np.int64
-    numbers = joined([{"v": (starts[a["owner"]] + a["rows"]).astype(narrow)} for a in answers], "v")
+    numbers = concatenated((starts[each["owner"]] + each["rows"]).astype(narrow) for each in answers)
     loops = 0
     for place, chunk in enumerate(chunks):
         vertices = numbers[asked["places"][asked["ends"][place] : asked["ends"][place + 1]]]
@@ -111,18 +120,24 @@ def _route_edges(
         for side, codes in enumerate((src, dst)):
             for owner, pick in split_by(homes.take(codes) if task.blocks > 1 else codes, task.blocks):
                 rows = ends[side][pick]
-                task.send(
-                    "entries",
+                _ENTRIES.send(
+                    task,
                     owner,
-                    rows=(rows - narrow(starts[owner]) if owner else rows).astype(np.uint32, copy=False),
-                    neighbours=ends[1 - side][pick],
-                    weights=None if weights is None else weights[pick],
-                    outward=side == 0,
+                    {
+                        "rows": (
+                            (rows - narrow(starts[owner]) if owner else rows).astype(np.uint32, copy=False)
+                        ),
+                        "neighbours": (ends[1 - side][pick]),
+                        "weights": (None if weights is None else weights[pick]),
+                        "outward": (side == 0),
+                    },
                 )
-    return {"loops": loops}
+    return loops
 
 
-def _build(task: Task, entries: list[Message], starts: np.ndarray, weighted: bool, directed: bool) -> Message:
+def _build(
+    task: Task, entries: list[Entries], starts: np.ndarray, weighted: bool, directed: bool
+) -> tuple[int, int, float]:
     own = np.arange(starts[task.index], starts[task.index + 1])
     slots, targets = own, [entry["neighbours"] for entry in entries]
     if len(own) < starts[-1]:
@@ -140,45 +155,45 @@ def _build(task: Task, entries: list[Message], starts: np.ndarray, weighted: boo
         )
     else:
         graph = graph_from_entries(len(own), sides[0] + sides[1])
-    task.keep("block", **Block.build(graph, slots, starts, task.index).message)
+    BLOCK.keep(task, Block.build(graph, slots, starts, task.index).message)
     weight = float(graph.weights.sum()) if graph.weights is not None else 0.0
-    return {"entries": len(graph.neighbours), "arcs": arcs, "weight": weight}
+    return len(graph.neighbours), arcs, weight
 
 
 def _counted(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return graph.rows(), graph.neighbours, np.ones(len(graph.neighbours))
 
 
-def attach(blocks: Blocks, loaded: Step) -> tuple[Messages, int]:
+def attach(blocks: Blocks, loaded: Step[Loaded]) -> tuple[Known, int]:
     """Kept columns of a loaded table of attributes, and how many vertices it knows. The others get -1 or NaN."""
     exchange = blocks.exchange
-    sent = exchange.run(_route_attributes, chunks=loaded.received("rows"), splitters=blocks.splitters)
+    sent = exchange.run(_route_attributes, loaded.received(ATTRIBUTES), blocks.splitters)
     names = loaded.reports[0]["columns"] if loaded.reports else []
-    step = exchange.run(_place_attributes, rows=sent.received("rows"), own=blocks.ids, names=names)
-    return step.kept("columns"), step.total("known")
+    step = exchange.run(_place_attributes, sent.received(ATTRIBUTES), blocks.ids, names)
+    return step.kept(KNOWN), sum(step.reports)
 
 
-def _route_attributes(task: Task, chunks: list[Message], splitters: pa.Array) -> None:
+def _route_attributes(task: Task, chunks: list[Attributes], splitters: pa.Array) -> None:
     for chunk in chunks:
         if chunk["id"].type != splitters.type:
             raise InputError(
                 "--init has ids of another type than the graph's: one has text, the other integers"
             )
         for owner, pick in split_by(ids.owners_of(chunk["id"], splitters), task.blocks):
-            columns = {name: values[pick] for name, values in chunk.items() if name != "id"}
-            task.send("rows", owner, id=ids.take(chunk["id"], pick), **columns)
+            columns = {name: values[pick] for name, values in chunk["columns"].items()}
+            ATTRIBUTES.send(task, owner, {"id": (ids.take(chunk["id"], pick)), "columns": columns})
 
 
-def _place_attributes(task: Task, rows: list[Message], own: Message, names: list[str]) -> Message:
+def _place_attributes(task: Task, rows: list[Attributes], own: Ids, names: list[str]) -> int:
     keys = pa.concat_arrays([own["ids"][:0], *(message["id"] for message in rows)])
     places = positions(keys, own["ids"])
     found = np.flatnonzero(places >= 0)
     columns = {}
     for name in names:
-        values = joined(rows, name)[found]
+        values = concatenated(row["columns"][name] for row in rows)[found]
         columns[name] = np.full(len(own["ids"]), -1 if name == "label" else np.nan)
         columns[name][places[found]] = values
         if name == "label" and (clashes := found[columns[name][places[found]] != values]).size:
             raise InputError(f"--init gives the vertex {keys[int(clashes[0])].as_py()!r} more than one label")
-    task.keep("columns", **columns)
-    return {"known": len(np.unique(places[found]))}
+    KNOWN.keep(task, columns)
+    return len(np.unique(places[found]))

@@ -5,6 +5,7 @@ the rows, so it tells a rerun whether saved work is still good.
 """
 
 from functools import partial
+from typing import TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +13,17 @@ import pyarrow as pa
 from fluidspark.core.arrow import to_numpy
 from fluidspark.core.hashing import mix
 from fluidspark.engine import ids
-from fluidspark.engine.exchange import Message, Source, Task
+from fluidspark.engine.exchange import Loaded, Source, Step
+from fluidspark.engine.messages import IDS, Array, Known, Task, Topic
 from fluidspark.readers.edges import EdgeList, check_rows
 
-TOPICS = ("ids", "edges", "rows")  # all that chunks are sent as
+ChunkEdges = TypedDict("ChunkEdges", {"src": Array, "dst": Array, "weights": Array | None})
+EDGES = Topic[ChunkEdges]("edges")
+Attributes = TypedDict("Attributes", {"id": pa.Array, "columns": Known})
+ATTRIBUTES = Topic[Attributes]("attributes")
+
+
+TOPICS = (IDS, EDGES, ATTRIBUTES)  # all that chunks are sent as
 _SAMPLE = 512
 
 
@@ -27,34 +35,34 @@ def sources_of(edges: EdgeList, attributes: dict[str, object], stamped: bool) ->
     return sources | {name: (table, _load_attributes) for name, table in attributes.items()}
 
 
-def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Message:
+def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Loaded:
     check_rows(rows)
     sources, targets = rows["src"].chunks, rows["dst"].chunks
     distinct, codes = ids.encode([*sources, *targets])
     src, dst = np.concatenate(codes[: len(sources)]), np.concatenate(codes[len(sources) :])
     weights = np.array(to_numpy(rows["weight"])) + 0.0 if "weight" in rows.schema.names else None  # no -0.0
-    task.keep("ids", ids=distinct)
-    task.keep("edges", src=src, dst=dst, weights=weights)
+    IDS.keep(task, {"ids": (distinct)})
+    EDGES.keep(task, {"src": (src), "dst": (dst), "weights": (weights)})
     # Sampling the ends, not the distinct ids, gives each block a like share of the edges.
     spaced = np.linspace(0, len(src) - 1, min(len(src), _SAMPLE // 2)).astype(np.int64)
-    report = {"rows": len(rows), "sample": ids.take(distinct, np.concatenate([src[spaced], dst[spaced]]))}
+    sample, stamp = ids.take(distinct, np.concatenate([src[spaced], dst[spaced]])), 0
     if stamped:
         hashed = ids.hashes(distinct)
         stamps = mix(hashed[src], hashed[dst])
-        report["stamp"] = int((stamps if weights is None else mix(stamps, weights.view(np.int64))).sum())
-    return report
+        stamp = int((stamps if weights is None else mix(stamps, weights.view(np.int64))).sum())
+    return {"rows": len(rows), "sample": sample, "stamp": stamp}
 
 
-def _load_vertices(task: Task, rows: pa.Table, stamped: bool) -> Message:
+def _load_vertices(task: Task, rows: pa.Table, stamped: bool) -> Loaded:
     check_rows(rows)
     distinct, codes = ids.encode(rows["id"].chunks)
-    task.keep("ids", ids=distinct)
+    IDS.keep(task, {"ids": (distinct)})
     spaced = np.linspace(0, len(distinct) - 1, min(len(distinct), _SAMPLE)).astype(np.int64)
     stamp = int(ids.hashes(distinct)[np.concatenate(codes)].sum()) if stamped else 0
     return {"rows": len(rows), "sample": ids.take(distinct, spaced), "stamp": stamp}
 
 
-def _load_attributes(task: Task, rows: pa.Table) -> Message:
+def _load_attributes(task: Task, rows: pa.Table) -> Loaded:
     """A `label` of any type becomes a hash. Every other column is a number."""
     rows = rows.drop_null()
     keys = ids.widened(rows["id"]).combine_chunks()
@@ -65,8 +73,12 @@ def _load_attributes(task: Task, rows: pa.Table) -> Message:
         for name in rows.schema.names
         if name != "id"
     }
-    task.keep("rows", id=keys, **columns)
+    ATTRIBUTES.keep(task, {"id": (keys), "columns": columns})
     stamps = ids.hashes(keys)
     for values in columns.values():
         stamps = mix(stamps, np.array(values).view(np.int64))
     return {"rows": len(rows), "stamp": int(stamps.sum()), "columns": list(columns)}
+
+
+def rows_of(loaded: Step[Loaded]) -> int:
+    return sum(report["rows"] for report in loaded.reports)

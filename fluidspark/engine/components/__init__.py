@@ -4,32 +4,51 @@ Both come down to a *forest*: pairs of labels that belong together, far fewer th
 pairs and gets back the smallest label of the tree of each `src` that it sent.
 """
 
+from typing import Literal, TypedDict
+
 import numpy as np
 
 from fluidspark.core.arrays import rank, rank_pairs, rank_together, rounded, running_starts, sum_by
 from fluidspark.core.subgraphs import forest_roots, inside_groups, piece_roots
-from fluidspark.engine.blocks import Block, Blocks, slot_values
+from fluidspark.engine.blocks import Adjacency, Block, Blocks, slot_labels
 from fluidspark.engine.components.groups import SizeTable
-from fluidspark.engine.exchange import Message, Messages, Step, Task, joined
+from fluidspark.engine.exchange import Step, bound
+from fluidspark.engine.messages import LABELS, Array, Arrays, Labels, Task, Topic, concatenated, joined
 
 
-def connected_pieces(blocks: Blocks, within: Messages | None = None) -> Messages:
+class Roots(Labels):
+    open: Array  # those whose piece goes on in another block
+
+
+_ROOTS = Topic[Roots]("roots")
+Claim = TypedDict("Claim", {"roots": Array, "codes": Array, "reached": Array, "by": int})
+_CLAIMS = Topic[Claim]("claims")
+Forest = TypedDict("Forest", {"src": Array, "dst": Array, "by": int})
+_FOREST = Topic[Forest]("forest")
+Answers = Arrays[Literal["nodes", "roots"]]
+ANSWERS = Topic[Answers]("answers")
+Joins = Arrays[Literal["groups", "targets", "weights"]]
+_LINKS, _REQUESTS, _LEAVING = (Topic[Joins](name) for name in ("links", "requests", "leaving"))
+Paired = dict[Literal["chosen", "pairs"], int]
+
+
+def connected_pieces(blocks: Blocks, within: Labels | None = None) -> Labels:
     """Kept `labels`: the smallest vertex that each can reach, if need be by edges `within` kept labels."""
     exchange = blocks.exchange
     shared = None if within is None else blocks.share(within)
     local = exchange.run(_contract_block, adjacency=blocks.adjacency, shared=shared)
-    roots = local.kept("roots")
-    if not local.total("crossing"):
+    roots = local.kept(_ROOTS)
+    if not any(local.reports):
         return roots
     pairing = exchange.run(
-        _pair_roots, adjacency=blocks.adjacency, roots=roots, claims=local.received("claims")
+        _pair_roots, adjacency=blocks.adjacency, roots=roots, claims=local.received(_CLAIMS)
     )
     return _merge(blocks, roots, pairing)
 
 
 def fold(
-    blocks: Blocks, labels: Messages, lasting: int, cap: tuple[SizeTable, int] | None = None
-) -> tuple[Messages, bool]:
+    blocks: Blocks, labels: Labels, lasting: int, cap: tuple[SizeTable, int] | None = None
+) -> tuple[Labels, bool]:
     """Merge each group labelled `lasting` or more with its best-linked neighbour, and say if there was any.
 
     `cap` is the groups' sizes and a size that no merger may pass. Some groups must then wait for another call.
@@ -37,38 +56,36 @@ def fold(
     exchange = blocks.exchange
     links = exchange.run(
         _sum_links, adjacency=blocks.adjacency, shared=blocks.share(labels), lasting=lasting
-    ).received("links")
+    ).received(_LINKS)
     if cap is None:
         choosing = exchange.run(_choose_links, links=links, labels=labels, lasting=lasting)
     else:
         asking = exchange.run(_ask_to_join, links=links, cap=cap)
-        requests, leaving = asking.received("requests"), asking.kept("leaving")
+        requests, leaving = asking.received(_REQUESTS), asking.kept(_LEAVING)
         choosing = exchange.run(
             _admit, requests=requests, leaving=leaving, labels=labels, lasting=lasting, cap=cap
         )
     return (_merge(blocks, labels, choosing), True) if choosing.total("chosen") else (labels, False)
 
 
-def _merge(blocks: Blocks, labels: Messages, step: Step) -> Messages:
-    exchange, forest = blocks.exchange, step.received("forest")
+def _merge(blocks: Blocks, labels: Labels, step: Step[Paired]) -> Labels:
+    exchange, forest = blocks.exchange, step.received(_FOREST)
     answers = exchange.finish_forest(forest, step.total("pairs"))
     if answers is None:
-        answers = exchange.run(answer_roots, tasks=1, forest=forest).received("answers")
-    return exchange.run(_relabel, labels=labels, answers=answers).kept("labels")
+        answers = exchange.run_in(1, bound(answer_roots, forest)).received(ANSWERS)
+    return exchange.run(_relabel, labels=labels, answers=answers).kept(LABELS)
 
 
-def _contract_block(task: Task, adjacency: Message, shared: list[Message] | None) -> Message:
+def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | None) -> int:
     block = Block(adjacency)
-    graph = (
-        block.graph if shared is None else inside_groups(block.graph, joined(shared, "labels"), block.first)
-    )
+    graph = block.graph if shared is None else inside_groups(block.graph, slot_labels(shared), block.first)
     roots = piece_roots(graph, len(block.slots), block.first)
     reached = roots != np.arange(len(roots))
     reached[roots[reached]] = True
     open_roots = np.zeros(len(roots), bool)  # those whose piece goes on in another block
     for ghosts in (slice(0, block.first), slice(block.own.stop, None)):
         open_roots[roots[ghosts][reached[ghosts]]] = True
-    task.keep("roots", labels=block.slots[roots[block.own]], open=block.slots[open_roots])
+    _ROOTS.keep(task, {"labels": (block.slots[roots[block.own]]), "open": (block.slots[open_roots])})
     # An edge between blocks need only be told once, so later blocks alone hear of it.
     bounds = np.searchsorted(block.slots, block.starts)
     for owner in range(task.index + 1, task.blocks):
@@ -76,13 +93,20 @@ def _contract_block(task: Task, adjacency: Message, shared: list[Message] | None
         if reached[span].any():
             claimed, codes = rank(roots[span])
             codes = codes.astype(np.min_scalar_type(len(claimed)))
-            task.send(
-                "claims", owner, roots=block.slots[claimed], codes=codes, reached=reached[span], by=task.index
+            _CLAIMS.send(
+                task,
+                owner,
+                {
+                    "roots": (block.slots[claimed]),
+                    "codes": (codes),
+                    "reached": (reached[span]),
+                    "by": (task.index),
+                },
             )
-    return {"crossing": int(open_roots.sum())}
+    return int(open_roots.sum())
 
 
-def _pair_roots(task: Task, adjacency: Message, roots: Message, claims: list[Message]) -> Message:
+def _pair_roots(task: Task, adjacency: Adjacency, roots: Roots, claims: list[Claim]) -> Paired:
     block = Block(adjacency)
     mine, theirs = [roots["open"]], [roots["open"]]
     for claim in claims:
@@ -91,39 +115,43 @@ def _pair_roots(task: Task, adjacency: Message, roots: Message, claims: list[Mes
         mine.append(own)
         theirs.append(claim["roots"][other])
     nodes, (src, dst) = rank_together([np.concatenate(mine), np.concatenate(theirs)])
-    task.keep("forest", src=nodes, dst=nodes[forest_roots(len(nodes), src, dst)], by=task.index)
+    _FOREST.keep(
+        task, {"src": (nodes), "dst": (nodes[forest_roots(len(nodes), src, dst)]), "by": (task.index)}
+    )
     return {"pairs": len(nodes)}
 
 
-def answer_roots(task: Task, forest: list[Message]) -> None:
-    nodes, (src, dst) = rank_together([joined(forest, "src"), joined(forest, "dst")])
+def answer_roots(task: Task, forest: list[Forest]) -> None:
+    nodes, (src, dst) = rank_together([concatenated(tree[end] for tree in forest) for end in ("src", "dst")])
     roots, start = nodes[forest_roots(len(nodes), src, dst)[src]], 0
     for message in forest:
-        task.send(
-            "answers", message["by"], nodes=message["src"], roots=roots[start : start + len(message["src"])]
+        ANSWERS.send(
+            task,
+            message["by"],
+            {"nodes": (message["src"]), "roots": (roots[start : start + len(message["src"])])},
         )
         start += len(message["src"])
 
 
-def _relabel(task: Task, labels: Message, answers: list[Message]) -> None:
+def _relabel(task: Task, labels: Labels, answers: list[Answers]) -> None:
     names, (codes, answered) = rank_together([labels["labels"], joined(answers, "nodes")])
     names[answered] = joined(answers, "roots")
-    task.keep("labels", labels=names[codes])
+    LABELS.keep(task, {"labels": (names[codes])})
 
 
-def _sum_links(task: Task, adjacency: Message, shared: list[Message], lasting: int) -> None:
-    block, labels = Block(adjacency), slot_values(shared)["labels"]
+def _sum_links(task: Task, adjacency: Adjacency, shared: list[Labels], lasting: int) -> None:
+    block, labels = Block(adjacency), slot_labels(shared)
     graph = block.graph
     entries = np.flatnonzero(np.repeat(labels[block.own] >= lasting, graph.degrees()))
     own, other = labels[block.own][graph.rows()[entries]], labels[graph.neighbours[entries]]
     weights = np.ones(len(entries)) if graph.weights is None else graph.weights[entries]
     groups, targets, codes = rank_pairs(own[own != other], other[own != other])
     sums = sum_by(codes, weights[own != other], len(groups))
-    task.send_split("links", groups % task.blocks, groups=groups, targets=targets, weights=sums)
+    _LINKS.split(task, groups % task.blocks, {"groups": (groups), "targets": (targets), "weights": (sums)})
 
 
 def _best_links(
-    links: list[Message], cap: tuple[SizeTable, int] | None = None
+    links: list[Joins], cap: tuple[SizeTable, int] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     groups, targets, codes = rank_pairs(joined(links, "groups"), joined(links, "targets"))
     weights = rounded(sum_by(codes, joined(links, "weights", np.float64), len(groups)))
@@ -134,24 +162,24 @@ def _best_links(
     return groups[best], targets[best]
 
 
-def _choose_links(task: Task, links: list[Message], labels: Message, lasting: int) -> Message:
+def _choose_links(task: Task, links: list[Joins], labels: Labels, lasting: int) -> Paired:
     return _keep_forest(task, *_best_links(links), labels, lasting)
 
 
-def _ask_to_join(task: Task, links: list[Message], cap: tuple[SizeTable, int]) -> None:
+def _ask_to_join(task: Task, links: list[Joins], cap: tuple[SizeTable, int]) -> None:
     groups, targets = _best_links(links, cap)
-    task.keep("leaving", groups=groups)
-    task.send_split("requests", targets % task.blocks, groups=groups, targets=targets)
+    _LEAVING.keep(task, {"groups": (groups)})
+    _REQUESTS.split(task, targets % task.blocks, {"groups": (groups), "targets": (targets)})
 
 
 def _admit(
     task: Task,
-    requests: list[Message],
-    leaving: Message,
-    labels: Message,
+    requests: list[Joins],
+    leaving: Joins,
+    labels: Labels,
     lasting: int,
     cap: tuple[SizeTable, int],
-) -> Message:
+) -> Paired:
     """A group that stays takes in those that ask, the largest first, while it has room."""
     targets, groups, _ = rank_pairs(joined(requests, "targets"), joined(requests, "groups"))
     running = running_starts(cap[0].of(groups))
@@ -160,11 +188,14 @@ def _admit(
     return _keep_forest(task, groups[admitted], targets[admitted], labels, lasting)
 
 
-def _keep_forest(
-    task: Task, groups: np.ndarray, targets: np.ndarray, labels: Message, lasting: int
-) -> Message:
+def _keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Labels, lasting: int) -> Paired:
     asked = rank(labels["labels"][labels["labels"] >= lasting])[0]
-    task.keep(
-        "forest", src=np.concatenate([groups, asked]), dst=np.concatenate([targets, asked]), by=task.index
+    _FOREST.keep(
+        task,
+        {
+            "src": (np.concatenate([groups, asked])),
+            "dst": (np.concatenate([targets, asked])),
+            "by": (task.index),
+        },
     )
     return {"chosen": len(groups), "pairs": len(groups) + len(asked)}

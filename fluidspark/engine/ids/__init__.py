@@ -1,15 +1,17 @@
 """Operations on arrays of ids, which are integers or text."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.core.arrays import rank_together
 from fluidspark.core.arrow import from_numpy, string_buffers, to_numpy
-from fluidspark.core.hashing import hash_text, leading_words, mix, number_values
+from fluidspark.core.hashing import hash_text, leading_words, mix
 from fluidspark.engine.ids.hash_table import TextNumbers
 
-_TEXT_BATCH = 2**14
+_BATCH = 2**14
 _DENSE_RANGE = 32  # integers spread over more than this many times their number are hashed instead
 
 
@@ -21,29 +23,36 @@ def widened(ids: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
 def encode(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
     """The distinct ids, widened and in any order, and each part as positions (uint32) among them."""
     if not pa.types.is_integer(parts[0].type):
-        return _encode_text(parts)
+        (offsets, data), codes = _number(map(widened, parts))
+        return pa.LargeStringArray.from_buffers(
+            len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data)
+        ), codes
     values = [to_numpy(widened(part)) for part in parts]
     ends = [int(end) for array in values if len(array) for end in (array.min(), array.max())]
     if max(ends, default=0) - min(ends, default=0) <= _DENSE_RANGE * sum(map(len, values)):
         numbers, codes = rank_together(values)
         return from_numpy(numbers), codes
-    joined = np.concatenate(values)
-    positions, firsts = number_values(joined)
-    return from_numpy(joined[firsts]), np.split(positions, np.cumsum([len(part) for part in parts])[:-1])
+    # An integer is numbered as the text of its eight bytes.
+    words = (
+        pa.LargeBinaryArray.from_buffers(
+            pa.large_binary(),
+            len(each),
+            [None, pa.py_buffer(np.arange(len(each) + 1) * 8), pa.py_buffer(each)],
+        )
+        for each in values
+    )
+    (_, data), codes = _number(words)
+    return from_numpy(data.view(np.int64)), codes
 
 
-def _encode_text(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
-    numbers, codes = TextNumbers(), [np.empty(len(part), np.uint32) for part in parts]
-    for part, positions in zip(parts, codes, strict=True):
-        offsets, data = string_buffers(widened(part))
-        for start in range(0, len(part), _TEXT_BATCH):
-            positions[start : start + _TEXT_BATCH] = numbers.number(
-                offsets[start : start + _TEXT_BATCH + 1], data
-            )
-    offsets, data = numbers.texts()
-    return pa.LargeStringArray.from_buffers(
-        len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data)
-    ), codes
+def _number(parts: Iterable[pa.Array]) -> tuple[tuple[np.ndarray, np.ndarray], list[np.ndarray]]:
+    """The offsets and bytes of the distinct values, and each part's positions."""
+    table, codes = TextNumbers(), []
+    for offsets, data in map(string_buffers, parts):
+        codes.append(np.empty(len(offsets) - 1, np.uint32))
+        for start in range(0, len(offsets) - 1, _BATCH):
+            codes[-1][start : start + _BATCH] = table.number(offsets[start : start + _BATCH + 1], data)
+    return table.texts(), codes
 
 
 def sort_order(ids: pa.Array) -> np.ndarray:

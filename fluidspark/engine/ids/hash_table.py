@@ -1,4 +1,4 @@
-"""Numbering texts by first appearance, in a hash table whose look-ups can be prefetched.
+"""Numbering texts, or any bytes, by first appearance, in a hash table whose look-ups can be prefetched.
 
 The *store* holds each distinct text as 64-bit words: its number and length, then its bytes. A slot of the
 table holds the top half of a text's hash and its place in the store, or 0. Equal hashes decide nothing: the

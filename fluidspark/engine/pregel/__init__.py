@@ -6,8 +6,8 @@ from importlib import import_module
 import numpy as np
 
 from fluidspark.core.arrays import place_in_group
-from fluidspark.engine.exchange import Message, Task
 from fluidspark.engine.job import Job, RouteResult, Shares
+from fluidspark.engine.messages import PLACES, Labels, Task
 from fluidspark.engine.pregel.loop import Scope
 
 Driver = Callable[[Job, Scope, Shares | None], RouteResult]
@@ -17,26 +17,26 @@ PREGEL_ALGORITHMS = ("multifluid", "fluidc", "lpa", "cdlp")
 
 def run_on_pregel_route(job: Job, shares: Shares | None) -> RouteResult:
     large, exchange = job.components.listed, job.blocks.exchange
-    about: Message = {"components": job.components.numbers, "large": large["numbers"]}
+    about = (job.components.numbers, large["numbers"])
     firsts = job.blocks.starts[:-1, None]  # by block and part: how many of its vertices earlier blocks hold
     if job.components.count > 1:
-        counts = np.array(exchange.run(_count, **about).each("counts"))
+        counts = np.array(exchange.run(_count, *about).reports)
         firsts = np.cumsum(counts, axis=0) - counts
-    places = exchange.run(_place, **about, firsts=firsts).kept("places")
+    places = exchange.run(_place, *about, firsts).kept(PLACES)
     driver: Driver = import_module(f"{__name__}.{job.options.algorithm}").run
     return driver(job, Scope(places, large["sizes"]), shares)
 
 
-def _parts(components: Message, large: np.ndarray) -> np.ndarray:
+def _parts(components: Labels, large: np.ndarray) -> np.ndarray:
     places = np.searchsorted(large, components["labels"])
     return np.where(large.take(places, mode="clip") == components["labels"], places, -1)
 
 
-def _count(task: Task, components: Message, large: np.ndarray) -> Message:
-    return {"counts": np.bincount(_parts(components, large) + 1, minlength=len(large) + 1)[1:]}
+def _count(task: Task, components: Labels, large: np.ndarray) -> np.ndarray:
+    return np.bincount(_parts(components, large) + 1, minlength=len(large) + 1)[1:]
 
 
-def _place(task: Task, components: Message, large: np.ndarray, firsts: np.ndarray) -> None:
+def _place(task: Task, components: Labels, large: np.ndarray, firsts: np.ndarray) -> None:
     parts = _parts(components, large)
     ranks = np.where(parts >= 0, firsts[task.index][parts] + place_in_group(parts), -1)
-    task.keep("places", labels=parts, ranks=ranks)
+    PLACES.keep(task, {"labels": (parts), "ranks": (ranks)})

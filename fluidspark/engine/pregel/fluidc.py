@@ -11,8 +11,8 @@ from fluidspark.core.arrays import running_starts, sum_by
 from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.components import connected_pieces, fold
 from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.exchange import Message, Messages, Task
 from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
+from fluidspark.engine.messages import LABELS, Labels, Places, Task
 from fluidspark.engine.pregel.loop import Scope, Settled, iterate
 from fluidspark.engine.pregel.measuring import measure_fit
 from fluidspark.engine.pregel.seeding import inherited_groups, parts_of, plant
@@ -53,7 +53,8 @@ class _BestRuns:
     """Each component's best run so far."""
 
     def __init__(self, job: Job, scope: Scope) -> None:
-        self.job, self.scope, self.labels = job, scope, scope.places
+        self.job, self.scope = job, scope
+        self.labels: Labels = scope.places
         self.scores = np.full(len(scope.sizes), -np.inf)
         self.fluids, self.unsettled = np.zeros_like(scope.sizes), np.zeros_like(scope.sizes)
         self.largest = Convergence()
@@ -62,7 +63,7 @@ class _BestRuns:
         better = scores > self.scores + BETTER
         self.labels = self.job.blocks.exchange.run(
             _take_better, old=self.labels, new=settled.labels, places=self.scope.places, better=better
-        ).kept("labels")
+        ).kept(LABELS)
         self.scores[better], self.fluids[better] = scores[better], fluids[better]
         self.unsettled[better] = settled.unsettled[better]
         self.largest = settled.tally if better[0] else self.largest
@@ -78,7 +79,7 @@ def _attempt(job: Job, scope: Scope, fluids: np.ndarray, inherited: Groups | Non
     labels = plant(blocks, scope.places, fluids, key, inherited)
     if (fluids == 1).any():
         lone = np.append(np.where(fluids == 1, running_starts(fluids)[:-1], -1), -1)
-        labels = blocks.exchange.run(_fill_lone, labels=labels, places=scope.places, lone=lone).kept("labels")
+        labels = blocks.exchange.run(_fill_lone, labels=labels, places=scope.places, lone=lone).kept(LABELS)
     rule = FluidRule(total)
     settled = iterate(
         blocks, scope, rule, labels, key, options.max_supersteps, options.tolerance, job.progress
@@ -91,44 +92,48 @@ def _attempt(job: Job, scope: Scope, fluids: np.ndarray, inherited: Groups | Non
     return checked
 
 
-def fill_unreached(blocks: Blocks, labels: Messages, fluids: int) -> Messages:
+def fill_unreached(blocks: Blocks, labels: Labels, fluids: int) -> Labels:
     """What no fluid has reached joins its best-linked fluid, a connected piece at a time."""
     pieces = connected_pieces(blocks, within=labels)
-    named = blocks.exchange.run(_name_pieces, labels=labels, pieces=pieces, fluids=fluids).kept("labels")
-    return blocks.exchange.run(_narrow, labels=fold(blocks, named, fluids)[0], fluids=fluids).kept("labels")
+    named = blocks.exchange.run(_name_pieces, labels=labels, pieces=pieces, fluids=fluids).kept(LABELS)
+    return blocks.exchange.run(_narrow, labels=fold(blocks, named, fluids)[0], fluids=fluids).kept(LABELS)
 
 
-def _modularities(blocks: Blocks, labels: Messages, fluids: np.ndarray) -> np.ndarray:
+def _modularities(blocks: Blocks, labels: Labels, fluids: np.ndarray) -> np.ndarray:
     """Of each component as a graph of its own."""
     fit, parts = measure_fit(blocks, labels, int(fluids.sum())), np.repeat(np.arange(len(fluids)), fluids)
     totals = np.maximum(sum_by(parts, fit.volumes, len(fluids)), np.finfo(float).tiny)[parts]
     return sum_by(parts, fit.internal / totals - (fit.volumes / totals) ** 2, len(fluids))
 
 
-def _take_better(task: Task, old: Message, new: Message, places: Message, better: np.ndarray) -> None:
+def _take_better(task: Task, old: Labels, new: Labels, places: Places, better: np.ndarray) -> None:
     # Runs number their fluids differently, so a kept label also carries its component.
     parts = places["labels"]
-    task.keep(
-        "labels",
-        labels=np.where(
-            better[parts] | (parts < 0),
-            new["labels"] * np.int64(len(better)) + np.maximum(parts, 0),
-            old["labels"],
-        ),
+    LABELS.keep(
+        task,
+        {
+            "labels": (
+                np.where(
+                    better[parts] | (parts < 0),
+                    new["labels"] * np.int64(len(better)) + np.maximum(parts, 0),
+                    old["labels"],
+                )
+            )
+        },
     )
 
 
-def _fill_lone(task: Task, labels: Message, places: Message, lone: np.ndarray) -> None:
+def _fill_lone(task: Task, labels: Labels, places: Places, lone: np.ndarray) -> None:
     """A component's only fluid need not spread one superstep at a time."""
     filled, old = lone[places["labels"]], labels["labels"]
-    task.keep("labels", labels=np.where(filled >= 0, filled, old).astype(old.dtype))
+    LABELS.keep(task, {"labels": (np.where(filled >= 0, filled, old).astype(old.dtype))})
 
 
-def _name_pieces(task: Task, labels: Message, pieces: Message, fluids: int) -> None:
-    task.keep(
-        "labels", labels=np.where(labels["labels"] < fluids, labels["labels"], fluids + pieces["labels"])
+def _name_pieces(task: Task, labels: Labels, pieces: Labels, fluids: int) -> None:
+    LABELS.keep(
+        task, {"labels": (np.where(labels["labels"] < fluids, labels["labels"], fluids + pieces["labels"]))}
     )
 
 
-def _narrow(task: Task, labels: Message, fluids: int) -> None:
-    task.keep("labels", labels=np.minimum(labels["labels"], fluids).astype(label_type(fluids + 1)))
+def _narrow(task: Task, labels: Labels, fluids: int) -> None:
+    LABELS.keep(task, {"labels": (np.minimum(labels["labels"], fluids).astype(label_type(fluids + 1)))})

@@ -10,7 +10,7 @@ Under an `IndependentRule` the hash is of the vertex's rank in its component, an
 
 import time
 from dataclasses import dataclass
-from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,10 +19,24 @@ from fluidspark.core.arrays import least_by, rank, sum_by
 from fluidspark.core.progress import Progress
 from fluidspark.core.random import draw, draws
 from fluidspark.core.subgraphs import only_rows
-from fluidspark.engine.blocks import Block, Blocks
-from fluidspark.engine.exchange import Message, Messages, Step, Task, joined
+from fluidspark.engine.blocks import Adjacency, Block, Blocks
+from fluidspark.engine.exchange import Step, bound
 from fluidspark.engine.job import Convergence
-from fluidspark.engine.pregel.refinement import LANES, patched_state, refine, send_cases
+from fluidspark.engine.messages import Arrays, Labels, Places, Task, Topic, joined
+from fluidspark.engine.pregel.refinement import (
+    CASES,
+    LANES,
+    PATCHES,
+    STIRRED,
+    Vertices,
+    patched_state,
+    refine,
+    send_cases,
+)
+
+Barrier = Arrays[Literal["totals", "anchors", "unsettled", "unlabelled", "entries", "moved"]]
+_STATES, _BEFORE, _RESTLESS = Topic[State]("shared"), Topic[Labels]("before"), Topic[Vertices]("restless")
+
 
 DAMPING = 0.8  # without it, half the vertices of a heavy-tailed graph flip for ever
 REFINE_BELOW = 0.1
@@ -37,13 +51,25 @@ _PATIENCE = 30  # supersteps after which damping is taken to be getting nowhere
 class Scope:
     """The vertices that a loop works on, in parts (components, as a rule) that converge each on its own."""
 
-    places: Messages  # kept `labels`: each vertex's part, and `ranks`: its rank by id in its component; or -1
+    places: Places
     sizes: np.ndarray
+
+
+class Superstep(NamedTuple):
+    """What the driver tells every task of a superstep."""
+
+    totals: np.ndarray
+    anchors: np.ndarray
+    refined: np.ndarray
+    key: int
+    next_key: int
+    calm: bool
+    stopped: np.ndarray
 
 
 @dataclass
 class Settled:
-    labels: Messages  # kept
+    labels: Labels  # kept
     tally: Convergence
     unsettled: np.ndarray  # for each part
     unlabelled: int
@@ -54,73 +80,59 @@ def iterate(
     blocks: Blocks,
     scope: Scope,
     rule: Rule,
-    state: Messages,
+    state: Labels,
     key: int,
     cap: int,
     tolerance: float,
     progress: Progress,
 ) -> Settled:
-    """From a kept `state`, until every part has converged or `cap` supersteps have passed."""
+    """From the labels `state`, until every part has converged or `cap` supersteps have passed."""
     exchange, parts, vertices = blocks.exchange, len(scope.sizes), int(scope.sizes.sum())
     allowed = np.floor(scope.sizes * (0 if rule.synchronous else tolerance))
-    common: Message = {"adjacency": blocks.adjacency, "rule": rule}
-    step = exchange.run(_announce, **common, state=state, key=draw(key, 0))
+    step = exchange.run(_announce, blocks.adjacency, rule, state, draw(key, 0))
     totals, patches, calm = step.total("totals"), None, False
-    watched: dict[str, Messages] | None = None
+    watched: list[list[Vertices]] | None = None
     refined = np.zeros(parts)  # the share of each part's unsettled vertices that goes to the refinement
     tally = Convergence()
     # The parts that have stopped, with their unsettled vertices, and the labels to put back in some of them.
     stopped, left, restored = np.zeros(parts, bool), np.zeros(parts, np.int64), None
     while True:
         start, number = time.perf_counter(), tally.supersteps
-        superstep = partial(
-            exchange.run,
-            _superstep,
-            **common,
-            places=scope.places,
-            shared=step.received("shared"),
-            patches=patches,
-            totals=totals,
-            anchors=np.minimum.reduce(step.each("anchors")),
-            refined=refined,
-            keys=(draw(key, number), draw(key, number + 1)),
-            calm=calm,
-            stopped=stopped,
-            restored=restored,
+        inputs = (blocks.adjacency, scope.places, rule, step.received(_STATES), patches)
+        plan = Superstep(
+            totals,
+            np.minimum.reduce(step.each("anchors")),
+            refined,
+            draw(key, number),
+            draw(key, number + 1),
+            calm,
+            stopped,
         )
         # Changed totals may unsettle any vertex, so only a look at all of them can end the loop.
         for chosen in (None,) if watched is None or number == cap else (watched, None):
-            step = superstep(watched=chosen)
+            step = exchange.run(_superstep, *inputs, plan, restored, chosen)
             unsettled, unlabelled = left + step.total("unsettled"), step.total("unlabelled")
             if not (done := (unsettled <= allowed) & (unlabelled == 0)).all():
                 break
-        del superstep, chosen  # frees the last superstep's messages
+        del inputs, chosen  # frees the last superstep's messages
         if done.all() or number == cap:
             # The counts describe the labels as they were before this step's moves.
             tally.converged, tally.unsettled = bool(done.all()), int(unsettled.sum())
-            return Settled(step.kept("before"), tally, unsettled, int(unlabelled.sum()), totals)
+            return Settled(step.kept(_BEFORE), tally, unsettled, int(unlabelled.sum()), totals)
         if isinstance(rule, IndependentRule):
             # The step that found a part done has also moved it.
-            restored = step.kept("before") if (done & ~stopped).any() else None
+            restored = step.kept(_BEFORE) if (done & ~stopped).any() else None
             stopped, left = done, unsettled * done
         totals, patches, watched = step.total("totals"), None, None
         moved = int(step.total("moved")[~stopped].sum())
         if refined[~done].any():
-            refinement = exchange.run(
-                refine,
-                tasks=min(exchange.blocks, parts, LANES),
-                cases=step.received("cases"),
-                rule=rule,
-                totals=totals,
-                done=done,
-                starts=blocks.starts,
-                key=draw(key, number),
-                stirring=calm,
-            )
-            totals, moved = totals + refinement.total("change"), moved + refinement.total("moved")
-            patches = refinement.received("patches")
+            call = bound(refine, step.received(CASES), rule, totals, done, blocks.starts, plan.key, calm)
+            refinement = exchange.run_in(min(exchange.blocks, parts, LANES), call)
+            for change, count in refinement.reports:
+                totals, moved = totals + change, moved + count
+            patches = refinement.received(PATCHES)
             if calm:
-                watched = {"restless": step.received("restless"), "stirred": refinement.received("stirred")}
+                watched = [step.received(_RESTLESS), refinement.received(STIRRED)]
         if not rule.synchronous:
             refined = _shares_to_refine(refined, step, scope.sizes, number >= _PATIENCE)
         calm = bool(vertices >= SKIP_FROM_VERTICES and refined.all() and moved <= SKIP_BELOW * vertices)
@@ -129,20 +141,22 @@ def iterate(
         progress.advance(f"superstep {tally.supersteps}, {moved:,} moved")
 
 
-def _shares_to_refine(before: np.ndarray, step: Step, sizes: np.ndarray, impatient: bool) -> np.ndarray:
+def _shares_to_refine(
+    before: np.ndarray, step: Step[Barrier], sizes: np.ndarray, impatient: bool
+) -> np.ndarray:
     room = REFINEMENT_ENTRIES / np.maximum(step.total("entries"), 1)
     few = step.total("unsettled") + step.total("unlabelled") <= np.maximum(REFINE_BELOW * sizes, _HANDFUL)
     # There is no way back to damping, whose anchors a refinement may have moved.
     return np.where((before > 0) | ((room >= 1) & (few | impatient)), np.minimum(room, 1), 0)
 
 
-def _announce(task: Task, adjacency: Message, rule: Rule, state: State, key: int) -> Message:
-    return _pass_barrier(task, Block(adjacency), rule, state, key)
+def _announce(task: Task, adjacency: Adjacency, rule: Rule, state: Labels, key: int) -> Barrier:
+    return _pass_barrier(task, Block(adjacency), rule, rule.begin(state["labels"]), key)
 
 
-def _pass_barrier(task: Task, block: Block, rule: Rule, state: State, key: int | None) -> Message:
+def _pass_barrier(task: Task, block: Block, rule: Rule, state: State, key: int | None) -> Barrier:
     """Tell the neighbours. A label's member with the lowest draw of `key` is its anchor, and stays put next time."""
-    block.share(task, "shared", **state)
+    block.share(task, _STATES, state)
     anchors = np.zeros(0, np.int64)
     if rule.keeps_every_label and key is not None:
         anchors = least_by(state["labels"], draws(key, block.vertices), rule.labels + 1)
@@ -152,32 +166,28 @@ def _pass_barrier(task: Task, block: Block, rule: Rule, state: State, key: int |
 
 def _superstep(
     task: Task,
-    adjacency: Message,
-    places: Message,
+    adjacency: Adjacency,
+    places: Places,
     rule: Rule,
-    shared: list[Message],
-    patches: list[Message] | None,
-    totals: np.ndarray,
-    anchors: np.ndarray,
-    refined: np.ndarray,
-    keys: tuple[int, int],
-    calm: bool,
-    stopped: np.ndarray,
-    restored: Message | None,
-    watched: dict[str, list[Message]] | None,
-) -> Message:
+    shared: list[State],
+    patches: list[State] | None,
+    plan: Superstep,
+    restored: Labels | None,
+    watched: list[list[Vertices]] | None,
+) -> Barrier:
     """Given `watched` vertices, it looks at no others. If `calm`, it lists those to watch next time."""
-    block, parts, key, damping = Block(adjacency), places["labels"], keys[0], not refined.all()
+    totals, anchors, refined, key, next_key, calm, stopped = plan
+    block, parts, damping = Block(adjacency), places["labels"], not refined.all()
     state, graph = patched_state(block, shared, patches), block.graph
     if watched is not None:
-        listed = joined([message for messages in watched.values() for message in messages], "vertices")
+        listed = joined([message for messages in watched for message in messages], "vertices")
         graph = only_rows(graph, rank(listed)[0] - block.base)
     own = {name: values[block.own].copy() for name, values in state.items()}
     before = state["labels"][block.own]
     if restored is not None:
         before = np.where(stopped[parts], restored["labels"], before)
         own["labels"][:] = before
-    task.keep("before", labels=before)
+    _BEFORE.keep(task, {"labels": (before)})
     if isinstance(rule, IndependentRule):
         ranks = places["ranks"]
         proposed = rule.propose_by_rank(graph, state, block.first, ranks, draw(key, 1))
@@ -187,7 +197,7 @@ def _superstep(
     rows = np.flatnonzero(proposed["labels"] != own["labels"])
     rows = rows[(parts[rows] >= 0) & ~stopped[parts[rows]]]
     waiting = own["labels"] == rule.labels if rule.labels else np.zeros(len(parts), bool)
-    report = {
+    report: Barrier = {
         "unsettled": np.bincount(parts[rows], minlength=len(refined)),
         "unlabelled": np.bincount(parts[waiting] + 1, minlength=len(refined) + 1)[1:],
         "entries": sum_by(parts[rows], graph.offsets[rows + 1] - graph.offsets[rows], len(refined)),
@@ -197,11 +207,11 @@ def _superstep(
     moving = (share == 0) & (rule.synchronous | waiting[rows] | (lots < DAMPING))
     if calm:
         restless = np.append(rows, rule.wavering(graph, state, totals, block.first))
-        task.keep("restless", vertices=restless[parts[restless] >= 0] + block.base)
+        _RESTLESS.keep(task, {"vertices": (restless[parts[restless] >= 0] + block.base)})
     if damping and rule.keeps_every_label:
         moving &= draws(key, vertices) != anchors[own["labels"][rows]]
     send_cases(task, block, state, rows[lots < share], parts, ranks)
     for name, values in own.items():
         values[rows[moving]] = proposed[name][rows[moving]]
-    barrier = _pass_barrier(task, block, rule, own, keys[1] if damping else None)
+    barrier = _pass_barrier(task, block, rule, own, next_key if damping else None)
     return report | barrier | {"moved": np.bincount(parts[rows[moving]], minlength=len(refined))}

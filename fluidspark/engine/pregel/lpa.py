@@ -3,9 +3,9 @@
 import numpy as np
 
 from fluidspark.algorithms.propagation import MajorityRule
-from fluidspark.engine.blocks import Block
-from fluidspark.engine.exchange import Message, Task
+from fluidspark.engine.blocks import Adjacency, Block
 from fluidspark.engine.job import Job, RouteResult, Shares
+from fluidspark.engine.messages import LABELS, Labels, Task
 from fluidspark.engine.pregel.loop import Scope, iterate
 from fluidspark.engine.pregel.seeding import inherited_groups
 
@@ -13,12 +13,7 @@ from fluidspark.engine.pregel.seeding import inherited_groups
 def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     blocks, options = job.blocks, job.options
     groups = inherited_groups(job, scope, listed=False)
-    state = blocks.exchange.run(
-        _begin,
-        adjacency=blocks.adjacency,
-        groups=groups and groups.numbers,
-        scored=options.hop_attenuation > 0,
-    ).kept("state")
+    state = blocks.exchange.run(_begin, blocks.adjacency, groups.numbers if groups else None).kept(LABELS)
     rule = MajorityRule(options.hop_attenuation)
     settled = iterate(
         blocks, scope, rule, state, options.seed, options.max_supersteps, options.tolerance, job.progress
@@ -26,10 +21,9 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     return RouteResult(settled.labels, settled.tally)
 
 
-def _begin(task: Task, adjacency: Message, groups: Message | None, scored: bool) -> None:
+def _begin(task: Task, adjacency: Adjacency, groups: Labels | None) -> None:
     block = Block(adjacency)
     labels, vertices = block.vertices, int(block.starts[-1])
     if groups is not None:
         labels = np.where(groups["labels"] >= 0, vertices + groups["labels"], labels)
-    scores = {"scores": np.ones(len(labels))} if scored else {}
-    task.keep("state", labels=labels.astype(np.uint32 if 2 * vertices < 2**32 else np.int64), **scores)
+    LABELS.keep(task, {"labels": labels.astype(np.uint32 if 2 * vertices < 2**32 else np.int64)})

@@ -4,6 +4,8 @@ Blocks send their unsettled vertices, with the neighbours' labels, as *cases*. O
 cases one at a time against exact totals, and the moves return as *patches*.
 """
 
+from typing import Literal, TypedDict
+
 import numpy as np
 
 from fluidspark.algorithms.base import IndependentRule, Rule, State
@@ -11,15 +13,28 @@ from fluidspark.core.arrays import rank_pairs, rank_together, running_starts, sp
 from fluidspark.core.graph import Graph
 from fluidspark.core.random import draw, draws
 from fluidspark.core.subgraphs import take_rows
-from fluidspark.engine.blocks import Block, owners, slot_values
-from fluidspark.engine.exchange import Message, Task, joined
+from fluidspark.engine.blocks import Block, owners
+from fluidspark.engine.messages import Array, Arrays, Task, Topic, joined, joined_weights
+
+
+class Case(TypedDict):
+    lane: int
+    rows: Arrays[Literal["vertices", "parts", "ranks", "degrees", "others"]]
+    weights: Array | None
+    own: State
+    other: State  # for each entry
+
+
+Vertices = Arrays[Literal["vertices"]]
+CASES, PATCHES, STIRRED = Topic[Case]("cases"), Topic[State]("patches"), Topic[Vertices]("stirred")
+
 
 LANES = 64  # components share a refinement by their place modulo this, not modulo the number of blocks
 
 
-def patched_state(block: Block, shared: list[Message], patches: list[Message] | None) -> State:
+def patched_state(block: Block, shared: list[State], patches: list[State] | None) -> State:
     """What is in each slot once the refinement's moves are applied."""
-    state = slot_values(shared)
+    state = {name: joined(shared, name) for name in shared[0]}
     if patches:
         slots = np.searchsorted(block.slots, joined(patches, "vertices"))
         if len(shared) == 1:  # else they were joined into new arrays
@@ -35,35 +50,43 @@ def send_cases(
     """`ranks` are what the rows draw by."""
     for lane, pick in split_by(parts[rows] % LANES, LANES):
         graph = take_rows(block.graph, rows[pick])
-        case = {"lane": lane, "vertices": rows[pick] + block.base, "parts": parts[rows[pick]]}
-        case |= {
-            "ranks": ranks[rows[pick]],
-            "degrees": graph.degrees(),
-            "others": block.slots[graph.neighbours],
-            "weights": graph.weights,
-        }
-        for name, values in state.items():
-            case |= {f"own:{name}": values[block.own][rows[pick]], f"other:{name}": values[graph.neighbours]}
-        task.send("cases", lane, **case)
+        chosen, others = rows[pick], block.slots[graph.neighbours]
+        case = Case(
+            lane=lane,
+            rows={
+                "vertices": chosen + block.base,
+                "parts": parts[chosen],
+                "ranks": ranks[chosen],
+                "degrees": graph.degrees(),
+                "others": others,
+            },
+            weights=graph.weights,
+            own={name: values[block.own][chosen] for name, values in state.items()},
+            other={name: values[graph.neighbours] for name, values in state.items()},
+        )
+        CASES.send(task, lane, case)
 
 
 def refine(
     task: Task,
-    cases: list[Message],
+    cases: list[Case],
     rule: Rule,
     totals: np.ndarray,
     done: np.ndarray,
     starts: np.ndarray,
     key: int,
     stirring: bool,
-) -> Message:
-    """Send each move to the blocks that have a slot for the mover and, if `stirring`, list its neighbours."""
+) -> tuple[np.ndarray, int]:
+    """Send each move to the blocks that have a slot for the mover and, if `stirring`, list its neighbours.
+
+    It reports the change in the totals, and the number of moves.
+    """
     current, moved = totals.copy(), 0
     for lane in sorted({case["lane"] for case in cases}):
         own = [case for case in cases if case["lane"] == lane]
-        parts = joined(own, "parts")
+        parts, ranks = (joined([case["rows"] for case in own], name) for name in ("parts", "ranks"))
         rows = np.flatnonzero(~done[parts])
-        rows = rows[np.argsort(draws(draw(key, 4), joined(own, "ranks")[rows]), kind="stable")]
+        rows = rows[np.argsort(draws(draw(key, 4), ranks[rows]), kind="stable")]
         if isinstance(rule, IndependentRule):
             rows = rows[np.argsort(parts[rows], kind="stable")]
         vertices, others, graph, state = _assemble(own, rows)
@@ -82,25 +105,24 @@ def refine(
         homes = owners(starts, hearers)
         receivers, rows, _ = rank_pairs(homes, np.concatenate([movers, movers[told.rows()]]))
         patch = {name: values[rows] for name, values in state.items()}
-        task.send_split("patches", receivers, vertices=vertices[rows], **patch)
+        PATCHES.split(task, receivers, {"vertices": (vertices[rows]), **patch})
         if stirring:
-            task.send_split("stirred", homes, vertices=hearers)
-    return {"change": current - totals, "moved": moved}
+            STIRRED.split(task, homes, {"vertices": (hearers)})
+    return current - totals, moved
 
 
-def _assemble(cases: list[Message], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, Graph, State]:
+def _assemble(cases: list[Case], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, Graph, State]:
     """These rows of the cases, as one graph. A neighbour that is not among them gets a slot for each edge."""
-    vertices, others = joined(cases, "vertices"), joined(cases, "others")
-    weights = None if cases[0]["weights"] is None else joined(cases, "weights")
-    offsets = running_starts(joined(cases, "degrees"))
+    columns = [case["rows"] for case in cases]
+    vertices, others = joined(columns, "vertices"), joined(columns, "others")
+    weights = joined_weights(case["weights"] for case in cases)
+    offsets = running_starts(joined(columns, "degrees"))
     picked = take_rows(Graph(offsets, np.arange(len(others), dtype=np.uint32), weights), rows)
     entries, others = picked.neighbours, others[picked.neighbours]
     names, (mine, theirs) = rank_together([vertices[rows], others])
     slot_of = np.full(len(names), -1)
     slot_of[mine] = np.arange(len(rows))
     slots = np.where(slot_of[theirs] >= 0, slot_of[theirs], len(rows) + np.arange(len(others)))
-    state = {
-        name: np.concatenate([joined(cases, f"own:{name}")[rows], joined(cases, f"other:{name}")[entries]])
-        for name in (column.removeprefix("own:") for column in cases[0] if column.startswith("own:"))
-    }
+    own, other = [case["own"] for case in cases], [case["other"] for case in cases]
+    state = {name: np.concatenate([joined(own, name)[rows], joined(other, name)[entries]]) for name in own[0]}
     return vertices[rows], others, picked._replace(neighbours=slots.astype(np.uint32)), state

@@ -1,5 +1,7 @@
 """Where the fluids start on the Pregel route."""
 
+from typing import Literal
+
 import numpy as np
 
 from fluidspark.algorithms.propagation import label_type
@@ -7,10 +9,13 @@ from fluidspark.core.arrays import place_in_group, running_starts
 from fluidspark.core.hashing import mix
 from fluidspark.core.random import draw, sample
 from fluidspark.engine.blocks import Blocks
-from fluidspark.engine.components.groups import Groups, number_groups
-from fluidspark.engine.exchange import Message, Messages, Task
+from fluidspark.engine.components.groups import Groups, Numbers, number_groups
 from fluidspark.engine.job import Job
+from fluidspark.engine.messages import LABELS, Arrays, Known, Labels, Places, Task, Topic
 from fluidspark.engine.pregel.loop import Scope
+
+Spare = Arrays[Literal["labels", "rows", "parts"]]
+_SPARE, _AMOUNTS = Topic[Spare]("spare"), Topic[Labels]("amounts")
 
 
 def inherited_groups(job: Job, scope: Scope, listed: bool = True) -> Groups | None:
@@ -19,7 +24,7 @@ def inherited_groups(job: Job, scope: Scope, listed: bool = True) -> Groups | No
         return None
     step = job.blocks.exchange.run(_cut_at_borders, initial=job.known["initial"], places=scope.places)
     return number_groups(
-        job.blocks, step.kept("labels"), amounts=step.kept("amounts"), list_above=-1 if listed else None
+        job.blocks, step.kept(LABELS), amounts=step.kept(_AMOUNTS), list_above=-1 if listed else None
     )
 
 
@@ -28,8 +33,8 @@ def parts_of(groups: Groups) -> np.ndarray:
 
 
 def plant(
-    blocks: Blocks, places: Messages, fluids: np.ndarray, key: int, inherited: Groups | None = None
-) -> Messages:
+    blocks: Blocks, places: Places, fluids: np.ndarray, key: int, inherited: Groups | None = None
+) -> Labels:
     """Kept `labels` that start `fluids[p]` fluids in part p, numbered part after part.
 
     A part's largest inherited groups stay as fluids; the others start on a random vertex each.
@@ -40,9 +45,13 @@ def plant(
     renamed = np.append(np.where(ranks < fluids[parts], starts[parts] + ranks, starts[-1]), starts[-1])
     kept = np.minimum(np.bincount(parts, minlength=len(fluids)), fluids)
     counting = blocks.exchange.run(
-        _list_spare, places=places, groups=inherited and inherited.numbers, renamed=renamed, parts=len(fluids)
+        _list_spare,
+        places=places,
+        groups=inherited.numbers if inherited else None,
+        renamed=renamed,
+        parts=len(fluids),
     )
-    counts = np.array(counting.each("counts"))  # of spare vertices, by block and part
+    counts = np.array(counting.reports)  # of spare vertices, by block and part
     spare, firsts = counts.sum(axis=0), running_starts(counts.T.ravel())
     # The spare vertices are lined up by part and then by id, which is the same line for any blocks.
     picks = [
@@ -51,37 +60,40 @@ def plant(
     ]
     return blocks.exchange.run(
         _plant,
-        spare=counting.kept("spare"),
+        spare=counting.kept(_SPARE),
         firsts=firsts[:-1].reshape(len(fluids), len(counts)),
         picks=np.concatenate([np.zeros(0, np.int64), *picks]),
         seeds=np.setdiff1d(np.arange(starts[-1]), renamed),
-    ).kept("labels")
+    ).kept(LABELS)
 
 
-def _cut_at_borders(task: Task, initial: Message, places: Message) -> None:
+def _cut_at_borders(task: Task, initial: Known, places: Places) -> None:
     labels, parts = initial["label"], places["labels"]
-    task.keep("labels", labels=np.where((labels >= 0) & (parts >= 0), mix(labels, parts), -1))
-    task.keep("amounts", amounts=parts)
+    LABELS.keep(task, {"labels": (np.where((labels >= 0) & (parts >= 0), mix(labels, parts), -1))})
+    _AMOUNTS.keep(task, {"labels": parts})
 
 
 def _list_spare(
-    task: Task, places: Message, groups: Message | None, renamed: np.ndarray, parts: int
-) -> Message:
+    task: Task, places: Places, groups: Numbers | None, renamed: np.ndarray, parts: int
+) -> np.ndarray:
     """A spare vertex can take a seed: any but the one that keeps an inherited fluid alive."""
     spare, none = places["labels"] >= 0, renamed[-1]
     labels = np.full(len(spare), none) if groups is None else renamed[groups["labels"]]
     if groups is not None:
         spare &= ~groups["leads"] | (labels == none)
     rows = np.flatnonzero(spare)
-    task.keep("spare", labels=labels.astype(label_type(none + 1)), rows=rows, parts=places["labels"][rows])
-    return {"counts": np.bincount(places["labels"][rows], minlength=parts)}
+    _SPARE.keep(
+        task,
+        {"labels": (labels.astype(label_type(none + 1))), "rows": (rows), "parts": (places["labels"][rows])},
+    )
+    return np.bincount(places["labels"][rows], minlength=parts)
 
 
-def _plant(task: Task, spare: Message, firsts: np.ndarray, picks: np.ndarray, seeds: np.ndarray) -> None:
+def _plant(task: Task, spare: Spare, firsts: np.ndarray, picks: np.ndarray, seeds: np.ndarray) -> None:
     labels = spare["labels"].copy()
     if len(picks):
         line = firsts[spare["parts"], task.index] + place_in_group(spare["parts"])
         found = np.minimum(np.searchsorted(picks, line), len(picks) - 1)
         hit = picks[found] == line
         labels[spare["rows"][hit]] = seeds[found[hit]]
-    task.keep("labels", labels=labels)
+    LABELS.keep(task, {"labels": (labels)})

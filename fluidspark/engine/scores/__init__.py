@@ -1,6 +1,8 @@
 """Measuring a numbered partition: the tables `partitions`, `communities` and `links`, and its modularity."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -9,10 +11,18 @@ from fluidspark.core.arrays import rank, rank_pairs, sum_by
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import internal_sums
-from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.blocks import Adjacency, Block, Blocks, slot_labels
 from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.exchange import Message, Messages, Task, joined
-from fluidspark.engine.scores.tables import Sent, arrow_table, narrowed, send_table
+from fluidspark.engine.messages import Arrays, Ids, Labels, Task, Topic, joined
+from fluidspark.engine.scores.tables import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
+
+CommunityParts = Arrays[
+    Literal["numbers", "size", "degree", "internal_degree", "volume", "internal", "community", "component"]
+]
+_PARTS = Topic[CommunityParts]("parts")
+LinkSums = Arrays[Literal["sources", "targets", "edges", "weight", "numbers", "names"]]
+_LINKS = Topic[LinkSums]("links")
+
 
 LINKED = 200  # the table `links` covers this many of the largest communities
 
@@ -27,61 +37,49 @@ def score(
     blocks: Blocks,
     communities: Groups,
     components: Groups,
-    written: Messages,
+    written: Labels,
     id_type: pa.DataType,
-    more: dict[str, Messages],
+    more: Mapping[str, Labels],
 ) -> Score:
     """`written` holds the labels to write for the communities: their numbers, unless the method has its own.
 
     `more` are kept labels for further columns of `partitions`.
     """
     exchange = blocks.exchange
+    labels = (blocks.share(communities.numbers), written, more, components.numbers)
     measured = exchange.run(
-        _measure,
-        adjacency=blocks.adjacency,
-        shared=blocks.share(communities.numbers),
-        written=written,
-        more=more,
-        components=components.numbers,
-        ids=blocks.ids,
-        id_type=id_type,
-        count=communities.count,
-        weighted=blocks.weighted,
+        _measure, blocks.adjacency, *labels, blocks.ids, id_type, communities.count, blocks.weighted
     )
-    summed = exchange.run(
-        _sum_up, parts=measured.received("parts"), links=measured.received("links"), total=blocks.weight
-    )
-    steps = {"partitions": measured, "communities": summed, "links": summed}
-    tables = {name: (step.received(name), step.reports[0][name].schema) for name, step in steps.items()}
-    return Score(summed.total("modularity"), tables)
+    summed = exchange.run(_sum_up, measured.received(_PARTS), measured.received(_LINKS), blocks.weight)
+    return Score(summed.total("modularity"), sent_tables(measured, summed))
 
 
 def _measure(
     task: Task,
-    adjacency: Message,
-    shared: list[Message],
-    written: Message,
-    more: dict[str, Message],
-    components: Message,
-    ids: Message,
+    adjacency: Adjacency,
+    shared: list[Labels],
+    written: Labels,
+    more: Mapping[str, Labels],
+    components: Labels,
+    ids: Ids,
     id_type: pa.DataType,
     count: int,
     weighted: bool,
-) -> Message:
-    block, labels = Block(adjacency), joined(shared, "labels").astype(np.min_scalar_type(max(count, 256)))
+) -> Schemas:
+    block, labels = Block(adjacency), slot_labels(shared).astype(np.min_scalar_type(max(count, 256)))
     graph = block.graph if weighted else block.graph._replace(weights=None)
     internal_degrees, internal_weights = internal_sums(graph, labels, block.first)
     numbers, codes = rank(labels[block.own])
-    parts = {"internal": sum_by(codes, internal_weights, len(numbers))}
+    parts: CommunityParts = {"internal": sum_by(codes, internal_weights, len(numbers))}
     del internal_weights
     parts["volume"] = sum_by(codes, graph.strengths(), len(numbers))
     parts["size"] = np.bincount(codes, minlength=len(numbers))
-    amounts = {"degree": graph.degrees(), "internal_degree": internal_degrees}
+    degrees = graph.degrees()
+    amounts: CommunityParts = {"degree": degrees, "internal_degree": internal_degrees}
     parts |= {name: sum_by(codes, values, len(numbers)) for name, values in amounts.items()}
-    for name, values in (("community", written["labels"]), ("component", components["labels"])):
-        parts[name] = np.empty(len(numbers), np.int64)
-        parts[name][codes] = values
-    task.send_split("parts", numbers // -(-count // task.blocks), numbers=numbers, **parts)
+    parts["community"], parts["component"] = np.empty((2, len(numbers)), np.int64)
+    parts["community"][codes], parts["component"][codes] = written["labels"], components["labels"]
+    _PARTS.split(task, numbers // -(-count // task.blocks), {"numbers": (numbers), **parts})
     _send_links(
         task, graph, labels, block.first, numbers[numbers < LINKED], parts["community"][numbers < LINKED]
     )
@@ -89,7 +87,8 @@ def _measure(
         id=narrowed(ids["ids"], id_type),
         community=written["labels"],
         component=components["labels"],
-        **amounts,
+        degree=degrees,
+        internal_degree=internal_degrees,
         **{name: message["labels"] for name, message in more.items()},
     )
     return send_table(task, "partitions", table)
@@ -101,30 +100,31 @@ def _send_links(
     counts, weights = np.zeros((LINKED, LINKED + 1), np.int64), np.zeros((LINKED, LINKED + 1))
     _count_links(*graph, labels, first, counts, weights)
     sources, targets = np.nonzero(counts[:, :LINKED])
-    sums = {
+    sums: LinkSums = {
         "edges": counts[sources, targets],
         "weight": (counts if graph.weights is None else weights)[sources, targets],
     }
-    task.send("links", 0, sources=sources, targets=targets, **sums, numbers=numbers, names=names)
+    _LINKS.send(
+        task, 0, {"sources": (sources), "targets": (targets), **sums, "numbers": (numbers), "names": (names)}
+    )
 
 
-def _sum_up(task: Task, parts: list[Message], links: list[Message], total: float) -> Message:
+def _sum_up(task: Task, parts: list[CommunityParts], links: list[LinkSums], total: float) -> Schemas:
     numbers, codes = rank(joined(parts, "numbers"))
     sums = {
-        name: sum_by(codes, joined(parts, name, dtype), len(numbers))
-        for dtype, names in (
-            (np.int64, ("size", "degree", "internal_degree")),
-            (np.float64, ("volume", "internal")),
-        )
-        for name in names
+        name: sum_by(codes, joined(parts, name), len(numbers))
+        for name in ("size", "degree", "internal_degree")
     }
-    names = {name: np.empty(len(numbers), np.int64) for name in ("community", "component")}
-    for name, values in names.items():
-        values[codes] = joined(parts, name)
+    sums |= {
+        name: sum_by(codes, joined(parts, name, np.float64), len(numbers)) for name in ("volume", "internal")
+    }
+    community, component = np.empty((2, len(numbers)), np.int64)
+    community[codes], component[codes] = joined(parts, "community"), joined(parts, "component")
     sizes, volumes, internal = sums["size"], sums["volume"], sums["internal"]
     cuts = np.where(sums["degree"] > sums["internal_degree"], np.maximum(volumes - internal, 0), 0)
     communities = arrow_table(
-        **names,
+        community=community,
+        component=component,
         size=sizes,
         internal_edges=sums["internal_degree"] // 2,
         external_edges=sums["degree"] - sums["internal_degree"],
@@ -145,7 +145,7 @@ def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
-def _links(links: list[Message]) -> pa.Table:
+def _links(links: list[LinkSums]) -> pa.Table:
     names = np.zeros(LINKED, np.int64)
     names[joined(links, "numbers")] = joined(links, "names")
     ends = names[joined(links, "sources")], names[joined(links, "targets")]

@@ -9,24 +9,31 @@ from fluidspark.core.arrow import from_numpy
 from fluidspark.core.jit import kernel
 from fluidspark.core.machine import release_memory
 from fluidspark.core.wording import counted
-from fluidspark.engine.blocks import Block, Blocks
+from fluidspark.engine.blocks import SHARED, Adjacency, Block, Blocks, slot_labels
 from fluidspark.engine.components.groups import Groups, SizeTable, number_each
-from fluidspark.engine.exchange import Message, Messages, Task, joined
+from fluidspark.engine.exchange import bound
 from fluidspark.engine.job import Job
-from fluidspark.engine.scores.tables import Sent, arrow_table, narrowed, send_table
+from fluidspark.engine.messages import LABELS, Arrays, Ids, Labels, Task, Topic, joined
+from fluidspark.engine.scores.tables import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
+
+Sums = Arrays[str]  # by the names in `_COUNTS`, `_WEIGHTS` and `Summary`
+_PARTS, _COMMUNITIES, _FAMILIES, _EVIDENCES = map(
+    Topic[Sums], ("parts", "communities", "families", "evidences")
+)
+
 
 _CHUNK_ROWS = 2**16  # a level's number is held once for this many rows
 _COUNTS = ("size", "degree", "internal_degree", "sibling_degree")
 _WEIGHTS = ("volume", "internal", "sibling_volume")  # a sibling sum is of the edges inside the parent
 
 
-def number_levels(blocks: Blocks, hierarchy: list[Messages]) -> list[Groups]:
+def number_levels(blocks: Blocks, hierarchy: list[Labels]) -> list[Groups]:
     """Without the levels that split nothing."""
     levels = number_each(blocks, hierarchy) if hierarchy else []
     return [level for place, level in enumerate(levels) if not place or level.count > levels[place - 1].count]
 
 
-def cut_hierarchy(job: Job, levels: list[Groups], default: Groups) -> Messages:
+def cut_hierarchy(job: Job, levels: list[Groups], default: Groups) -> Labels:
     """Kept `labels` for --cut and --max-size: the coarsest communities, from the cut down, that are small enough."""
     cut, last = job.options.cut, len(levels) - 1
     if isinstance(cut, int) and cut > last:
@@ -41,85 +48,85 @@ def cut_hierarchy(job: Job, levels: list[Groups], default: Groups) -> Messages:
     if job.options.max_size is None:
         return base.numbers
     levels = [base, *levels]
+    numbers: list[Labels] = [level.numbers for level in levels]
     return job.blocks.exchange.run(
-        _descend,
-        levels={place: level.numbers for place, level in enumerate(levels)},
-        tables=[level.size_table for level in levels],
-        largest=job.options.max_size,
-    ).kept("labels")
+        _descend, numbers, [each.size_table for each in levels], job.options.max_size
+    ).kept(LABELS)
 
 
 def hierarchy_tables(
     blocks: Blocks, levels: list[Groups], components: Groups, id_type: pa.DataType
 ) -> dict[str, Sent]:
     exchange, counts = blocks.exchange, [level.count for level in levels]
+    numbers: list[Labels] = [level.numbers for level in levels]
     sharing = exchange.run_each(
-        _share,
-        [{"labels": level.numbers, "count": level.count} for level in levels],
-        adjacency=blocks.adjacency,
+        bound(_share, blocks.adjacency, level.numbers, level.count) for level in levels
+    )
+    shared, mean_weight = (
+        [step.received(SHARED) for step in sharing],
+        blocks.weight / (2 * blocks.edges) if blocks.weight else 1.0,
     )
     measured = exchange.run(
         _measure,
-        adjacency=blocks.adjacency,
-        shared={place: step.received("shared") for place, step in enumerate(sharing)},
-        levels={place: level.numbers for place, level in enumerate(levels)},
-        components=components.numbers,
-        ids=blocks.ids,
-        id_type=id_type,
-        counts=counts,
-        mean_weight=blocks.weight / (2 * blocks.edges) if blocks.weight else 1.0,
+        blocks.adjacency,
+        shared,
+        numbers,
+        components.numbers,
+        blocks.ids,
+        id_type,
+        counts,
+        mean_weight,
     )
+    del shared
     release_memory()
-    summed = exchange.run(_sum_communities, parts=measured.received("parts"))
-    weighed = exchange.run(_measure_evidence, families=summed.received("families"))
-    written = exchange.run(
-        _tree, communities=summed.kept("communities"), evidences=weighed.received("evidences"), counts=counts
+    summed = exchange.run(_sum_communities, measured.received(_PARTS))
+    weighed = exchange.run(_measure_evidence, summed.received(_FAMILIES))
+    return sent_tables(
+        measured, exchange.run(_tree, summed.kept(_COMMUNITIES), weighed.received(_EVIDENCES), counts)
     )
-    steps = {"hierarchy": measured, "tree": written}
-    return {name: (step.received(name), step.reports[0][name].schema) for name, step in steps.items()}
 
 
-def _descend(task: Task, levels: dict[int, Message], tables: list[SizeTable], largest: int) -> None:
+def _descend(task: Task, levels: list[Labels], tables: list[SizeTable], largest: int) -> None:
     labels = levels[0]["labels"] * len(tables)
     sizes = tables[0].of(levels[0]["labels"])
     for place, table in enumerate(tables):
         numbers = levels[place]["labels"]
         finer = (sizes > largest) & (table.of(numbers) < sizes)
         labels[finer], sizes[finer] = numbers[finer] * len(tables) + place, table.of(numbers[finer])
-    task.keep("labels", labels=labels)
+    LABELS.keep(task, {"labels": (labels)})
 
 
-def _share(task: Task, adjacency: Message, labels: Message, count: int) -> None:
+def _share(task: Task, adjacency: Adjacency, labels: Labels, count: int) -> None:
     Block(adjacency).share(
-        task, "shared", labels=labels["labels"].astype(np.min_scalar_type(max(count, 256)))
+        task, SHARED, Labels(labels=(labels["labels"].astype(np.min_scalar_type(max(count, 256)))))
     )
 
 
 def _measure(
     task: Task,
-    adjacency: Message,
-    shared: dict[int, list[Message]],
-    levels: dict[int, Message],
-    components: Message,
-    ids: Message,
+    adjacency: Adjacency,
+    shared: list[list[Labels]],
+    levels: list[Labels],
+    components: Labels,
+    ids: Ids,
     id_type: pa.DataType,
     counts: list[int],
     mean_weight: float,
-) -> Message:
+) -> Schemas:
     """A community's *node* is its place among those of all levels. The roots, which are components, are negative."""
     block, keys, tables = Block(adjacency), narrowed(ids["ids"], id_type), []
     for level, count in enumerate(counts):
         numbers, codes = rank(levels[level]["labels"])
         parents = np.empty(len(numbers), np.int64)
         parents[codes] = levels[level - 1]["labels"] if level else components["labels"]
-        labels = [joined(shared[each], "labels") for each in (level, max(level - 1, 0))]
+        labels = [slot_labels(shared[each]) for each in (level, max(level - 1, 0))]
         tallies, sums = _sum_edges(*block.graph, *labels, not level, block.first, codes, len(numbers))
         columns = dict(zip((*_COUNTS, *_WEIGHTS), (*tallies.T, *sums.T / mean_weight), strict=True))
         columns |= {
             "node": numbers + sum(counts[:level]),
             "parent": parents + sum(counts[: level - 1]) if level else -1 - parents,
         }
-        task.send_split("parts", numbers // -(-count // task.blocks), **columns)
+        _PARTS.split(task, numbers // -(-count // task.blocks), columns)
         tables.append(
             arrow_table(id=keys, level=_constant(level, len(codes)), community=levels[level]["labels"])
         )
@@ -160,7 +167,7 @@ def _constant(value: int, rows: int) -> pa.ChunkedArray:
     return pa.chunked_array([chunk[: rows - start] for start in range(0, rows, _CHUNK_ROWS)], chunk.type)
 
 
-def _sum_communities(task: Task, parts: list[Message]) -> None:
+def _sum_communities(task: Task, parts: list[Sums]) -> None:
     nodes, codes = rank(joined(parts, "node"))
     sums = {
         name: sum_by(codes, joined(parts, name, np.float64 if name in _WEIGHTS else np.int64), len(nodes))
@@ -168,7 +175,9 @@ def _sum_communities(task: Task, parts: list[Message]) -> None:
     }
     parents = np.empty(len(nodes), np.int64)
     parents[codes] = joined(parts, "parent")
-    task.keep("communities", node=nodes, parent=parents, **{name: sums[name] for name in _COUNTS[:3]})
+    _COMMUNITIES.keep(
+        task, {"node": (nodes), "parent": (parents), **({name: sums[name] for name in _COUNTS[:3]})}
+    )
     families, codes = rank(parents)
     fit = Fit(sums["size"].astype(np.float64), sums["sibling_volume"], sums["internal"], codes)
     exits, lengths = walk_terms(sums["volume"], sums["internal"])
@@ -176,16 +185,14 @@ def _sum_communities(task: Task, parts: list[Message]) -> None:
     columns = Summary.of(fit, len(families))._asdict() | {
         name: sum_by(codes, each, len(families)) for name, each in more.items()
     }
-    task.send_split(
-        "families",
+    _FAMILIES.split(
+        task,
         families % task.blocks,
-        parent=families,
-        sender=np.full(len(families), task.index),
-        **columns,
+        {"parent": (families), "sender": (np.full(len(families), task.index)), **columns},
     )
 
 
-def _measure_evidence(task: Task, families: list[Message]) -> None:
+def _measure_evidence(task: Task, families: list[Sums]) -> None:
     """A split's evidence is the greater of what it saves in describing the parent's edges, and a walk on them."""
     if not families:
         return
@@ -200,10 +207,12 @@ def _measure_evidence(task: Task, families: list[Message]) -> None:
         2 * sums["edges"], summary.total
     )
     evidence = np.where(summary.communities > 1, np.maximum(summary.saving(sums["edges"]), walk), 0)
-    task.send_split("evidences", joined(families, "sender"), parent=parents[codes], evidence=evidence[codes])
+    _EVIDENCES.split(
+        task, joined(families, "sender"), {"parent": (parents[codes]), "evidence": (evidence[codes])}
+    )
 
 
-def _tree(task: Task, communities: Message, evidences: list[Message], counts: list[int]) -> Message:
+def _tree(task: Task, communities: Sums, evidences: list[Sums], counts: list[int]) -> Schemas:
     firsts, parents = np.cumsum([0, *counts]), communities["parent"]
     levels = np.searchsorted(firsts, communities["node"], side="right") - 1
     evidence = joined(evidences, "evidence", np.float64)[np.argsort(joined(evidences, "parent"))]

@@ -4,9 +4,11 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrow import from_numpy
-from fluidspark.engine.exchange import Message, Messages, Task
+from fluidspark.engine.exchange import Step
+from fluidspark.engine.messages import TablePart, Task, Topic
 
-Sent = tuple[Messages, pa.Schema]  # a table that the blocks hold
+Sent = tuple[list[TablePart], pa.Schema]  # a table that the blocks hold
+Schemas = dict[str, pa.Table]  # a report of tables with no rows
 
 
 def arrow_table(**columns: np.ndarray | pa.Array) -> pa.Table:
@@ -14,11 +16,21 @@ def arrow_table(**columns: np.ndarray | pa.Array) -> pa.Table:
     return pa.Table.from_arrays(arrays, names=list(columns))
 
 
-def send_table(task: Task, name: str, table: pa.Table) -> Message:
+def send_table(task: Task, name: str, table: pa.Table) -> Schemas:
     """Keep a share of a table. The report, a table of no rows, tells the driver its schema."""
     if table.num_rows:
-        task.keep(name, rows=table)
+        Topic[TablePart](name).keep(task, {"rows": table})
     return {name: table.slice(0, 0)}
+
+
+def sent_tables(*steps: Step[Schemas]) -> dict[str, Sent]:
+    """All that the steps gave to `send_table`."""
+    return {
+        name: (step.received(Topic(name)), empty.schema)
+        for step in steps
+        for name, empty in step.reports[0].items()
+        if isinstance(empty, pa.Table)
+    }
 
 
 def narrowed(ids: pa.Array, id_type: pa.DataType) -> pa.ChunkedArray:

@@ -7,8 +7,11 @@ from fluidspark.algorithms.base import Trials
 from fluidspark.core.arrays import split_by
 from fluidspark.core.arrow import from_numpy, from_rows, from_strings, to_numpy
 from fluidspark.engine import ids as id_arrays
-from fluidspark.engine.exchange import Message, Task
-from fluidspark.engine.scores.tables import send_table
+from fluidspark.engine.messages import TablePart, Task, Topic
+from fluidspark.engine.scores.tables import Schemas, send_table
+
+TRIALS = Topic[TablePart]("trials")
+
 
 _SEARCH = pa.schema(
     {
@@ -28,11 +31,11 @@ def send_trials(task: Task, trials: list[tuple] | Trials, parameter: str, compon
     table = _from_columns(trials, parameter) if isinstance(trials, Trials) else from_rows(trials, _SEARCH)
     if len(table):
         for block, pick in split_by(_components(table) * task.blocks // components, task.blocks):
-            task.send("trials", block, rows=table if isinstance(pick, slice) else _take(table, pick))
+            TRIALS.send(task, block, {"rows": (table if isinstance(pick, slice) else _take(table, pick))})
     return len(table)
 
 
-def search_table(task: Task, parts: list[Message] | None, trials: list[tuple], components: int) -> Message:
+def search_table(task: Task, parts: list[TablePart] | None, trials: list[tuple], components: int) -> Schemas:
     """`trials` are the driver's, as (component or None, *Trial)."""
     mine = [row for row in trials if (row[0] or 0) * task.blocks // components == task.index]
     table = pa.concat_tables([from_rows(mine, _SEARCH), *(part["rows"] for part in parts or [])])

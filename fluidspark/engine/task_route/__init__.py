@@ -2,102 +2,96 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from fluidspark.algorithms import find_algorithm
 from fluidspark.core.arrays import rank, split_by
 from fluidspark.core.subgraphs import take_rows
-from fluidspark.engine.blocks import Block, owners
-from fluidspark.engine.exchange import MemoryExchange, Message, Messages, Task, joined
-from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
-from fluidspark.engine.scores.trials import send_trials
-from fluidspark.engine.task_route.batches import Batch, run_batch
+from fluidspark.engine.blocks import Adjacency, Block, owners
+from fluidspark.engine.exchange import MemoryExchange, Value, bound
+from fluidspark.engine.job import MEMBERSHIPS, Convergence, Job, RouteResult, Shares
+from fluidspark.engine.messages import KNOWN, Arrays, Known, Labels, Task, Topic, joined
+from fluidspark.engine.scores.trials import TRIALS, send_trials
+from fluidspark.engine.task_route.batches import Batch, Packed, run_batch
 from fluidspark.options import Options
+
+
+class Solved(TypedDict):
+    convergence: tuple[int, bool, int, list[tuple[int, float]], dict[str, int]]
+    dtypes: dict[str, str]  # of each column of the answers
+    memberships: int
+    trials: int
+
+
+_PACKED, _ANSWERS = Topic[Packed]("rows"), Topic[Arrays[str]]("answers")
+
 
 _ELEMENTS_PER_TASK = 12_000_000  # edges and vertices
 
 
-def pack_components(job: Job) -> tuple[Messages, int]:
+def pack_components(job: Job) -> tuple[list[Packed], int]:
     """The rows of the small components, and the number of tasks that they are addressed to."""
     blocks, large = job.blocks, job.components.listed
     elements = blocks.edges + blocks.vertices - int(large["amounts"].sum() // 2 + large["sizes"].sum())
     tasks = max(-(-elements // _ELEMENTS_PER_TASK), blocks.exchange.blocks)
     tasks = max(1, min(tasks, job.components.count - len(large["numbers"])))
     step = blocks.exchange.run(
-        _pack,
-        adjacency=blocks.adjacency,
-        components=job.components.numbers,
-        known=job.known,
-        large=large["numbers"],
-        receivers=tasks,
+        _pack, blocks.adjacency, job.components.numbers, job.known, large["numbers"], tasks
     )
-    return step.received("rows"), tasks
+    return step.received(_PACKED), tasks
 
 
 def run_in_tasks(
-    job: Job, packed: Messages, tasks: int, shares: Shares | None, others: RouteResult | None
+    job: Job, packed: list[Packed], tasks: int, shares: Shares | None, others: RouteResult | None
 ) -> RouteResult:
     """Run the packed components. The result takes in `others`, which is what the Pregel route found."""
     blocks, exchange = job.blocks, job.blocks.exchange
-    solved = exchange.run(
-        _solve,
-        tasks=tasks,
-        parts=packed,
-        options=job.options.for_workers(),
-        shares=shares,
-        graph_weight=job.graph_weight,
-        starts=blocks.starts,
-        components=job.components.count,
-        watch=job.watcher() if isinstance(exchange, MemoryExchange) else None,
-        unchanged=job.unchanged,
-    )
+    watch = job.watcher() if isinstance(exchange, MemoryExchange) else None
+    about = (job.options.for_workers(), shares, job.graph_weight, blocks.starts, job.components.count)
+    solved = exchange.run_in(tasks, bound(_solve, packed, *about, watch, job.unchanged))
     given = {} if others is None else {"labels": others.labels}
-    given |= (
-        {} if others is None else {f"levels:{value}": messages for value, messages in others.levels.items()}
-    )
-    given |= {
-        f"hierarchy:{level}": messages for level, messages in enumerate(others.hierarchy if others else [])
-    }
-    names = list(
-        dict.fromkeys(["labels", *given, *(name for names in solved.each("names") for name in names)])
-    )
+    given |= {} if others is None else {f"levels:{value}": each for value, each in others.levels.items()}
+    given |= {f"hierarchy:{level}": each for level, each in enumerate(others.hierarchy if others else [])}
+    dtypes = dict.fromkeys(["labels", *given], "i8")
+    dtypes |= {name: dtype for report in solved.reports for name, dtype in report["dtypes"].items()}
     collected = exchange.run(
-        _collect,
-        answers=solved.received("answers"),
-        names=names,
-        others=given,
-        dtypes={name: dtype for report in solved.reports for name, dtype in report["dtypes"].items()},
-        starts=blocks.starts,
-        keeps_labels=job.algorithm.writes_ids,
+        _collect, solved.received(_ANSWERS), given, dtypes, blocks.starts, job.algorithm.writes_ids
     )
     found = RouteResult(
-        collected.kept("column0"), Convergence(), trials=[] if others is None else others.trials
+        collected.kept(_column_topic(0)), Convergence(), trials=others.trials if others else []
     )
-    for tally in solved.each("tally"):
-        found.tally.add(Convergence(**{**tally, "notes": Counter(tally["notes"])}))
+    for supersteps, converged, unsettled, history, notes in (
+        report["convergence"] for report in solved.reports
+    ):
+        found.tally.add(Convergence(supersteps, converged, unsettled, history, Counter(notes)))
     if others is not None:
         found.tally.add(others.tally)
-    for place, (kind, _, name) in enumerate(name.partition(":") for name in names):
+    for place, (kind, _, name) in enumerate(name.partition(":") for name in dtypes):
         if kind == "levels":
-            found.levels[float(name)] = collected.kept(f"column{place}")
+            found.levels[float(name)] = collected.kept(_column_topic(place))
         elif kind == "hierarchy":
-            found.hierarchy.append(collected.kept(f"column{place}"))
+            found.hierarchy.append(collected.kept(_column_topic(place)))
         elif kind == "groupings":
-            found.groupings[name] = collected.kept(f"column{place}")
-    found.values = collected.kept("values") if job.algorithm.table else None
-    found.memberships = solved.received("memberships") if solved.total("memberships") else None
-    found.task_trials = solved.received("trials") if solved.total("trials") else None
+            found.groupings[name] = collected.kept(_column_topic(place))
+    found.values = collected.kept(KNOWN) if job.algorithm.table else None
+    found.memberships = (
+        solved.received(MEMBERSHIPS) if any(each["memberships"] for each in solved.reports) else None
+    )
+    found.task_trials = solved.received(TRIALS) if any(each["trials"] for each in solved.reports) else None
     return found
+
+
+def _column_topic(place: int) -> Topic[Labels]:
+    return Topic(f"column{place}")
 
 
 def _pack(
     task: Task,
-    adjacency: Message,
-    components: Message,
-    known: dict[str, Message],
+    adjacency: Adjacency,
+    components: Labels,
+    known: dict[str, Known],
     large: np.ndarray,
     receivers: int,
 ) -> None:
@@ -116,13 +110,23 @@ def _pack(
             used, neighbours = rank(graph.neighbours)
             graph, slots = graph._replace(neighbours=neighbours), slots[used]
         about = {name: values[rows] for name, values in columns.items()}
-        about |= {"vertices": vertices, "components": numbers[rows], "known": list(columns)}
-        task.send("rows", receiver, **graph._asdict(), **about, slots=slots, owner=task.index)
+        _PACKED.send(
+            task,
+            receiver,
+            Packed(
+                graph=graph,
+                slots=slots,
+                vertices=vertices,
+                components=numbers[rows],
+                known=about,
+                owner=task.index,
+            ),
+        )
 
 
 def _solve(
     task: Task,
-    parts: list[Message],
+    parts: list[Packed],
     options: Options,
     shares: Shares | None,
     graph_weight: float,
@@ -130,9 +134,9 @@ def _solve(
     components: int,
     watch: Callable[[int], None] | None,
     unchanged: bool,
-) -> Message:
+) -> Solved:
     if not parts:
-        return {"tally": _plain(Convergence()), "names": [], "dtypes": {}, "memberships": 0, "trials": 0}
+        return Solved(convergence=(0, True, 0, [], {}), dtypes={}, memberships=0, trials=0)
     algorithm, batch = find_algorithm(options.algorithm), Batch(parts, options.seed)
     fluids = None if shares is None else shares.of(batch.numbers)
     outcome = run_batch(batch, algorithm, options, fluids, graph_weight, watch, unchanged)
@@ -146,25 +150,23 @@ def _solve(
     start = 0
     for part in parts:
         answer = {name: values[start : start + len(part["vertices"])] for name, values in columns.items()}
-        task.send("answers", part["owner"], vertices=part["vertices"], **answer)
+        _ANSWERS.send(task, part["owner"], {"vertices": (part["vertices"]), **answer})
         start += len(part["vertices"])
     if outcome.memberships:
         rows = {name: joined(outcome.memberships, name) for name in outcome.memberships[0]}
-        task.send_split("memberships", owners(starts, rows["leaders"]), **rows)
-    return {
-        "tally": _plain(outcome.tally),
-        "names": list(columns),
-        "dtypes": {name: values.dtype.str for name, values in columns.items() if name.startswith("values:")},
-        "memberships": len(outcome.memberships),
-        "trials": send_trials(task, outcome.trials, algorithm.parameter, components),
-    }
+        MEMBERSHIPS.split(task, owners(starts, rows["leaders"]), rows)
+    tally = outcome.tally
+    return Solved(
+        convergence=(tally.supersteps, tally.converged, tally.unsettled, tally.history, dict(tally.notes)),
+        dtypes={
+            name: values.dtype.str if name.startswith("values:") else "i8" for name, values in columns.items()
+        },
+        memberships=len(outcome.memberships),
+        trials=send_trials(task, outcome.trials, algorithm.parameter, components),
+    )
 
 
-def _plain(tally: Convergence) -> Message:
-    return {name: getattr(tally, name) for name in asdict(Convergence())} | {"notes": dict(tally.notes)}
-
-
-def _column(columns: Message, name: str) -> Any:
+def _column(columns: dict[str, Value], name: str) -> Value:
     """A shallower hierarchy repeats its finest level, and a task of uncut components has no levels of its own."""
     kind, _, level = name.partition(":")
     while name not in columns and kind == "hierarchy" and int(level):
@@ -174,24 +176,23 @@ def _column(columns: Message, name: str) -> Any:
 
 def _collect(
     task: Task,
-    answers: list[Message],
-    names: list[str],
-    others: dict[str, Message],
+    answers: list[Arrays[str]],
+    others: dict[str, Labels],
     dtypes: dict[str, str],
     starts: np.ndarray,
     keeps_labels: bool,
 ) -> None:
     base, count = starts[task.index], starts[task.index + 1] - starts[task.index]
     values = {}
-    for place, name in enumerate(names):
-        column = np.zeros(count, dtypes.get(name, np.int64))
+    for place, name in enumerate(dtypes):
+        column = np.zeros(count, dtypes[name])
         if others:  # the task route's labels are vertices, so the other's go above those
             column += _column(others, name)["labels"] + (0 if keeps_labels else starts[-1])
         for answer in answers:
             rows = slice(None) if len(answer["vertices"]) == count else answer["vertices"] - base
             column[rows] = _column(answer, name)
-        if name in dtypes:
+        if name.startswith("values:"):
             values[name.partition(":")[2]] = column
         else:
-            task.keep(f"column{place}", labels=column)
-    task.keep("values", **values)
+            _column_topic(place).keep(task, {"labels": column})
+    KNOWN.keep(task, values)

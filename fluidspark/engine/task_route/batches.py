@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import TypedDict
 
 import numpy as np
 
@@ -13,9 +14,21 @@ from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch
 from fluidspark.core.random import shuffle
 from fluidspark.core.threads import THREADED_EDGES, in_threads
-from fluidspark.engine.exchange import Message, joined
-from fluidspark.engine.job import Convergence
+from fluidspark.engine.job import Convergence, Memberships
+from fluidspark.engine.messages import Array, Known, concatenated, joined
 from fluidspark.options import Options
+
+
+class Packed(TypedDict):
+    """A block's rows of the components that go to one task."""
+
+    graph: tuple[Array, Array, Array | None]  # its neighbours are places in `slots`
+    slots: Array
+    vertices: Array
+    components: Array
+    known: Known
+    owner: int
+
 
 _ENTRIES_AT_ONCE = 2**20  # neighbours that a thread places in one go
 
@@ -23,32 +36,34 @@ _ENTRIES_AT_ONCE = 2**20  # neighbours that a thread places in one go
 class Batch:
     """Built from blocks' messages of rows. A *position* is a vertex's place here, a *row* its place in those."""
 
-    def __init__(self, parts: list[Message], seed: int) -> None:
-        vertices = joined(parts, "vertices")
-        self.numbers, homes = rank(joined(parts, "components"))
+    def __init__(self, parts: list[Packed], seed: int) -> None:
+        vertices = concatenated(part["vertices"] for part in parts)
+        self.numbers, homes = rank(concatenated(part["components"] for part in parts))
         self.bounds, rows, self.positions = _arrange(homes, len(self.numbers), seed)
         self.sizes, self.vertices = np.diff(self.bounds), vertices[rows]
-        self.known = {name: joined(parts, name)[rows] for name in parts[0]["known"]}
+        self.known = {
+            name: joined([part["known"] for part in parts], name)[rows] for name in parts[0]["known"]
+        }
         del homes, rows
         self.graph = self._lay_out(parts, vertices)
         self.edges = np.diff(self.graph.offsets[self.bounds]) // 2
 
-    def _lay_out(self, parts: list[Message], vertices: np.ndarray) -> Graph:
+    def _lay_out(self, parts: list[Packed], vertices: np.ndarray) -> Graph:
         offsets = np.zeros(len(vertices) + 1, np.int64)
         positions = np.split(
             self.positions, running_starts(np.array([len(p["vertices"]) for p in parts]))[1:-1]
         )
         for part, places in zip(parts, positions, strict=True):
-            _place_degrees(part["offsets"], places, offsets[1:])
+            _place_degrees(part["graph"][0], places, offsets[1:])
         np.cumsum(offsets, out=offsets)
-        weights = None if parts[0]["weights"] is None else np.empty(offsets[-1])
+        weights = None if parts[0]["graph"][2] is None else np.empty(offsets[-1])
         graph = Graph(offsets, np.empty(offsets[-1], np.uint32), weights)
         for part, places in zip(parts, positions, strict=True):
             renamed = self.positions
             if not np.array_equal(part["slots"], vertices):
                 renamed = renamed.take(np.searchsorted(vertices, part["slots"]), mode="clip")
-            cuts = np.searchsorted(part["offsets"], np.arange(0, part["offsets"][-1], _ENTRIES_AT_ONCE))
-            rows = (part["offsets"], part["neighbours"], part["weights"])
+            rows = part["graph"]
+            cuts = np.searchsorted(rows[0], np.arange(0, rows[0][-1], _ENTRIES_AT_ONCE))
             spans = zip(cuts.tolist(), [*cuts[1:].tolist(), len(places)], strict=False)
             in_threads(partial(_place_rows, *rows, places, renamed, *graph), spans)
         return graph
@@ -67,7 +82,7 @@ class BatchResult:
     labels: np.ndarray
     tally: Convergence = field(default_factory=Convergence)
     columns: dict[tuple[str, object], np.ndarray] = field(default_factory=dict)  # by (kind, name)
-    memberships: list[Message] = field(default_factory=list)
+    memberships: list[Memberships] = field(default_factory=list)
     trials: list[tuple] | Trials = field(default_factory=list)  # a tuple is (component, *Trial)
 
     @classmethod

@@ -18,22 +18,26 @@ from fluidspark.backends.spark.messaging.transport import (
     Batches,
     MountedTransport,
     Posted,
+    Receipt,
     Saved,
     ShuffleTransport,
     Transport,
 )
 from fluidspark.backends.spark.session.workers import prepare_worker
+from fluidspark.engine.blocks.loading import rows_of
+from fluidspark.engine.components import Answers, Forest
 from fluidspark.engine.exchange import (
     Exchange,
-    Message,
-    Messages,
-    Program,
+    Loaded,
+    Report,
     Source,
     Step,
-    Task,
     chunks_of,
-    deliver,
+    content_of,
+    delivered,
+    run_task,
 )
+from fluidspark.engine.messages import TablePart, Task
 from fluidspark.storage.store import Store, join
 
 if TYPE_CHECKING:
@@ -54,7 +58,7 @@ class SparkExchange(Exchange):
         scratch: str,
         settings: str,
         choose_blocks: Callable[[int], int],
-        finish_forest: Callable[["SparkExchange", Messages, int], Messages | None],
+        finish_forest: Callable[["SparkExchange", list[Forest], int], list[Answers] | None],
     ) -> None:
         self.session, self.journal = session, Journal(store, scratch)
         self.bytes_sent: Counter[str] = Counter()
@@ -68,12 +72,15 @@ class SparkExchange(Exchange):
         mounted = store.local_path(folder)
         return ShuffleTransport(store.qualify(folder)) if mounted is None else MountedTransport(mounted)
 
-    def load(self, sources: Mapping[str, Source]) -> dict[str, Step]:
+    def load(self, sources: Mapping[str, Source]) -> dict[str, Step[Loaded]]:
         steps = {
             name: self.load_frame(name, partial(frame.select, "*"), program)
             for name, (frame, program) in sources.items()
         }
-        stamps = [(name, step.total("rows"), step.total("stamp") % 2**64) for name, step in steps.items()]
+        stamps = [
+            (name, rows_of(step), sum(each["stamp"] for each in step.reports) % 2**64)
+            for name, step in steps.items()
+        ]
         key = hashlib.sha256(repr((self._settings, stamps)).encode()).hexdigest()
         self.blocks = self.journal.resume(key, self._choose_blocks(sum(rows for _, rows, _ in stamps)))
         if not self.journal.saved_steps:
@@ -84,7 +91,9 @@ class SparkExchange(Exchange):
         self._steps = 0
         return {name: self._step(name, list) for name in sources}
 
-    def load_frame(self, name: str, frame: Callable[[], "DataFrame"], program: Program) -> Step:
+    def load_frame(
+        self, name: str, frame: Callable[[], "DataFrame"], program: Callable[[Task, pa.Table], Report]
+    ) -> Step[Report]:
         blocks = self.blocks
 
         def worker(batches: Batches) -> Iterator[Posted]:
@@ -93,29 +102,30 @@ class SparkExchange(Exchange):
             partition = TaskContext.get().partitionId()  # type: ignore[union-attr]
             for place, chunk in enumerate(chunks_of(batches)):
                 task = Task(partition + place, blocks)
-                report = program(task, chunk) or {}
+                report = program(task, chunk)
                 yield partition * _CHUNKS_PER_PARTITION + place, task.outbox, report
 
         return self._step(name, lambda: self._transport.save(frame(), worker, self._steps))
 
-    def run(self, program: Program, /, tasks: int | None = None, **arguments: Any) -> Step:
-        transport, blocks, count = self._transport, self.blocks, tasks or self.blocks
+    def run_in(self, tasks: int, call: partial[Report]) -> Step[Report]:
+        transport, blocks = self._transport, self.blocks
         self.steps += 1
 
         def worker(batches: Batches) -> Iterator[Posted]:
-            for index, inbox in transport.open(batches, count):
-                task = Task(index, blocks)
-                report = program(task, **deliver(arguments, inbox)) or {}
+            for index, inbox in transport.open(batches, tasks):
+                report = run_task(task := Task(index, blocks), call, inbox)
                 yield index, task.outbox, report
 
-        def perform() -> list[Message]:
+        def perform() -> list[Receipt]:
             wanted: list[Saved] = []
-            deliver(arguments, lambda saved: wanted.append(saved) or [])  # type: ignore[func-returns-value]
-            return transport.save(transport.inboxes(self.session, count, wanted), worker, self._steps)
+            delivered(call, lambda saved: wanted.append(saved) or [])  # type: ignore[func-returns-value]
+            return transport.save(
+                transport.inboxes(self.session, tasks, list(dict.fromkeys(wanted))), worker, self._steps
+            )
 
-        return self._step(program.__name__, perform)
+        return self._step(call.func.__name__, perform)
 
-    def _step(self, name: str, perform: Callable[[], list[Message]]) -> Step:
+    def _step(self, name: str, perform: Callable[[], list[Receipt]]) -> Step:
         number, journal = self._steps, self.journal
         if number < journal.saved_steps:
             outcome = journal.replay(number, name)
@@ -133,21 +143,21 @@ class SparkExchange(Exchange):
             self.bytes_sent[topic] += saved.size
         return Step(outcome["reports"], contents)
 
-    def table(self, messages: Messages, schema: pa.Schema) -> Any:
+    def table(self, parts: list[TablePart], schema: pa.Schema) -> Any:
         """A DataFrame that reads from scratch, or an Arrow table where it is small."""
-        saved, transport = messages.content, self._transport
+        saved, transport = content_of(parts), self._transport
         if saved is None:
             return pa.Table.from_batches([], schema)
         if saved.size > SMALL_TABLE_BYTES:
-            return self.frame(messages, schema)
+            return self.frame(parts, schema)
         if isinstance(transport, MountedTransport):
             return pa.concat_tables(message["rows"] for message in transport.read(saved, 0, 1))
-        return self.frame(messages, schema).toArrow().cast(schema)
+        return self.frame(parts, schema).toArrow().cast(schema)
 
-    def frame(self, messages: Messages, schema: pa.Schema) -> "DataFrame":
+    def frame(self, parts: list[TablePart], schema: pa.Schema) -> "DataFrame":
         from pyspark.sql.pandas.types import from_arrow_schema
 
-        saved, transport = messages.content, self._transport
+        saved, transport = content_of(parts), self._transport
         tasks = max(saved.counts) + 1
 
         def rows(batches: Batches) -> Batches:
@@ -158,11 +168,11 @@ class SparkExchange(Exchange):
 
         return transport.inboxes(self.session, tasks, [saved]).mapInArrow(rows, from_arrow_schema(schema))
 
-    def finish_forest(self, forest: Messages, edges: int) -> Messages | None:
+    def finish_forest(self, forest: list[Forest], edges: int) -> list[Answers] | None:
         return self._finish_forest(self, forest, edges)
 
 
-def _summarise(receipts: list[Message]) -> Message:
+def _summarise(receipts: list[Receipt]) -> dict[str, Any]:
     sent = defaultdict(list)
     for receipt in receipts:
         for topic in receipt["sent"]:

@@ -9,10 +9,10 @@ import os
 import uuid
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -20,15 +20,18 @@ import pyarrow as pa
 from fluidspark.backends.spark.messaging.encoding import DamagedScratchError, decode, encode, to_bytes
 from fluidspark.backends.spark.session.workers import prepare_worker
 from fluidspark.backends.spark.storage.paths import literal_path
-from fluidspark.engine.exchange import Message
+from fluidspark.engine.messages import Array
 from fluidspark.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 Batches = Iterable[pa.RecordBatch]
-Inbox = Callable[["Saved"], list[Message]]
-Posted = tuple[int, list[tuple[str, int, Message]], Message]  # a sender, its outbox and its report
+Inbox = Callable[["Saved"], list[Mapping]]
+Posted = tuple[int, list[tuple[str, int, Mapping]], object]  # a sender, its outbox and its report
+Receipt = TypedDict(
+    "Receipt", {"sender": int, "report": object, "sent": dict[str, Array], "sizes": dict[str, int]}
+)
 Worker = Callable[[Batches], Iterator[Posted]]
 
 _CELL_BYTES = 2**17  # Spark's default batch of 10,000 such cells stays under Arrow's 2 GiB
@@ -72,7 +75,7 @@ class Transport(ABC):
         """In a worker: the index and the inbox of each task of this partition."""
 
     @abstractmethod
-    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Message]:
+    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Receipt]:
         """Run `worker` on each partition, save what it posts, and return a receipt for each sender."""
 
 
@@ -98,7 +101,7 @@ class MountedTransport(Transport):
         for index in [index for batch in batches for index in batch.column(0).to_pylist()]:
             yield index, lambda saved, index=index: self.read(saved, index, tasks)  # type: ignore[misc]
 
-    def read(self, saved: Saved, index: int, tasks: int) -> list[Message]:
+    def read(self, saved: Saved, index: int, tasks: int) -> list[Mapping]:
         messages = []
         for sender in saved.senders:
             if not saved.private or sender % tasks == index:
@@ -106,7 +109,7 @@ class MountedTransport(Transport):
         saved.check(len(messages), index, tasks)
         return messages
 
-    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Message]:
+    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Receipt]:
         def run(batches: Batches) -> Batches:
             prepare_worker()
             if not self.folder.is_dir():
@@ -137,7 +140,7 @@ class MountedTransport(Transport):
         return listing[-1][2]
 
 
-def _read_file(path: Path, index: int, tasks: int) -> list[Message]:
+def _read_file(path: Path, index: int, tasks: int) -> list[Mapping]:
     """A worker verifies a file once, so that it need not read all of a block in each superstep."""
     try:
         with open(path, "rb") as file:
@@ -188,14 +191,14 @@ class ShuffleTransport(Transport):
                 for key, pieces in messages.items():
                     messages[key] = decode(bytearray().join(pieces[piece] for piece in sorted(pieces)), path)
 
-            def inbox(saved: Saved, index: int = index) -> list[Message]:
+            def inbox(saved: Saved, index: int = index) -> list[Mapping]:
                 messages: dict[Any, Any] = cells[index].get(saved.path, {})
                 saved.check(len(messages), index, tasks)
                 return [messages[key] for key in sorted(messages)]
 
             yield index, inbox
 
-    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Message]:
+    def save(self, frame: "DataFrame", worker: Worker, step: int) -> list[Receipt]:
         def run(batches: Batches) -> Batches:
             prepare_worker()
             for posted in worker(batches):

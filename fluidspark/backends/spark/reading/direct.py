@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from fluidspark.engine.exchange import CHUNK_ROWS, Message, Program, Source, Task
+from fluidspark.engine.exchange import CHUNK_ROWS, Loaded, Loader, Source
+from fluidspark.engine.messages import Task
 from fluidspark.errors import InputError
 from fluidspark.readers.columnar import ColumnarPart, open_columnar
 from fluidspark.readers.columns import Choice, Request
@@ -45,7 +46,7 @@ class DirectFiles:
         numbers = all(pa.types.is_floating(kind) or pa.types.is_integer(kind) for kind in weight)
         return cls(part) if ids and numbers else None
 
-    def source(self, session: "SparkSession", program: Program) -> Source:
+    def source(self, session: "SparkSession", program: Loader) -> Source:
         """A partition for each chunk of row groups."""
         chunks: list[list[Stretch]] = []
         rows = size = 0
@@ -65,8 +66,8 @@ class DirectFiles:
 
 
 def _load(
-    chunks: list[list[Stretch]], choice: Choice, program: Program, task: Task, index: pa.Table
-) -> Message | None:
+    chunks: list[list[Stretch]], choice: Choice, program: Loader, task: Task, index: pa.Table
+) -> Loaded:
     names, tables = {role: choice.name(role) for role in choice.places}, []
     for file, group in chunks[index[0][0].as_py()]:
         if not os.path.exists(file.path):

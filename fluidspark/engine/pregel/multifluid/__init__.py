@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -9,31 +10,33 @@ from fluidspark.algorithms.base import Trial
 from fluidspark.algorithms.multifluid.evidence import ratio
 from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
 from fluidspark.core.arrays import least_by, rounded, sum_by
-from fluidspark.engine.blocks import Block
+from fluidspark.engine.blocks import BLOCK, Adjacency, Block
 from fluidspark.engine.components import connected_pieces
-from fluidspark.engine.exchange import Message, Task
 from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
+from fluidspark.engine.messages import LABELS, PLACES, Arrays, Known, Places, Task
 from fluidspark.engine.pregel.loop import Scope
 from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts
 from fluidspark.engine.pregel.multifluid.route import PregelRoute
 
+Survey = Arrays[Literal["totals", "names", "known"]]
+
 
 def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     blocks, options, large, count = job.blocks, job.options, job.components.listed, len(scope.sizes)
-    given: Message = {"adjacency": blocks.adjacency, "places": scope.places, "parts": count}
-    step = blocks.exchange.run(_survey, **given, initial=job.known.get("initial"))
+    given = (blocks.adjacency, scope.places, count)
+    step = blocks.exchange.run(_survey, *given, job.known.get("initial"))
     names, known, means = np.minimum.reduce(step.each("names")), step.total("known"), np.ones(count)
-    initial = step.kept("initial")
+    initial = step.kept(LABELS)
     if blocks.weighted:
         means = ratio(rounded(step.total("totals")), large["amounts"])
         # On this grid every sum of weights is exact, so it cannot matter where the blocks were cut.
         grids = np.ldexp(1.0, np.frexp(large["amounts"])[1] - 51)
-        step = blocks.exchange.run(_scale_weights, **given, means=means, grids=grids)
-        blocks = replace(blocks, adjacency=step.kept("block"))
+        step = blocks.exchange.run(_scale_weights, *given, means, grids)
+        blocks = replace(blocks, adjacency=step.kept(BLOCK))
     sizes = (scope.sizes, large["amounts"] / 2)
     parts = Parts(
         blocks,
-        step.kept("places"),
+        step.kept(PLACES),
         np.arange(count, dtype=np.uint32),
         names,
         *sizes,
@@ -60,11 +63,11 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     )
 
 
-def _survey(task: Task, adjacency: Message, places: Message, parts: int, initial: Message | None) -> Message:
+def _survey(task: Task, adjacency: Adjacency, places: Places, parts: int, initial: Known | None) -> Survey:
     block, known = Block(adjacency), np.zeros(len(places["labels"]), bool)
     if initial is not None:
         known = initial["label"] >= 0
-        task.keep("initial", labels=initial["label"])
+        LABELS.keep(task, {"labels": (initial["label"])})
     return _keep_places(task, places, block.graph.strengths(), parts) | {
         "names": least_by(places["labels"] + 1, block.vertices, parts + 1)[1:],
         "known": sum_by(places["labels"] + 1, known, parts + 1)[1:],
@@ -72,19 +75,22 @@ def _survey(task: Task, adjacency: Message, places: Message, parts: int, initial
 
 
 def _scale_weights(
-    task: Task, adjacency: Message, places: Message, parts: int, means: np.ndarray, grids: np.ndarray
-) -> Message:
+    task: Task, adjacency: Adjacency, places: Places, parts: int, means: np.ndarray, grids: np.ndarray
+) -> Survey:
     block, degrees = Block(adjacency), Block(adjacency).graph.degrees()
     mean, grid = (
         np.repeat(values[places["labels"]], degrees)
         for values in (np.where(means > 0, means, math.inf), grids)
     )
-    weights = np.where(np.repeat(places["labels"] >= 0, degrees), adjacency["weights"], 0) / mean
+    weights = np.where(np.repeat(places["labels"] >= 0, degrees), np.asarray(adjacency["weights"]), 0) / mean
     graph = block.graph._replace(weights=(np.round(weights / grid) * grid).astype(np.float32))
-    task.keep("block", **block.with_graph(graph))
+    BLOCK.keep(task, block.with_graph(graph))
     return _keep_places(task, places, graph.strengths(), parts)
 
 
-def _keep_places(task: Task, places: Message, strengths: np.ndarray, parts: int) -> Message:
-    task.keep("places", labels=places["labels"].astype(np.int32), ranks=places["ranks"], volumes=strengths)
+def _keep_places(task: Task, places: Places, strengths: np.ndarray, parts: int) -> Survey:
+    PLACES.keep(
+        task,
+        {"labels": (places["labels"].astype(np.int32)), "ranks": (places["ranks"]), "volumes": (strengths)},
+    )
     return {"totals": sum_by(places["labels"] + 1, strengths, parts + 1)[1:]}

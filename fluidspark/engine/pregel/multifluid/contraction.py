@@ -4,6 +4,8 @@ Where a part's graph fits the budget it then goes to one task, for a decision. W
 the owners, and all that can happen is that each community joins its best partner.
 """
 
+from typing import Literal
+
 import numpy as np
 
 from fluidspark.algorithms.multifluid.decisions import Decide, Report
@@ -13,9 +15,25 @@ from fluidspark.algorithms.multifluid.quotient import Quotient
 from fluidspark.core.arrays import least_by, rank, rank_together, running_starts, split_by, sum_by
 from fluidspark.core.graph import Graph, graph_from_entries
 from fluidspark.core.subgraphs import contract, take_rows
-from fluidspark.engine.blocks import Block
-from fluidspark.engine.exchange import Message, Messages, Task, joined
-from fluidspark.engine.pregel.multifluid.partitions import SUMS, Partition, fit_of, hear, publish, read_sums
+from fluidspark.engine.blocks import Adjacency, Block
+from fluidspark.engine.exchange import bound
+from fluidspark.engine.messages import Arrays, Labels, Places, Task, Topic, joined
+from fluidspark.engine.pregel.multifluid.partitions import (
+    SUMS,
+    Partition,
+    Sums,
+    Told,
+    fit_of,
+    hear,
+    publish,
+    read_sums,
+)
+
+Rows = Arrays[str]  # of the communities' graph: see `_some_rows`
+_LINKS, _ROWS = Topic[Rows]("links"), Topic[Rows]("rows")
+Renaming = Arrays[Literal["old", "new"]]
+_NAMES = Topic[Renaming]("names")
+
 
 _ABOUT = ("parts", *SUMS)
 
@@ -45,47 +63,46 @@ def decide_on(
         if load > room:
             tasks, room = tasks + 1, parts.budget
         receivers[part], room = tasks - 1, room - load
-    rows = exchange.run(_forward, links=_contract(partition, wanted, parents), receivers=receivers).received(
-        "rows"
+    rows = exchange.run(_forward, _contract(partition, wanted, parents), receivers).received(_ROWS)
+    step = exchange.run_in(
+        tasks, bound(_decide, rows, decide, resolutions, parts.edges, parts.components, parents is not None)
     )
-    about = {"edges": parts.edges, "components": parts.components, "has_parents": parents is not None}
-    step = exchange.run(_decide, tasks=tasks, rows=rows, decide=decide, resolutions=resolutions, **about)
     report: Report = {}
-    for told in step.reports:
-        for name, values in told["report"].items():
-            report.setdefault(name, np.zeros(len(wanted)))[told["parts"]] = values
-    return _renamed(partition, step.received("names")), report
+    for decided, told in step.reports:
+        for name, values in told.items():
+            report.setdefault(name, np.zeros(len(wanted)))[decided] = values
+    return _renamed(partition, step.received(_NAMES)), report
 
 
 def join_partners(
     partition: Partition, wanted: np.ndarray, objective: Objective, margin: float
 ) -> tuple[Partition, np.ndarray]:
     """Each community takes the name of its best partner, and some may lose touch. Also gives how many did, by part."""
-    exchange = partition.parts.blocks.exchange
-    step = exchange.run(
-        _choose_partners, links=_contract(partition, wanted), objective=objective, margin=margin
+    step = partition.parts.blocks.exchange.run(
+        _choose_partners, _contract(partition, wanted), objective, margin
     )
-    return _renamed(partition, step.received("names")) if step.total(
-        "joined"
-    ).any() else partition, step.total("joined")
+    counts = np.sum(step.reports, axis=0)
+    return _renamed(partition, step.received(_NAMES)) if counts.any() else partition, counts
 
 
-def _contract(partition: Partition, wanted: np.ndarray, parents: Partition | None = None) -> Messages:
-    given = {"told": partition.told, "sums": partition.measures.sums, "parents": parents and parents.labels}
-    return partition.parts.run(_send_links, **given, wanted=wanted).received("links")
+def _contract(partition: Partition, wanted: np.ndarray, parents: Partition | None = None) -> list[Rows]:
+    above = parents.labels if parents else None
+    return partition.parts.run(_send_links, partition.told, partition.measures.sums, above, wanted).received(
+        _LINKS
+    )
 
 
-def _renamed(partition: Partition, names: Messages) -> Partition:
+def _renamed(partition: Partition, names: list[Renaming]) -> Partition:
     return partition.parts.published(partition.parts.run(_rename, labels=partition.labels, names=names))
 
 
 def _send_links(
     task: Task,
-    adjacency: Message,
-    places: Message,
-    told: list[Message],
-    sums: list[Message],
-    parents: Message | None,
+    adjacency: Adjacency,
+    places: Places,
+    told: list[Told],
+    sums: list[Sums],
+    parents: Labels | None,
     wanted: np.ndarray,
 ) -> None:
     block, (names, codes, _), about = Block(adjacency), hear(told), read_sums(sums)
@@ -97,10 +114,10 @@ def _send_links(
     )
     for owner, pick in split_by(names[held] % task.blocks, task.blocks):
         rows = _some_rows(graph, held[pick], {name: about[name] for name in ("names", *_ABOUT)})
-        task.send("links", owner, **rows, parents=above[held[pick]], sender=task.index)
+        _LINKS.send(task, owner, {**rows, "parents": (above[held[pick]]), "sender": np.array(task.index)})
 
 
-def _some_rows(graph: Graph, rows: np.ndarray, columns: Message) -> Message:
+def _some_rows(graph: Graph, rows: np.ndarray, columns: Sums) -> Rows:
     """A message of rows, with the `columns` of just the nodes that they mention."""
     offsets, neighbours, weights = take_rows(graph, rows)
     used, (rows, neighbours) = rank_together([rows, neighbours])
@@ -118,7 +135,7 @@ def _some_rows(graph: Graph, rows: np.ndarray, columns: Message) -> Message:
     )
 
 
-def _join_links(links: list[Message]) -> tuple[Graph, Message, np.ndarray, np.ndarray]:
+def _join_links(links: list[Rows]) -> tuple[Graph, Sums, np.ndarray, np.ndarray]:
     """The summed rows and the columns of all nodes; and the node and sender of each row received."""
     names, places = rank_together([message["names"] for message in links])
     columns = {name: np.zeros(len(names), links[0][name].dtype) for name in _ABOUT}
@@ -137,7 +154,7 @@ def _join_links(links: list[Message]) -> tuple[Graph, Message, np.ndarray, np.nd
     return graph, columns | {"names": names}, rows, senders
 
 
-def _forward(task: Task, links: list[Message], receivers: np.ndarray) -> None:
+def _forward(task: Task, links: list[Rows], receivers: np.ndarray) -> None:
     if not links:
         return
     graph, columns, rows, senders = _join_links(links)
@@ -147,25 +164,22 @@ def _forward(task: Task, links: list[Message], receivers: np.ndarray) -> None:
         asking = receivers[columns["parts"][rows]] == receiver
         about = {name: columns[name][own[pick]] for name in _ABOUT} | {"parents": parents[own[pick]]}
         message = _some_rows(graph, own[pick], {"names": columns["names"]})
-        task.send(
-            "rows",
+        _ROWS.send(
+            task,
             receiver,
-            **message,
-            **about,
-            asked=columns["names"][rows[asking]],
-            senders=senders[asking],
+            {**message, **about, "asked": (columns["names"][rows[asking]]), "senders": (senders[asking])},
         )
 
 
 def _decide(
     task: Task,
-    rows: list[Message],
+    rows: list[Rows],
     decide: Decide,
     resolutions: np.ndarray | None,
     edges: np.ndarray,
     components: np.ndarray,
     has_parents: bool,
-) -> Message:
+) -> tuple[np.ndarray, Report]:
     own = np.concatenate([message["names"][message["rows"]] for message in rows])
     order = np.lexsort((own, joined(rows, "parts")))
     names, about = own[order], {name: joined(rows, name)[order] for name in ("parents", *_ABOUT)}
@@ -174,7 +188,7 @@ def _decide(
     def nodes_of(wanted: np.ndarray) -> np.ndarray:
         return by_name[np.searchsorted(names, wanted, sorter=by_name)]
 
-    entries = []
+    entries: list[tuple] = []
     for message in rows:
         nodes = nodes_of(message["names"])
         sources = np.repeat(nodes[message["rows"]], np.diff(message["offsets"]))
@@ -196,23 +210,25 @@ def _decide(
         groups, report = decide(quotient.merged(labels))
         groups = groups[labels]
     new, asked = least_by(groups, names, len(names))[groups], joined(rows, "asked")
-    task.send_split("names", joined(rows, "senders"), old=asked, new=new[nodes_of(asked)])
-    return {"parts": parts, "report": report}
+    _NAMES.split(task, joined(rows, "senders"), {"old": (asked), "new": (new[nodes_of(asked)])})
+    return parts, report
 
 
-def _choose_partners(task: Task, links: list[Message], objective: Objective, margin: float) -> Message:
+def _choose_partners(task: Task, links: list[Rows], objective: Objective, margin: float) -> np.ndarray:
     if not links:
-        return {"joined": np.zeros(len(objective.background), np.int64)}
+        return np.zeros(len(objective.background), np.int64)
     graph, columns, rows, senders = _join_links(links)
     partners = objective.best_partners(
         graph, np.arange(graph.vertices, dtype=np.uint32), fit_of(columns), margin
     )
     moving, names = partners[rows] >= 0, columns["names"]
-    task.send_split("names", senders[moving], old=names[rows[moving]], new=names[partners[rows[moving]]])
-    return {"joined": sum_by(fit_of(columns).parts, partners >= 0, len(objective.background))}
+    _NAMES.split(
+        task, senders[moving], {"old": (names[rows[moving]]), "new": (names[partners[rows[moving]]])}
+    )
+    return sum_by(fit_of(columns).parts, partners >= 0, len(objective.background))
 
 
-def _rename(task: Task, adjacency: Message, places: Message, labels: Message, names: list[Message]) -> None:
+def _rename(task: Task, adjacency: Adjacency, places: Places, labels: Labels, names: list[Renaming]) -> None:
     table, (codes, renamed) = rank_together([labels["labels"], joined(names, "old")])
     table[renamed] = joined(names, "new")
     publish(task, Block(adjacency), places, table[codes])

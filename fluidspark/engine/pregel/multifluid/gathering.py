@@ -1,6 +1,7 @@
 """Sending whole communities to tasks, many to a task, where the code of the task route splits them."""
 
 from collections.abc import Callable
+from typing import Literal, TypedDict
 
 import numpy as np
 
@@ -10,14 +11,34 @@ from fluidspark.core.arrays import least_by, rank, rank_together, running_starts
 from fluidspark.core.graph import Graph
 from fluidspark.core.random import draws
 from fluidspark.core.subgraphs import inside_groups, take_rows
-from fluidspark.engine.blocks import Block
-from fluidspark.engine.exchange import Message, Task, joined
-from fluidspark.engine.pregel.multifluid.partitions import Partition, hear, read_sums
+from fluidspark.engine.blocks import Adjacency, Block
+from fluidspark.engine.exchange import bound
+from fluidspark.engine.messages import (
+    LABELS,
+    Array,
+    Arrays,
+    Labels,
+    Places,
+    Task,
+    Topic,
+    concatenated,
+    joined,
+    joined_weights,
+)
+from fluidspark.engine.pregel.multifluid.partitions import Partition, Sums, Told, hear, read_sums
+
+Inside = TypedDict(
+    "Inside", {"graph": tuple[Array, Array, Array | None], "columns": Arrays[str], "sender": int, "base": int}
+)
+_INSIDE = Topic[Inside]("inside")
+Levels = Arrays[Literal["rows", "levels"]]
+_LEVELS = Topic[Levels]("levels")
+
 
 # From the communities' sizes and components, a mask.
 Select = Callable[[np.ndarray, np.ndarray], np.ndarray]
 # From a network with a part for each community, its vertices' columns and its parts' components: levels and a report.
-Work = Callable[[Network, Message, np.ndarray], tuple[list[np.ndarray], Report]]
+Work = Callable[[Network, Arrays[str], np.ndarray], tuple[list[np.ndarray], Report]]
 
 
 def in_tasks(
@@ -30,41 +51,34 @@ def in_tasks(
     parts, measures, exchange = partition.parts, partition.measures, partition.parts.blocks.exchange
     # A task takes the communities that begin in its stretch of the line, so it holds less than the budget.
     stretch = max(min(parts.budget // 2, -(-int(measures.loads[-1]) // exchange.blocks)), 1)
-    given = {"told": partition.told, "sums": measures.sums, "other": other and other.labels}
-    sent = parts.run(_send_inside, **given, select=select, firsts=measures.loads, stretch=stretch)
-    if not sent.total("sent"):
+    beside = other.labels if other else None
+    sent = parts.run(_send_inside, partition.told, measures.sums, beside, select, measures.loads, stretch)
+    if not any(sent.reports):
         return [], {}
     tasks = -(-int(measures.loads[-1]) // stretch)
-    step = exchange.run(
-        _work,
-        tasks=tasks,
-        rows=sent.received("rows"),
-        work=work,
-        seed=parts.seed,
-        components=len(parts.names),
-    )
-    reports = [report for report in step.each("report") if report]
+    step = exchange.run_in(tasks, bound(_work, sent.received(_INSIDE), work, parts.seed, len(parts.names)))
+    reports = [report for _, report in step.reports if report]
     report = {
         name: np.sum([each[name] for each in reports], axis=0) for name in (reports[0] if reports else ())
     }
-    if not (depth := max(step.each("depth"))):
+    if not (depth := max(depth for depth, _ in step.reports)):
         return [], report
-    variants = [{"level": level} for level in range(depth)]
-    steps = exchange.run_each(_collect, variants, labels=partition.labels, answers=step.received("answers"))
-    return [Partition(parts, each.kept("labels")) for each in steps], report
+    levels = step.received(_LEVELS)
+    steps = exchange.run_each(bound(_collect, partition.labels, levels, level) for level in range(depth))
+    return [Partition(parts, each.kept(LABELS)) for each in steps], report
 
 
 def _send_inside(
     task: Task,
-    adjacency: Message,
-    places: Message,
-    told: list[Message],
-    sums: list[Message],
-    other: Message | None,
+    adjacency: Adjacency,
+    places: Places,
+    told: list[Told],
+    sums: list[Sums],
+    other: Labels | None,
     select: Select,
     firsts: np.ndarray,
     stretch: int,
-) -> Message:
+) -> int:
     block, (names, codes, _), about = Block(adjacency), hear(told), read_sums(sums)
     chosen = (about["loads"] >= 0) & select(about["sizes"], about["parts"])
     receivers, own = (firsts[about["owners"]] + about["loads"]) // stretch, codes[block.own]
@@ -75,35 +89,33 @@ def _send_inside(
             block.slots.astype(np.min_scalar_type(max(block.starts[-1], 2**16))),
         )
         columns = {"names": names[own], "vertices": block.vertices, "parts": places["labels"]}
-        columns |= {name: places[name] for name in ("ranks", "volumes")} | (
-            {} if other is None else {"other": other["labels"]}
+        columns |= {"ranks": places["ranks"], "volumes": places["volumes"]} | (
+            {"other": other["labels"]} if other else {}
         )
         for receiver, pick in split_by(receivers[own[rows]], int(receivers[chosen].max()) + 1):
             graph, picked = (
                 take_rows(inner, rows[pick]),
                 {name: values[rows[pick]] for name, values in columns.items()},
             )
-            links = {
-                "degrees": graph.degrees(),
-                "neighbours": slots[graph.neighbours],
-                "weights": graph.weights,
-            }
-            task.send("rows", receiver, **links, columns=picked, sender=task.index, base=block.base)
-    return {"sent": len(rows)}
+            links = (graph.degrees(), slots[graph.neighbours], graph.weights)
+            _INSIDE.send(
+                task, receiver, Inside(graph=links, columns=picked, sender=task.index, base=block.base)
+            )
+    return len(rows)
 
 
-def _work(task: Task, rows: list[Message], work: Work, seed: int, components: int) -> Message:
+def _work(task: Task, rows: list[Inside], work: Work, seed: int, components: int) -> tuple[int, Report]:
     if not rows:
-        return {"depth": 0, "report": {}}
+        return 0, {}
     columns = {name: joined([message["columns"] for message in rows], name) for name in rows[0]["columns"]}
     order = np.lexsort((draws(seed, columns["ranks"]), columns["names"]))
     places = np.empty(len(order), np.uint32)
     places[order] = np.arange(len(order))
     # The senders come in the order of their vertices, so a neighbour's rank among those is its row.
-    neighbours = places[rank_together([columns["vertices"], joined(rows, "neighbours")])[1][1]]
-    weights = None if rows[0]["weights"] is None else joined(rows, "weights")
-    graph = take_rows(Graph(running_starts(joined(rows, "degrees")), neighbours, weights), order)
-    del neighbours, weights
+    degrees, targets, given = zip(*(message["graph"] for message in rows), strict=True)
+    neighbours = places[rank_together([columns["vertices"], concatenated(targets)])[1][1]]
+    graph = take_rows(Graph(running_starts(concatenated(degrees)), neighbours, joined_weights(given)), order)
+    del neighbours
     columns = {name: values[order] for name, values in columns.items()}
     network = Network.of(graph, running_starts(np.bincount(rank(columns["names"])[1])))
     homes = columns["parts"][network.bounds[:-1]].astype(np.uint32)
@@ -112,18 +124,17 @@ def _work(task: Task, rows: list[Message], work: Work, seed: int, components: in
     start = 0
     for message in rows if levels else []:
         vertices = message["columns"]["vertices"]
-        task.send(
-            "answers",
+        _LEVELS.send(
+            task,
             message["sender"],
-            rows=vertices - message["base"],
-            levels=named[:, start : start + len(vertices)],
+            {"rows": (vertices - message["base"]), "levels": (named[:, start : start + len(vertices)])},
         )
         start += len(vertices)
-    return {"depth": len(levels), "report": by_component(report, homes, components)}
+    return len(levels), by_component(report, homes, components)
 
 
-def _collect(task: Task, labels: Message, answers: list[Message], level: int) -> None:
+def _collect(task: Task, labels: Labels, answers: list[Levels], level: int) -> None:
     collected = labels["labels"].astype(np.int64)
     for answer in answers:
         collected[answer["rows"]] = answer["levels"][min(level, len(answer["levels"]) - 1)]
-    task.keep("labels", labels=collected)
+    LABELS.keep(task, {"labels": (collected)})

@@ -4,9 +4,10 @@ A community is named by one of the graph's vertices, as a rule a member. Its sum
 the block that its name gives modulo the number of blocks. The driver sees only sums for each component.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Concatenate, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -14,23 +15,36 @@ from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.core.arrays import rank, rank_together, rounded, running_starts, sum_by
 from fluidspark.core.subgraphs import internal_sums
-from fluidspark.engine.blocks import Block, Blocks, gather
+from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
 from fluidspark.engine.components import connected_pieces
-from fluidspark.engine.exchange import Message, Messages, Program, Step, Task, joined
+from fluidspark.engine.exchange import Arguments, Report, Step, bound
+from fluidspark.engine.messages import (
+    LABELS,
+    Array,
+    Arrays,
+    Labels,
+    Places,
+    Task,
+    Topic,
+    concatenated,
+    joined,
+)
+
+Told = Arrays[str]  # the `names` in some slots, their `codes`, and any columns by name
+Sums = Arrays[str]  # for communities: `names`, `parts`, the `SUMS`, and where they go
+_TOLD, _SUMS = Topic[Told]("told"), Topic[Sums]("sums")
+Totals = TypedDict("Totals", {"summary": tuple[Array, ...], "entries": Array, "load": int, "large": Sums})
+
 
 SUMS = ("sizes", "strengths", "internal", "volumes", "entries")  # `entries` are twice the inner edges
 
 
 @dataclass(frozen=True)
 class Parts:
-    """Separate graphs in the blocks: the large components, or communities that are too large for a task.
-
-    `places` keeps, for each vertex, its part as `labels` (or -1), its rank in its component, and as `volumes`
-    its strength in the whole graph.
-    """
+    """Separate graphs in the blocks: the large components, or communities that are too large for a task."""
 
     blocks: Blocks
-    places: Messages
+    places: Places
     components: np.ndarray  # that each part lies in
     names: np.ndarray  # a vertex of each
     vertices: np.ndarray
@@ -38,65 +52,79 @@ class Parts:
     budget: int  # the most edges and vertices that a task may gather
     seed: int
 
-    def run(self, program: Program, **arguments: Any) -> Step:
-        return self.blocks.exchange.run(
-            program, adjacency=self.blocks.adjacency, places=self.places, **arguments
-        )
+    def run(
+        self,
+        program: Callable[Concatenate[Task, Adjacency, Places, Arguments], Report],
+        /,
+        *args: Arguments.args,
+        **keywords: Arguments.kwargs,
+    ) -> Step[Report]:
+        return self.blocks.exchange.run(program, self.blocks.adjacency, self.places, *args, **keywords)
 
     def published(self, step: Step) -> "Partition":
         """What that step's tasks gave to `publish`."""
-        return Partition(self, step.kept("labels"), step.received("told"))
+        return Partition(self, step.kept(LABELS), step.received(_TOLD))
 
     def whole(self) -> "Partition":
-        return Partition(self, self.run(_whole, names=self.names).kept("labels"))
+        return Partition(self, self.run(_whole, names=self.names).kept(LABELS))
 
     def choose(self, partitions: list["Partition"], choices: list[np.ndarray]) -> list["Partition"]:
-        given = {place: partition.labels for place, partition in enumerate(partitions)}
-        variants = [{"choice": choice} for choice in choices]
-        steps = self.blocks.exchange.run_each(_choose, variants, places=self.places, partitions=given)
-        return [Partition(self, step.kept("labels")) for step in steps]
+        given = [partition.labels for partition in partitions]
+        steps = self.blocks.exchange.run_each(
+            bound(_choose, self.places, given, choice) for choice in choices
+        )
+        return [Partition(self, step.kept(LABELS)) for step in steps]
 
 
 class Measures(NamedTuple):
-    sums: Messages  # for each block, the `SUMS` of the communities in its slots: see `read_sums`
+    sums: list[Sums]  # for each block, the `SUMS` of the communities in its slots: see `read_sums`
     summary: Summary
     inner_edges: np.ndarray  # of each part
     loads: np.ndarray  # where each owner's communities begin, in a line of all that fit half the budget
-    large: Message  # the `names`, `parts` and `SUMS` of the others
+    large: Sums  # the `names`, `parts` and `SUMS` of the others
 
 
 class Partition:
-    def __init__(self, parts: Parts, labels: Messages, told: Messages | None = None) -> None:
+    def __init__(self, parts: Parts, labels: Labels, told: list[Told] | None = None) -> None:
         self.parts, self.labels = parts, labels
         if told is not None:
             self.told = told
 
     @cached_property
-    def told(self) -> Messages:
+    def told(self) -> list[Told]:
         """For `hear`."""
-        return self.parts.run(_tell_labels, labels=self.labels).received("told")
+        return self.parts.run(_tell_labels, labels=self.labels).received(_TOLD)
 
     @cached_property
     def measures(self) -> Measures:
         parts = self.parts
-        sums = parts.run(_measure, told=self.told).received("sums")
+        sums = parts.run(_measure, told=self.told).received(_SUMS)
         step = parts.blocks.exchange.run(_sum_up, sums=sums, parts=len(parts.names), limit=parts.budget // 2)
         # Counts and weights add up exactly. The other two depend on the order of the sum, in their last bits.
-        summary = Summary(*(step.total(name) for name in Summary._fields))
+        summary = Summary(*np.sum([report["summary"] for report in step.reports], axis=0))
         summary = summary._replace(squares=rounded(summary.squares), orders=rounded(summary.orders))
-        large = {name: joined(step.each("large"), name) for name in ("names", "parts", *SUMS)}
+        large = {
+            name: concatenated(report["large"][name] for report in step.reports)
+            for name in ("names", "parts", *SUMS)
+        }
         large = {name: values[np.argsort(large["names"])] for name, values in large.items()}
-        loads = running_starts(np.array(step.each("load")))
-        return Measures(step.received("sums"), summary, step.total("entries") / 2, loads, large)
+        loads = running_starts(np.array([report["load"] for report in step.reports]))
+        return Measures(
+            step.received(_SUMS),
+            summary,
+            np.sum([report["entries"] for report in step.reports], axis=0) / 2,
+            loads,
+            large,
+        )
 
     def connected(self) -> "Partition":
         """Each connected piece as a community, named by its first member."""
         return Partition(self.parts, connected_pieces(self.parts.blocks, within=self.labels))
 
 
-def publish(task: Task, block: Block, places: Message, labels: np.ndarray, **columns: np.ndarray) -> None:
+def publish(task: Task, block: Block, places: Places, labels: np.ndarray, **columns: np.ndarray) -> None:
     """Keep the rows' labels, and tell the neighbours. `columns` go by `names`, which must then be given too."""
-    task.keep("labels", labels=labels)
+    LABELS.keep(task, {"labels": (labels)})
     names, codes = rank(np.where(places["labels"] >= 0, labels, block.starts[-1]))
     if columns:
         found = np.minimum(
@@ -106,10 +134,12 @@ def publish(task: Task, block: Block, places: Message, labels: np.ndarray, **col
     for receiver in {task.index, *np.flatnonzero(np.diff(block.message["export_ends"])).tolist()}:
         used, narrow = rank(codes if receiver == task.index else gather(codes, block.exports(receiver)))
         about = {name: values[used] for name, values in columns.items()}
-        task.send("told", receiver, names=names[used], codes=narrow.astype(label_type(len(used))), **about)
+        _TOLD.send(
+            task, receiver, {"names": (names[used]), "codes": (narrow.astype(label_type(len(used)))), **about}
+        )
 
 
-def hear(told: list[Message]) -> tuple[np.ndarray, np.ndarray, Message]:
+def hear(told: list[Told]) -> tuple[np.ndarray, np.ndarray, Arrays[str]]:
     """The ascending names in a block's slots, each slot's place among them, and the columns that came with them."""
     names, places = rank_together([message["names"] for message in told])
     kind, columns = label_type(len(names)), {}
@@ -123,7 +153,7 @@ def hear(told: list[Message]) -> tuple[np.ndarray, np.ndarray, Message]:
     return names, codes, columns
 
 
-def read_sums(sums: list[Message]) -> Message:
+def read_sums(sums: list[Sums]) -> Sums:
     """The owners' answers, in the order of the names that `hear` gives. The part of the vertices outside is -1."""
     order = np.argsort(joined(sums, "names"))
     columns = {"names": np.int64, "parts": np.int64, "owners": np.int64, "loads": np.int64} | dict.fromkeys(
@@ -132,26 +162,26 @@ def read_sums(sums: list[Message]) -> Message:
     return {name: joined(sums, name, kind)[order] for name, kind in columns.items()}
 
 
-def fit_of(sums: Message, volumes: str = "strengths") -> Fit:
+def fit_of(sums: Sums, volumes: str = "strengths") -> Fit:
     return Fit(sums["sizes"], sums[volumes], sums["internal"], np.maximum(sums["parts"], 0).astype(np.uint32))
 
 
-def _whole(task: Task, adjacency: Message, places: Message, names: np.ndarray) -> None:
-    task.keep("labels", labels=names[places["labels"]])
+def _whole(task: Task, adjacency: Adjacency, places: Places, names: np.ndarray) -> None:
+    LABELS.keep(task, {"labels": (names[places["labels"]])})
 
 
-def _choose(task: Task, places: Message, partitions: dict[int, Message], choice: np.ndarray) -> None:
+def _choose(task: Task, places: Places, partitions: list[Labels], choice: np.ndarray) -> None:
     labels, chosen = np.zeros(len(places["labels"]), np.int64), choice[places["labels"]]
-    for place, message in partitions.items():
+    for place, message in enumerate(partitions):
         np.copyto(labels, message["labels"], where=chosen == place)
-    task.keep("labels", labels=labels)
+    LABELS.keep(task, {"labels": (labels)})
 
 
-def _tell_labels(task: Task, adjacency: Message, places: Message, labels: Message) -> None:
+def _tell_labels(task: Task, adjacency: Adjacency, places: Places, labels: Labels) -> None:
     publish(task, Block(adjacency), places, labels["labels"])
 
 
-def _measure(task: Task, adjacency: Message, places: Message, told: list[Message]) -> None:
+def _measure(task: Task, adjacency: Adjacency, places: Places, told: list[Told]) -> None:
     block, (names, codes, _) = Block(adjacency), hear(told)
     own, (entries, internal) = codes[block.own], internal_sums(block.graph, codes, block.first)
     amounts = (
@@ -164,12 +194,14 @@ def _measure(task: Task, adjacency: Message, places: Message, told: list[Message
     sums = {name: sum_by(own, values, len(names)) for name, values in zip(SUMS, amounts, strict=True)}
     parts = np.full(len(names), -1)
     parts[own] = places["labels"]
-    task.send_split(
-        "sums", names % task.blocks, names=names, parts=parts, senders=np.full(len(names), task.index), **sums
+    _SUMS.split(
+        task,
+        names % task.blocks,
+        {"names": (names), "parts": (parts), "senders": (np.full(len(names), task.index)), **sums},
     )
 
 
-def _sum_up(task: Task, sums: list[Message], parts: int, limit: int) -> Message:
+def _sum_up(task: Task, sums: list[Sums], parts: int, limit: int) -> Totals:
     names, codes = rank(joined(sums, "names"))
     totals = {name: sum_by(codes, joined(sums, name, np.float64), len(names)) for name in SUMS}
     totals |= {"names": names, "parts": np.full(len(names), -1), "owners": np.full(len(names), task.index)}
@@ -177,12 +209,8 @@ def _sum_up(task: Task, sums: list[Message], parts: int, limit: int) -> Message:
     inside, loads = totals["parts"] >= 0, (totals["sizes"] + totals["entries"] / 2).astype(np.int64)
     line = running_starts(loads * (inside & (loads <= limit)))
     totals["loads"] = np.where(inside & (loads <= limit), line[:-1], -1)
-    task.send_split(
-        "sums", joined(sums, "senders"), **{name: values[codes] for name, values in totals.items()}
-    )
+    _SUMS.split(task, joined(sums, "senders"), {name: values[codes] for name, values in totals.items()})
     fit = fit_of({name: values[inside] for name, values in totals.items()})
-    return Summary.of(fit, parts)._asdict() | {
-        "entries": sum_by(fit.parts, totals["entries"][inside], parts),
-        "load": int(line[-1]),
-        "large": {name: values[inside & (loads > limit)] for name, values in totals.items()},
-    }
+    large = {name: values[inside & (loads > limit)] for name, values in totals.items()}
+    entries = sum_by(fit.parts, totals["entries"][inside], parts)
+    return Totals(summary=Summary.of(fit, parts), entries=entries, load=int(line[-1]), large=large)

@@ -18,11 +18,11 @@ from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, 
 from fluidspark.core.arrays import rank, rounded
 from fluidspark.core.random import draws
 from fluidspark.core.subgraphs import inside_groups
-from fluidspark.engine.blocks import Block
-from fluidspark.engine.exchange import Message, Task
+from fluidspark.engine.blocks import BLOCK, Adjacency, Block
+from fluidspark.engine.messages import LABELS, PLACES, Arrays, Labels, Places, Task
 from fluidspark.engine.pregel.multifluid.contraction import contracted_loads, decide_on, join_partners
 from fluidspark.engine.pregel.multifluid.gathering import in_tasks
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts, hear, publish
+from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts, Told, hear, publish
 from fluidspark.engine.pregel.multifluid.settling import Settling
 from fluidspark.engine.pregel.multifluid.sweeps import run_fluids
 from fluidspark.options import Options
@@ -117,7 +117,7 @@ class PregelRoute(Route[Partition]):
             parts, np.ones(len(parts.names)), large["internal"][chosen], decide, None
         )
         if (solid := (report["split"] == 0) & (parts.vertices > largest)).any():
-            scattered = Partition(parts, parts.run(_scatter, key=parts.seed).kept("labels"))
+            scattered = Partition(parts, parts.run(_scatter, key=parts.seed).kept(LABELS))
             divided = parts.choose([divided, scattered], [solid.astype(np.int64)])[0]
         return divided.connected() if (report["split"] > 0).any() or solid.any() else None
 
@@ -178,9 +178,9 @@ def _large_parts(labels: Partition, chosen: np.ndarray) -> Parts:
     """The chosen ones of the communities that are too large for a task, each as a graph of its own."""
     large, parts = {name: values[chosen] for name, values in labels.measures.large.items()}, labels.parts
     step = parts.run(_keep_large, told=labels.told, names=large["names"])
-    blocks, components = replace(parts.blocks, adjacency=step.kept("block")), large["parts"].astype(np.uint32)
+    blocks, components = replace(parts.blocks, adjacency=step.kept(BLOCK)), large["parts"].astype(np.uint32)
     sizes = (large["sizes"].astype(np.int64), large["entries"] / 2)
-    return Parts(blocks, step.kept("places"), components, large["names"], *sizes, parts.budget, parts.seed)
+    return Parts(blocks, step.kept(PLACES), components, large["names"], *sizes, parts.budget, parts.seed)
 
 
 def _laid_over(labels: Partition, divided: Partition) -> Partition:
@@ -200,40 +200,40 @@ def _worth_splitting(
 
 
 def _find_clouds(
-    network: Network, columns: Message, components: np.ndarray
+    network: Network, columns: Arrays[str], components: np.ndarray
 ) -> tuple[list[np.ndarray], Report]:
     return [], {"cloud": are_clouds(network, renumbered(rank(columns["other"])[1]))}
 
 
 def _split(
-    network: Network, columns: Message, components: np.ndarray, scales: np.ndarray | None, decide: Decide
+    network: Network, columns: Arrays[str], components: np.ndarray, scales: np.ndarray | None, decide: Decide
 ) -> tuple[list[np.ndarray], Report]:
     labels, report = split_parts(network, columns["volumes"], components, scales, decide)
     return [labels], report
 
 
 def _split_down(
-    network: Network, columns: Message, components: np.ndarray, depths: np.ndarray, largest: float
+    network: Network, columns: Arrays[str], components: np.ndarray, depths: np.ndarray, largest: float
 ) -> tuple[list[np.ndarray], Report]:
     return split_down(network, columns["volumes"], depths[components], largest), {}
 
 
 def _keep_large(
-    task: Task, adjacency: Message, places: Message, told: list[Message], names: np.ndarray
+    task: Task, adjacency: Adjacency, places: Places, told: list[Told], names: np.ndarray
 ) -> None:
     block, (heard, codes, _) = Block(adjacency), hear(told)
     found = np.minimum(np.searchsorted(names, heard), len(names) - 1)
-    task.keep("block", **block.with_graph(inside_groups(block.graph, codes, block.first)))
-    task.keep("places", **places | {"labels": np.where(names[found] == heard, found, -1)[codes[block.own]]})
+    BLOCK.keep(task, block.with_graph(inside_groups(block.graph, codes, block.first)))
+    PLACES.keep(task, places | {"labels": np.where(names[found] == heard, found, -1)[codes[block.own]]})
 
 
-def _scatter(task: Task, adjacency: Message, places: Message, key: int) -> None:
+def _scatter(task: Task, adjacency: Adjacency, places: Places, key: int) -> None:
     """At random into a few groups, for a clique or a star, which have no seam. They are made connected next."""
-    task.keep("labels", labels=draws(key, places["ranks"]) % _SCATTERING)
+    LABELS.keep(task, {"labels": (draws(key, places["ranks"]) % _SCATTERING)})
 
 
 def _lay_over(
-    task: Task, adjacency: Message, places: Message, labels: Message, inner: Message, divided: Message
+    task: Task, adjacency: Adjacency, places: Places, labels: Labels, inner: Places, divided: Labels
 ) -> None:
     under, over = np.asarray(labels["labels"]), np.asarray(divided["labels"])
     publish(task, Block(adjacency), places, np.where(inner["labels"] >= 0, over, under))

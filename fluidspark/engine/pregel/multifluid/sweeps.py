@@ -5,6 +5,7 @@ vertex's rank in its component, and each part stops by itself, so neither blocks
 """
 
 import time
+from typing import Literal
 
 import numpy as np
 
@@ -14,10 +15,23 @@ from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.core.arrays import least_by, running_starts, sum_by
 from fluidspark.core.random import draw, draws
-from fluidspark.engine.blocks import Block
-from fluidspark.engine.exchange import Message, Step, Task, joined
+from fluidspark.engine.blocks import SHARED, Adjacency, Block, slot_labels
+from fluidspark.engine.exchange import Step
+from fluidspark.engine.messages import Arrays, Labels, Places, Task
 from fluidspark.engine.pregel.loop import DAMPING
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts, fit_of, hear, publish, read_sums
+from fluidspark.engine.pregel.multifluid.partitions import (
+    Partition,
+    Parts,
+    Sums,
+    Told,
+    fit_of,
+    hear,
+    publish,
+    read_sums,
+)
+
+Moves = Arrays[Literal["totals", "dry", "seeds", "unsettled", "moved"]]
+
 
 _FLUID_SUPERSTEPS = 12
 _MODULARITY_SUPERSTEPS = 6
@@ -33,9 +47,9 @@ def fluid_counts(parts: Parts) -> np.ndarray:
 def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: MoveLog | None) -> Partition:
     """FluidC, and then moves by modularity, with the totals on the driver. A part whose scale is 0 is one fluid."""
     counts = np.where(scales > 0, fluid_counts(parts), 1)
-    homes, lots = np.repeat(np.arange(len(counts)), counts), {"counts": counts, "key": draw(parts.seed, 0)}
-    winners = np.minimum.reduce(parts.run(_draw_seeds, **lots).each("lots"))
-    step = parts.run(_plant, **lots, winners=winners)
+    homes, lots = np.repeat(np.arange(len(counts)), counts), (counts, draw(parts.seed, 0))
+    winners = np.minimum.reduce(parts.run(_draw_seeds, *lots).reports)
+    step = parts.run(_plant, *lots, winners)
     names = np.append(step.total("seeds"), 0)
     for phase, supersteps in enumerate((_FLUID_SUPERSTEPS, _MODULARITY_SUPERSTEPS)):
         wanted = scales > 0
@@ -50,10 +64,8 @@ def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: MoveLog | No
             else:  # a vertex counts itself, and a fluid's density is relative to the mean
                 model[:-1, GAIN] = model[:-1, STAY] = ratio((parts.vertices / counts)[homes], sizes[:-1])
             model[-1, JOIN], model[-1, STAY] = -np.inf, -1  # no fluid yet
-            state = {"shared": step.received("shared"), "volumes": volumes, "model": model, "wanted": wanted}
-            step = parts.run(
-                _flow, **state, keys=np.full(len(counts), draw(draw(parts.seed, phase + 1), superstep))
-            )
+            keys = np.full(len(counts), draw(draw(parts.seed, phase + 1), superstep))
+            step = parts.run(_flow, step.received(SHARED), volumes, model, wanted, keys)
             record(history, step, start)
             wanted = wanted & (
                 (step.total("unsettled") > _FLUID_TOLERANCE * parts.vertices) | (step.total("dry") > 0)
@@ -61,28 +73,34 @@ def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: MoveLog | No
             if not wanted.any():
                 break
     fluids = parts.published(
-        parts.run(_name_fluids, shared=step.received("shared"), names=names, spare=parts.names)
+        parts.run(_name_fluids, shared=step.received(SHARED), names=names, spare=parts.names)
     )
     if (dry := step.total("dry") > 0).any():  # what no fluid reached, in a graph of long paths
         return parts.choose([fluids, fluids.connected()], [dry.astype(np.int64)])[0]
     return fluids
 
 
-def sweep(partition: Partition, rates: np.ndarray, objective: Objective | None, clocks: np.ndarray) -> Step:
+def sweep(
+    partition: Partition, rates: np.ndarray, objective: Objective | None, clocks: np.ndarray
+) -> Step[Moves]:
     """A superstep that publishes its labels. With no `objective`, the model is the one that the last passed on."""
-    fitted = {"objective": objective, "sums": None if objective is None else partition.measures.sums}
-    keys = draws(draw(partition.parts.seed, 3), clocks)
-    return partition.parts.run(_settle, told=partition.told, **fitted, rates=rates, keys=keys)
+    sums, keys = (
+        None if objective is None else partition.measures.sums,
+        draws(draw(partition.parts.seed, 3), clocks),
+    )
+    return partition.parts.run(_settle, partition.told, objective, sums, rates, keys)
 
 
-def record(history: MoveLog | None, step: Step, start: float, counted: np.ndarray | bool = True) -> None:
+def record(
+    history: MoveLog | None, step: Step[Moves], start: float, counted: np.ndarray | bool = True
+) -> None:
     if history is not None:
         moved = step.total("moved") * counted
         history.add(np.bincount(history.supersteps, moved).astype(np.int64), time.perf_counter() - start)
         history.supersteps += moved > 0
 
 
-def _lots(places: Message, counts: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray]:
+def _lots(places: Places, counts: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray]:
     """The fluid that each vertex may seed, and its lot. Each run of ranks is dealt round the part's fluids."""
     parts, ranks, firsts = places["labels"], places["ranks"], running_starts(counts)
     fluids = (
@@ -91,13 +109,13 @@ def _lots(places: Message, counts: np.ndarray, key: int) -> tuple[np.ndarray, np
     return np.where(parts >= 0, fluids, firsts[-1]), draws(key, ranks)
 
 
-def _draw_seeds(task: Task, adjacency: Message, places: Message, counts: np.ndarray, key: int) -> Message:
-    return {"lots": least_by(*_lots(places, counts, key), int(counts.sum()) + 1)}
+def _draw_seeds(task: Task, adjacency: Adjacency, places: Places, counts: np.ndarray, key: int) -> np.ndarray:
+    return least_by(*_lots(places, counts, key), int(counts.sum()) + 1)
 
 
 def _plant(
-    task: Task, adjacency: Message, places: Message, counts: np.ndarray, key: int, winners: np.ndarray
-) -> Message:
+    task: Task, adjacency: Adjacency, places: Places, counts: np.ndarray, key: int, winners: np.ndarray
+) -> Moves:
     block, (fluids, lots), none = Block(adjacency), _lots(places, counts, key), len(winners) - 1
     seeds = (lots == winners[fluids]) & (fluids < none)
     labels: np.ndarray = np.where(seeds | (counts[places["labels"]] == 1), fluids, none).astype(
@@ -109,52 +127,50 @@ def _plant(
 
 def _flow(
     task: Task,
-    adjacency: Message,
-    places: Message,
-    shared: list[Message],
+    adjacency: Adjacency,
+    places: Places,
+    shared: list[Labels],
     volumes: np.ndarray,
     model: np.ndarray,
     wanted: np.ndarray,
     keys: np.ndarray,
-) -> Message:
+) -> Moves:
     block, none = Block(adjacency), len(model) - 1
-    labels, report = _move(
-        block, places, joined(shared, "labels"), volumes, model, wanted * DAMPING, keys, none
-    )
+    labels, report = _move(block, places, slot_labels(shared), volumes, model, wanted * DAMPING, keys, none)
     return report | _share_fluids(task, block, places, labels, none, len(wanted))
 
 
 def _share_fluids(
-    task: Task, block: Block, places: Message, labels: np.ndarray, none: int, parts: int
-) -> Message:
-    block.share(task, "shared", labels=labels)
+    task: Task, block: Block, places: Places, labels: np.ndarray, none: int, parts: int
+) -> Moves:
+    block.share(task, SHARED, Labels(labels=(labels)))
     totals = [np.bincount(labels, amounts, none + 1) for amounts in (None, block.graph.strengths())]
     return {"totals": np.array(totals, np.float64), "dry": _count(places, labels == none, parts)}
 
 
 def _name_fluids(
     task: Task,
-    adjacency: Message,
-    places: Message,
-    shared: list[Message],
+    adjacency: Adjacency,
+    places: Places,
+    shared: list[Labels],
     names: np.ndarray,
     spare: np.ndarray,
 ) -> None:
     block = Block(adjacency)
-    labels = joined(shared, "labels")[block.own]
+    labels = slot_labels(shared)[block.own]
     publish(task, block, places, np.where(labels < len(names) - 1, names[labels], spare[places["labels"]]))
 
 
 def _settle(
     task: Task,
-    adjacency: Message,
-    places: Message,
-    told: list[Message],
+    adjacency: Adjacency,
+    places: Places,
+    told: list[Told],
     objective: Objective | None,
-    sums: list[Message] | None,
+    sums: list[Sums] | None,
     rates: np.ndarray,
     keys: np.ndarray,
-) -> Message:
+) -> Moves:
     block, (names, codes, about) = Block(adjacency), hear(told)
     if objective is not None and sums is not None:
         fit = fit_of(read_sums(sums))
@@ -166,14 +182,14 @@ def _settle(
 
 def _move(
     block: Block,
-    places: Message,
+    places: Places,
     labels: np.ndarray,
     volumes: np.ndarray,
     model: np.ndarray,
     rates: np.ndarray,
     keys: np.ndarray,
     none: int = -1,
-) -> tuple[np.ndarray, Message]:
+) -> tuple[np.ndarray, Moves]:
     """The rows' new labels, by each part's probability of a move. A vertex labelled `none` does not wait."""
     graph, own = block.graph, labels[block.own].copy()
     rows = np.flatnonzero(np.append(rates > 0, False)[places["labels"]]).astype(np.uint32)
@@ -189,5 +205,5 @@ def _move(
     }
 
 
-def _count(places: Message, rows: np.ndarray, parts: int) -> np.ndarray:
+def _count(places: Places, rows: np.ndarray, parts: int) -> np.ndarray:
     return np.bincount(places["labels"][rows] + 1, minlength=parts + 1)[1:]

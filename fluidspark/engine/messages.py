@@ -1,0 +1,80 @@
+"""The messages that tasks send each other, and those that several stages share.
+
+A message is a typed dict of arrays, Arrow data and plain values, and is never changed once sent. A `Topic` ties
+a name to its message's type, so mypy checks the sender, the driver that passes it on, and the reader.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Generic, NotRequired, TypedDict, TypeVar, cast
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.core.arrays import split_by
+
+Key = TypeVar("Key", bound=str)
+Message = TypeVar("Message", bound=Mapping)
+
+Array = np.ndarray
+Arrays = dict[Key, np.ndarray]  # as in Arrays[Literal["src", "dst"]]
+
+
+class Task:
+    def __init__(self, index: int, blocks: int) -> None:
+        self.index, self.blocks = index, blocks
+        self.outbox: list[tuple[str, int, Mapping]] = []  # (topic, receiver, message)
+
+
+class Topic(Generic[Message]):
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def send(self, task: Task, receiver: int, message: Message) -> None:
+        """The step that reads the topic gives this to its task number `receiver`, modulo its number of tasks."""
+        task.outbox.append((self.name, receiver, message))
+
+    def keep(self, task: Task, message: Message) -> None:
+        self.send(task, task.index, message)
+
+    def split(self, task: Task, receivers: np.ndarray, columns: Message) -> None:
+        """Send each row of the columns to its own block."""
+        for receiver, pick in split_by(receivers, task.blocks):
+            self.send(task, receiver, cast(Message, {name: values[pick] for name, values in columns.items()}))
+
+
+class Labels(TypedDict):
+    labels: Array  # one for each of a block's vertices
+
+
+class Places(Labels):
+    """The labels are each vertex's part in a Pregel loop, or -1."""
+
+    ranks: Array  # by id, in its component
+    volumes: NotRequired[Array]  # its strength in the whole graph
+
+
+Ids = TypedDict("Ids", {"ids": pa.Array})
+TablePart = TypedDict("TablePart", {"rows": pa.Table})
+Known = Arrays[str]  # for each vertex: `label` or a method's columns from --init, or `start`
+
+LABELS, PLACES, IDS, KNOWN = (
+    Topic[Labels]("labels"),
+    Topic[Places]("places"),
+    Topic[Ids]("ids"),
+    Topic[Known]("known"),
+)
+
+
+def concatenated(arrays: Iterable[np.ndarray], dtype: type = np.int64) -> np.ndarray:
+    """With no copy of a single one. `dtype` is for none."""
+    parts = list(arrays) or [np.empty(0, dtype)]
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def joined(messages: Sequence[Mapping[Key, np.ndarray]], name: Key, dtype: type = np.int64) -> np.ndarray:
+    return concatenated((message[name] for message in messages), dtype)
+
+
+def joined_weights(arrays: Iterable[np.ndarray | None]) -> np.ndarray | None:
+    given = [weights for weights in arrays if weights is not None]
+    return concatenated(given) if given else None
