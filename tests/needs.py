@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.lake.servers import PATIENCE, SPARK_HOME, clean_environment
+from tests.backends.spark.servers import PATIENCE, SPARK_HOME, clean_environment
 
 
 def program(what, *names):

@@ -1,0 +1,274 @@
+"""Spark gives what the local engine gives, and leaves the caller's session as it found it."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as sql
+
+import fluidspark
+from fluidspark.backends.choice import backend_of
+from fluidspark.backends.spark.components import graphframes_package
+from fluidspark.backends.spark.messaging import exchange, transport
+from fluidspark.cli import main
+from fluidspark.options.reading import ReadOptions
+from fluidspark.runs.inputs import load_edges
+from tests import needs, verifiers
+from tests.graphs import (
+    METHODS,
+    edge_lists,
+    frame,
+    groups_of,
+    labels_of,
+    nested_cliques,
+    planted_graph,
+    ring_of_cliques,
+    run,
+)
+
+ROOT = Path(__file__).parents[3]
+
+
+def assert_same(spark, edges, partitions=3, **options):
+    local, result = (
+        run(edges, **options),
+        run(spark.createDataFrame(edges).repartition(partitions), **options),
+    )
+    assert (result.summary["engine"], set(result.tables)) == ("spark", set(local.tables))
+    for name in set(local.tables) - {"run", "timings"}:
+        ours, expected = getattr(result, name).toPandas(), getattr(local, name)
+        keys = [column for column in expected.columns if expected[column].dtype != float]
+        pd.testing.assert_frame_equal(*(t.sort_values(keys, ignore_index=True) for t in (ours, expected)))
+    for name in ("route", "edges", "self_loops", "duplicate_edges", "supersteps", "converged", "unsettled"):
+        assert result.summary[name] == local.summary[name]
+    return result
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("named", [False, True])
+@settings(max_examples=4)
+@given(drawn=st.data())
+def test_the_task_route_equals_the_local_engine(spark, weighted, named, drawn):
+    method = drawn.draw(st.sampled_from(list(METHODS.values())))
+    assert_same(
+        spark, frame(drawn.draw(edge_lists(weighted, named))), drawn.draw(st.integers(1, 4)), **method
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"k": "3,6", "max_task_edges": 0, "max_supersteps": 4},
+        {"algorithm": "lpa", "hop_attenuation": 0.1, "max_task_edges": 40, "min_size": 6, "connected": True},
+        {"max_task_edges": 150},
+    ],
+    ids=["pregel", "mixed", "many-tasks"],
+)
+def test_distributed_routes_equal_the_local_engine(spark, options):
+    rows = ring_of_cliques(6, 6) + [(100 + a, 100 + b) for a, b in ring_of_cliques(2, 5)] * 3 + [(200, 200)]
+    weights = np.random.default_rng(0).integers(1, 9, len(rows)) / 10
+    assert_same(
+        spark, frame([(f"v{a}", f"v{b}", w) for (a, b), w in zip(rows, weights, strict=True)]), **options
+    )
+
+
+def test_skipping_supersteps_equal_the_local_engine(spark, monkeypatch):
+    monkeypatch.setattr("fluidspark.engine.pregel.loop.SKIP_FROM_VERTICES", 0)
+    monkeypatch.setattr("fluidspark.engine.pregel.loop.SKIP_BELOW", 1)
+    assert_same(spark, planted_graph(1000, 100)[0], k=10, max_task_edges=0)
+
+
+def test_a_worker_verifies_a_file_again_once_it_has_changed(tmp_path):
+    mounted, values = transport.MountedTransport(tmp_path), np.arange(1000)
+    size = mounted._write(0, "t", (0, [("t", 0, {"values": values})], {}))
+    saved = transport.Saved(0, "t", [0], {0: 1}, size, True)
+    for _ in range(2):
+        assert np.array_equal(mounted.read(saved, 0, 1)[0]["values"], values)
+    time.sleep(0.05)  # past the file system's tick
+    with open(tmp_path / saved.path / "0", "r+b") as file:
+        file.seek(size // 2)
+        file.write(b"damage")
+    with pytest.raises(transport.DamagedScratchError):
+        mounted.read(saved, 0, 1)
+
+
+def test_multifluid_runs_distributed(spark):
+    result = assert_same(spark, frame(ring_of_cliques(5, 8)), max_task_edges=0, max_supersteps=3)
+    assert result.summary["communities"] == 5
+
+
+def test_the_hierarchy_and_a_kept_partition_are_the_same_under_spark(spark):
+    edges, options = frame([*nested_cliques(2), (500, 501)]), {"max_task_edges": 100, "max_size": 6}
+    old = assert_same(spark, edges, **options)
+    again = run(spark.createDataFrame(edges), init=old, match=old, max_size=6)
+    assert "is kept" in again.summary["notes"] and labels_of(again) == labels_of(old)
+
+
+def test_no_row_is_lost_after_an_empty_chunk(spark):
+    table = pa.table({"id": pa.chunked_array([[1], [], [2, 3]], pa.int64())})
+    assert backend_of(spark).table(table).count() == 3
+    assert backend_of(spark).table(table.slice(0, 0)).count() == 0
+
+
+def test_messages_survive_sparks_shuffle_in_many_cells(spark, monkeypatch):
+    def shuffled(self):
+        return transport.ShuffleTransport(self.journal.store.qualify(self.journal.folder))
+
+    monkeypatch.setattr(exchange.SparkExchange, "_transport", property(shuffled))
+    assert_same(
+        spark, planted_graph(20_000, 1000)[0], k=20, max_task_edges=0, max_supersteps=5, tolerance=0.5
+    )
+
+
+def test_the_driver_gets_nothing_for_each_vertex(spark, monkeypatch):
+    received, decode = [], transport.decode
+    monkeypatch.setattr(
+        transport, "decode", lambda data, *rest: received.append(len(data)) or decode(data, *rest)
+    )
+    leaves = spark.range(1, 1_000_001, numPartitions=2)
+    edges = leaves.select(sql.lit(-(2**63)).alias("src"), (2**63 - 1 - sql.col("id")).alias("dst"))
+    with fluidspark.detect(edges, "lpa", max_task_edges=0) as result:
+        assert (result.summary["communities"], result.summary["converged"]) == (1, True)
+        assert result.partitions.agg(sql.count("*"), sql.min("id")).first() == (1_000_001, -(2**63))
+    assert 0 < max(received) < 20_000
+
+
+def test_the_callers_settings_stay_and_their_plan_runs_once(spark):
+    reads = spark.sparkContext.accumulator(0)
+    noisy = sql.udf(lambda: reads.add(1) or int.from_bytes(os.urandom(1)) % 40, "long").asNondeterministic()
+    edges = spark.range(100, numPartitions=2).select(sql.col("id").alias("src"), noisy().alias("dst"))
+    changed = {"spark.sql.ansi.enabled": "false", "spark.sql.adaptive.enabled": "false"}
+    for key, value in changed.items():
+        spark.conf.set(key, value)
+    try:
+        before = dict(spark.conf.getAll)
+        result = fluidspark.detect(edges, "lpa")
+        assert isinstance(result.partitions, DataFrame)
+        assert (result.partitions.count(), reads.value, dict(spark.conf.getAll)) == (100, 100, before)
+    finally:
+        for key in changed:
+            spark.conf.unset(key)
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "cause"),
+    [
+        ([], {}, "no edges"),
+        ([(1, None, 1.0)], {}, "null id"),
+        ([(1, 2, float("nan"))], {"weight": "weight"}, "weight is nan"),
+        ([(1, 2, 1.0)], {"k": 3}, "2 vertices"),
+    ],
+)
+def test_bad_frames_are_refused(spark, rows, options, cause, tmp_path):
+    edges = spark.createDataFrame(rows, "src long, dst long, weight double")
+    with pytest.raises(fluidspark.InputError, match=cause):
+        fluidspark.detect(edges, scratch=tmp_path, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_writes_tables_that_spark_reads(spark, tmp_path):
+    edges, _ = planted_graph(30_000, 1000)
+    edges.to_parquet(tmp_path / "edges.parquet")
+    out = tmp_path / "out"
+    assert (
+        main(["detect", str(tmp_path / "edges.parquet"), "-o", str(out), "-k", "30", "--engine", "spark"])
+        == 0
+    )
+    written = spark.read.parquet(str(out / "partitions")).toPandas().sort_values("id", ignore_index=True)
+    assert written.equals(run(edges, k=30).partitions)
+    assert spark.read.parquet(str(out / "run")).first()["engine"] == "spark"
+    assert {path.name for path in out.iterdir()} == {
+        "partitions",
+        "communities",
+        "links",
+        "timings",
+        "run",
+        "_SUCCESS",
+    }
+
+
+def test_graphframes_finishes_a_large_forest_and_agrees_with_cdlp(spark):
+    from graphframes import GraphFrame
+
+    needs.jars(graphframes_package())
+    rows = np.random.default_rng(1).integers(0, 300, (330, 2)).tolist()
+    graph, edges = verifiers.adjacency(rows), spark.createDataFrame(frame(rows))
+    result = run(edges, algorithm="cdlp", max_supersteps=3, blocks=3, max_forest_edges=0)
+    assert groups_of(labels_of(result, "component")) == verifiers.pieces(graph)
+    linked = [vertex for vertex in graph if graph[vertex]]
+    both_ways = spark.createDataFrame(frame((a, b) for a in graph for b in graph[a]))
+    peer = GraphFrame(spark.createDataFrame([(vertex,) for vertex in linked], "id long"), both_ways)
+    expected = dict(
+        peer.labelPropagation(3, algorithm="graphframes", use_local_checkpoints=True)
+        .select("id", "label")
+        .collect()
+    )
+    assert labels_of(fluidspark.detect(peer, "cdlp", max_supersteps=3)) == expected
+    assert {vertex: label for vertex, label in labels_of(result).items() if graph[vertex]} == expected
+
+
+@pytest.mark.spark
+def test_a_missing_jar_names_the_package():
+    script = (
+        "import fluidspark; from pyspark.sql import SparkSession;"
+        "spark = SparkSession.builder.master('local[1]').config('spark.ui.enabled', 'false').getOrCreate();"
+        "edges = spark.range(20).selectExpr('id as src', 'id + 1 as dst');"
+        "fluidspark.detect(edges, blocks=2, max_forest_edges=0)"
+    )
+    environment = os.environ | {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, cwd=ROOT
+    )
+    assert (
+        f"InputError: this graph's components need GraphFrames: add --packages {graphframes_package()}"
+        in done.stderr
+    )
+
+
+@pytest.mark.spark
+def test_spark_submit_runs_the_job_on_enron(data, tmp_path):
+    import pyspark
+
+    edges = data / "graphs/email-enron/edges.tsv.gz"
+    command = [
+        ROOT / "scripts/submit",
+        "--master",
+        "local[2]",
+        ROOT / "jobs/detect.py",
+        edges,
+        "-o",
+        tmp_path,
+        "-k",
+        "50",
+    ]
+    environment = os.environ | {"SPARK_HOME": pyspark.__path__[0], "PYSPARK_PYTHON": sys.executable}
+    done = subprocess.run([*command, "--json"], env=environment, capture_output=True, text=True, check=True)
+    summary = json.loads(done.stdout)
+    assert (summary["engine"], summary["vertices"], summary["components"]) == ("spark", 36_692, 1065)
+    assert " INFO " not in done.stderr
+    assert pd.read_parquet(tmp_path / "partitions").equals(fluidspark.detect(edges, k=50).partitions)
+
+
+@pytest.mark.parametrize("ids", ["int32", "str"])
+def test_workers_read_plain_parquet_as_spark_does(spark, ids, tmp_path, monkeypatch):
+    monkeypatch.setattr("fluidspark.backends.spark.reading.direct.CHUNK_ROWS", 2500)
+    edges = planted_graph(600, 100)[0].astype(ids).assign(cost=lambda rows: rows.index % 5)
+    for part in range(2):
+        edges[part::2][["cost", "dst", "src"]].to_parquet(tmp_path / f"{part}.parquet", row_group_size=700)
+    direct, filtered = (
+        fluidspark.detect(tmp_path, "lpa", weight="cost", engine="spark", where=where)
+        for where in (None, "true")
+    )
+    assert load_edges(tmp_path, ReadOptions(weight="cost"), backend_of(spark)).files is not None
+    assert direct.partitions.equals(filtered.partitions)
+    assert direct.summary["total_weight"] == filtered.summary["total_weight"]

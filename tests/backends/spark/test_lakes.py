@@ -1,0 +1,248 @@
+"""Delta, Iceberg, S3 and Spark Connect with their real jars. One JVM serves them all."""
+
+import contextlib
+import io
+import json
+import re
+
+import boto3
+import pandas as pd
+import pyarrow as pa
+import pytest
+from pyspark.sql import SparkSession
+
+import fluidspark
+from fluidspark.backends.choice import backend_of
+from fluidspark.backends.spark.session import get_session
+from fluidspark.cli import main
+from fluidspark.options.reading import ReadOptions
+from fluidspark.options.running import RunOptions
+from fluidspark.runs.inputs import load_edges
+from fluidspark.runs.outputs import publishing, read_runs, read_table
+from tests import needs
+from tests.backends.spark.elsewhere import inside, process
+from tests.backends.spark.servers import ACCESS_KEY, LOOPBACK, QUICK_JVM, SECRET_KEY, free_port, s3_server
+from tests.tracking.graphs import numbers, planted_edges, words
+
+pytestmark = [pytest.mark.spark, pytest.mark.slow]
+
+PACKAGES = (
+    "io.delta:delta-spark_4.1_2.13:4.1.0",
+    "org.apache.iceberg:iceberg-spark-runtime-4.1_2.13:1.11.0",
+    "org.apache.hadoop:hadoop-aws:3.4.2",
+)
+
+
+@pytest.fixture(scope="module")
+def endpoint(tmp_path_factory):
+    with s3_server(tmp_path_factory.mktemp("s3")) as address:
+        s3_client(address).create_bucket(Bucket="lake")
+        yield address
+
+
+def s3_client(endpoint):
+    keys = {"aws_access_key_id": ACCESS_KEY, "aws_secret_access_key": SECRET_KEY}
+    return boto3.client("s3", "us-east-1", endpoint_url=endpoint, **keys)
+
+
+def objects(endpoint, prefix):
+    listing = s3_client(endpoint).list_objects_v2(Bucket="lake", Prefix=prefix)
+    return {
+        item["Key"]: item["ETag"] for item in listing.get("Contents", []) if not item["Key"].endswith("/")
+    }
+
+
+@pytest.fixture(scope="module")
+def connect_port():
+    return free_port()
+
+
+@pytest.fixture(scope="module")
+def lake(tmp_path_factory, endpoint, connect_port):
+    needs.jars(*PACKAGES)
+    folder = tmp_path_factory.mktemp("lake")
+    with process(folder, start_server, folder, endpoint, connect_port) as call:
+        yield call
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory, lake, connect_port):
+    with process(tmp_path_factory.mktemp("client"), start_client, connect_port) as call:
+        yield call
+
+
+def start_server(folder, endpoint, connect_port):
+    s3 = {
+        "endpoint": endpoint,
+        "endpoint.region": "us-east-1",
+        "path.style.access": "true",
+        "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
+        "access.key": ACCESS_KEY,
+        "secret.key": SECRET_KEY,
+    }
+    conf = {
+        "spark.jars.packages": ",".join(PACKAGES),
+        "spark.driver.defaultJavaOptions": QUICK_JVM,
+        "spark.driver.memory": "2g",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
+        "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
+        "spark.databricks.delta.snapshotPartitions": "1",
+        "spark.sql.catalog.ice": "org.apache.iceberg.spark.SparkCatalog",
+        "spark.sql.catalog.ice.type": "hadoop",
+        "spark.sql.catalog.ice.warehouse": str(folder / "iceberg"),
+        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
+        "spark.connect.grpc.binding.address": LOOPBACK,
+        "spark.connect.grpc.binding.port": str(connect_port),
+        **{f"spark.hadoop.fs.s3a.{key}": value for key, value in s3.items()},
+    }
+    get_session(RunOptions(master="local[2]", conf=tuple(conf.items())))
+
+
+def start_client(port):
+    SparkSession.builder.remote(f"sc://{LOOPBACK}:{port}").getOrCreate()
+
+
+def run(*items, **options):
+    """A command's exit status, and all that it printed."""
+    with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.redirect_stderr(text):
+        return main(words(*items, **options)), text.getvalue()
+
+
+def expected(edges, **options):
+    return numbers(fluidspark.detect(edges, engine="local", **options).partitions)
+
+
+@pytest.mark.parametrize(("provider", "space"), [("delta", "default"), ("iceberg", "ice.db")])
+@inside("lake")
+def test_a_table_in_and_a_table_out(lake, tmp_path, provider, space):
+    spark, days = SparkSession.active(), {1: planted_edges(seed=1), 2: planted_edges(vertices=400, seed=2)}
+    rows = spark.createDataFrame(pd.concat(edges.assign(day=day) for day, edges in days.items()))
+    rows.writeTo(f"{space}.edges").using(provider).partitionedBy("day").create()
+    source, target = f"table:{space}.edges", f"{space}.communities"
+    options = {"output": tmp_path, "overwrite": True, "output_table": f"{provider}:{target}", "k": 4}
+    for day, edges in days.items():
+        status, said = run("detect", source, where=f"day = {day}", **options)
+        assert status == 0, said
+        assert numbers(spark.table(target)) == numbers(tmp_path) == expected(edges, k=4)
+    history = f"DESCRIBE HISTORY {target}" if provider == "delta" else f"SELECT * FROM {target}.snapshots"
+    assert spark.sql(history).count() == 2  # one transaction for each run
+
+    plan = (
+        load_edges(source, ReadOptions(where="day = 2"), backend_of(spark))
+        .table._jdf.queryExecution()
+        .executedPlan()
+    )
+    assert re.search(r"(PartitionFilters: \[|filters=)[^\]]*day\S* = 2", plan.toString()), plan.toString()
+
+    status, said = run("detect", source, **options | {"output_table": f"{space}.edges"})
+    assert status == 2 and "fluidspark did not write" in said, said
+    assert spark.table(f"{space}.edges").count() == rows.count()
+
+
+@inside("lake")
+def test_a_delta_folder_is_read_through_its_log(lake, tmp_path):
+    spark, edges = SparkSession.active(), planted_edges(vertices=400)
+    for version in (planted_edges(seed=3), edges):
+        spark.createDataFrame(version).write.format("delta").mode("overwrite").save(str(tmp_path))
+    assert numbers(fluidspark.detect(tmp_path, k=4).partitions) == expected(edges, k=4)
+
+
+@inside("lake")
+def test_s3_in_and_out_with_scratch_on_either_side(lake, endpoint, tmp_path):
+    spark, edges, out = SparkSession.active(), planted_edges(), "s3a://lake/nightly/out"
+    s3 = s3_client(endpoint)
+    s3.put_object(Bucket="lake", Key="edges.csv", Body=edges.to_csv(index=False))
+    s3.put_object(Bucket="lake", Key="nightly/out/notes.txt", Body="mine")
+    command = ("detect", "s3a://lake/edges.csv", "--conf", f"spark.hadoop.fs.s3a.secret.key={SECRET_KEY}")
+    status, said = run(*command, output=out, k=6)
+    assert status == 0, said
+    first = numbers(spark.read.parquet(f"{out}/partitions"))
+    assert first == expected(edges, k=6)
+    assert SECRET_KEY not in said + json.dumps(read_runs(out, backend_of(spark)), default=str)
+    assert run(*command, output=out, k=6)[0] == 2
+
+    status, said = run(*command, output=out, k=6, init=out, match=out, overwrite=True, scratch=tmp_path)
+    assert status == 0, said
+    assert numbers(spark.read.parquet(f"{out}/partitions")) == first
+    names = {key.split("/")[2] for key in objects(endpoint, "nightly/")}
+    assert {"notes.txt", "_SUCCESS", "events"} <= names and ".fluidspark" not in names
+    assert list(tmp_path.iterdir()) == []
+
+    status, said = run("detect", f"s3a://{ACCESS_KEY}:hunter22@lake/gone.csv", output=tmp_path / "no")
+    assert status != 0 and "hunter22" not in said, said
+
+
+class Killed(BaseException):
+    pass
+
+
+def check_publishing_on_s3(endpoint, prefix):
+    """A replacement that stops at its first, a middle or its last move is undone by the next reader."""
+    spark, out = SparkSession.active(), f"s3a://lake/{prefix}"
+    kind = type(backend_of(spark).store(out))
+
+    def publish(generation):
+        table = pa.table({"generation": [generation], "format_version": [1]})
+        with publishing(out, True, backend_of(spark)) as held:
+            held.commit({"partitions": table, "run": table})
+
+    def dying(last, moves, move=kind.move):
+        def stop(store, source, target):
+            if len(moves) >= last:
+                raise Killed  # also in the attempt to undo, as after a real kill
+            moves.append(move(store, source, target))
+
+        return stop
+
+    publish(1)
+    whole = objects(endpoint, prefix)
+    for last in (1, 4, 5):
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(Killed):
+            patch.setattr(kind, "move", dying(last, []))
+            publish(2)
+        assert f"{prefix}/_SUCCESS" not in objects(endpoint, prefix)
+        assert read_runs(out, backend_of(spark))[0]["generation"] == 1
+        assert objects(endpoint, prefix) == whole
+    with publishing(out, True, backend_of(spark)), pytest.raises(fluidspark.InputError, match="another run"):
+        publish(2)
+    publish(3)
+    assert [row["generation"] for row in read_table(out, "partitions", backend_of(spark)).collect()] == [3]
+
+
+@inside("lake")
+def test_publishing_on_s3_survives_a_kill_and_a_rival(lake, endpoint):
+    check_publishing_on_s3(endpoint, "classic")
+
+
+@inside("client")
+def test_a_connect_client_publishes_on_s3_as_safely(client, endpoint):
+    check_publishing_on_s3(endpoint, "connect")
+
+
+@pytest.mark.parametrize("route", ["task", "pregel"])
+@inside("client")
+def test_the_api_works_through_connect(client, tmp_path, route):
+    spark, edges = SparkSession.active(), planted_edges()
+    options = {"k": 6, "max_supersteps": 3} | ({"max_task_edges": 0} if route == "pregel" else {})
+    result = fluidspark.detect(spark.createDataFrame(edges), **options)
+    assert type(result.partitions).__module__ == "pyspark.sql.connect.dataframe"
+    assert result.run.first()["route"] == route
+    result.write(tmp_path)
+    assert numbers(result.partitions) == numbers(tmp_path) == expected(edges, **options)
+
+
+@inside("client")
+def test_tracking_works_through_connect(client, tmp_path):
+    spark, edges = SparkSession.active(), planted_edges(vertices=200, community_size=50)
+    edges = edges.assign(day=edges.index % 2)
+    options = {"time": "day", "window": 1, "k": 4}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            "fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0
+        )  # as with a large graph
+        found = fluidspark.track(
+            spark.createDataFrame(edges), output=tmp_path, output_table="history", **options
+        )
+    local = fluidspark.track(edges, engine="local", **options)
+    assert numbers(found.partitions) == numbers(spark.table("history")) == numbers(local.partitions)
