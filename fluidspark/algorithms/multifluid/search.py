@@ -124,7 +124,7 @@ class Search(Generic[Labels]):
         labels, finer = self._refine(labels, split & ~self._weak, _COLD_MARGIN, resolutions)
         if (weak := split & self._weak).any():
             labels = self._settle(labels, weak)
-        if not ground.rough and (again := finer & (ground.edges <= _THOROUGH_EDGES)).any():
+        if not route.rough and (again := finer & (route.edges <= _THOROUGH_EDGES)).any():
             labels = self._search_again(labels, again)
         if finer.any():
             summary = route.summary(labels)
@@ -133,20 +133,14 @@ class Search(Generic[Labels]):
 
     def _search_again(self, labels: Labels, wanted: np.ndarray) -> Labels:
         """Start once more at the resolution that fits, and keep the shorter description."""
-        ground, summary, (unsettled, deep) = (
-            self.ground,
-            self.ground.summary(labels),
-            (self._unsettled, self._deep),
-        )
-        other = ground.divide(rounded(self._unit * summary.resolution() * wanted), None, False)[0]
-        other = self._refine(self._settle(self._either(wanted, other, labels), wanted), wanted, _COLD_MARGIN)[
-            0
-        ]
-        better = wanted & (ground.summary(other).saving(ground.edges) > summary.saving(ground.edges))
-        self._unsettled, self._deep = (
-            np.where(better, self._unsettled, unsettled),
-            np.where(better, self._deep, deep),
-        )
+        route, unsettled, deep = self.route, self._unsettled, self._deep
+        summary = route.summary(labels)
+        other = route.divide(rounded(self._unit * summary.resolution() * wanted), None, False)[0]
+        other = self._settle(self._either(wanted, other, labels), wanted)
+        other = self._refine(other, wanted, _COLD_MARGIN)[0]
+        better = wanted & (route.summary(other).saving(route.edges) > summary.saving(route.edges))
+        self._unsettled = np.where(better, self._unsettled, unsettled)
+        self._deep = np.where(better, self._deep, deep)
         return self._either(better, other, labels)
 
     def _by_modularity(self, scales: np.ndarray, counted: bool) -> Labels:
