@@ -113,8 +113,6 @@ class Detection:
     history: list[tuple[int, float]] = field(default_factory=list)  # (moved, seconds) of each superstep
     # Labels for each value of the algorithm's parameter. Every component must give the same values.
     levels: dict[float, np.ndarray] = field(default_factory=dict)
-    # From `detect_all` alone: nested partitions, the coarsest first. Each of `labels` is one of their communities.
-    hierarchy: list[np.ndarray] = field(default_factory=list)
     # The columns of the algorithm's own per-vertex table: plain values, and labels to be renumbered.
     values: dict[str, np.ndarray] = field(default_factory=dict)
     groupings: dict[str, np.ndarray] = field(default_factory=dict)
@@ -122,6 +120,8 @@ class Detection:
     memberships: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
     trials: list[Trial] | Trials = field(default_factory=list)  # `Trials` from `detect_all`
     notes: list[str] = field(default_factory=list)  # for the user; equal ones are counted and shown once
+    # From `detect_all` alone: nested partitions, the coarsest first. Each of `labels` is one of their communities.
+    hierarchy: list[np.ndarray] = field(default_factory=list)
 
 
 class Rule:

@@ -38,7 +38,9 @@ KEYWORDS = {  # the dataclass that parses each function's keywords
 def describe_callable(name, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         position = f" at {place}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
-        yield f"{name} takes {parameter.name}{position}{'' if parameter.default is parameter.empty else ', optional'}"
+        yield f"{name} takes {parameter.name}{position}"
+        if parameter.default is not parameter.empty:
+            yield f"{name} takes {parameter.name}{position}, optional"
 
 
 def describe_names():
