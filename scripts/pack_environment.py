@@ -1,18 +1,23 @@
 """Pack fluidspark and the libraries it runs on, as they are installed here, for `spark-submit --archives`.
 
-The archive holds lib/, and a launcher bin/python that needs only this Python's version on the executors'
-PATH. Spark brings its own pyspark. Pack on a machine with the executors' operating system and processor.
+The archive holds lib/, with the kernels compiled, and a launcher bin/python that needs only this Python's
+version on the executors' PATH. Spark brings its own pyspark.
+Pack on a machine with the executors' operating system and processor.
 """
 
 import argparse
 import io
 import sys
 import tarfile
+import tempfile
 from importlib import metadata
 from pathlib import Path
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
+from fluidspark.api.compile import compile_kernels
+from fluidspark.core.jit import SHIPPED
 
 PACKAGE = Path(__file__).resolve().parents[1] / "fluidspark"
 FROM_SPARK = {"pyspark", "py4j"}
@@ -45,7 +50,7 @@ def files_to_pack(extras: list[str]) -> dict[str, Path]:
     files = {
         str(path.relative_to(PACKAGE.parent)): path
         for path in sorted(PACKAGE.rglob("*"))
-        if "__pycache__" not in path.parts
+        if {"__pycache__", SHIPPED}.isdisjoint(path.relative_to(PACKAGE).parts)
     }
     for distribution in needed_distributions(extras):
         if distribution.files is None:
@@ -95,7 +100,12 @@ def main() -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.partial")
     try:
-        write_archive(partial, files, arguments.level)
+        with tempfile.TemporaryDirectory() as folder:
+            print("Compiling the kernels; the first time this takes a few minutes.", file=sys.stderr)
+            files |= {
+                f"fluidspark/{SHIPPED}/{path.name}": path for path in compile_kernels(Path(folder)).iterdir()
+            }
+            write_archive(partial, files, arguments.level)
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)

@@ -56,7 +56,9 @@ def main(submit: str, *words: str) -> None:
     added = ["--py-files", ",".join(filter(None, shipped))]
     if "--properties-file" not in given:
         profile = "workstation" if master.startswith("local") else "cluster"
-        added += ["--properties-file", str(ROOT / "conf" / f"{profile}.conf"), "--load-spark-defaults"]
+        # As settings, so that the cluster's own defaults hold too. A later --conf wins.
+        lines = (line.split(None, 1) for line in (ROOT / "conf" / f"{profile}.conf").read_text().splitlines())
+        added += [word for line in lines if line and line[0][0] != "#" for word in ("--conf", "=".join(line))]
     own_options = "--driver-java-options" in given or "spark.driver.extraJavaOptions" in settings
     if master.startswith(("local", "spark:")) and not own_options:
         added += [

@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def spark():
+def spark(tmp_path_factory):
     from fluidspark.backends.spark.session import get_session
     from fluidspark.options.running import RunOptions
 
@@ -26,10 +26,31 @@ def spark():
         "spark.driver.memory": "2g",
         "spark.sql.shuffle.partitions": "3",
         "spark.default.parallelism": "3",
+        "spark.hadoop.fs.viewfs.mounttable.lab.link./tests": tmp_path_factory.getbasetemp().as_uri(),
     }
     session = get_session(RunOptions(master="local[2]", conf=tuple(conf.items())))
     yield session
     session.stop()
+
+
+@pytest.fixture
+def remote(tmp_path_factory):
+    """Gives a temporary path as the `spark` session reaches it through Hadoop, as it would an object store."""
+    return lambda path: f"viewfs://lab/tests/{Path(path).relative_to(tmp_path_factory.getbasetemp())}"
+
+
+@pytest.fixture
+def configure(spark):
+    """Changes settings of the `spark` session for one test."""
+    changed = set()
+
+    def change(key, value):
+        changed.add(key)
+        spark.conf.set(key, str(value))
+
+    yield change
+    for key in changed:
+        spark.conf.unset(key)
 
 
 @pytest.fixture(scope="session")

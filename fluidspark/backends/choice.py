@@ -16,7 +16,8 @@ from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.options.output import OutputOptions
 from fluidspark.options.running import RunOptions
-from fluidspark.readers.files import local_path, matches, missing, table_format
+from fluidspark.readers.files import local_path, matches, missing
+from fluidspark.readers.lakes import table_format
 from fluidspark.readers.sources import is_list_of_names, paths_in, spark_frame
 from fluidspark.storage.store import LocalStore, scheme_of
 
@@ -112,7 +113,8 @@ def _may_see_other_files(options: RunOptions, asked: bool) -> bool:
 
 
 def _session_has_other_default() -> bool:
-    sql = sys.modules.get("pyspark.sql")
-    return not isinstance(
-        backend_of(sql.SparkSession.getActiveSession() if sql else None).store(""), LocalStore
-    )
+    if "pyspark.sql" not in sys.modules:
+        return False
+    from fluidspark.backends.spark.session import running_session
+
+    return not isinstance(backend_of(running_session()).store(""), LocalStore)

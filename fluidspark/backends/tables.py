@@ -15,7 +15,11 @@ def is_arrow(table: Table) -> bool:
 
 
 def as_arrow(table: Table) -> pa.Table:
-    return table if is_arrow(table) else table.toArrow()
+    if is_arrow(table):
+        return table
+    from fluidspark.backends.spark.compat import to_arrow  # pyspark is loaded, as it made the table
+
+    return to_arrow(table)
 
 
 def id_bits(table: Table) -> int | None:

@@ -26,6 +26,7 @@ COMMANDS = {
     "export": "write a result as CSV, GEXF or GraphML",
     "generate": "make a benchmark graph with known communities",
     "experiment": "rerun a study from the papers",
+    "compile": "compile the kernels ahead of time, for shipping",
 }
 
 _OVERVIEW = "\n".join(
@@ -47,11 +48,11 @@ class _ArgumentParser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None, *, job: bool = False) -> int:
     """Run a command and return its exit status. A `job` always uses Spark."""
     words = list(sys.argv[1:] if argv is None else argv)
-    if job and under_spark_submit():
-        from fluidspark.backends.spark.session.streams import SubmitErrors
-
-        sys.stderr = SubmitErrors()
     try:
+        if job and under_spark_submit():
+            from fluidspark.backends.spark.session.streams import SubmitErrors
+
+            sys.stderr = SubmitErrors()
         _run(words, job)
     except (FluidsparkError, OSError, MemoryError) as error:
         if os.environ.get("FLUIDSPARK_DEBUG"):

@@ -18,6 +18,11 @@ _DTYPES = {
 }
 
 
+def is_string_view(kind: pa.DataType) -> bool:
+    """Old pyarrow has no such type."""
+    return str(kind) == "string_view"
+
+
 def to_numpy(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
     """A read-only view of a numeric column, or a copy if it has several chunks. Nulls give any value."""
     dtype = _DTYPES[column.type]

@@ -9,14 +9,17 @@ import contextlib
 import hashlib
 import os
 import pickle
+import platform
 import sys
 import tempfile
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 from llvmlite import ir
 from numba.core import cgutils, compiler, serialize, types
@@ -24,7 +27,11 @@ from numba.core.caching import NullCache
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
+SHIPPED = "compiled"  # the package's folder of kernels from `fluidspark compile`
+REHEARSING = "FLUIDSPARK_KERNELS_USED"  # a folder in which that command has each kernel noted
+
 _DIGEST_BYTES = 16
+_X86_64_V3 = "+avx,+avx2,+bmi,+bmi2,+cx16,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sse3,+sse4.1,+sse4.2,+ssse3"
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -78,6 +85,11 @@ def count_bits(_context: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
 
 
+def portable_processor() -> tuple[str, str]:
+    """The name and the features that shipped kernels are compiled for: what servers have had for ten years."""
+    return ("x86-64", _X86_64_V3) if platform.machine().lower() in ("x86_64", "amd64") else ("generic", "")
+
+
 @cache
 def cache_folder() -> Path | None:
     """The first private, writable place for compiled kernels; with none they are compiled in each process."""
@@ -116,34 +128,53 @@ def _digest(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()[:_DIGEST_BYTES]
 
 
+def _note_use(name: str) -> None:
+    if folder := os.environ.get(REHEARSING):
+        Path(folder, name).touch()
+
+
 class _KernelCache(NullCache):
     """Any failure here only costs a compilation, so none is let through."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        function, folder = self._function, cache_folder()
-        if folder is None or function.__closure__:
+    def _name(self, signature: Any, target: tuple[str, str, str]) -> str:
+        function = self._function
+        if function.__closure__:
             raise LookupError("this kernel cannot be cached")
         key = (function.__module__, _module_stamp(function.__module__), str(signature))
-        platform = (codegen.magic_tuple(), numba.__version__, sys.version)
-        return folder / f"{function.__name__}-{_digest(repr((key, platform)).encode()).hex()}"
+        versions = (target, numba.__version__, llvmlite.__version__, sys.implementation.cache_tag)
+        return f"{function.__name__}-{_digest(repr((key, versions)).encode()).hex()}.kernel"
+
+    def _stored(self, signature: Any, target: tuple[str, str, str]) -> Iterator[bytes]:
+        """What was compiled here, and else what came with the package."""
+        if (folder := cache_folder()) is not None:
+            with contextlib.suppress(OSError):
+                yield (folder / self._name(signature, target)).read_bytes()
+        name, features = portable_processor()
+        if REHEARSING not in os.environ and set(filter(None, features.split(","))) <= set(
+            target[2].split(",")
+        ):
+            yield (
+                resources.files("fluidspark") / SHIPPED / self._name(signature, (target[0], name, features))
+            ).read_bytes()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(Exception):
-            stored = self._path(signature, context.codegen()).read_bytes()
-            if _digest(stored[_DIGEST_BYTES:]) == stored[:_DIGEST_BYTES]:
-                # Running machine code needs numba's runtime alone, not its slow-loading compiler tables.
-                rtsys.initialize(context)
-                return compiler.CompileResult._rebuild(context, *pickle.loads(stored[_DIGEST_BYTES:]))
+            for stored in self._stored(signature, context.codegen().magic_tuple()):
+                if _digest(stored[_DIGEST_BYTES:]) == stored[:_DIGEST_BYTES]:
+                    # Running machine code needs numba's runtime alone, not its slow-loading compiler tables.
+                    rtsys.initialize(context)
+                    _note_use(self._name(signature, context.codegen().magic_tuple()))
+                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored[_DIGEST_BYTES:]))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(Exception):
-            if compiled.library.has_dynamic_globals:
+            if compiled.library.has_dynamic_globals or (folder := cache_folder()) is None:
                 return
-            path = self._path(signature, compiled.codegen)
+            path = folder / self._name(signature, compiled.codegen.magic_tuple())
             *parts, environments = compiled._reduce()
             # Those of numba's own helpers are empty, and loading them would import half its compiler.
             payload = serialize.dumps((*parts, tuple(each for each in environments if each.consts)))
@@ -151,5 +182,6 @@ class _KernelCache(NullCache):
             try:
                 partial.write_bytes(_digest(payload) + payload)
                 partial.replace(path)
+                _note_use(path.name)
             finally:
                 partial.unlink(missing_ok=True)

@@ -8,22 +8,23 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any, Concatenate, Generic, NotRequired, ParamSpec, TypedDict, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.threads import in_threads
-from fluidspark.engine.messages import Key, Message, TablePart, Task, Topic, joined
+from fluidspark.engine.messages import FAN_IN, Key, Message, Reduction, Share, TablePart, Task, Topic, joined
 
 Arguments = ParamSpec("Arguments")
 Report = TypeVar("Report", covariant=True)
 Value = TypeVar("Value")
+Function = TypeVar("Function", bound=Callable)
 Program = Callable[Concatenate[Task, Arguments], Report]
 
 CHUNK_ROWS = 4_000_000
-_CHUNK_BYTES = 256 * 2**20
+_CHUNK_BYTES_PER_ROW = 64
 
 
 class Loaded(TypedDict):
@@ -51,16 +52,24 @@ class Handle:
 
 
 class Step(Generic[Report]):
-    def __init__(self, reports: Sequence[Report], contents: dict[str, Any]) -> None:
-        self.reports, self.contents = reports, contents
+    def __init__(self, exchange: "Exchange", reports: Sequence[Report], contents: dict[str, Any]) -> None:
+        self._exchange, self._reports, self.contents = exchange, reports, contents
+
+    @property
+    def reports(self) -> Sequence[Report]:
+        """In the tasks' order. A backend may put a step off until they are asked for, and run it with the next."""
+        return self._reports
+
+    def _take(self, name: str) -> Any:
+        return self.contents.pop(name, None)
 
     def received(self, topic: Topic[Message]) -> list[Message]:
         """A `Handle` on each task's messages, in the senders' order. A topic can be taken once."""
-        return cast(list[Message], Handle(self.contents.pop(topic.name, None)))
+        return cast(list[Message], Handle(self._take(topic.name)))
 
     def kept(self, topic: Topic[Message]) -> Message:
         """A `Handle` on the one message that each task kept."""
-        return cast(Message, Handle(self.contents.pop(topic.name, None), kept=True))
+        return cast(Message, Handle(self._take(topic.name), kept=True))
 
     def each(self: "Step[Mapping[Key, Value]]", name: Key) -> list[Value]:
         return [report[name] for report in self.reports]
@@ -71,10 +80,22 @@ class Step(Generic[Report]):
     def joined(self: "Step[Mapping[Key, np.ndarray]]", name: Key) -> np.ndarray:
         return joined(self.reports, name)
 
+    def reduced(self: "Step[Mapping[Any, Any]]", reduction: Reduction) -> np.ndarray:
+        """What the tasks gave to `Reduction.report`, combined. It can be taken once."""
+        shares = self.each(reduction.name)
+        if len(shares) > FAN_IN:
+            call = bound(_reduce, self.received(reduction), reduction.combine.__name__)
+            shares = list(self._exchange.run_in(FAN_IN, call).reports)
+        return reduce(reduction.combine, shares)
+
+
+def _reduce(task: Task, shares: list[Share], combine: str) -> np.ndarray:
+    return reduce(getattr(np, combine), (share["values"] for share in shares))
+
 
 class Exchange(ABC):
     blocks = 1  # the number of tasks in a step, unless it asks for another
-    steps = 0  # that have been run, loads aside
+    steps = 0  # that have been run, loads aside; under Spark, the jobs that ran them
 
     @abstractmethod
     def load(self, sources: Mapping[str, Source]) -> dict[str, Step[Loaded]]:
@@ -93,18 +114,6 @@ class Exchange(ABC):
     ) -> Step[Report]:
         return self.run_in(self.blocks, bound(program, *args, **keywords))
 
-    def run_each(self, calls: Iterable[partial[Report]]) -> list[Step[Report]]:
-        """As a step for each of the `calls`, but all in one."""
-        step, steps = self.run(_run_each, listed := list(calls)), []
-        for place in range(len(listed)):
-            own = {
-                topic.partition("_")[2]: sent
-                for topic, sent in step.contents.items()
-                if topic.startswith(f"{place}_")
-            }
-            steps.append(Step([reports[place] for reports in step.reports], own))
-        return steps
-
     def finish_forest(self, forest: list[Any], edges: int) -> list[Any] | None:
         """Answers as from `components.answer_roots`, where the forest should not go to one task."""
         return None
@@ -113,16 +122,14 @@ class Exchange(ABC):
 def bound(
     program: Program[Arguments, Report], /, *args: Arguments.args, **keywords: Arguments.kwargs
 ) -> partial[Report]:
-    """A call for `run_in` or `run_each`. Each task goes in as the first argument."""
+    """A call for `run_in`. Each task goes in as the first argument."""
     return partial(cast(Callable[..., Report], program), *args, **keywords)
 
 
-def _run_each(task: Task, calls: list[partial[Report]]) -> list[Report]:
-    reports = []
-    for place, call in enumerate(calls):
-        reports.append(call.func(inner := Task(task.index, task.blocks), *call.args, **call.keywords))
-        task.outbox += [(f"{place}_{topic}", receiver, message) for topic, receiver, message in inner.outbox]
-    return reports
+def on_executors(program: Function) -> Function:
+    """Marks a program that never runs on the driver, however small its input, and whose kept messages stay put."""
+    program.on_executors = True  # type: ignore[attr-defined]
+    return program
 
 
 def content_of(handle: object) -> Any:
@@ -145,20 +152,30 @@ def delivered(value: Any, messages_of: Callable[[Any], list]) -> Any:
     return (messages[0] if messages else {}) if value.kept else messages
 
 
+def handles_in(value: Any) -> Iterator[Handle]:
+    if isinstance(value, Handle):
+        yield value
+    elif isinstance(value, partial):
+        yield from handles_in([*value.args, value.keywords])
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from handles_in(item)
+
+
 def run_task(task: Task, call: partial[Report], messages_of: Callable[[Any], list]) -> Report:
     call = delivered(call, messages_of)
     return call.func(task, *call.args, **call.keywords)
 
 
-def chunks_of(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+def chunks_of(batches: Iterable[pa.RecordBatch], most_rows: int = CHUNK_ROWS) -> Iterator[pa.Table]:
     """The batches, regrouped into tables of bounded rows and bytes."""
     held: list[pa.RecordBatch] = []
     rows = size = 0
     for batch in batches:
-        for start in range(0, len(batch), CHUNK_ROWS // 4):
-            held.append(batch.slice(start, CHUNK_ROWS // 4))
+        for start in range(0, len(batch), most_rows // 4):
+            held.append(batch.slice(start, most_rows // 4))
             rows, size = rows + len(held[-1]), size + held[-1].nbytes
-            if rows >= CHUNK_ROWS or size >= _CHUNK_BYTES:
+            if rows >= most_rows or size >= most_rows * _CHUNK_BYTES_PER_ROW:
                 yield pa.Table.from_batches(held)
                 held, rows, size = [], 0, 0
     if held:
@@ -193,7 +210,7 @@ class MemoryExchange(Exchange):
         for task in tasks:
             for topic, receiver, message in task.outbox:
                 contents[topic].append((receiver, message))
-        return Step(reports, dict(contents))
+        return Step(self, reports, dict(contents))
 
     def table(self, parts: list[TablePart], schema: pa.Schema) -> pa.Table:
         tables = [part["rows"] for _, part in content_of(parts) or []]

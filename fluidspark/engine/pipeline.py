@@ -66,9 +66,9 @@ def run_pipeline(
         known, labelled = _known_columns(blocks, loaded, options, progress)
     with progress.phase("components"):
         survey = exchange.run(_survey, adjacency=blocks.adjacency)
-        degrees, checksum = survey.kept(LABELS), sum(survey.reports) % 2**63
-        limit = min(2 * options.max_task_edges, 2**62)
+        degrees, limit = survey.kept(LABELS), min(2 * options.max_task_edges, 2**62)
         components = number_groups(blocks, connected_pieces(blocks), amounts=degrees, list_above=limit)
+        checksum = sum(survey.reports) % 2**63
     release_memory()
     unchanged = (
         earlier is not None

@@ -6,7 +6,6 @@ from typing import Any
 from fluidspark.options.fields import as_given, number, one_of, option, several, switch, text, whole
 
 # A constant, so that results do not depend on the machine. Such a task needs about 1.5 GB.
-_LEAST_BUDGET, _MOST_BUDGET = 10_000, 8_000_000
 MAX_TASK_EDGES = 25_000_000
 
 
@@ -96,8 +95,3 @@ class MethodOptions:
     def recuts(self) -> bool:
         """Whether the partition is another cut of the hierarchy than the method's own."""
         return self.cut is not None or self.max_size is not None
-
-    @property
-    def task_budget(self) -> int:
-        """The most edges and vertices that multifluid gathers in a task. The machine has no say, so results repeat."""
-        return max(min(self.max_task_edges or _MOST_BUDGET, _MOST_BUDGET), _LEAST_BUDGET)

@@ -1,5 +1,6 @@
 """Options that say where a command runs. None of them changes a result."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,14 @@ def settings(value: Any) -> tuple[tuple[str, str], ...]:
         else:
             found[key] = str(setting).lower() if isinstance(setting, bool) else str(setting)
     return tuple(found.items())
+
+
+def memory_size(value: Any) -> int:
+    """Bytes, or a number with m or g as in Spark's settings."""
+    found = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([mg])i?b?)?", str(value).strip().lower())
+    if found is None or (size := int(float(found[1]) * {None: 1, "m": 2**20, "g": 2**30}[found[2]])) < 2**29:
+        raise ValueError("expected a size of 512m or more, such as 1g")
+    return size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +56,12 @@ class EngineOptions:
     )
     blocks: int | None = option(
         None, whole(1, 100_000), "the number of blocks to cut the graph into (default: by size)", metavar="N"
+    )
+    task_memory: int | None = option(
+        None,
+        memory_size,
+        "cut the work so that a task's Python process needs at most this, such as 1g; it lowers --max-task-edges",
+        metavar="SIZE",
     )
     max_forest_edges: int = option(
         50_000_000,

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import IO, Any
 from urllib.parse import unquote
 
@@ -18,6 +19,7 @@ from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.options.fields import nearest
 from fluidspark.readers import limits
+from fluidspark.readers.lakes import current_on_disk
 from fluidspark.storage.store import scheme_of, without_scheme
 
 TABLE_PREFIX = "table:"
@@ -102,7 +104,7 @@ def list_files(path: str) -> list[InputFile]:
                 with open(name, "rb") as pipe:
                     content = _joined(iter(lambda: pipe.read(BLOCK_BYTES), b""), name)
                 files.append(InputFile(absolute, name, len(content), content=content))
-    return files
+        return list(compress(files, current_on_disk([file.path for file in files])))
 
 
 def _walk(folder: str, above: frozenset[str]) -> Iterator[str]:
@@ -111,21 +113,8 @@ def _walk(folder: str, above: frozenset[str]) -> Iterator[str]:
         path = os.path.join(folder, name)
         if not os.path.isdir(path):
             yield path
-        elif kind := table_format(path):
-            raise InputError(f"{path} is a {kind.title()} table: give it as an input of its own")
         else:
             yield from _walk(path, above | {real})
-
-
-def table_format(folder: str) -> str | None:
-    """The kind of a table whose log, not its folder, says which files are current."""
-    if os.path.isdir(os.path.join(folder, "_delta_log")):
-        return "delta"
-    if os.path.isdir(os.path.join(folder, ".hoodie")):
-        return "hudi"
-    if folder.endswith(".metadata.json") or glob.glob(f"{glob.escape(folder)}/metadata/*.metadata.json"):
-        return "iceberg"
-    return None
 
 
 @contextmanager
@@ -185,7 +174,7 @@ def archive_members(file: InputFile, entries: list[zipfile.ZipInfo]) -> list[Inp
 def check_decompressed(size: int, file: InputFile) -> None:
     if size > max(limits.DECOMPRESSED_FREE_BYTES, limits.DECOMPRESSED_RATIO * file.size):
         raise InputError(
-            f"{file.name} decompresss to over {limits.DECOMPRESSED_RATIO} times its size: "
+            f"{file.name} decompresses to over {limits.DECOMPRESSED_RATIO} times its size: "
             "if that is meant, decompress it first"
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.core.arrow import from_numpy, to_numpy
+from fluidspark.core.arrow import from_numpy, is_string_view, to_numpy
 from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
 from fluidspark.readers.edges import EdgeList
@@ -98,10 +98,10 @@ def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -
 def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_dictionary(column.type):
         kind = column.type.value_type
-        if pa.types.is_string_view(kind):  # Arrow cannot take from views
+        if is_string_view(kind):  # Arrow cannot take from views
             column = column.cast(pa.dictionary(column.type.index_type, pa.large_string()))
         column = column.cast(column.type.value_type)
-    if pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type):
+    if pa.types.is_large_string(column.type) or is_string_view(column.type):
         # A chunk of plain strings holds 2 GiB at most.
         step = 2**20
         slices = [column.slice(start, step).combine_chunks() for start in range(0, len(column), step)]

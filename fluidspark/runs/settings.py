@@ -40,4 +40,7 @@ def make_options(given: Mapping[str, Any]) -> Options:
             raise InputError(f"{name} does not take {flag_name(field.name)}: drop it, or choose another -a")
     if algorithm.check is not None:
         algorithm.check(0, 0, options)
-    return options
+    task, forest = (
+        min(edges, options.task_rows) for edges in (options.max_task_edges, options.max_forest_edges)
+    )
+    return dataclasses.replace(options, max_task_edges=task, max_forest_edges=forest)

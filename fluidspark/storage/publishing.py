@@ -78,19 +78,18 @@ class LockedFolder:
         """Undo a replacement that did not reach its end, and remove all but the scratch folder."""
         self._lock.check()
         store, journal = self.store, self._state("journal")
-        if store.exists(journal):
+        if "journal" in (names := store.list(self._state())):
             old, new = _read_journal(store, journal)
             if not store.exists(join(self.folder, SUCCESS)):
                 self._roll_back(old, new)
             for table in _tables_of(new):
                 store.prune(join(self.folder, table))
             store.delete(journal)
-        store.delete(self._state("old"))
-        with contextlib.suppress(OSError):  # the tasks of a dead driver may still be writing there
-            store.delete(self._state("new"))
-        for name in store.list(self._state()):
-            if name.endswith(".partial"):
-                store.delete(self._state(name))
+        for name in names:
+            if name in ("old", "new") or name.endswith(".partial"):
+                # A reader may hold an old file open, and the tasks of a dead driver may still be writing.
+                with contextlib.suppress(OSError):
+                    store.delete(self._state(name))
         if self._local:
             clear_twin(self._local)
 
@@ -105,10 +104,8 @@ class LockedFolder:
     def release(self, keep_work: bool) -> None:
         try:
             self.recover()
-            if keep_work:
-                self.store.prune(self.work)
-            else:
-                self.store.delete(self.work)
+            with contextlib.suppress(OSError):  # a file that a worker holds open is left for the next run
+                (self.store.prune if keep_work else self.store.delete)(self.work)
         finally:
             self._lock.release()
             self._remove_empty_folders()

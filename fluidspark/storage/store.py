@@ -1,13 +1,19 @@
 """The few file operations that results and scratch folders need, and the mounted disk that offers them."""
 
+import errno
 import os
 import re
 import shutil
+import time
 import uuid
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):/")
+_STILL_OPEN = (".fuse_hidden", ".nfs")
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1)
 
 
 def scheme_of(path: str) -> str:
@@ -104,7 +110,7 @@ class LocalStore(Store):
     def delete(self, path: str) -> None:
         target = self.local_path(path)
         if target.is_dir() and not target.is_symlink():
-            shutil.rmtree(target)
+            _patiently(shutil.rmtree, target)
         else:
             target.unlink(missing_ok=True)
 
@@ -112,13 +118,30 @@ class LocalStore(Store):
         os.rename(self.local_path(source), self.local_path(target))
 
     def prune(self, path: str) -> None:
-        remove_if_empty(self.local_path(path))
+        folder = self.local_path(path)
+        with suppress(OSError):
+            if not remove_if_empty(folder) and all(
+                name.startswith(_STILL_OPEN) for name in os.listdir(folder)
+            ):
+                _patiently(os.rmdir, folder)
 
     def list(self, path: str) -> list[str]:
         try:
             return sorted(os.listdir(self.local_path(path)))
         except (FileNotFoundError, NotADirectoryError):
             return []
+
+
+def _patiently(remove: Callable[[Path], None], folder: Path) -> None:
+    """FUSE and NFS keep a deleted file under a hidden name until a moment after its last reader has closed it."""
+    for pause in _PAUSES:
+        try:
+            return remove(folder)
+        except OSError as error:
+            if error.errno not in (errno.ENOTEMPTY, errno.EBUSY, errno.ENOENT) or not folder.is_dir():
+                raise
+        time.sleep(pause)
+    remove(folder)
 
 
 def remove_if_empty(folder: Path) -> bool:

@@ -1,4 +1,5 @@
-"""What people would run instead, each from Parquet to Parquet: python peer_scripts.py NAME EDGES OUT K.
+"""What people would run instead, each from Parquet to Parquet:
+python peer_scripts.py NAME EDGES OUT K [SPARK.KEY=VALUE ...]
 
 Each prints the seconds of its algorithm alone as JSON. Imports are local, so that each pays only for its own.
 """
@@ -64,7 +65,7 @@ def with_graphframes(method: str, edges: str, out: str, k: int) -> None:
     from pyspark.sql import SparkSession
     from pyspark.sql import functions as sql
 
-    from fluidspark.backends.spark.components import graphframes_package
+    from fluidspark.backends.spark.compat import graphframes_package
     from fluidspark.core.machine import memory_bytes
 
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
@@ -73,10 +74,12 @@ def with_graphframes(method: str, edges: str, out: str, k: int) -> None:
         "spark.driver.memory": f"{memory_bytes() * 6 // 10 // 2**20}m",
         "spark.sql.shuffle.partitions": str(4 * len(os.sched_getaffinity(0))),
         "spark.serializer": "org.apache.spark.serializer.KryoSerializer",
-        "spark.local.dir": tempfile.mkdtemp(dir=os.path.dirname(out)),
+        "spark.master": "local[*]",
         "spark.ui.enabled": "false",
     }
-    spark = SparkSession.builder.master("local[*]").config(map=settings).getOrCreate()
+    given = dict(word.split("=", 1) for word in sys.argv[5:])
+    settings |= given or {"spark.local.dir": tempfile.mkdtemp(dir=os.path.dirname(out))}
+    spark = SparkSession.builder.config(map=settings).getOrCreate()
     rows = spark.read.parquet(edges).select("src", "dst")
     if method == "graphframes":  # this engine sends labels one way along an edge; GraphX sends them both ways
         rows = rows.union(rows.select(sql.col("dst").alias("src"), sql.col("src").alias("dst")))

@@ -8,9 +8,9 @@ import pyarrow.parquet as pq
 from benchmarks.inputs import prepared
 from benchmarks.measuring import print_table
 
-from fluidspark.backends.spark.messaging.encoding import to_bytes
 from fluidspark.core.progress import Progress
 from fluidspark.engine.blocks.loading import sources_of
+from fluidspark.engine.encoding import to_bytes
 from fluidspark.engine.exchange import MemoryExchange, Step
 from fluidspark.engine.messages import Task
 from fluidspark.engine.pipeline import RunRequest, run_pipeline

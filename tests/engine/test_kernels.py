@@ -14,13 +14,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fluidspark
-from fluidspark.backends.spark.messaging.encoding import DamagedScratchError, decode, to_bytes
 from fluidspark.core.arrays import rank_together
 from fluidspark.core.graph import graph_from_edges
 from fluidspark.core.random import sample
 from fluidspark.core.subgraphs import contract, piece_roots, take_rows
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Block
+from fluidspark.engine.encoding import DamagedScratchError, decode, to_bytes
 from fluidspark.engine.ids import hash_table
 from fluidspark.engine.pregel import loop as pregel
 from tests import verifiers

@@ -192,10 +192,8 @@ def test_a_dry_run_sizes_the_largest_window(messages, tmp_path, capsys):
 
 
 @pytest.mark.usefixtures("time_zones")
-def test_spark_goes_on_from_the_local_engine_and_agrees_with_it(messages, spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        "fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0
-    )  # as with a large graph
+def test_spark_goes_on_from_the_local_engine_and_agrees_with_it(messages, configure, tmp_path):
+    configure("spark.fluidspark.carriedBytes", 0)  # as with a large graph
     rows = messages[messages["sent"].between("2024-03-02", "2024-03-04", "left")]
     rows.to_csv(tmp_path / "messages.csv", index=False)
     options = {**DAILY, "timezone": "Asia/Tokyo", "output": tmp_path / "out"}

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.core.arrow import from_numpy, positions, to_numpy
+from fluidspark.core.arrow import from_numpy, is_string_view, positions, to_numpy
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap, mean_f1
 from fluidspark.metrics.findings import Comparison, GraphFindings
@@ -138,7 +138,7 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
         column = column.cast(column.type.value_type)
     if pa.types.is_floating(column.type):
         return pc.add(column.cast(pa.float64()), 0.0)  # -0.0 hashes apart from 0.0
-    text = column.type in (pa.string(), pa.string_view(), pa.null())
+    text = column.type in (pa.string(), pa.null()) or is_string_view(column.type)
     return column.cast(pa.large_string()) if text else column
 
 

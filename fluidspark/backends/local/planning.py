@@ -6,12 +6,11 @@ from typing import Any
 
 from fluidspark.core.machine import memory_bytes
 from fluidspark.errors import InputError
-from fluidspark.options import Options
+from fluidspark.options import IDLE_BYTES, Options
 from fluidspark.options.running import RunOptions
 from fluidspark.readers.files import list_files, local_path, matches
 from fluidspark.readers.sizes import BYTES_PER_EDGE, BYTES_PER_WEIGHT, Size, size_in_memory, size_of_files
 
-IDLE_BYTES = 400 * 2**20
 USABLE_MEMORY = 0.8
 
 

@@ -7,8 +7,9 @@ from fluidspark.errors import InputError
 from fluidspark.readers import typed
 from fluidspark.readers.columns import Request
 from fluidspark.readers.edges import EdgeList
-from fluidspark.readers.files import list_files, local_path, table_format
+from fluidspark.readers.files import list_files, local_path
 from fluidspark.readers.formats import plan_files
+from fluidspark.readers.lakes import table_format
 from fluidspark.readers.memory import as_frame
 from fluidspark.readers.reading import read_plan
 from fluidspark.readers.values import plain_integers

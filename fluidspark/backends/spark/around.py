@@ -5,6 +5,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from fluidspark.algorithms.growth.units import weight_unit
+from fluidspark.backends.spark.compat import from_arrow, to_arrow
 from fluidspark.core.arrow import positions
 from fluidspark.core.progress import Progress
 from fluidspark.engine.around import Around, around_by_fetching, refuse_unknown
@@ -23,9 +24,9 @@ def around(edges: EdgeList, seeds: pa.Array, options: FitnessOptions, progress: 
         remote = _SparkGraph(table)
         ids = table.select("src").union(table.select("dst"))
         if edges.vertices is not None:
-            check_rows(edges.vertices.where(F.col("id").isNull()).limit(1).toArrow())
+            check_rows(to_arrow(edges.vertices.where(F.col("id").isNull()).limit(1)))
             ids = ids.union(edges.vertices.select("id"))
-        present = _at(ids, seeds).distinct().toArrow()["src"].combine_chunks()
+        present = to_arrow(_at(ids, seeds).distinct())["src"].combine_chunks()
         refuse_unknown(seeds, positions(seeds, widened(present)) >= 0)
         found = around_by_fetching(remote, seeds, options, progress)
         return found._replace(members=found.members.cast(present.type))
@@ -35,7 +36,7 @@ def around(edges: EdgeList, seeds: pa.Array, options: FitnessOptions, progress: 
 
 def _at(rows: DataFrame, ids: pa.Array) -> DataFrame:
     """The rows whose `src` is one of `ids`."""
-    wanted = rows.sparkSession.createDataFrame(pa.table({"src": ids}))
+    wanted = from_arrow(pa.table({"src": ids}), rows.sparkSession)
     return rows.join(F.broadcast(wanted), "src", "left_semi")
 
 
@@ -45,7 +46,7 @@ class _SparkGraph:
         if not self.weighted:
             table = table.withColumn("weight", F.lit(1.0))
         sound = F.col("src").isNotNull() & F.col("dst").isNotNull() & F.col("weight").between(0, MAX_WEIGHT)
-        check_rows(table.where(~F.coalesce(sound, F.lit(False))).limit(1).toArrow())
+        check_rows(to_arrow(table.where(~F.coalesce(sound, F.lit(False))).limit(1)))
         count, lightest, heaviest = table.agg(F.count("*"), F.min("weight"), F.max("weight")).collect()[0]
         unit = weight_unit(lightest or 0.0, heaviest or 0.0, count)
         units = F.greatest(F.floor(F.col("weight") / unit + 0.5), F.lit(1)).alias("weight")
@@ -59,11 +60,11 @@ class _SparkGraph:
         return entries.groupBy("src", "dst").agg(weight.alias("weight"))
 
     def rows(self, ids: pa.Array | None, most: int) -> pa.Table:
-        rows = self._merged(ids).limit(most).toArrow()
+        rows = to_arrow(self._merged(ids).limit(most))
         return pa.table({"src": widened(rows["src"]), "dst": widened(rows["dst"]), "weight": rows["weight"]})
 
     def strengths(self, ids: pa.Array) -> pa.Table:
-        return self._merged(ids).groupBy("src").agg(F.sum("weight").alias("weight")).toArrow()
+        return to_arrow(self._merged(ids).groupBy("src").agg(F.sum("weight").alias("weight")))
 
     def volume(self) -> float:
         return float(self._merged(None).agg(F.sum("weight")).collect()[0][0] or 0)

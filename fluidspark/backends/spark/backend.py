@@ -12,6 +12,7 @@ from fluidspark.backends.base import Backend, Run
 from fluidspark.backends.local.backend import LOCAL
 from fluidspark.backends.spark import (
     around,
+    check_version,
     detection,
     evaluation,
     experiments,
@@ -21,6 +22,7 @@ from fluidspark.backends.spark import (
     reading,
     windows,
 )
+from fluidspark.backends.spark.compat import from_arrow
 from fluidspark.backends.spark.errors import translated
 from fluidspark.backends.spark.reading import frames
 from fluidspark.backends.spark.session import is_local
@@ -42,6 +44,7 @@ class SparkBackend(Backend):
 
     def __init__(self, session: SparkSession) -> None:
         self.session, self.spark_version = session, session.version
+        check_version(session.version)
 
     def check_workers(self, modules: Sequence[str]) -> None:
         if not is_local(self.session):
@@ -58,12 +61,7 @@ class SparkBackend(Backend):
         return frames.combine_frames(pieces, self.session)
 
     def table(self, table: Table) -> Table:
-        if not is_arrow(table):
-            return table
-        batches = [
-            batch for batch in table.to_batches() if batch.num_rows
-        ]  # Spark drops all after an empty one
-        return self.session.createDataFrame(pa.Table.from_batches(batches) if batches else table)
+        return from_arrow(table, self.session) if is_arrow(table) else table
 
     def store(self, path: str) -> Store:
         return session_store(path, self.session)

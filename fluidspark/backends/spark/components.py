@@ -4,15 +4,15 @@ Nothing else needs its jar.
 """
 
 import warnings
-from importlib import metadata
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
+from fluidspark.backends.spark.compat import graphframes_package
 from fluidspark.backends.spark.messaging.exchange import SparkExchange
-from fluidspark.backends.spark.session import STARTED_HERE
+from fluidspark.backends.spark.session import STARTED_HERE, setting
 from fluidspark.core.arrow import to_numpy
 from fluidspark.engine.components import ANSWERS, Answers, Forest
 from fluidspark.engine.messages import TablePart, Task, Topic, concatenated
@@ -23,11 +23,6 @@ _PAIRED = Topic[TablePart]("pairs")
 
 
 _PAIRS = pa.schema({"src": pa.int64(), "dst": pa.int64(), "block": pa.int64()})
-
-
-def graphframes_package() -> str:
-    """The Maven coordinates of the jar that goes with the installed graphframes-py."""
-    return f"io.graphframes:graphframes-spark4_2.13:{metadata.version('graphframes-py')}"
 
 
 def finish_with_graphframes(
@@ -58,7 +53,7 @@ def _connected_components(edges: DataFrame) -> DataFrame:
     vertices = edges.select(sql.explode(sql.array("src", "dst")).alias("id")).distinct()
     graph = _graph_frame(session, vertices, edges.select("src", "dst"))
     # Its own checkpoints are reliable only where the caller has set a folder for them.
-    local = session.conf.get("spark.checkpoint.dir", None) is None
+    local = not setting(session, "spark.checkpoint.dir")
     try:
         return graph.connectedComponents(algorithm="two_phase", use_local_checkpoints=local)
     except Exception as error:
@@ -79,13 +74,13 @@ def _graph_frame(session: SparkSession, vertices: DataFrame, edges: DataFrame) -
         except Exception as error:
             if not fetch and not any(sign in str(error) for sign in ("ClassNotFound", "JavaPackage")):
                 raise
-            if session.conf.get(STARTED_HERE, None) is None:  # the caller's session is not ours to add to
+            if not setting(session, STARTED_HERE):  # the caller's session is not ours to add to
                 break
     raise _missing_jar()
 
 
 def _missing_jar(variant: str = "") -> InputError:
-    package = graphframes_package().replace("graphframes-spark4", f"graphframes{variant}-spark4")
+    package = graphframes_package(variant)
     return InputError(
         f"this graph's components need GraphFrames: add --packages {package}, or raise --max-forest-edges"
     )

@@ -1,75 +1,91 @@
 """A run on Spark: load the input once, then run the engine's steps across blocks, or all in one task."""
 
+import atexit
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
+from pyspark.sql import SparkSession
 from pyspark.sql import functions as sql
 from pyspark.sql.pandas.types import to_arrow_type
 
 from fluidspark import __version__
 from fluidspark.backends.base import Run
+from fluidspark.backends.spark.compat import LOST_CACHE
 from fluidspark.backends.spark.components import finish_with_graphframes
 from fluidspark.backends.spark.errors import translated
-from fluidspark.backends.spark.messaging.encoding import DAMAGED
-from fluidspark.backends.spark.messaging.exchange import SparkExchange
+from fluidspark.backends.spark.messaging.exchange import Setup, SparkExchange
+from fluidspark.backends.spark.messaging.transport import Layout
+from fluidspark.backends.spark.session import is_connect, setting
 from fluidspark.backends.spark.storage import session_store
-from fluidspark.backends.spark.storage.checkpoints import hold
+from fluidspark.backends.spark.storage.checkpoints import cut_lineage, refuses_to_cache
 from fluidspark.backends.spark.storage.scratch import is_damage, temporary_scratch
 from fluidspark.backends.tables import is_arrow
 from fluidspark.core.progress import Progress
 from fluidspark.core.threads import cores, using_threads
 from fluidspark.engine.blocks.loading import TOPICS, rows_of, sources_of
-from fluidspark.engine.exchange import Loaded, MemoryExchange, Step
+from fluidspark.engine.encoding import DAMAGED
+from fluidspark.engine.exchange import CHUNK_ROWS, Loaded, MemoryExchange, Step, on_executors
 from fluidspark.engine.messages import Task
 from fluidspark.engine.pipeline import Outcome, RunRequest, run_pipeline
 from fluidspark.engine.scores.tables import Schemas, send_table, sent_tables
 from fluidspark.errors import FluidsparkError
+from fluidspark.options import Options
 from fluidspark.readers.edges import EdgeList
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
 BLOCK_ROWS = 12_500_000
-_LEAST_BLOCK_ROWS = 100_000  # a smaller block spends its time on Spark's scheduling
+_LEAST_BLOCK_ROWS = 100_000  # a smaller partition spends its time on Spark's scheduling
+_FEW = 8  # so many blocks that the user asks for get a partition each, however small
+_MOST_LOSSES = 4
 
 
 def detect(
-    edges: EdgeList, known: dict[str, Any], request: RunRequest, scratch: str | None, session: "SparkSession"
+    edges: EdgeList, known: dict[str, Any], request: RunRequest, scratch: str | None, session: SparkSession
 ) -> Run:
     if scratch is not None:
-        return _detect_in(scratch, edges, known, request, session)
-    with temporary_scratch(request.options.scratch, session) as folder:
-        run = _detect_in(folder, edges, known, request, session)
-        for name in [name for name, table in run.tables.items() if not is_arrow(table)]:
-            run.tables[name], release = hold(run.tables[name])
-            run.releases.append(release)
+        return _detect_in(scratch, edges, known, request, session, holding=False)
+    folder, remove = temporary_scratch(request.options.scratch, session)
+    with ExitStack() as stack:
+        stack.callback(remove)
+        run = _detect_in(folder, edges, known, request, session, holding := not refuses_to_cache(session))
+        if not holding and not all(map(is_arrow, run.tables.values())):
+            stack.pop_all()
+            run.releases.append(atexit.register(remove))
     return run
 
 
 def _detect_in(
-    scratch: str, edges: EdgeList, known: dict[str, Any], request: RunRequest, session: "SparkSession"
+    scratch: str,
+    edges: EdgeList,
+    known: dict[str, Any],
+    request: RunRequest,
+    session: SparkSession,
+    holding: bool,
 ) -> Run:
-    """Its large tables read from `scratch`. Damaged scratch is computed again, once."""
+    """Large tables read from `scratch`, unless the executors are `holding` them.
+
+    If cached messages are lost it goes on from the last checkpoint. Damaged scratch is computed again, once.
+    """
     options, progress, store = request.options, request.progress, session_store(scratch, session)
     id_type = to_arrow_type(edges.table.schema["src"].dataType)
     shaping = replace(options.for_workers(), engine="spark", master=None, quiet=False)
-    settings = repr((__version__, shaping, id_type, request.dry, request.earlier))
-    finish_forest = partial(finish_with_graphframes, options.max_forest_edges)
-
-    def choose_blocks(rows: int) -> int:
-        return options.blocks or (1 if rows <= options.max_task_edges else block_count(rows, session))
+    setup = Setup(
+        repr((__version__, shaping, id_type, request.dry, request.earlier)),
+        partial(_choose_blocks, options, session),
+        partial(finish_with_graphframes, options.max_forest_edges),
+        min(CHUNK_ROWS, options.task_rows),
+    )
 
     @translated()
-    def attempt() -> Run:
-        exchange = SparkExchange(session, store, scratch, settings, choose_blocks, finish_forest)
+    def attempt(exchange: SparkExchange) -> Run:
         with progress.phase("read"):
             sources = sources_of(edges, known, stamped=True)
             if edges.files is not None:
-                sources["edges"] = edges.files.source(session, sources["edges"][1])
+                sources["edges"] = edges.files.source(session, sources["edges"][1], setup.chunk_rows)
             loaded = exchange.load(sources)
         if exchange.journal.saved_steps:
             progress.note(f"resuming an earlier run after its {exchange.journal.saved_steps} saved steps")
@@ -78,37 +94,65 @@ def _detect_in(
             outcome = _in_one_task(exchange, loaded, id_type, request)
         else:
             outcome = run_pipeline(exchange, loaded, id_type, request)
-        tables = {name: exchange.table(*sent) for name, sent in outcome.tables.items()}
-        return Run(
-            tables, {"scratch_bytes": sum(exchange.bytes_sent.values()), **outcome.facts}, outcome.history
-        )
+        with progress.phase("write", announce=False):
+            # So that the loss of an executor while the result is written costs only its tasks.
+            exchange.flush()
+            if not holding and not all(exchange.is_at_hand(parts) for parts, _ in outcome.tables.values()):
+                exchange.checkpoint()
+            run = Run(
+                {}, {"scratch_bytes": sum(exchange.bytes_sent.values()), **outcome.facts}, outcome.history
+            )
+            for name, sent in outcome.tables.items():
+                run.tables[name] = exchange.table(*sent)
+                if holding and not is_arrow(run.tables[name]):
+                    run.tables[name], release = cut_lineage(run.tables[name])
+                    run.releases.append(release)
+        return run
 
-    try:
-        return attempt()
-    except FluidsparkError as error:
-        if not is_damage(error, scratch):
-            raise
-        progress.warn(f"{DAMAGED}; starting again")
-        store.delete(scratch)
-    return attempt()
+    losses, damaged, notes = 0, False, len(progress.notes)
+    while True:
+        with closing(SparkExchange(session, store, scratch, setup, losses)) as exchange:
+            try:
+                return attempt(exchange)
+            except FluidsparkError as error:
+                del progress.notes[notes:]
+                if any(sign in str(error.__cause__) for sign in LOST_CACHE) and losses < _MOST_LOSSES:
+                    progress.warn("an executor was lost with its blocks; going on from the last checkpoint")
+                elif is_damage(error, scratch) and not damaged:
+                    progress.warn(f"{DAMAGED}; starting again")
+                    store.delete(scratch)
+                    damaged = True
+                else:
+                    raise
+        losses, notes = losses + 1, len(progress.notes)
 
 
-def block_count(rows: int, session: "SparkSession") -> int:
+def _choose_blocks(options: Options, session: SparkSession, rows: int) -> Layout:
     """Blocks of bounded size, in whole waves of the cluster's cores."""
-    needed, useful = -(-rows // BLOCK_ROWS), max(2, rows // _LEAST_BLOCK_ROWS)
-    if useful == 2:
-        return 2
-    # A range has a partition for each core, and asking this way also works through Connect.
-    partitions = session.range(2**16).select(sql.spark_partition_id().alias("partition"))
-    slots = partitions.agg(sql.max("partition")).collect()[0][0] + 1
-    return min(-(-needed // slots) * slots, useful)
+    if options.blocks is None and rows <= options.max_task_edges:
+        return Layout(1, 1)
+    needed = -(-rows // min(BLOCK_ROWS, options.task_rows))
+    useful = max(_FEW if options.blocks else 2, needed, rows // _LEAST_BLOCK_ROWS)
+    if options.blocks or useful == 2:
+        return Layout(options.blocks or 2, min(options.blocks or 2, useful))
+    slots = _count_cores(session)
+    return Layout(*[min(-(-needed // slots) * slots, useful)] * 2)
+
+
+def _count_cores(session: SparkSession) -> int:
+    if not is_connect(session):
+        return session.sparkContext.defaultParallelism
+    # A range has a partition for each core.
+    return (
+        session.range(2**16).select(sql.spark_partition_id().alias("n")).agg(sql.max("n")).collect()[0][0] + 1
+    )
 
 
 def _in_one_task(
     exchange: SparkExchange, loaded: dict[str, Step[Loaded]], id_type: pa.DataType, request: RunRequest
 ) -> Outcome:
     """The whole graph fits a task, so one Spark job runs all the steps."""
-    has_all_cores = str(exchange.session.conf.get("spark.master", "")) in ("local[*]", f"local[{cores()}]")
+    has_all_cores = setting(exchange.session, "spark.master") in ("local[*]", f"local[{cores()}]")
     start, progress = time.perf_counter(), request.progress
     with progress.waiting("detect", "the whole graph in one task"):
         chunks = {
@@ -117,17 +161,20 @@ def _in_one_task(
         reports = {name: step.reports for name, step in loaded.items()}
         request = replace(request, options=request.options.for_workers(), progress=Progress(quiet=True))
         step = exchange.run(_run_whole, chunks, reports, id_type, request, cores() if has_all_cores else None)
-    ((facts, history, schemas, seconds, notes),) = step.reports
+        ((facts, history, schemas, seconds, notes),) = step.reports
     seconds["prepare"] += max(time.perf_counter() - start - sum(seconds.values()), 0)
     for name, elapsed in seconds.items():
         progress.record(name, elapsed)
     for note in notes:
         progress.note(note)
     return Outcome(
-        facts, [(moved, elapsed) for moved, elapsed in history], sent_tables(Step([schemas], step.contents))
+        facts,
+        [(moved, elapsed) for moved, elapsed in history],
+        sent_tables(Step(exchange, [schemas], step.contents)),
     )
 
 
+@on_executors
 def _run_whole(
     task: Task,
     chunks: dict[str, dict[str, list]],
@@ -140,7 +187,9 @@ def _run_whole(
     exchange, progress, schemas = MemoryExchange(), Progress(quiet=True), Schemas()
     steps = {
         name: Step(
-            reports[name], {topic: [(0, each) for each in topics.pop(topic)] for topic in list(topics)}
+            exchange,
+            reports[name],
+            {topic: [(0, each) for each in topics.pop(topic)] for topic in list(topics)},
         )
         for name, topics in chunks.items()
     }

@@ -10,6 +10,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from fluidspark.backends.spark.compat import to_arrow
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap, Sizes
 from fluidspark.metrics.findings import Comparison, GraphFindings
@@ -256,7 +257,7 @@ def _ends(links: DataFrame) -> DataFrame:
 
 
 def _tally(ends: DataFrame, communities: int) -> CommunitySums:
-    kinds = ends.groupBy("volume", "cut").agg(F.count_distinct("label")).toArrow()
+    kinds = to_arrow(ends.groupBy("volume", "cut").agg(F.count_distinct("label")))
     volume, cut, count = (column.to_numpy() for column in kinds.columns)
     crossing, edges = F.col("a") != F.col("b"), F.col("edges")
     positive = F.col("weight") * float((volume * count).sum()) > F.col("product") * ROUNDING

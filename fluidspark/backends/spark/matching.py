@@ -7,6 +7,7 @@ import pyarrow as pa
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
+from fluidspark.backends.spark.compat import to_arrow, try_cast
 from fluidspark.tracking.events import CommunitySizes, Descents, Overlaps, linked
 
 if TYPE_CHECKING:
@@ -17,8 +18,8 @@ def overlaps(partitions: "DataFrame", labels: "DataFrame") -> Overlaps | None:
     same_type = partitions.schema["id"].dataType == labels.schema["id"].dataType
     key = F.col("id") if same_type else F.col("id").cast("string").alias("id")
     label = F.col("label")
-    number = label.try_cast("long")
-    inexact = number.isNull() | (number.cast("double") != label.try_cast("double"))
+    number = try_cast("label", "long")
+    inexact = number.isNull() | (number.cast("double") != try_cast("label", "double"))
     old = labels.where(label.isNotNull()).select(key, number.alias("previous"), inexact.alias("inexact"))
     pairs = (
         partitions.select(key, "community")
@@ -37,10 +38,10 @@ def overlaps(partitions: "DataFrame", labels: "DataFrame") -> Overlaps | None:
             }
         )
     measures = map(F.col, ("overlap", "old_size", "old_shared", "new_size", "new_shared"))
-    rows = (
-        pairs.withColumn("linked", in_both & linked(*measures))
-        .where(F.col("linked") | F.col("old_first") | F.col("new_first") | F.col("inexact"))
-        .toArrow()
+    rows = to_arrow(
+        pairs.withColumn("linked", in_both & linked(*measures)).where(
+            F.col("linked") | F.col("old_first") | F.col("new_first") | F.col("inexact")
+        )
     )
     if rows.filter(rows["inexact"]).num_rows:
         return None

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from fluidspark.backends.local.planning import IDLE_BYTES, gathered_bytes, input_rows, task_bytes
-from fluidspark.options import Options
+from fluidspark.backends.local.planning import gathered_bytes, input_rows, task_bytes
+from fluidspark.options import IDLE_BYTES, Options
 
 _BLOCK_BYTES_PER_ROW = 130
 _SCRATCH_BYTES_PER_ROW = 60

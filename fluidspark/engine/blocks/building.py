@@ -11,7 +11,7 @@ from fluidspark.core.graph import Graph, graph_from_entries
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import BLOCK, Block, Blocks, owners
 from fluidspark.engine.blocks.loading import ATTRIBUTES, EDGES, Attributes, ChunkEdges, rows_of
-from fluidspark.engine.exchange import Exchange, Loaded, Step
+from fluidspark.engine.exchange import Exchange, Loaded, Step, on_executors
 from fluidspark.engine.messages import IDS, KNOWN, Array, Arrays, Ids, Known, Task, Topic, concatenated
 from fluidspark.errors import InputError
 
@@ -135,6 +135,7 @@ def _route_edges(
     return loops
 
 
+@on_executors
 def _build(
     task: Task, entries: list[Entries], starts: np.ndarray, weighted: bool, directed: bool
 ) -> tuple[int, int, float]:

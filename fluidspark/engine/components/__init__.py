@@ -88,7 +88,7 @@ def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | Non
     _ROOTS.keep(task, {"labels": (block.slots[roots[block.own]]), "open": (block.slots[open_roots])})
     # An edge between blocks need only be told once, so later blocks alone hear of it.
     bounds = np.searchsorted(block.slots, block.starts)
-    for owner in range(task.index + 1, task.blocks):
+    for owner in (task.index + 1 + np.flatnonzero(np.diff(bounds[task.index + 1 :]))).tolist():
         span = slice(bounds[owner], bounds[owner + 1])
         if reached[span].any():
             claimed, codes = rank(roots[span])

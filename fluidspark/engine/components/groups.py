@@ -12,7 +12,7 @@ import numpy as np
 from fluidspark.core.arrays import least_by, place_in_group, rank, rank_pairs, running_starts, sum_by
 from fluidspark.core.hashing import mix
 from fluidspark.engine.blocks import Blocks, owners
-from fluidspark.engine.exchange import Step, bound
+from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import Array, Arrays, Labels, Task, Topic, joined
 
 
@@ -79,17 +79,17 @@ def number_each(
     list_above: int | None = None,
     signed: bool = False,
 ) -> list[Groups]:
-    """`number_groups` of several partitions, in the same four steps."""
-    run, starts = blocks.exchange.run_each, blocks.starts
-    parts = run(bound(_send_parts, labels, amounts, starts, signed) for labels in partitions)
-    wholes = run(bound(_join_parts, step.received(_PARTS), starts) for step in parts)
+    """`number_groups` of several partitions, side by side, so that their steps can share jobs."""
+    run, starts = blocks.exchange.run, blocks.starts
+    parts = [run(_send_parts, labels, amounts, starts, signed) for labels in partitions]
+    wholes = [run(_join_parts, step.received(_PARTS), starts) for step in parts]
     tables = [_first_numbers(step) for step in wholes]
-    numbering = run(
-        bound(_number, step.received(_PARTS), table, list_above)
+    numbering = [
+        run(_number, step.received(_PARTS), table, list_above)
         for step, table in zip(wholes, tables, strict=True)
-    )
+    ]
     steps = zip(parts, numbering, strict=True)
-    applied = run(bound(_apply, asking.kept(_MEMBERS), told.received(_ANSWERS)) for asking, told in steps)
+    applied = [run(_apply, asking.kept(_MEMBERS), told.received(_ANSWERS)) for asking, told in steps]
     return list(map(_groups, tables, numbering, applied))
 
 

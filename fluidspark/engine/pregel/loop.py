@@ -22,7 +22,7 @@ from fluidspark.core.subgraphs import only_rows
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.exchange import Step, bound
 from fluidspark.engine.job import Convergence
-from fluidspark.engine.messages import Arrays, Labels, Places, Task, Topic, joined
+from fluidspark.engine.messages import Arrays, Labels, Places, Reduction, Task, Topic, joined
 from fluidspark.engine.pregel.refinement import (
     CASES,
     LANES,
@@ -34,8 +34,9 @@ from fluidspark.engine.pregel.refinement import (
     send_cases,
 )
 
-Barrier = Arrays[Literal["totals", "anchors", "unsettled", "unlabelled", "entries", "moved"]]
+Barrier = Arrays[Literal["unsettled", "unlabelled", "entries", "moved"]]
 _STATES, _BEFORE, _RESTLESS = Topic[State]("shared"), Topic[Labels]("before"), Topic[Vertices]("restless")
+_TOTALS, _ANCHORS = Reduction("totals"), Reduction("anchors", np.minimum)
 
 
 DAMPING = 0.8  # without it, half the vertices of a heavy-tailed graph flip for ever
@@ -90,7 +91,7 @@ def iterate(
     exchange, parts, vertices = blocks.exchange, len(scope.sizes), int(scope.sizes.sum())
     allowed = np.floor(scope.sizes * (0 if rule.synchronous else tolerance))
     step = exchange.run(_announce, blocks.adjacency, rule, state, draw(key, 0))
-    totals, patches, calm = step.total("totals"), None, False
+    totals, patches, calm = step.reduced(_TOTALS), None, False
     watched: list[list[Vertices]] | None = None
     refined = np.zeros(parts)  # the share of each part's unsettled vertices that goes to the refinement
     tally = Convergence()
@@ -101,7 +102,7 @@ def iterate(
         inputs = (blocks.adjacency, scope.places, rule, step.received(_STATES), patches)
         plan = Superstep(
             totals,
-            np.minimum.reduce(step.each("anchors")),
+            step.reduced(_ANCHORS) if rule.keeps_every_label and not refined.all() else totals[:0],
             refined,
             draw(key, number),
             draw(key, number + 1),
@@ -123,7 +124,7 @@ def iterate(
             # The step that found a part done has also moved it.
             restored = step.kept(_BEFORE) if (done & ~stopped).any() else None
             stopped, left = done, unsettled * done
-        totals, patches, watched = step.total("totals"), None, None
+        totals, patches, watched = step.reduced(_TOTALS), None, None
         moved = int(step.total("moved")[~stopped].sum())
         if refined[~done].any():
             call = bound(refine, step.received(CASES), rule, totals, done, blocks.starts, plan.key, calm)
@@ -157,11 +158,12 @@ def _announce(task: Task, adjacency: Adjacency, rule: Rule, state: Labels, key: 
 def _pass_barrier(task: Task, block: Block, rule: Rule, state: State, key: int | None) -> Barrier:
     """Tell the neighbours. A label's member with the lowest draw of `key` is its anchor, and stays put next time."""
     block.share(task, _STATES, state)
-    anchors = np.zeros(0, np.int64)
+    report = _TOTALS.report(task, rule.totals(block.graph, state["labels"]))
     if rule.keeps_every_label and key is not None:
         anchors = least_by(state["labels"], draws(key, block.vertices), rule.labels + 1)
         anchors[rule.labels] = -1
-    return {"totals": rule.totals(block.graph, state["labels"]), "anchors": anchors}
+        report |= _ANCHORS.report(task, anchors)
+    return report
 
 
 def _superstep(

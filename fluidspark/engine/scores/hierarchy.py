@@ -11,7 +11,6 @@ from fluidspark.core.machine import release_memory
 from fluidspark.core.wording import counted
 from fluidspark.engine.blocks import SHARED, Adjacency, Block, Blocks, slot_labels
 from fluidspark.engine.components.groups import Groups, SizeTable, number_each
-from fluidspark.engine.exchange import bound
 from fluidspark.engine.job import Job
 from fluidspark.engine.messages import LABELS, Arrays, Ids, Labels, Task, Topic, joined
 from fluidspark.engine.scores.tables import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
@@ -59,13 +58,11 @@ def hierarchy_tables(
 ) -> dict[str, Sent]:
     exchange, counts = blocks.exchange, [level.count for level in levels]
     numbers: list[Labels] = [level.numbers for level in levels]
-    sharing = exchange.run_each(
-        bound(_share, blocks.adjacency, level.numbers, level.count) for level in levels
-    )
-    shared, mean_weight = (
-        [step.received(SHARED) for step in sharing],
-        blocks.weight / (2 * blocks.edges) if blocks.weight else 1.0,
-    )
+    shared = [
+        exchange.run(_share, blocks.adjacency, level.numbers, level.count).received(SHARED)
+        for level in levels
+    ]
+    mean_weight = blocks.weight / (2 * blocks.edges) if blocks.weight else 1.0
     measured = exchange.run(
         _measure,
         blocks.adjacency,

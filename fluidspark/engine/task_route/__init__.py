@@ -10,7 +10,7 @@ from fluidspark.algorithms import find_algorithm
 from fluidspark.core.arrays import rank, split_by
 from fluidspark.core.subgraphs import take_rows
 from fluidspark.engine.blocks import Adjacency, Block, owners
-from fluidspark.engine.exchange import MemoryExchange, Value, bound
+from fluidspark.engine.exchange import MemoryExchange, Value, bound, on_executors
 from fluidspark.engine.job import MEMBERSHIPS, Convergence, Job, RouteResult, Shares
 from fluidspark.engine.messages import KNOWN, Arrays, Known, Labels, Task, Topic, joined
 from fluidspark.engine.scores.trials import TRIALS, send_trials
@@ -35,7 +35,7 @@ def pack_components(job: Job) -> tuple[list[Packed], int]:
     """The rows of the small components, and the number of tasks that they are addressed to."""
     blocks, large = job.blocks, job.components.listed
     elements = blocks.edges + blocks.vertices - int(large["amounts"].sum() // 2 + large["sizes"].sum())
-    tasks = max(-(-elements // _ELEMENTS_PER_TASK), blocks.exchange.blocks)
+    tasks = max(-(-elements // min(_ELEMENTS_PER_TASK, job.options.task_rows)), blocks.exchange.blocks)
     tasks = max(1, min(tasks, job.components.count - len(large["numbers"])))
     step = blocks.exchange.run(
         _pack, blocks.adjacency, job.components.numbers, job.known, large["numbers"], tasks
@@ -124,6 +124,7 @@ def _pack(
         )
 
 
+@on_executors
 def _solve(
     task: Task,
     parts: list[Packed],

@@ -19,6 +19,7 @@ SPARK_HOME = Path(find_spec("pyspark").origin).parent
 LOOPBACK = "127.0.0.1"
 QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"  # short runs gain nothing from the optimising compiler
 ACCESS_KEY, SECRET_KEY = "dummy-access", "dummy-secret/0123"
+HADOOP_AWS = "org.apache.hadoop:hadoop-aws:3.4.2"
 PATIENCE = 600  # seconds; only a hang should reach it
 # Root writes anywhere, until it gives up that right.
 UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
@@ -87,12 +88,35 @@ def fetch(url):
 
 
 @contextmanager
-def s3_server(folder):
+def s3_server(folder, delay=0):
     port = free_port()
-    command = [sys.executable, "-m", "moto.server", "-H", LOOPBACK, "-p", port]
+    command = [sys.executable, Path(__file__).with_name("slow_s3.py"), port, delay]
     with running(command, folder / "s3.log", clean_environment()) as process:
         wait_for(lambda: fetch(f"http://{LOOPBACK}:{port}/"), process)
         yield f"http://{LOOPBACK}:{port}"
+
+
+def s3_requests(folder):
+    return (folder / "s3.out").read_text().splitlines()
+
+
+def s3_client(endpoint):
+    import boto3
+
+    keys = {"aws_access_key_id": ACCESS_KEY, "aws_secret_access_key": SECRET_KEY}
+    return boto3.client("s3", "us-east-1", endpoint_url=endpoint, **keys)
+
+
+def s3_settings(endpoint):
+    settings = {
+        "endpoint": endpoint,
+        "endpoint.region": "us-east-1",
+        "path.style.access": "true",
+        "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
+        "access.key": ACCESS_KEY,
+        "secret.key": SECRET_KEY,
+    }
+    return {f"spark.hadoop.fs.s3a.{key}": value for key, value in settings.items()}
 
 
 @dataclass
@@ -115,8 +139,8 @@ class Cluster:
 
 
 @contextmanager
-def standalone_cluster(folder):
-    """A master and two workers of one core each, whose home cannot be written."""
+def standalone_cluster(folder, memory="1g", hosts=(LOOPBACK, LOOPBACK), protected=True):
+    """A master and two workers of one core each, each with its own disk. A `protected` home cannot be written."""
     home, port, page_port = folder / "home", free_port(), free_port()
     home.mkdir(mode=0o555)
     environment = clean_environment(
@@ -124,21 +148,21 @@ def standalone_cluster(folder):
         TMPDIR=folder,
         SPARK_DAEMON_MEMORY="256m",
         SPARK_DAEMON_JAVA_OPTS=f"{QUICK_JVM} -Dspark.master.rest.enabled=false",
-        SPARK_LOCAL_DIRS=folder / "spill",
     )
     for name in ("PYTHONPATH", "PYTHONPYCACHEPREFIX", "XDG_CACHE_HOME", "FLUIDSPARK_CACHE_DIR"):
         environment.pop(name, None)
-    assert subprocess.run([*UNPRIVILEGED, "test", "-w", home], check=False).returncode == 1
-    launch = [*UNPRIVILEGED, SPARK_HOME / "bin/spark-class"]
+    assert not protected or subprocess.run([*UNPRIVILEGED, "test", "-w", home], check=False).returncode == 1
+    launch = [*UNPRIVILEGED * protected, SPARK_HOME / "bin/spark-class"]
     cluster = Cluster(f"spark://{LOOPBACK}:{port}", f"http://{LOOPBACK}:{page_port}/json/", [], home)
     with ExitStack() as stack:
         command = [*launch, "org.apache.spark.deploy.master.Master", "--host", LOOPBACK, "--port", port]
         command += ["--webui-port", page_port]
         master = stack.enter_context(running(command, folder / "master.log", environment))
         wait_for(cluster.state, master)
-        for name in ("one", "two"):
-            command = [*launch, "org.apache.spark.deploy.worker.Worker", "--host", LOOPBACK, "--cores", 1]
-            command += ["--memory", "1g", "--webui-port", 0, "--work-dir", folder / name, cluster.url]
-            cluster.workers.append(stack.enter_context(running(command, folder / f"{name}.log", environment)))
+        for name, host in zip(("one", "two"), hosts, strict=True):
+            command = [*launch, "org.apache.spark.deploy.worker.Worker", "--host", host, "--cores", 1]
+            command += ["--memory", memory, "--webui-port", 0, "--work-dir", folder / name, cluster.url]
+            own = environment | {"SPARK_LOCAL_DIRS": str(folder / "spill" / name), "SPARK_LOCAL_IP": host}
+            cluster.workers.append(stack.enter_context(running(command, folder / f"{name}.log", own)))
         wait_for(lambda: cluster.state()["aliveworkers"] == 2, master)
         yield cluster

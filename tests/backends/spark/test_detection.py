@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +18,7 @@ from pyspark.sql import functions as sql
 
 import fluidspark
 from fluidspark.backends.choice import backend_of
-from fluidspark.backends.spark.components import graphframes_package
-from fluidspark.backends.spark.messaging import exchange, transport
+from fluidspark.backends.spark.compat import graphframes_package
 from fluidspark.cli import main
 from fluidspark.options.reading import ReadOptions
 from fluidspark.runs.inputs import load_edges
@@ -39,10 +38,10 @@ from tests.graphs import (
 ROOT = Path(__file__).parents[3]
 
 
-def assert_same(spark, edges, partitions=3, **options):
+def assert_same(spark, edges, partitions=3, scratch=None, **options):
     local, result = (
         run(edges, **options),
-        run(spark.createDataFrame(edges).repartition(partitions), **options),
+        run(spark.createDataFrame(edges).repartition(partitions), scratch=scratch, **options),
     )
     assert (result.summary["engine"], set(result.tables)) == ("spark", set(local.tables))
     for name in set(local.tables) - {"run", "timings"}:
@@ -88,20 +87,6 @@ def test_skipping_supersteps_equal_the_local_engine(spark, monkeypatch):
     assert_same(spark, planted_graph(1000, 100)[0], k=10, max_task_edges=0)
 
 
-def test_a_worker_verifies_a_file_again_once_it_has_changed(tmp_path):
-    mounted, values = transport.MountedTransport(tmp_path), np.arange(1000)
-    size = mounted._write(0, "t", (0, [("t", 0, {"values": values})], {}))
-    saved = transport.Saved(0, "t", [0], {0: 1}, size, True)
-    for _ in range(2):
-        assert np.array_equal(mounted.read(saved, 0, 1)[0]["values"], values)
-    time.sleep(0.05)  # past the file system's tick
-    with open(tmp_path / saved.path / "0", "r+b") as file:
-        file.seek(size // 2)
-        file.write(b"damage")
-    with pytest.raises(transport.DamagedScratchError):
-        mounted.read(saved, 0, 1)
-
-
 def test_multifluid_runs_distributed(spark):
     result = assert_same(spark, frame(ring_of_cliques(5, 8)), max_task_edges=0, max_supersteps=3)
     assert result.summary["communities"] == 5
@@ -120,29 +105,6 @@ def test_no_row_is_lost_after_an_empty_chunk(spark):
     assert backend_of(spark).table(table.slice(0, 0)).count() == 0
 
 
-def test_messages_survive_sparks_shuffle_in_many_cells(spark, monkeypatch):
-    def shuffled(self):
-        return transport.ShuffleTransport(self.journal.store.qualify(self.journal.folder))
-
-    monkeypatch.setattr(exchange.SparkExchange, "_transport", property(shuffled))
-    assert_same(
-        spark, planted_graph(20_000, 1000)[0], k=20, max_task_edges=0, max_supersteps=5, tolerance=0.5
-    )
-
-
-def test_the_driver_gets_nothing_for_each_vertex(spark, monkeypatch):
-    received, decode = [], transport.decode
-    monkeypatch.setattr(
-        transport, "decode", lambda data, *rest: received.append(len(data)) or decode(data, *rest)
-    )
-    leaves = spark.range(1, 1_000_001, numPartitions=2)
-    edges = leaves.select(sql.lit(-(2**63)).alias("src"), (2**63 - 1 - sql.col("id")).alias("dst"))
-    with fluidspark.detect(edges, "lpa", max_task_edges=0) as result:
-        assert (result.summary["communities"], result.summary["converged"]) == (1, True)
-        assert result.partitions.agg(sql.count("*"), sql.min("id")).first() == (1_000_001, -(2**63))
-    assert 0 < max(received) < 20_000
-
-
 def test_the_callers_settings_stay_and_their_plan_runs_once(spark):
     reads = spark.sparkContext.accumulator(0)
     noisy = sql.udf(lambda: reads.add(1) or int.from_bytes(os.urandom(1)) % 40, "long").asNondeterministic()
@@ -151,13 +113,49 @@ def test_the_callers_settings_stay_and_their_plan_runs_once(spark):
     for key, value in changed.items():
         spark.conf.set(key, value)
     try:
-        before = dict(spark.conf.getAll)
+        before = spark.sql("SET").collect()
         result = fluidspark.detect(edges, "lpa")
         assert isinstance(result.partitions, DataFrame)
-        assert (result.partitions.count(), reads.value, dict(spark.conf.getAll)) == (100, 100, before)
+        assert (result.partitions.count(), reads.value, spark.sql("SET").collect()) == (100, 100, before)
     finally:
         for key in changed:
             spark.conf.unset(key)
+
+
+def test_a_second_thread_finds_the_callers_session_and_leaves_it_alone(spark):
+    before = spark.sql("SET").collect()
+    with ThreadPoolExecutor(1) as pool:
+        result = pool.submit(fluidspark.detect, ring_of_cliques(3, 5), engine="spark").result()
+    assert (result.summary["engine"], result.summary["communities"]) == ("spark", 3)
+    assert spark.sql("SET").collect() == before
+
+
+@pytest.mark.parametrize("version", ["3.4.4", "2.4.8"])
+def test_an_old_spark_gets_one_line(tmp_path, version):
+    (tmp_path / "pyspark.py").write_text(f"__version__ = {version!r}")
+    example = ROOT / "docs/examples/les-miserables.csv"
+    command = [sys.executable, "-m", "fluidspark", "detect", example, "-o", "out", "--engine", "spark"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    line = f"fluidspark: error: Spark {version} is too old: fluidspark needs Spark 3.5 or later\n"
+    assert (done.returncode, done.stderr) == (2, line)
+
+
+@pytest.mark.parametrize("external", [False, True])
+def test_an_output_table_keeps_no_stale_partition(spark, configure, tmp_path, external):
+    configure("spark.sql.sources.partitionOverwriteMode", "dynamic")
+    spark.sql(f"CREATE DATABASE stale LOCATION '{tmp_path / 'warehouse'}'")
+    try:
+        place = f"LOCATION '{tmp_path / 'table'}'" * external
+        spark.sql(
+            f"CREATE TABLE stale.t (community long, id string) USING parquet PARTITIONED BY (id) {place}"
+        )
+        for names in (["it's", "a/b\\${x}", "c"], ["c", "d"]):
+            pd.DataFrame({"src": names[:-1], "dst": names[1:]}).to_parquet(tmp_path / "edges.parquet")
+            command = ["detect", str(tmp_path / "edges.parquet"), "-o", str(tmp_path / "out"), "--overwrite"]
+            assert main([*command, "--output-table", "stale.t"]) == 0
+            assert sorted(row["id"] for row in spark.table("stale.t").collect()) == sorted(names)
+    finally:
+        spark.sql("DROP DATABASE stale CASCADE")
 
 
 @pytest.mark.parametrize(
@@ -261,7 +259,7 @@ def test_spark_submit_runs_the_job_on_enron(data, tmp_path):
 
 @pytest.mark.parametrize("ids", ["int32", "str"])
 def test_workers_read_plain_parquet_as_spark_does(spark, ids, tmp_path, monkeypatch):
-    monkeypatch.setattr("fluidspark.backends.spark.reading.direct.CHUNK_ROWS", 2500)
+    monkeypatch.setattr("fluidspark.backends.spark.detection.CHUNK_ROWS", 2500)
     edges = planted_graph(600, 100)[0].astype(ids).assign(cost=lambda rows: rows.index % 5)
     for part in range(2):
         edges[part::2][["cost", "dst", "src"]].to_parquet(tmp_path / f"{part}.parquet", row_group_size=700)

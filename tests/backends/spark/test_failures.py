@@ -8,6 +8,7 @@ import sys
 import pytest
 
 import fluidspark
+from fluidspark.backends.spark.messaging.exchange import CARRIED_BYTES
 from fluidspark.backends.spark.messaging.journal import Journal
 from fluidspark.backends.spark.session.executors import check_executors
 from fluidspark.cli import main
@@ -27,7 +28,9 @@ def crashed(spark, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("fluidspark.runs.outputs.Output.commit", lambda *_: 1 / 0)
         command = words("detect", folder / "edges.parquet", output=folder / "out", engine="spark", **PREGEL)
+        spark.conf.set(CARRIED_BYTES, "0")
         assert main(command) == 1
+        spark.conf.unset(CARRIED_BYTES)
     return folder
 
 
@@ -40,9 +43,9 @@ def flip_bytes(file):
 @pytest.mark.parametrize(
     ("pattern", "damage"),
     [
-        ("topic=partitions/*", flip_bytes),
-        ("topic=partitions/0", lambda file: file.unlink()),
-        ("journal/3", lambda file: file.write_bytes(file.read_bytes()[:-9])),
+        ("*-partitions/*", flip_bytes),
+        ("*-partitions/0-*", lambda file: file.unlink()),
+        ("journal/2", lambda file: file.write_bytes(file.read_bytes()[:-9])),
     ],
     ids=["flipped", "missing", "cut-short"],
 )
@@ -109,20 +112,41 @@ def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path):
     assert set(numbers(tmp_path / "last").values()) == {0, 1}
 
 
-def test_fifty_calls_leave_no_cached_data_and_no_scratch(spark, tmp_path, monkeypatch):
+def test_a_run_on_a_fuse_mount_ends_well(spark, configure, tmp_path):
+    """FUSE, like NFS, keeps a file that is deleted while open, and so its folder is not empty."""
+    for name in ("disk", "mount"):
+        (tmp_path / name).mkdir()
+    needs.working(
+        "bindfs, and the right to mount with FUSE", "bindfs", tmp_path / "disk", mount := tmp_path / "mount"
+    )
+    try:
+        planted_edges().to_parquet(tmp_path / "edges.parquet")
+        command = words("detect", tmp_path / "edges.parquet", output=mount / "out", engine="spark", **PREGEL)
+        assert main(command) == 0
+        configure(CARRIED_BYTES, 0)
+        assert main([*command, *words(overwrite=True, init=mount / "out", scratch=mount / "scratch")]) == 0
+        assert [path.name for path in (tmp_path / "disk").rglob(".*")] == []
+        assert list((tmp_path / "disk/scratch").iterdir()) == []
+        with open(next((mount / "out/partitions").iterdir()), "rb"):
+            assert (
+                main(words("detect", tmp_path / "edges.parquet", output=mount / "out", overwrite=True)) == 0
+            )
+    finally:
+        subprocess.run([needs.program("FUSE", "fusermount3", "fusermount"), "-uz", mount], check=True)
+
+
+def test_fifty_calls_leave_no_cached_data_and_no_scratch(spark, configure, tmp_path):
     def cached():
         return set(spark.sparkContext._jsc.getPersistentRDDs())
 
     edges = planted_edges(vertices=200, community_size=50)
     frame = spark.createDataFrame(edges.assign(day=edges.index % 2)).coalesce(1)
     gc.collect()
-    before, settings, tables = cached(), spark.conf.getAll, spark.catalog.listTables()
-    small = fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES
+    configure(CARRIED_BYTES, 2**20)
+    before, settings, tables = cached(), spark.sql("SET").collect(), spark.catalog.listTables()
     for call in range(50):
         large = call in (10, 20, 30)  # a large graph's tables stay in Spark, and belong to the result
-        monkeypatch.setattr(
-            "fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0 if large else small
-        )
+        configure(CARRIED_BYTES, 0 if large else 2**20)
         options = {"k": 4, "seed": call, "scratch": tmp_path}
         if call == 20:
             result = fluidspark.track(frame, time="day", window=1, **options)
@@ -136,7 +160,7 @@ def test_fifty_calls_leave_no_cached_data_and_no_scratch(spark, tmp_path, monkey
         with result:
             assert result.summary["communities"] == 4 and bool(cached() - before) == large
         assert cached() <= before and list(tmp_path.iterdir()) == []
-    assert (spark.conf.getAll, spark.catalog.listTables()) == (settings, tables)
+    assert (spark.sql("SET").collect(), spark.catalog.listTables()) == (settings, tables)
 
 
 def test_a_module_that_executors_lack_is_named(spark):

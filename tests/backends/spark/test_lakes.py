@@ -4,8 +4,10 @@ import contextlib
 import io
 import json
 import re
+import subprocess
+import sys
+from pathlib import Path
 
-import boto3
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -21,7 +23,19 @@ from fluidspark.runs.inputs import load_edges
 from fluidspark.runs.outputs import publishing, read_runs, read_table
 from tests import needs
 from tests.backends.spark.elsewhere import inside, process
-from tests.backends.spark.servers import ACCESS_KEY, LOOPBACK, QUICK_JVM, SECRET_KEY, free_port, s3_server
+from tests.backends.spark.servers import (
+    ACCESS_KEY,
+    HADOOP_AWS,
+    LOOPBACK,
+    QUICK_JVM,
+    SECRET_KEY,
+    clean_environment,
+    free_port,
+    s3_client,
+    s3_requests,
+    s3_server,
+    s3_settings,
+)
 from tests.tracking.graphs import numbers, planted_edges, words
 
 pytestmark = [pytest.mark.spark, pytest.mark.slow]
@@ -29,20 +43,20 @@ pytestmark = [pytest.mark.spark, pytest.mark.slow]
 PACKAGES = (
     "io.delta:delta-spark_4.1_2.13:4.1.0",
     "org.apache.iceberg:iceberg-spark-runtime-4.1_2.13:1.11.0",
-    "org.apache.hadoop:hadoop-aws:3.4.2",
+    HADOOP_AWS,
 )
 
 
 @pytest.fixture(scope="module")
-def endpoint(tmp_path_factory):
-    with s3_server(tmp_path_factory.mktemp("s3")) as address:
+def s3_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("s3")
+
+
+@pytest.fixture(scope="module")
+def endpoint(s3_folder):
+    with s3_server(s3_folder) as address:
         s3_client(address).create_bucket(Bucket="lake")
         yield address
-
-
-def s3_client(endpoint):
-    keys = {"aws_access_key_id": ACCESS_KEY, "aws_secret_access_key": SECRET_KEY}
-    return boto3.client("s3", "us-east-1", endpoint_url=endpoint, **keys)
 
 
 def objects(endpoint, prefix):
@@ -72,14 +86,6 @@ def client(tmp_path_factory, lake, connect_port):
 
 
 def start_server(folder, endpoint, connect_port):
-    s3 = {
-        "endpoint": endpoint,
-        "endpoint.region": "us-east-1",
-        "path.style.access": "true",
-        "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
-        "access.key": ACCESS_KEY,
-        "secret.key": SECRET_KEY,
-    }
     conf = {
         "spark.jars.packages": ",".join(PACKAGES),
         "spark.driver.defaultJavaOptions": QUICK_JVM,
@@ -94,7 +100,7 @@ def start_server(folder, endpoint, connect_port):
         "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
         "spark.connect.grpc.binding.address": LOOPBACK,
         "spark.connect.grpc.binding.port": str(connect_port),
-        **{f"spark.hadoop.fs.s3a.{key}": value for key, value in s3.items()},
+        **s3_settings(endpoint),
     }
     get_session(RunOptions(master="local[2]", conf=tuple(conf.items())))
 
@@ -146,6 +152,39 @@ def test_a_delta_folder_is_read_through_its_log(lake, tmp_path):
     for version in (planted_edges(seed=3), edges):
         spark.createDataFrame(version).write.format("delta").mode("overwrite").save(str(tmp_path))
     assert numbers(fluidspark.detect(tmp_path, k=4).partitions) == expected(edges, k=4)
+
+
+@pytest.mark.parametrize("provider", ["delta", "iceberg"])
+@inside("lake")
+def test_a_partitioned_table_is_replaced_whole_and_read_only_at_its_root(lake, tmp_path, provider):
+    spark, name = SparkSession.active(), {"delta": "default", "iceberg": "ice.db"}[provider] + ".by_community"
+    spark.sql(f"CREATE TABLE {name} (id long, community long) USING {provider} PARTITIONED BY (community)")
+    spark.conf.set("spark.sql.sources.partitionOverwriteMode", "dynamic")
+    planted_edges().to_parquet(tmp_path / "edges.parquet")
+    for k in (6, 2):
+        options = {"output": tmp_path / "out", "overwrite": True, "output_table": name, "k": k}
+        assert run("detect", tmp_path / "edges.parquet", **options)[0] == 0
+    spark.conf.unset("spark.sql.sources.partitionOverwriteMode")
+    assert numbers(spark.table(name)) == numbers(tmp_path / "out") and spark.table(name).count() == 600
+    (folder,) = Path().rglob("by_community/**/community=5")
+    status, said = run("detect", folder, output=tmp_path / "no")
+    assert status == 2 and f"{provider.title()} table, whose files may hold deleted rows" in said, said
+
+
+@inside("lake")
+def test_requests_do_not_grow_with_the_supersteps(lake, endpoint, s3_folder):
+    s3_client(endpoint).put_object(Bucket="lake", Key="count.csv", Body=planted_edges().to_csv(index=False))
+    counts = []
+    for supersteps in (2, 12):
+        before = len(s3_requests(s3_folder))
+        options = {
+            "output": f"s3a://lake/count-{supersteps}",
+            "max_task_edges": 0,
+            "max_supersteps": supersteps,
+        }
+        assert run("detect", "s3a://lake/count.csv", algorithm="cdlp", **options)[0] == 0
+        counts.append(sum("leases" not in line for line in s3_requests(s3_folder)[before:]))
+    assert counts[1] <= counts[0] + 6  # the lease's folders are looked at as time passes
 
 
 @inside("lake")
@@ -233,16 +272,39 @@ def test_the_api_works_through_connect(client, tmp_path, route):
 
 
 @inside("client")
+def test_blocks_are_cached_through_connect(client, endpoint):
+    spark, edges, options = (
+        SparkSession.active(),
+        planted_edges(),
+        {"k": 6, "max_supersteps": 2, "max_task_edges": 0},
+    )
+    result = fluidspark.detect(spark.createDataFrame(edges), scratch="s3a://lake/connect-scratch", **options)
+    assert numbers(result.partitions) == expected(edges, **options) and not objects(
+        endpoint, "connect-scratch"
+    )
+
+
+@inside("lake")
+def test_spark_remote_names_the_server(lake, connect_port, tmp_path):
+    planted_edges().to_parquet(tmp_path / "edges.parquet")
+    command = [
+        sys.executable,
+        "-m",
+        "fluidspark",
+        *words("detect", "edges.parquet", output=tmp_path / "out", engine="spark"),
+    ]
+    environment = clean_environment(SPARK_REMOTE=f"sc://{LOOPBACK}:{connect_port}")
+    subprocess.run(command, cwd=tmp_path, env=environment, check=True)
+    assert numbers(tmp_path / "out") == expected(planted_edges())
+
+
+@inside("client")
 def test_tracking_works_through_connect(client, tmp_path):
     spark, edges = SparkSession.active(), planted_edges(vertices=200, community_size=50)
     edges = edges.assign(day=edges.index % 2)
     options = {"time": "day", "window": 1, "k": 4}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            "fluidspark.backends.spark.messaging.exchange.SMALL_TABLE_BYTES", 0
-        )  # as with a large graph
-        found = fluidspark.track(
-            spark.createDataFrame(edges), output=tmp_path, output_table="history", **options
-        )
+    spark.conf.set("spark.fluidspark.carriedBytes", "0")  # as with a large graph
+    found = fluidspark.track(spark.createDataFrame(edges), output=tmp_path, output_table="history", **options)
+    spark.conf.unset("spark.fluidspark.carriedBytes")
     local = fluidspark.track(edges, engine="local", **options)
     assert numbers(found.partitions) == numbers(spark.table("history")) == numbers(local.partitions)

@@ -1,76 +1,97 @@
-"""The engine's steps as Spark jobs.
+"""The engine's steps as Spark jobs, as few as can be.
 
-A step reads only from scratch and writes only to it, so no job has a lineage: a lost executor costs its
-running tasks, and the hundredth superstep costs what the fifth does.
+A step is put off until the driver needs its reports, or another step its messages. The steps that have gathered
+by then, which read only what each task kept, run as one job. A step whose messages the driver has all carried
+runs on the driver. No job has a lineage beyond the one before, so the hundredth superstep costs what the fifth does.
 """
 
 import hashlib
 import weakref
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
+from pyspark import cloudpickle
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
 
+from fluidspark.backends.spark.messaging.cells import arrived
 from fluidspark.backends.spark.messaging.journal import Journal
-from fluidspark.backends.spark.messaging.transport import (
-    Batches,
-    MountedTransport,
-    Posted,
-    Receipt,
-    Saved,
-    ShuffleTransport,
-    Transport,
-)
-from fluidspark.backends.spark.session.workers import prepare_worker
+from fluidspark.backends.spark.messaging.mounted import MountedTransport
+from fluidspark.backends.spark.messaging.shuffle import ShuffleTransport
+from fluidspark.backends.spark.messaging.tasks import Call, Partition, Receipt
+from fluidspark.backends.spark.messaging.transport import Encoded, Layout, Saved, Transport
+from fluidspark.backends.spark.session import setting
 from fluidspark.engine.blocks.loading import rows_of
 from fluidspark.engine.components import Answers, Forest
-from fluidspark.engine.exchange import (
-    Exchange,
-    Loaded,
-    Report,
-    Source,
-    Step,
-    chunks_of,
-    content_of,
-    delivered,
-    run_task,
-)
+from fluidspark.engine.encoding import DamagedScratchError, decode, to_bytes
+from fluidspark.engine.exchange import Exchange, Loaded, Report, Source, Step, content_of, handles_in
 from fluidspark.engine.messages import TablePart, Task
 from fluidspark.storage.store import Store, join
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+CARRIED_BYTES = "spark.fluidspark.carriedBytes"
 
-SMALL_TABLE_BYTES = 2**19  # a table up to this size comes to the driver, which spares it a Spark job
-_CHUNKS_PER_PARTITION = 2**20  # only to number the senders
-_BATCH_ROWS = 2**16
+
+@dataclass(frozen=True)
+class Setup:
+    settings: str  # must differ between runs whose results could
+    choose_blocks: Callable[[int], Layout]  # from the input's rows
+    finish_forest: Callable[["SparkExchange", list[Forest], int], list[Answers] | None]
+    chunk_rows: int
+
+
+class _SparkStep(Step[Report]):
+    def __init__(self, exchange: "SparkExchange", number: int) -> None:
+        super().__init__(exchange, [], {})
+        self.number, self.pending, self._flush = number, True, exchange.flush
+        self._topics = exchange.topics
+
+    @property
+    def reports(self) -> Sequence[Report]:
+        if self.pending:
+            self._flush()
+        return self._reports
+
+    def finish(self, reports: list[Report], topics: list[Saved]) -> None:
+        self._reports, self.pending = reports, False
+        self.contents = {saved.name.partition("-")[2]: saved for saved in topics}
+
+    def _take(self, name: str) -> Saved | None:
+        if not self.pending:
+            return self.contents.pop(name, None)
+        return self._topics.setdefault(full := f"{self.number}-{name}", Saved(full, pending=True))
+
+
+@dataclass
+class _Planned:
+    name: str
+    call: Call
+    step: "weakref.ref[_SparkStep]"
+    inputs: list[Saved] = field(default_factory=list)
 
 
 class SparkExchange(Exchange):
-    """`settings` must differ between runs whose results could; `choose_blocks` is given the input's rows."""
-
     def __init__(
-        self,
-        session: "SparkSession",
-        store: Store,
-        scratch: str,
-        settings: str,
-        choose_blocks: Callable[[int], int],
-        finish_forest: Callable[["SparkExchange", list[Forest], int], list[Answers] | None],
+        self, session: SparkSession, store: Store, scratch: str, setup: Setup, losses: int = 0
     ) -> None:
-        self.session, self.journal = session, Journal(store, scratch)
+        self.session, self.journal, self._setup = session, Journal(store, scratch), setup
         self.bytes_sent: Counter[str] = Counter()
-        self._settings, self._choose_blocks, self._finish_forest = settings, choose_blocks, finish_forest
-        self._steps = 0
-        self._unwanted: list[str] = []
-
-    @property
-    def _transport(self) -> Transport:
-        store, folder = self.journal.store, self.journal.folder
-        mounted = store.local_path(folder)
-        return ShuffleTransport(store.qualify(folder)) if mounted is None else MountedTransport(mounted)
+        self.topics: weakref.WeakValueDictionary[str, Saved] = weakref.WeakValueDictionary()
+        self._layout, self._calls = Layout(1, 1), 0
+        self._planned: list[_Planned] = []
+        self._folders: set[str] = set()
+        self.transport: Transport
+        if store.local_path(scratch) is None:
+            self.transport = ShuffleTransport(session, store, lambda: self._layout, losses)
+        else:
+            self.transport = MountedTransport(session, store.local_path, lambda: self._layout)
+            store.make_folder(self.journal.folder)
+        self.transport.folder = self.journal.folder
+        self._carried_bytes = int(setting(session, CARRIED_BYTES) or self.transport.carried_bytes)
 
     def load(self, sources: Mapping[str, Source]) -> dict[str, Step[Loaded]]:
         steps = {
@@ -81,111 +102,182 @@ class SparkExchange(Exchange):
             (name, rows_of(step), sum(each["stamp"] for each in step.reports) % 2**64)
             for name, step in steps.items()
         ]
-        key = hashlib.sha256(repr((self._settings, stamps)).encode()).hexdigest()
-        self.blocks = self.journal.resume(key, self._choose_blocks(sum(rows for _, rows, _ in stamps)))
+        key = hashlib.sha256(repr((self._setup.settings, stamps)).encode()).hexdigest()
+        self._layout = self.journal.resume(key, self._setup.choose_blocks(sum(rows for _, rows, _ in stamps)))
+        self.blocks, self.transport.folder = self._layout.tasks, self.journal.folder
         if not self.journal.saved_steps:
             return steps
         # The earlier attempt's later steps fit its own chunks, which may be cut differently.
-        del steps
-        self._unwanted.clear()
-        self._steps = 0
-        return {name: self._step(name, list) for name in sources}
+        self._calls = 0
+        self.topics.clear()
+        self._folders = set(self.journal.store.list(self.journal.folder)) - {"state", "journal"}
+        return {name: self._replayed(name) for name in sources}
 
     def load_frame(
-        self, name: str, frame: Callable[[], "DataFrame"], program: Callable[[Task, pa.Table], Report]
+        self, name: str, frame: Callable[[], DataFrame], program: Callable[[Task, pa.Table], Report]
     ) -> Step[Report]:
-        blocks = self.blocks
-
-        def worker(batches: Batches) -> Iterator[Posted]:
-            from pyspark import TaskContext
-
-            partition = TaskContext.get().partitionId()  # type: ignore[union-attr]
-            for place, chunk in enumerate(chunks_of(batches)):
-                task = Task(partition + place, blocks)
-                report = program(task, chunk)
-                yield partition * _CHUNKS_PER_PARTITION + place, task.outbox, report
-
-        return self._step(name, lambda: self._transport.save(frame(), worker, self._steps))
+        if self._calls < self.journal.saved_steps:
+            return self._replayed(name)
+        rows = frame()
+        self.flush()
+        step = self._new_step()
+        partition = Partition(self._layout, self._layout, self.transport.outbox(), 0)
+        data, note = self.transport.run(
+            rows, partial(partition.load, step.number, program, self._setup.chunk_rows), True
+        )
+        planned = _Planned(name, Call(step.number, b"", True), weakref.ref(step))
+        self._finish([planned], [(decode(each, "a report"), note) for each in data])
+        return step
 
     def run_in(self, tasks: int, call: partial[Report]) -> Step[Report]:
-        transport, blocks = self._transport, self.blocks
-        self.steps += 1
-
-        def worker(batches: Batches) -> Iterator[Posted]:
-            for index, inbox in transport.open(batches, tasks):
-                report = run_task(task := Task(index, blocks), call, inbox)
-                yield index, task.outbox, report
-
-        def perform() -> list[Receipt]:
-            wanted: list[Saved] = []
-            delivered(call, lambda saved: wanted.append(saved) or [])  # type: ignore[func-returns-value]
-            return transport.save(
-                transport.inboxes(self.session, tasks, list(dict.fromkeys(wanted))), worker, self._steps
-            )
-
-        return self._step(call.func.__name__, perform)
-
-    def _step(self, name: str, perform: Callable[[], list[Receipt]]) -> Step:
-        number, journal = self._steps, self.journal
-        if number < journal.saved_steps:
-            outcome = journal.replay(number, name)
+        name, handles = call.func.__name__, [each for each in handles_in(call) if each.content is not None]
+        if any(each.content.pending and not (each.kept and tasks == self.blocks) for each in handles):
+            self.flush()
+        if self._calls < self.journal.saved_steps:
+            return self._replayed(name)
+        stays, inputs = hasattr(call.func, "on_executors"), [each.content for each in handles]
+        here = not stays and all(saved.at_hand for saved in inputs)
+        if not here and tasks != self.blocks:
+            self.flush()
+        step = self._new_step()
+        # Pickled now, as the caller may go on to change its arrays.
+        planned = _Planned(name, Call(step.number, cloudpickle.dumps(call), stays), weakref.ref(step), inputs)
+        if here:
+            carried = {saved.name: saved.carried for saved in inputs}
+            receipt = Partition(Layout(tasks, 1), self._layout, None, 0, carried).work_here(planned.call)
+            self._finish([planned], [(decode(to_bytes(receipt), "a report"), None)])
         else:
-            outcome = _summarise(sorted(perform(), key=lambda receipt: receipt["sender"]))
-            journal.record(number, name, outcome)
-            # Only now: until this step is on record, a rerun may need what the driver has dropped.
-            while self._unwanted:
-                journal.store.delete(join(journal.folder, self._unwanted.pop()))
-        self._steps += 1
-        contents = {}
-        for topic, about in outcome["topics"].items():
-            saved = contents[topic] = Saved(number, topic, **{**about, "counts": dict(about["counts"])})
-            weakref.finalize(saved, self._unwanted.append, saved.path)
-            self.bytes_sent[topic] += saved.size
-        return Step(outcome["reports"], contents)
+            self._planned.append(planned)
+            if tasks != self.blocks:
+                self._run_planned(
+                    Layout(tasks, min(tasks, self._layout.partitions) if self._is_grouped else tasks)
+                )
+        return step
+
+    @property
+    def _is_grouped(self) -> bool:
+        return self._layout.partitions < self._layout.tasks
+
+    def _new_step(self) -> _SparkStep:
+        self._calls += 1
+        return _SparkStep(self, self._calls - 1)
+
+    def _replayed(self, name: str) -> Step:
+        step, saved = self._new_step(), self.journal.saved_topics
+        topics = [saved.pop(each) for each in list(saved) if each.startswith(f"{step.number}-")]
+        self.topics.update({each.name: each for each in topics})
+        step.finish(self.journal.replay(step.number, name), topics)
+        return step
+
+    def flush(self) -> None:
+        if self._planned:
+            self._run_planned(self._layout)
+
+    def _run_planned(self, layout: Layout) -> None:
+        self._run_job(layout)  # whose inputs are dropped when it returns
+        if self.transport.checkpoint_is_due():
+            self.checkpoint()
+        self.transport.release(list(self.topics.values()))
+
+    def _run_job(self, layout: Layout) -> None:
+        planned, self._planned = self._planned, []
+        inputs = list(
+            {saved.name: saved for each in planned for saved in each.inputs if not saved.pending}.values()
+        )
+        for each in planned:
+            each.inputs = []
+        calls = [
+            each.call._replace(wanted=None if each.step() else self._taken(each.call)) for each in planned
+        ]
+        carried = {saved.name: saved.carried for saved in inputs}
+        done: list[tuple[Receipt, Any]] = []
+        again: list[int] | None = None
+        while again != []:
+            frame, mailbox = self.transport.inboxes(layout, inputs, again)
+            partition = Partition(
+                layout, self._layout, mailbox, self._carried_bytes // layout.partitions, carried
+            )
+            data, note = self.transport.run(frame, partial(partition.work, calls), False)
+            receipts: list[Receipt] = [decode(each, "a report") for each in data]
+            done += [(receipt, note) for receipt in receipts if not receipt["missed"]]
+            again = [receipt["partition"] for receipt in receipts if receipt["missed"]]
+            self.steps += 1
+        for saved in inputs:
+            if (
+                len(done) != layout.partitions
+                or sum(each["read"][saved.name] for each, _ in done) != saved.checksum
+            ):
+                raise DamagedScratchError(saved.name)
+        self._finish(planned, done)
+
+    def _taken(self, call: Call) -> frozenset[str]:
+        return frozenset(name.partition("-")[2] for name in self.topics if name.startswith(f"{call.number}-"))
+
+    def _finish(
+        self, planned: list[_Planned], done: list[tuple[Receipt, Callable[[Saved], None] | None]]
+    ) -> None:
+        reports, topics, noted = defaultdict(list), dict[str, Saved](), set()
+        for receipt, note in sorted(done, key=lambda each: each[0]["partition"]):
+            for number, sender, report in receipt["reports"]:
+                reports[number].append((sender, report))
+            for posted in receipt["posted"]:
+                name = posted["name"]
+                saved = topics[name] = self.topics.setdefault(name, Saved(name))
+                saved.size, saved.checksum = saved.size + posted["size"], saved.checksum + posted["checksum"]
+                saved.carried += [Encoded(*each) for each in posted["carried"]]
+                self.bytes_sent[name.partition("-")[2]] += posted["size"]
+                if posted["file"]:
+                    (saved.own_files if posted["own"] else saved.other_files).append(
+                        (receipt["partition"], posted["file"])
+                    )
+                    noted.add((saved, note))
+        for saved, note in noted:
+            note(saved)  # type: ignore[misc]
+        self._folders.update(filter(None, map(self.transport.folder_of, topics.values())))
+        for each in planned:
+            number = each.call.number
+            ordered = [report for _, report in sorted(reports[number], key=lambda pair: pair[0])]
+            self.journal.record(number, each.name, ordered)
+            taken = [saved for saved in self.topics.values() if saved.name.startswith(f"{number}-")]
+            if (step := each.step()) is not None:
+                step.finish(ordered, [saved for saved in taken if not saved.pending])
+            for saved in taken:
+                saved.pending = False
+
+    def checkpoint(self) -> None:
+        """Put all that a rerun needs in storage. Only then can what the driver has dropped be deleted."""
+        self.flush()
+        live = list(self.topics.values())
+        self.transport.store(live)
+        self.journal.checkpoint(self._calls, live)
+        needed = set(filter(None, map(self.transport.folder_of, live)))
+        for folder in self._folders - needed:
+            with suppress(OSError):  # a worker still has a file open; the end of the run removes it
+                self.journal.store.delete(join(self.journal.folder, folder))
+        self._folders = needed
+
+    def is_at_hand(self, handle: object) -> bool:
+        return (saved := content_of(handle)) is None or bool(saved.at_hand)
 
     def table(self, parts: list[TablePart], schema: pa.Schema) -> Any:
-        """A DataFrame that reads from scratch, or an Arrow table where it is small."""
-        saved, transport = content_of(parts), self._transport
-        if saved is None:
-            return pa.Table.from_batches([], schema)
-        if saved.size > SMALL_TABLE_BYTES:
+        """An Arrow table where the driver has carried it all, or else a DataFrame that reads the messages."""
+        self.flush()
+        if not self.is_at_hand(parts):
             return self.frame(parts, schema)
-        if isinstance(transport, MountedTransport):
-            return pa.concat_tables(message["rows"] for message in transport.read(saved, 0, 1))
-        return self.frame(parts, schema).toArrow().cast(schema)
+        saved = content_of(parts)
+        carried = sorted(saved.carried if saved else [], key=lambda each: each[:3])
+        tables = [arrived(saved.name, each).message["rows"] for each in carried]
+        return pa.concat_tables(tables) if tables else pa.Table.from_batches([], schema)
 
-    def frame(self, parts: list[TablePart], schema: pa.Schema) -> "DataFrame":
-        from pyspark.sql.pandas.types import from_arrow_schema
+    def frame(self, parts: list[TablePart], schema: pa.Schema) -> DataFrame:
+        self.flush()
+        saved = content_of(parts)
+        frame, mailbox = self.transport.lasting_inboxes(saved)
+        partition = Partition(self._layout, self._layout, mailbox, 0, {saved.name: saved.carried})
+        return frame.mapInArrow(partial(partition.rows, saved.name), from_arrow_schema(schema))
 
-        saved, transport = content_of(parts), self._transport
-        tasks = max(saved.counts) + 1
-
-        def rows(batches: Batches) -> Batches:
-            prepare_worker()
-            for _, inbox in transport.open(batches, tasks):
-                for message in inbox(saved):
-                    yield from message["rows"].to_batches(_BATCH_ROWS)
-
-        return transport.inboxes(self.session, tasks, [saved]).mapInArrow(rows, from_arrow_schema(schema))
+    def close(self) -> None:
+        self.transport.close()
 
     def finish_forest(self, forest: list[Forest], edges: int) -> list[Answers] | None:
-        return self._finish_forest(self, forest, edges)
-
-
-def _summarise(receipts: list[Receipt]) -> dict[str, Any]:
-    sent = defaultdict(list)
-    for receipt in receipts:
-        for topic in receipt["sent"]:
-            sent[topic].append(receipt)
-    topics = {
-        topic: {
-            "senders": [receipt["sender"] for receipt in listed],
-            "counts": list(
-                Counter(to for receipt in listed for to in receipt["sent"][topic].tolist()).items()
-            ),
-            "size": sum(receipt["sizes"][topic] for receipt in listed),
-            "private": all(bool((receipt["sent"][topic] == receipt["sender"]).all()) for receipt in listed),
-        }
-        for topic, listed in sent.items()
-    }
-    return {"reports": [receipt["report"] for receipt in receipts], "topics": topics}
+        return self._setup.finish_forest(self, forest, edges)

@@ -1,14 +1,17 @@
-"""The record of a run's finished steps. A rerun replays it, and so goes on from the last saved step.
+"""Checkpoints. A rerun replays the driver up to the last one, from the steps' reports, and goes on from there.
 
-Scratch holds a folder for each attempt: `key` (a hash of the input's rows and the options), `journal/N` (the
-reports of step N), and `N/` (the messages of step N that are still needed).
+Scratch holds a folder for each attempt. In it `state` has a hash of the input's rows and the options, the topics
+that are still needed, and the names of the files in `journal/`, which have the reports.
 """
 
 import uuid
 from typing import Any
 
-from fluidspark.backends.spark.messaging.encoding import DamagedScratchError, decode, to_bytes
+from fluidspark.backends.spark.messaging.transport import Layout, Saved
+from fluidspark.engine.encoding import DamagedScratchError, decode, to_bytes
 from fluidspark.storage.store import Store, join
+
+_FORMAT = 2
 
 
 class Journal:
@@ -16,38 +19,50 @@ class Journal:
         self.store, self._scratch = store, scratch
         self.folder = join(scratch, uuid.uuid4().hex[:12])
         self.saved_steps = 0  # by an earlier attempt
-        store.make_folder(self.folder)
+        self.saved_topics: dict[str, Saved] = {}
+        self._state: dict[str, Any] = {}
+        self._entries: dict[int, Any] = {}  # those to replay, and then those to write
+        self._unread: list[int] = []
 
-    def resume(self, key: str, blocks: int) -> int:
-        """Take over an earlier attempt with this key, remove all others, and return the number of blocks."""
+    def resume(self, key: str, blocks: Layout) -> Layout:
+        """Take over an earlier attempt with this key, remove all others, and give the layout of the blocks."""
+        self._state = {"key": [key, _FORMAT], "blocks": blocks, "files": []}
         attempts = [join(self._scratch, name) for name in self.store.list(self._scratch)]
         for attempt in attempts:
             try:
-                stored = self._read(join(attempt, "key"))
+                state = self._read(join(attempt, "state")) if attempt != self.folder else {}
             except DamagedScratchError:
                 continue
-            if stored["key"] == key:
-                self.folder, blocks = attempt, stored["blocks"]
-                self.saved_steps = sum(name.isdecimal() for name in self.store.list(join(attempt, "journal")))
+            if state.get("key") == [key, _FORMAT]:
+                self.folder, self._state, self._entries = attempt, state, {}
+                self.saved_steps, self._unread = state["steps"], list(state["files"])
+                self.saved_topics = {each["name"]: Saved.of(each) for each in state.pop("topics")}
                 break
-        else:
-            self.store.write_bytes(join(self.folder, "key"), to_bytes({"key": key, "blocks": blocks}))
         for attempt in attempts:
             if attempt != self.folder:
                 self.store.delete(attempt)
-        return blocks
+        return Layout(*self._state["blocks"])
 
-    def replay(self, step: int, name: str) -> Any:
-        path = join(self.folder, "journal", str(step))
-        entry = self._read(path)
-        if entry["name"] != name:
-            raise DamagedScratchError(path)
-        return entry["outcome"]
+    def replay(self, step: int, name: str) -> list:
+        while step not in self._entries and self._unread:
+            self._entries |= dict(self._read(join(self.folder, "journal", str(self._unread.pop(0)))))
+        recorded, reports = self._entries.pop(step, (None, []))
+        if recorded != name:
+            raise DamagedScratchError(join(self.folder, "journal"))
+        return list(reports)
 
-    def record(self, step: int, name: str, outcome: Any) -> None:
-        self.store.write_bytes(
-            join(self.folder, "journal", str(step)), to_bytes({"name": name, "outcome": outcome})
-        )
+    def record(self, step: int, name: str, reports: list) -> None:
+        self._entries[step] = (name, reports)
+
+    def checkpoint(self, steps: int, topics: list[Saved]) -> None:
+        """The first so many steps are all on record, and the `topics` in storage."""
+        if self._entries:
+            self.store.write_bytes(
+                join(self.folder, "journal", str(steps)), to_bytes(list(self._entries.items()))
+            )
+            self._entries, self._state["files"] = {}, [*self._state["files"], steps]
+            state = self._state | {"steps": steps, "topics": [each.plain() for each in topics]}
+            self.store.write_bytes(join(self.folder, "state"), to_bytes(state))
 
     def _read(self, path: str) -> Any:
         try:

@@ -2,12 +2,15 @@
 
 import glob
 import os
+import re
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import pyarrow as pa
-from pyspark.errors import AnalysisException, ParseException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.errors import ParseException
+from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
@@ -15,27 +18,32 @@ from fluidspark.backends.spark.errors import translated
 from fluidspark.backends.spark.reading.direct import DirectFiles
 from fluidspark.backends.spark.reading.files import (
     examine_remote,
-    list_remote,
+    names_under,
+    remote_files,
     spark_can_open,
     spark_path,
     strict_reader,
 )
 from fluidspark.backends.spark.reading.frames import read_chosen, read_dataframe, shipped
+from fluidspark.backends.spark.reading.lakes import matching, sink_log, tables_around
 from fluidspark.backends.spark.reading.text import read_texts
 from fluidspark.backends.spark.session import is_connect
 from fluidspark.backends.spark.storage import session_store
+from fluidspark.backends.spark.storage.paths import common_folder
+from fluidspark.core.arrow import is_string_view
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.readers import reading as local
 from fluidspark.readers.columnar import TITLES, ColumnarPart, is_plain, partition_values, read_columnar
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
 from fluidspark.readers.edges import EdgeList
-from fluidspark.readers.files import TABLE_PREFIX, InputFile, list_files, local_path, matches, table_format
+from fluidspark.readers.files import TABLE_PREFIX, InputFile, list_files, local_path, matches
 from fluidspark.readers.formats import EXTENSIONS, format_by_content, plan_files
+from fluidspark.readers.lakes import MARKERS, SINK, current, table_format
 from fluidspark.readers.memory import as_frame
 from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.typed import Frame, decoded, frame_vertices, read_frame
-from fluidspark.storage.store import LocalStore
+from fluidspark.storage.store import LocalStore, join
 
 DRIVER_TEXT_BYTES = 2**17  # text up to this size is parsed sooner than a job starts
 _LAKE_FORMATS = ("delta", "iceberg")
@@ -117,12 +125,26 @@ def _read_remote(path: str, request: Request, session: SparkSession) -> EdgeList
     kind = request.options.format
     if kind in _LAKE_FORMATS:
         return _read_lake(kind, path, request, session)
-    if _has_delta_log(path, session):
-        return _read_lake("delta", path, request, session)
-    if not (files := list_remote(path, session)):
-        return []
-    if any(file.path.endswith(".metadata.json") for file in files):
+    if path.endswith(".metadata.json"):
         return _read_lake("iceberg", path, request, session)
+    # Asked first, as a large table takes long to list.
+    if not (glob.has_magic(path) or os.path.splitext(path)[1]) and matching(
+        join(path, MARKERS["delta"]), session
+    ):
+        return _read_lake("delta", path, request, session)
+    if not (names := names_under(path, session)):
+        return []
+    tables = tables_around(names, session)
+    for folder, table in tables.items():
+        if table != SINK and folder.endswith(re.sub(r"^\w+:/+", "", path).rstrip("/")):
+            return _read_lake(table, path, request, session)
+    if not (
+        files := remote_files(
+            list(compress(names, current(names, tables, partial(sink_log, session=session)))), path
+        )
+    ):
+        return []
+    whole = len(files) == len(names)
     kinds = {kind or EXTENSIONS.get(file.extension) for file in files}
     if kinds.isdisjoint(TITLES):
         files = examine_remote(files, session)
@@ -132,31 +154,23 @@ def _read_remote(path: str, request: Request, session: SparkSession) -> EdgeList
     if len(kinds - {None}) > 1:
         raise InputError(f"{redact(path)} holds files of several formats: give a pattern that picks one")
     kind = next(name for name in TITLES if name in kinds)
-    # Without this, Spark reads no file in a folder within the folder.
-    nested = {"recursiveFileLookup": str(not any(file.partitions for file in files)).lower()}
-    frame = strict_reader(session).format(kind).options(**nested).load(path)
+
+    def load(reader: DataFrameReader) -> DataFrame:
+        # Without this, Spark reads no file in a folder within the folder.
+        reader = reader.format(kind).option("recursiveFileLookup", not any(file.partitions for file in files))
+        if whole:
+            return reader.load(path)
+        if files[0].partitions:
+            reader = reader.option("basePath", common_folder([file.root for file in files]))
+        return reader.load([spark_path(file.path) for file in files])
+
+    frame = load(strict_reader(session))
     keys = [key for key in files[0].partitions if key in frame.columns]
     choice = choose(Columns(frame.columns, redact(path), partitions=len(keys)), request)
     if keys:
-        frame = (
-            strict_reader(session)
-            .format(kind)
-            .schema(_with_typed_keys(frame.schema, files, choice))
-            .load(path)
-        )
+        frame = load(strict_reader(session).schema(_with_typed_keys(frame.schema, files, choice)))
     description = f"{redact(path)} as {TITLES[kind]}, {choice.describe()}"
     return read_chosen(frame, choice, redact(path), request, description)
-
-
-def _has_delta_log(path: str, session: SparkSession) -> bool:
-    if glob.has_magic(path) or os.path.splitext(path)[1] in (".csv", ".tsv", ".gz", ".txt"):
-        return False
-    try:
-        return bool(
-            session.read.format("binaryFile").load(f"{path.rstrip('/')}/_delta_log/*.json").inputFiles()
-        )
-    except AnalysisException:
-        return False
 
 
 def _with_typed_keys(schema: T.StructType, files: list[InputFile], choice: Choice) -> T.StructType:
@@ -220,7 +234,7 @@ def _read_columnar(part: ColumnarPart, request: Request, session: SparkSession) 
 def _spark_type(kind: pa.DataType) -> T.DataType | None:
     """For the plain types, which Parquet stores in one way only."""
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    if kind in (pa.string(), pa.large_string(), pa.string_view()):
+    if kind in (pa.string(), pa.large_string()) or is_string_view(kind):
         return T.StringType()
     if pa.types.is_signed_integer(kind) or kind in (pa.float32(), pa.float64(), pa.bool_(), pa.date32()):
         return from_arrow_type(kind)

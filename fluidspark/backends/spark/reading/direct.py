@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from fluidspark.engine.exchange import CHUNK_ROWS, Loaded, Loader, Source
+from fluidspark.engine.exchange import Loaded, Loader, Source
 from fluidspark.engine.messages import Task
 from fluidspark.errors import InputError
 from fluidspark.readers.columnar import ColumnarPart, open_columnar
@@ -21,7 +21,7 @@ from fluidspark.readers.typed import conform
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_CHUNK_FILE_BYTES = 2**27
+_FILE_BYTES_PER_ROW = 32
 
 Stretch = tuple[InputFile, int]  # a file and one of its row groups
 
@@ -46,7 +46,7 @@ class DirectFiles:
         numbers = all(pa.types.is_floating(kind) or pa.types.is_integer(kind) for kind in weight)
         return cls(part) if ids and numbers else None
 
-    def source(self, session: "SparkSession", program: Loader) -> Source:
+    def source(self, session: "SparkSession", program: Loader, most_rows: int) -> Source:
         """A partition for each chunk of row groups."""
         chunks: list[list[Stretch]] = []
         rows = size = 0
@@ -55,7 +55,9 @@ class DirectFiles:
                 groups = [opened.metadata.row_group(index) for index in range(opened.num_row_groups)]
             for index, group in enumerate(groups):
                 rows, size = rows + group.num_rows, size + group.total_byte_size
-                if group.num_rows and (not chunks or rows > CHUNK_ROWS or size > _CHUNK_FILE_BYTES):
+                if group.num_rows and (
+                    not chunks or rows > most_rows or size > most_rows * _FILE_BYTES_PER_ROW
+                ):
                     chunks.append([])
                     rows, size = group.num_rows, group.total_byte_size
                 if group.num_rows:

@@ -93,11 +93,16 @@ def line_blocks(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[int, 
                 yield (int(keys[first]), int(starts[first])), piece
 
 
-def list_remote(path: str, session: SparkSession) -> list[InputFile]:
-    """The files under a path or pattern that only Spark reaches, with no job, and so with no sizes."""
-    found = strict_reader(session).format("binaryFile").option("recursiveFileLookup", "true").load(path)
+def names_under(path: str, session: SparkSession, recursive: bool = True) -> list[str]:
+    """The files under a path or pattern, with no job."""
+    found = strict_reader(session).format("binaryFile").option("recursiveFileLookup", recursive).load(path)
+    return sorted(re.sub(r"^file:/+", "file:/", unquote(uri)) for uri in found.inputFiles())
+
+
+def remote_files(names: list[str], path: str) -> list[InputFile]:
+    """Those of the `names` under a `path` that hold data. They have no sizes yet."""
     files = []
-    for name in sorted(re.sub(r"^file:/+", "file:/", unquote(uri)) for uri in found.inputFiles()):
+    for name in names:
         if is_data(name.rpartition("/")[2]) or name.endswith(path):
             # Only the KEY=VALUE folders below the given path are columns, as in Spark.
             given = [key.end() for key in re.finditer(r"/([^/=]+=)[^/]*", name) if key[1] in path]

@@ -1,4 +1,4 @@
-"""Edges from DataFrames, by the rules of `io.typed`. Integer or text ids and numeric weights cost no job."""
+"""Edges from DataFrames, by the rules of `readers.typed`. Integer or text ids and numeric weights cost no job."""
 
 import operator
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
-from pyspark.sql.pandas.types import from_arrow_schema
 
+from fluidspark.backends.spark.compat import from_arrow, is_utf8, try_cast
 from fluidspark.backends.spark.errors import first_line, translated
 from fluidspark.backends.tables import INTEGER_BITS
 from fluidspark.errors import InputError
@@ -22,7 +22,6 @@ from fluidspark.readers.values import NUMBER, PLAIN_INTEGER
 
 _FLOAT_BITS = {"float": 24, "double": 53}
 _TEXT = (T.StringType, T.CharType, T.VarcharType)
-_SHIPPED_ROWS = 2**17
 
 
 def read_dataframe(frame: DataFrame, source: str, request: Request) -> EdgeList:
@@ -85,7 +84,7 @@ def conform(rows: DataFrame, choice: Choice, source: str, request: Request) -> t
         if found[f"bad {role}"] is not None and not skip and role != "label":
             raise bad_value(role, found[f"bad {role}"][0], choice, source)
         if role != "weight" and isinstance(kind, T.FractionalType) and not outsized:
-            columns[role] = F.col(role).try_cast("bigint")
+            columns[role] = try_cast(role, "bigint")
     kept = rows.where(~any_bad) if skip or "label" in bad else rows
     return kept.select([column.alias(role) for role, column in columns.items()]), found["bad"]
 
@@ -109,7 +108,7 @@ def _converted(role: str, kind: T.DataType, choice: Choice, source: str) -> Colu
         return column
     if role == "weight":
         if isinstance(kind, _TEXT):
-            return F.when(F.trim(column).rlike(rf"\A{NUMBER}\z"), column.try_cast("double"))
+            return F.when(F.trim(column).rlike(rf"\A{NUMBER}\z"), try_cast(role, "double"))
         if isinstance(kind, T.NumericType | T.BooleanType | T.NullType):
             return column.cast("double")
     elif isinstance(kind, T.DecimalType) and not _is_small_integer(kind):
@@ -117,7 +116,7 @@ def _converted(role: str, kind: T.DataType, choice: Choice, source: str) -> Colu
     elif role == "label" and isinstance(kind, T.FloatType | T.DoubleType):
         return F.when(~F.isnan(column), column.cast("string"))
     elif isinstance(kind, T.FractionalType | T.NullType):
-        return F.when(column.cast("double") % 1 == 0, column.try_cast("bigint"))
+        return F.when(column.cast("double") % 1 == 0, try_cast(role, "bigint"))
     elif role == "label" or isinstance(kind, (*_TEXT, T.BinaryType)):
         return column.cast("string")  # which also drops a collation that would merge ids
     raise wrong_type(role, kind.simpleString(), choice, source)
@@ -129,9 +128,9 @@ def _is_outsized(role: str, kind: T.DataType, converted: Column) -> Column:
     if role == "weight":
         return F.lit(False)
     if isinstance(kind, T.BinaryType):
-        return ~F.is_valid_utf8(converted)
+        return ~is_utf8(column)
     if isinstance(kind, T.DecimalType):
-        return converted.isNotNull() & column.try_cast("bigint").isNull()
+        return converted.isNotNull() & try_cast(role, "bigint").isNull()
     if bits := _FLOAT_BITS.get(kind.simpleString()):
         large = (F.abs(column) >= float(2**bits)) & (F.abs(column) < float("inf"))
         return large | ((column % 1 != 0) & ~F.isnan(column)) if role == "label" else large
@@ -146,9 +145,7 @@ def shipped(table: pa.Table, session: SparkSession) -> DataFrame:
             table = table.set_column(
                 place, field.name, table[place].cast(pa.timestamp("us", field.type.tz), safe=False)
             )
-    schema = from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
-    batches = table.combine_chunks().to_batches(_SHIPPED_ROWS)
-    return session.createDataFrame(pa.Table.from_batches(batches, table.schema), schema)
+    return from_arrow(table, session)
 
 
 def combine_frames(pieces: Sequence[EdgeList], session: SparkSession) -> EdgeList:
@@ -192,10 +189,7 @@ def with_id_type(labels: DataFrame, bits: int | None) -> DataFrame:
     kind = next((name for name, width in INTEGER_BITS.items() if width == bits), "string")
     own = INTEGER_BITS.get(labels.schema["id"].dataType.simpleString())
     if bits and (own is None or own > bits):
-        exact = (
-            F.col("id").cast("string").rlike(rf"\A({PLAIN_INTEGER})\z")
-            & F.col("id").try_cast(kind).isNotNull()
-        )
+        exact = F.col("id").cast("string").rlike(rf"\A({PLAIN_INTEGER})\z") & try_cast("id", kind).isNotNull()
         with translated():
             if labels.agg(F.count_if(~exact)).collect()[0][0]:
                 return labels

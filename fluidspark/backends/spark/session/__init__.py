@@ -7,35 +7,38 @@ import subprocess
 import sys
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pyspark.errors import PySparkException, PySparkRuntimeError
+from pyspark.sql import SparkSession
+
+from fluidspark.backends.spark.compat import OLDEST_JAVA
 from fluidspark.backends.spark.errors import translated
 from fluidspark.backends.spark.session.streams import filtered_child_errors
 from fluidspark.core.machine import memory_bytes, under_spark_submit
 from fluidspark.errors import InputError
 from fluidspark.options.running import RunOptions
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-OLDEST_JAVA = 17
 STARTED_HERE = "spark.fluidspark.startedHere"  # marks a session that is ours to add jars to
 
-_INSTALL_JAVA = f"install Java {OLDEST_JAVA} or newer (for example `apt install openjdk-17-jre-headless`)"
+_INSTALL_JAVA = "install Java 17 (for example `apt install openjdk-17-jre-headless`)"
 
 
-def get_session(options: RunOptions) -> "SparkSession":
+def get_session(options: RunOptions) -> SparkSession:
     """The caller's active session, untouched; or else a new one, which lives until the process ends."""
-    from pyspark.sql import SparkSession
-
-    active = SparkSession.getActiveSession()
+    active = running_session()
     if active is not None and not options.remote:
         _check_settings_hold(active, options)
         return active
     builder = SparkSession.builder
     given: dict[str, Any] = dict(options.conf)
-    if options.remote:
-        return builder.remote(options.remote).config(map=given).getOrCreate()
+    if remote := options.remote or os.environ.get("SPARK_REMOTE"):
+        if options.master:
+            raise InputError(
+                f"--master cannot go with {'--remote' if options.remote else 'SPARK_REMOTE'}: drop one"
+            )
+        with translated():
+            return builder.remote(remote).config(map=given).getOrCreate()
     settings: dict[str, Any] = {STARTED_HERE: "true"}
     if options.master:
         settings["spark.master"] = options.master
@@ -48,13 +51,30 @@ def get_session(options: RunOptions) -> "SparkSession":
         return builder.config(map=settings | given).getOrCreate()
 
 
-def is_connect(session: "SparkSession") -> bool:
+def running_session() -> SparkSession | None:
+    """This thread's active session, or else the process's default one, which another thread may have made."""
+    try:
+        return SparkSession.active()
+    except PySparkRuntimeError:
+        return None
+
+
+def setting(session: SparkSession, key: str) -> str:
+    """Empty where it is not set, or the platform refuses to tell. True and false are in lower case."""
+    try:
+        value = session.conf.get(key, None) or ""
+    except PySparkException:
+        return ""
+    return value.lower() if value.lower() in ("true", "false") else value
+
+
+def is_connect(session: SparkSession) -> bool:
     return type(session).__module__.startswith("pyspark.sql.connect")
 
 
-def is_local(session: "SparkSession") -> bool:
+def is_local(session: SparkSession) -> bool:
     """Whether the driver and the executor are one JVM."""
-    return str(session.conf.get("spark.master", "")).partition("[")[0] == "local"
+    return setting(session, "spark.master").partition("[")[0] == "local"
 
 
 def _quiet_unless_configured() -> dict[str, str]:
@@ -69,7 +89,7 @@ def _quiet_unless_configured() -> dict[str, str]:
     return {} if chosen else {"spark.log.level": os.environ.get("FLUIDSPARK_SPARK_LOG", "fatal").upper()}
 
 
-def _check_settings_hold(session: "SparkSession", options: RunOptions) -> None:
+def _check_settings_hold(session: SparkSession, options: RunOptions) -> None:
     wanted = dict(options.conf) | ({"spark.master": options.master} if options.master else {})
     for key, value in wanted.items():
         if session.conf.get(key, None) != value:

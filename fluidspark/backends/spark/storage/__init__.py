@@ -49,7 +49,7 @@ def _as_os_error(path: str) -> Iterator[None]:
 class HadoopStore(Store):
     def __init__(self, jvm: Any, hadoop: Any, path: str) -> None:
         self._classes, self._hadoop = jvm.org.apache.hadoop.fs, hadoop
-        self._path = self._classes.Path
+        self._path, self._read_all = self._classes.Path, jvm.org.apache.commons.io.IOUtils.toByteArray
         try:
             with _as_os_error(path):
                 self._system = self._path(path).getFileSystem(hadoop)
@@ -79,7 +79,7 @@ class HadoopStore(Store):
         with _as_os_error(path):
             stream = self._system.open(self._path(path))
             try:
-                return bytes(stream.readAllBytes())
+                return bytes(self._read_all(stream))
             finally:
                 stream.close()
 

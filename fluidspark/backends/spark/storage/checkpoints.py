@@ -1,25 +1,39 @@
-"""Tables that outlive the scratch they were read from."""
+"""The one place that cuts a lineage: rows that are held in the executors' memory and on their disks."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
-from fluidspark.backends.spark.errors import translated
+from pyspark.sql import DataFrame, SparkSession
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+from fluidspark.backends.spark.session import is_connect, setting
+
+CACHE = "spark.fluidspark.cache"
+
+_refusals: "WeakKeyDictionary[SparkSession, bool]" = WeakKeyDictionary()
 
 
-def hold(frame: "DataFrame") -> tuple["DataFrame", Callable[[], None]]:
-    """The rows in the executors' storage, and a function that frees them.
-
-    Unlike a cache, a local checkpoint is freed by Spark once no DataFrame refers to it.
-    """
-    with translated():
-        held = frame.localCheckpoint()
+def cut_lineage(frame: DataFrame, eager: bool = True) -> tuple[DataFrame, Callable[[], None]]:
+    """The rows, and a function that frees them. Spark also frees them once no DataFrame refers to them."""
+    held = frame.localCheckpoint(eager)
 
     def release() -> None:
         with suppress(Exception):  # Connect has no such call, and frees it when the client drops it
-            held._jdf.logicalPlan().rdd().unpersist(True)
+            held._jdf.logicalPlan().rdd().unpersist(eager)
 
     return held, release
+
+
+def refuses_to_cache(session: SparkSession) -> bool:
+    """Spark Connect 3.5 and serverless platforms do."""
+    if setting(session, CACHE) == "false":
+        return True
+    if session not in _refusals:
+        try:
+            if is_connect(session):
+                session.range(0, 1, 1, 1).persist().unpersist()
+                cut_lineage(session.range(0, 1, 1, 1))
+            _refusals[session] = False
+        except Exception:
+            _refusals[session] = True
+    return _refusals[session]

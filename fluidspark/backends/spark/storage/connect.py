@@ -4,6 +4,7 @@ import contextlib
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
+from fluidspark.backends.spark.session import setting
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.storage.store import LocalStore, Store, join, scheme_of
@@ -46,7 +47,7 @@ def client_store(path: str, session: "SparkSession") -> Store:
 
 
 def _hadoop_setting(session: "SparkSession", key: str) -> str | None:
-    return session.conf.get(key, None) or session.conf.get(f"spark.hadoop.{key}", None)
+    return setting(session, key) or setting(session, f"spark.hadoop.{key}")
 
 
 def _s3_settings(session: "SparkSession", bucket: str) -> dict[str, str]:

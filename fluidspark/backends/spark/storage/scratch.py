@@ -3,32 +3,40 @@
 import hashlib
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from fluidspark.backends.spark.messaging.encoding import DAMAGED
-from fluidspark.backends.spark.session import is_connect, is_local
+from fluidspark.backends.spark.session import is_connect, is_local, setting
 from fluidspark.backends.spark.storage import session_store
+from fluidspark.engine.encoding import DAMAGED
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.storage.store import join
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_READ_FAILURES = (DAMAGED, "FAILED_READ_FILE", "PATH_NOT_FOUND", "ChecksumException")
+_READ_FAILURES = (
+    DAMAGED,
+    "FAILED_READ_FILE",
+    "PATH_NOT_FOUND",
+    "ChecksumException",
+    "FileNotFoundException",
+    "while reading file",
+)
 
 
-@contextmanager
-def temporary_scratch(given: str | None, session: "SparkSession") -> Iterator[str]:
-    """A folder for one call, removed however it ends."""
-    parent = given or _default_parent(session)
+def temporary_scratch(given: str | None, session: "SparkSession") -> tuple[str, Callable[[], None]]:
+    """A folder for one call, and a function that removes it."""
+    if not (parent := given or _default_parent(session)):
+        raise InputError("this session names no folder for working files: give scratch=, on shared storage")
     store, folder = session_store(parent, session), join(parent, f"fluidspark-{uuid.uuid4().hex}")
-    try:
-        yield folder
-    finally:
-        with suppress(OSError):
+
+    def remove() -> None:
+        with suppress(Exception):  # at exit the session may be gone
             store.delete(folder)
+
+    return folder, remove
 
 
 @contextmanager
@@ -43,7 +51,10 @@ def lasting_scratch(given: str | None, work: str, session: "SparkSession") -> It
             store.delete(folder)
         raise
     if given:
-        store.delete(folder)
+        with suppress(
+            OSError
+        ):  # the result is in place, and that a worker holds a file open must not fail it
+            store.delete(folder)
 
 
 def is_damage(error: BaseException, scratch: str) -> bool:
@@ -56,4 +67,4 @@ def _default_parent(session: "SparkSession") -> str:
     """A place that every executor can reach."""
     if is_local(session) and not is_connect(session):
         return f"file://{tempfile.gettempdir()}"
-    return str(session.conf.get("spark.checkpoint.dir", None) or session.conf.get("spark.sql.warehouse.dir"))
+    return setting(session, "spark.checkpoint.dir") or setting(session, "spark.sql.warehouse.dir")

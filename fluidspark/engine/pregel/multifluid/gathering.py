@@ -64,7 +64,7 @@ def in_tasks(
     if not (depth := max(depth for depth, _ in step.reports)):
         return [], report
     levels = step.received(_LEVELS)
-    steps = exchange.run_each(bound(_collect, partition.labels, levels, level) for level in range(depth))
+    steps = [exchange.run(_collect, partition.labels, levels, level) for level in range(depth)]
     return [Partition(parts, each.kept(LABELS)) for each in steps], report
 
 

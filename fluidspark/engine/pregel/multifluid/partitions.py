@@ -17,7 +17,7 @@ from fluidspark.core.arrays import rank, rank_together, rounded, running_starts,
 from fluidspark.core.subgraphs import internal_sums
 from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
 from fluidspark.engine.components import connected_pieces
-from fluidspark.engine.exchange import Arguments, Report, Step, bound
+from fluidspark.engine.exchange import Arguments, Report, Step
 from fluidspark.engine.messages import (
     LABELS,
     Array,
@@ -70,9 +70,7 @@ class Parts:
 
     def choose(self, partitions: list["Partition"], choices: list[np.ndarray]) -> list["Partition"]:
         given = [partition.labels for partition in partitions]
-        steps = self.blocks.exchange.run_each(
-            bound(_choose, self.places, given, choice) for choice in choices
-        )
+        steps = [self.blocks.exchange.run(_choose, self.places, given, choice) for choice in choices]
         return [Partition(self, step.kept(LABELS)) for step in steps]
 
 

@@ -17,7 +17,7 @@ from fluidspark.core.arrays import least_by, running_starts, sum_by
 from fluidspark.core.random import draw, draws
 from fluidspark.engine.blocks import SHARED, Adjacency, Block, slot_labels
 from fluidspark.engine.exchange import Step
-from fluidspark.engine.messages import Arrays, Labels, Places, Task
+from fluidspark.engine.messages import Arrays, Labels, Places, Reduction, Task
 from fluidspark.engine.pregel.loop import DAMPING
 from fluidspark.engine.pregel.multifluid.partitions import (
     Partition,
@@ -30,7 +30,8 @@ from fluidspark.engine.pregel.multifluid.partitions import (
     read_sums,
 )
 
-Moves = Arrays[Literal["totals", "dry", "seeds", "unsettled", "moved"]]
+Moves = Arrays[Literal["dry", "unsettled", "moved"]]
+_TOTALS, _SEEDS, _WINNERS = Reduction("totals"), Reduction("seeds"), Reduction("winners", np.minimum)
 
 
 _FLUID_SUPERSTEPS = 12
@@ -48,17 +49,14 @@ def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: MoveLog | No
     """FluidC, and then moves by modularity, with the totals on the driver. A part whose scale is 0 is one fluid."""
     counts = np.where(scales > 0, fluid_counts(parts), 1)
     homes, lots = np.repeat(np.arange(len(counts)), counts), (counts, draw(parts.seed, 0))
-    winners = np.minimum.reduce(parts.run(_draw_seeds, *lots).reports)
+    winners = parts.run(_draw_seeds, *lots).reduced(_WINNERS)
     step = parts.run(_plant, *lots, winners)
-    names = np.append(step.total("seeds"), 0)
+    names = np.append(step.reduced(_SEEDS), 0)
     for phase, supersteps in enumerate((_FLUID_SUPERSTEPS, _MODULARITY_SUPERSTEPS)):
         wanted = scales > 0
         for superstep in range(min(supersteps, cap)):
-            start, (sizes, volumes), model = (
-                time.perf_counter(),
-                step.total("totals"),
-                np.zeros((len(homes) + 1, 4)),
-            )
+            start, model = time.perf_counter(), np.zeros((len(homes) + 1, 4))
+            sizes, volumes = step.reduced(_TOTALS)
             if phase:
                 model[:-1, GAIN], model[:-1, COST] = 1, scales[homes]
             else:  # a vertex counts itself, and a fluid's density is relative to the mean
@@ -109,8 +107,8 @@ def _lots(places: Places, counts: np.ndarray, key: int) -> tuple[np.ndarray, np.
     return np.where(parts >= 0, fluids, firsts[-1]), draws(key, ranks)
 
 
-def _draw_seeds(task: Task, adjacency: Adjacency, places: Places, counts: np.ndarray, key: int) -> np.ndarray:
-    return least_by(*_lots(places, counts, key), int(counts.sum()) + 1)
+def _draw_seeds(task: Task, adjacency: Adjacency, places: Places, counts: np.ndarray, key: int) -> Moves:
+    return _WINNERS.report(task, least_by(*_lots(places, counts, key), int(counts.sum()) + 1))
 
 
 def _plant(
@@ -122,7 +120,7 @@ def _plant(
         label_type(none + 1)
     )
     report = _share_fluids(task, block, places, labels, none, len(counts))
-    return report | {"seeds": sum_by(fluids[seeds], block.vertices[seeds], none)}
+    return report | _SEEDS.report(task, sum_by(fluids[seeds], block.vertices[seeds], none))
 
 
 def _flow(
@@ -145,7 +143,7 @@ def _share_fluids(
 ) -> Moves:
     block.share(task, SHARED, Labels(labels=(labels)))
     totals = [np.bincount(labels, amounts, none + 1) for amounts in (None, block.graph.strengths())]
-    return {"totals": np.array(totals, np.float64), "dry": _count(places, labels == none, parts)}
+    return _TOTALS.report(task, np.array(totals, np.float64)) | {"dry": _count(places, labels == none, parts)}
 
 
 def _name_fluids(

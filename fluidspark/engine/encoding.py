@@ -54,6 +54,11 @@ def to_bytes(value: Any) -> bytes:
     return b"".join(piece.data for piece in encode(value))
 
 
+def checksum_of(data: Any) -> int:
+    """That of an encoded value, or of its first piece."""
+    return int.from_bytes(data[:_WORD], "little")
+
+
 def decode(data: Any, source: object, verified: bool = False) -> Any:
     """`data` is best writable: kernels are compiled once more for read-only arrays."""
     data = np.frombuffer(bytearray(data) if isinstance(data, bytes) else data, np.uint8)
