@@ -23,6 +23,7 @@ class Task:
     def __init__(self, index: int, blocks: int) -> None:
         self.index, self.blocks = index, blocks
         self.outbox: list[tuple[str, int, Mapping]] = []  # (topic, receiver, message)
+        self.kept: set[str] = set()  # topics, which as a rule many later steps read
 
 
 class Topic(Generic[Message]):
@@ -34,6 +35,7 @@ class Topic(Generic[Message]):
         task.outbox.append((self.name, receiver, message))
 
     def keep(self, task: Task, message: Message) -> None:
+        task.kept.add(self.name)
         self.send(task, task.index, message)
 
     def split(self, task: Task, receivers: np.ndarray, columns: Message) -> None:

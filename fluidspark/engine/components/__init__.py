@@ -115,8 +115,10 @@ def _pair_roots(task: Task, adjacency: Adjacency, roots: Roots, claims: list[Cla
         mine.append(own)
         theirs.append(claim["roots"][other])
     nodes, (src, dst) = rank_together([np.concatenate(mine), np.concatenate(theirs)])
-    _FOREST.keep(
-        task, {"src": (nodes), "dst": (nodes[forest_roots(len(nodes), src, dst)]), "by": (task.index)}
+    _FOREST.send(
+        task,
+        task.index,
+        {"src": (nodes), "dst": (nodes[forest_roots(len(nodes), src, dst)]), "by": (task.index)},
     )
     return {"pairs": len(nodes)}
 
@@ -190,8 +192,9 @@ def _admit(
 
 def _keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Labels, lasting: int) -> Paired:
     asked = rank(labels["labels"][labels["labels"] >= lasting])[0]
-    _FOREST.keep(
+    _FOREST.send(
         task,
+        task.index,
         {
             "src": (np.concatenate([groups, asked])),
             "dst": (np.concatenate([targets, asked])),

@@ -19,7 +19,7 @@ def arrow_table(**columns: np.ndarray | pa.Array) -> pa.Table:
 def send_table(task: Task, name: str, table: pa.Table) -> Schemas:
     """Keep a share of a table. The report, a table of no rows, tells the driver its schema."""
     if table.num_rows:
-        Topic[TablePart](name).keep(task, {"rows": table})
+        Topic[TablePart](name).send(task, task.index, {"rows": table})
     return {name: table.slice(0, 0)}
 
 

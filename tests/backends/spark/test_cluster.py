@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import fluidspark
+from fluidspark.core.jit import cache_folder
 from tests import needs
 from tests.backends.spark.servers import (
     LOOPBACK,
@@ -27,12 +28,13 @@ from tests.backends.spark.servers import (
     standalone_cluster,
     wait_for,
 )
+from tests.backends.spark.yarn import PACKAGES, yarn_with_hdfs
 from tests.tracking.graphs import contents, numbers, planted_edges, words
 
 pytestmark = [pytest.mark.spark, pytest.mark.slow]
 
 PREGEL = {"k": 6, "max_task_edges": 0, "max_supersteps": 4}
-MID_RUN = 12  # saved steps; by then the supersteps have begun
+MID_RUN = 9  # saved jobs; by then the supersteps have begun
 SECRET = "dummy-secret-0123"
 
 
@@ -98,6 +100,8 @@ def submitted(cluster, site, folder, out, *, packed=False):
         "spark.hadoop.fs.s3a.secret.key": SECRET,
         "spark.pyspark.driver.python": sys.executable,
         "spark.pyspark.python": "./environment/bin/python" if packed else site / "bare/bin/python",
+        "spark.hadoop.fs.viewfs.mounttable.lab.link./own": folder.as_uri(),
+        "spark.executorEnv.FLUIDSPARK_CACHE_DIR": folder / "kernels" if packed else cache_folder(),
     }
     settings = [
         "--master",
@@ -142,6 +146,7 @@ def test_a_packed_environment_gives_local_modes_result(cluster, site, undisturbe
     assert pd.read_parquet(folder / "out/run")[["engine", "route"]].values.tolist() == [["spark", "pregel"]]
     ended = [event["Task Info"] for event in events if event["Event"] == "SparkListenerTaskEnd"]
     assert len({task["Executor ID"] for task in ended}) == 2
+    assert list((folder / "kernels").iterdir()) == []  # they came compiled
     assert list(cluster.home.iterdir()) == [] and not (folder / "out/.fluidspark").exists()
     logs = [*site.glob("*.log"), *folder.glob("driver.*"), *site.glob("*/app-*/*/std*")]
     assert SECRET not in pd.read_parquet(folder / "out/run").to_json() + "".join(f.read_text() for f in logs)
@@ -154,6 +159,42 @@ def test_a_killed_executor_changes_nothing(cluster, site, reference, tmp_path):
         events = [event["Event"] for event in finish(driver, tmp_path)]
     assert "SparkListenerJobStart" in events[events.index("SparkListenerExecutorRemoved") :]
     assert numbers(tmp_path / "out") == reference
+
+
+def test_an_executor_killed_with_its_cached_blocks_changes_nothing(cluster, site, reference, tmp_path):
+    with submitted(cluster, site, tmp_path, "viewfs://lab/own/out") as driver:
+        wait_for(lambda: len(list(site.glob("spill/*/**/fluidspark-*/*-block"))) == 2, driver)
+        kill_family(cluster.executors()[0].pid)
+        finish(driver, tmp_path)
+    assert "an executor was lost with its blocks" in (tmp_path / "driver.log").read_text()
+    assert numbers(tmp_path / "out") == reference
+
+
+def test_cluster_mode_on_yarn_with_hdfs(site, reference, tmp_path):
+    needs.jars(*PACKAGES)
+    conf = {
+        "spark.pyspark.python": "./environment/bin/python",
+        "spark.yarn.jars": f"local:{SPARK_HOME}/jars/*",
+        "spark.yarn.maxAppAttempts": 1,
+        "spark.yarn.appMasterEnv.SPARK_LOCAL_IP": LOOPBACK,
+        "spark.executorEnv.SPARK_LOCAL_IP": LOOPBACK,
+        "spark.driver.bindAddress": LOOPBACK,
+        "spark.ui.enabled": "false",
+        "spark.executor.memory": "600m",
+        "spark.driver.defaultJavaOptions": QUICK_JVM,
+        "spark.executor.defaultJavaOptions": QUICK_JVM,
+    }
+    command = [SPARK_HOME / "bin/spark-submit", "--master", "yarn", "--deploy-mode", "cluster"]
+    command += ["--archives", f"{site}/environment.tar.gz#environment"]
+    command += [*(f"--conf={key}={value}" for key, value in conf.items()), ROOT / "jobs/detect.py"]
+    with yarn_with_hdfs(tmp_path) as (settings, copy):
+        copy(site / "edges.parquet", "/data/edges.parquet")
+        command += words("hdfs:///data/edges.parquet", output="/data/communities", **PREGEL)
+        with running(command, tmp_path / "submit.log", clean_environment(HADOOP_CONF_DIR=settings)) as submit:
+            assert submit.wait(PATIENCE) == 0, [log.read_text()[-2000:] for log in tmp_path.rglob("std*")]
+        copy("/data/communities", tmp_path / "out")
+    assert numbers(tmp_path / "out") == reference and (tmp_path / "out/_SUCCESS").exists()
+    shutil.rmtree(tmp_path / "data", ignore_errors=True)
 
 
 def test_a_killed_driver_harms_nothing_and_its_rerun_repeats_nothing(
@@ -171,4 +212,4 @@ def test_a_killed_driver_harms_nothing_and_its_rerun_repeats_nothing(
     with submitted(cluster, site, tmp_path / "rerun", out) as driver:
         events = finish(driver, tmp_path / "rerun")
     assert numbers(out) == reference and not (out / ".fluidspark").exists()
-    assert count_jobs(events) == count_jobs(undisturbed[1]) - (saved - 1)  # it reads the input again
+    assert count_jobs(events) == count_jobs(undisturbed[1]) - saved  # it reads the input again

@@ -72,28 +72,28 @@ class ShuffleTransport(Transport):
             cells = cells.where(
                 layout.partition_of(F.col("receiver")).isin(again) if again else ~F.col("own")
             )
-        return _side_by_side(tasks, cells, layout), mailbox
+        return _side_by_side(tasks, cells, layout, pinned), mailbox
 
     def lasting_inboxes(self, saved: Saved) -> tuple[DataFrame, Mailbox]:
         if saved.stored:
             saved.frames = []
         layout = self._blocks()
-        return _side_by_side(self._tasks(layout.partitions), self._cells([saved]), layout), CellMailbox(None)
+        return _side_by_side(
+            self._tasks(layout.partitions), self._cells([saved]), layout, False
+        ), CellMailbox(None)
 
     def _tasks(self, partitions: int) -> DataFrame:
-        """A row for each partition, in that partition."""
+        """A row for each partition, with a key that leads there."""
         task = F.col("id").cast("int")
-        rows = self._session.range(0, partitions, 1, 1)
-        return rows.select(task.alias("task"), _key(task, partitions, 0).alias("home")).repartition(
-            partitions, "home"
+        return self._session.range(0, partitions, 1, 1).select(
+            task.alias("task"), _key(task, partitions, 0).alias("home")
         )
 
     def _anchored(self) -> DataFrame:
         """Spark sends a task to where its partition is cached, and so to the worker's copies."""
         if self._anchor is None:
-            self._anchor = (
-                self._tasks(self._blocks().partitions).withColumn("run", F.lit(self._run)).persist()
-            )
+            tasks = self._tasks(partitions := self._blocks().partitions).withColumn("run", F.lit(self._run))
+            self._anchor = tasks.repartition(partitions, "home").persist()
             self._anchor.select("run").collect()
         return self._anchor
 
@@ -187,16 +187,21 @@ class ShuffleTransport(Transport):
                     anchor.unpersist()
 
 
-def _side_by_side(tasks: DataFrame, cells: DataFrame | None, layout: Layout) -> DataFrame:
-    """Each partition's row of `tasks`, and the cells that are addressed to it."""
+def _side_by_side(tasks: DataFrame, cells: DataFrame | None, layout: Layout, pinned: bool) -> DataFrame:
+    """Each partition's row of `tasks`, and the cells that are addressed to it. `pinned` tasks are in place."""
+    count, rows = layout.partitions, tasks.select(F.col("task").alias("receiver"), F.col("home").alias("key"))
     if cells is None:
-        return tasks.select(F.col("task").alias("receiver"))
-    key = _key(layout.partition_of(F.col("receiver")), layout.partitions, 1)
-    cells = cells.withColumn("key", key).repartition(layout.partitions, "key")
-    # No key matches, so the join only lays the two end to end, and it runs where the first is cached.
-    joined = tasks.hint("merge").join(cells, F.col("home") == F.col("key"), "full")
-    receiver = F.coalesce("receiver", "task").alias("receiver")
-    return joined.select("topic", receiver, "sender", "item", "start", "size", "data")
+        return (rows if pinned else rows.repartition(count, "key")).select("receiver")
+    cells = cells.withColumn("key", _key(layout.partition_of(F.col("receiver")), count, 1))
+    if pinned:
+        # No key matches, so the join only lays the two end to end, and it runs where the first is cached.
+        cells = tasks.hint("merge").join(
+            cells.repartition(count, "key"), F.col("home") == F.col("key"), "full"
+        )
+        cells = cells.withColumn("receiver", F.coalesce("receiver", "task"))
+    else:
+        cells = cells.unionByName(rows, allowMissingColumns=True).repartition(count, "key")
+    return cells.select("topic", "receiver", "sender", "item", "start", "size", "data")
 
 
 def _remove_copies(run: str, batches: Batches) -> Batches:

@@ -25,9 +25,7 @@ from fluidspark.engine.exchange import chunks_of, run_task
 from fluidspark.engine.messages import Task
 
 _CHUNKS_PER_PARTITION = 2**20  # only to number the senders
-_OWN_SHARE = (
-    16  # own messages cost little where they are, and may be read for many steps, so fewer are carried
-)
+_KEPT_SHARE = 16  # kept messages cost little where they are, so fewer are carried
 _BATCH_ROWS = 2**16
 
 
@@ -149,10 +147,9 @@ class Partition:
                         self.layout == self.blocks and self.layout.partition_of(each.receiver) == partition
                     )
                     (own if is_own else others).append(each)
-                # A small topic is carried whole, so that the step that reads it may run on the driver.
-                room = 0 if call.stays else self.carried_bytes // _OWN_SHARE
-                if not call.stays and _size(messages) <= self.carried_bytes and others:
-                    room = self.carried_bytes
+                room = self.carried_bytes if _size(messages) <= self.carried_bytes else 0
+                if not others and any(name.partition("-")[2] in task.kept for task in tasks.values()):
+                    room = 0 if call.stays else self.carried_bytes // _KEPT_SHARE
                 yield from self._post(name, own, True, room, receipt)
                 yield from self._post(name, others, False, self.carried_bytes, receipt)
 

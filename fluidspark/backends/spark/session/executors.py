@@ -48,16 +48,19 @@ def _ask_a_worker(session: "SparkSession", modules: list[str]) -> dict[str, str]
             except Exception as error:
                 return "!" + str(error).strip().partition("\n")[0]
 
-        for _ in batches:
-            yield pa.record_batch({"module": modules, "version": [version(module) for module in modules]})
+        if list(batches):
+            yield pa.record_batch([pa.array(modules), pa.array(map(version, modules))], ["module", "version"])
 
     try:
-        rows = session.range(0, 1, 1, 1).mapInArrow(probe, "module string, version string").collect()
+        # A range has a partition for each core, so every worker loads the libraries now, side by side.
+        rows = session.range(2**12).mapInArrow(probe, "module string, version string").collect()
     except Exception as error:
         if cause := _why_no_worker(str(error)):
             raise InputError(f"{cause}: {_SHIP_ENVIRONMENT}") from None
         raise
-    return {row["module"]: row["version"] for row in rows}
+    return {
+        row["module"]: row["version"] for row in sorted(rows, key=lambda row: row["version"].startswith("!"))
+    }
 
 
 def _why_no_worker(failure: str) -> str | None:
