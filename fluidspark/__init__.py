@@ -8,8 +8,9 @@ from fluidspark.errors import FluidsparkError, InputError
 if TYPE_CHECKING:
     from fluidspark.api.detect import detect
     from fluidspark.api.evaluate import evaluate
+    from fluidspark.api.generate import generate
     from fluidspark.api.natural_community import natural_community
-    from fluidspark.api.result import Result
+    from fluidspark.api.result import Result, read
     from fluidspark.api.track import track
 
 __version__ = "0.1.0"
@@ -20,10 +21,22 @@ _HOMES = {
     "evaluate": "fluidspark.api.evaluate",
     "natural_community": "fluidspark.api.natural_community",
     "track": "fluidspark.api.track",
+    "generate": "fluidspark.api.generate",
+    "read": "fluidspark.api.result",
     "Result": "fluidspark.api.result",
 }
 
-__all__ = ["FluidsparkError", "InputError", "Result", "detect", "evaluate", "natural_community", "track"]
+__all__ = [
+    "FluidsparkError",
+    "InputError",
+    "Result",
+    "detect",
+    "evaluate",
+    "generate",
+    "natural_community",
+    "read",
+    "track",
+]
 
 
 def __getattr__(name: str) -> Any:

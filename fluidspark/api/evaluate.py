@@ -2,8 +2,9 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, Unpack
 
+from fluidspark.api.keywords import EvaluateKeywords, with_keywords
 from fluidspark.backends.base import Backend
 from fluidspark.backends.choice import choose_backend
 from fluidspark.backends.tables import Table
@@ -14,8 +15,10 @@ from fluidspark.options.evaluation import EvaluateOptions, ScoreOptions
 from fluidspark.options.fields import flag_name, parse_options
 from fluidspark.options.reading import ReadOptions
 from fluidspark.readers.edges import EdgeList
+from fluidspark.readers.memory import nodes_of
+from fluidspark.readers.nodes import in_node_order
 from fluidspark.readers.sources import EdgeSource, LabelSource
-from fluidspark.runs.inputs import load_edges, load_labels
+from fluidspark.runs.inputs import load_edges, load_labels, only_links
 from fluidspark.runs.truth import compare
 
 _GAPS = {
@@ -26,20 +29,23 @@ _GAPS = {
 }
 
 
+@with_keywords(EvaluateKeywords, EvaluateOptions)
 def evaluate(
     partition: LabelSource,
     truth: "LabelSource | None" = None,
     edges: "EdgeSource | None" = None,
-    **options: Any,
+    **options: Unpack[EvaluateKeywords],
 ) -> dict[str, Any]:
     """Score a partition against a truth (NMI, AMI, ARI, F1), on its edges (modularity and others), or both.
 
-    `partition` and `truth` are each a Result, a result's folder, a file or frame of ids and labels, a dict or
-    a Series. `edges` is anything that `detect` reads. Keywords are the options of `fluidspark evaluate`.
+    `partition` and `truth` are each a Result, a result's folder, a file or frame of ids and labels, a dict, a
+    Series, a list of sets, or a list of labels in the graph's order of nodes. `edges` is anything that `detect` reads.
     The truth may give a vertex several labels; of its scores, all but `f1` are then None.
 
     >>> evaluate({"a": 0, "b": 0, "c": 1}, truth={"a": "x", "b": "x", "c": "y"})["nmi"]
     1.0
+    >>> evaluate([{1, 2}, {3, 4}], edges=[(1, 2), (3, 4)])["modularity"]
+    0.5
     """
     parsed = parse_options(EvaluateOptions, {"quiet": True, **options})
     if edges is None:
@@ -47,13 +53,15 @@ def evaluate(
             if options.get(field.name) is not None:
                 raise InputError(f"{flag_name(field.name)} applies to the graph: give --edges as well")
     progress = Progress(parsed.quiet)
+    nodes = nodes_of(edges) or getattr(partition, "_nodes", None) or getattr(truth, "_nodes", None)
+    partition, truth = (in_node_order(labels, nodes) for labels in (partition, truth))
     backend = choose_backend([partition, truth, edges], parsed)
     with backend.errors():
-        graph = None if edges is None else load_edges(edges, parsed, backend)
-        labels = load_labels(partition, backend, like=None if graph is None else graph.table)
+        graph = None if edges is None else only_links(load_edges(edges, parsed, backend), backend)
+        labels = load_labels(partition, backend, None if graph is None else graph.table, progress=progress)
         scores: dict[str, Any] = {}
         if truth is not None:
-            scores |= compare(labels, load_labels(truth, backend, like=labels), backend)
+            scores |= compare(labels, load_labels(truth, backend, labels, progress=progress), backend)
         if graph is not None:
             scores |= _fit(labels, graph, parsed, backend)
         if not scores:
@@ -61,6 +69,8 @@ def evaluate(
             progress.note("nothing to score against: give --truth, --edges or both")
     if graph is not None and graph.description:
         progress.note(graph.description)
+    for warning in graph.warnings if graph else ():
+        progress.warn(warning)
     if overlapping := scores.get("overlapping_vertices"):
         progress.note(
             f"the truth overlaps (vertices with several labels: {overlapping:,}), and NMI, AMI and ARI need one "

@@ -1,23 +1,28 @@
-"""Writing a benchmark graph: its edges, its truth, and the parameters asked for and realised."""
+"""`fluidspark.generate`, and its command. A benchmark graph has edges, a truth, and its parameters."""
 
 import dataclasses
 import inspect
 from collections.abc import Callable
-from typing import Any
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pyarrow as pa
 
 from fluidspark import __version__
+from fluidspark.api.keywords import GenerateKeywords, with_keywords
 from fluidspark.backends.choice import choose_backend
 from fluidspark.core.machine import memory_bytes
 from fluidspark.core.progress import Progress
 from fluidspark.errors import InputError
 from fluidspark.generators import blocks, evolving, lfr, planted
 from fluidspark.generators.base import GeneratedGraph
-from fluidspark.options.fields import check_name, flag_name
+from fluidspark.options.fields import check_name, flag_name, parse_options
 from fluidspark.options.generation import GenerateOptions, GraphOptions
 from fluidspark.runs.outputs import checked_folder, publishing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 GENERATORS: dict[str, Callable[..., GeneratedGraph]] = {
     "lfr": lfr.lfr,
@@ -33,25 +38,49 @@ _BYTES_PER_ROW = 100  # the peak for each edge and vertex, with a margin
 _BYTES_PER_PLANTED_ROW = 50
 
 
-def generate(kind: str, options: GenerateOptions) -> dict[str, Any]:
+class BenchmarkGraph(SimpleNamespace):
+    """pandas DataFrames `edges` and `truth`, any further truths, and a dict `parameters`."""
+
+    edges: "pd.DataFrame"
+    truth: "pd.DataFrame"
+    parameters: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"BenchmarkGraph({self.parameters['kind']!r}, {len(self.edges):,} edges, with {', '.join(vars(self))})"
+
+
+@with_keywords(GenerateKeywords, GraphOptions)
+def generate(kind: str, **options: Unpack[GenerateKeywords]) -> BenchmarkGraph:
+    """A graph with known communities: lfr, gn, planted, hierarchical, two-truths, evolving or random.
+
+    >>> import fluidspark
+    >>> graph = generate("lfr", vertices=1000, mixing=0.1)
+    >>> fluidspark.evaluate(fluidspark.detect(graph.edges), graph.truth)["nmi"] > 0.99
+    True
+    """
+    asked = _parameters(kind, parse_options(GraphOptions, options))
+    _check_memory(kind, asked, can_spread=False)
+    graph = GENERATORS[kind](**asked)
+    tables = {name: table.to_pandas() for name, table in _tables(graph).items()}
+    return BenchmarkGraph(**tables, parameters=_record(kind, asked, graph.realised()))
+
+
+def write_graph(kind: str, options: GenerateOptions) -> dict[str, Any]:
     """Write the graph to `options.output`, and return the summary."""
     asked = _parameters(kind, options)
     model = planted.PlantedModel(**asked) if kind == "planted" else None
     folder = checked_folder(options)
-    needed = _bytes_needed(kind, asked)
-    if needed > memory_bytes() and (model is None or options.engine == "local"):
-        fix = "use --engine spark" if model else "ask for fewer vertices, or for planted, which has no limit"
-        raise InputError(
-            f"this graph needs about {needed / 1e9:,.0f} GB in one process, and there are "
-            f"{memory_bytes() / 1e9:,.0f}: {fix}"
-        )
+    _check_memory(kind, asked, model is not None and options.engine != "local")
     progress = Progress(options.quiet)
     if model is None:  # before a JVM starts, since the generator may yet refuse
         with progress.phase("generate"):
             graph = GENERATORS[kind](**asked)
             tables, realised = _tables(graph), graph.realised()
     backend = choose_backend(
-        [], options, folder, prefer_spark=model is not None and needed > memory_bytes() / 2
+        [],
+        options,
+        folder,
+        prefer_spark=model is not None and _bytes_needed(kind, asked) > memory_bytes() / 2,
     )
     with publishing(folder, options.overwrite, backend) as out:
         if model is not None:
@@ -59,10 +88,28 @@ def generate(kind: str, options: GenerateOptions) -> dict[str, Any]:
                 backend.check_workers([])
                 tables, crossing = backend.planted_tables(model)
                 realised = model.realised(crossing)
-        record = {"kind": kind, **asked, **{f"realised_{name}": value for name, value in realised.items()}}
         with progress.phase("write"):
-            out.commit(tables | {"parameters": pa.Table.from_pylist([record | {"version": __version__}])})
+            out.commit(tables | {"parameters": pa.Table.from_pylist([_record(kind, asked, realised)])})
     return {"kind": kind, "output": folder, "asked": asked, "realised": realised}
+
+
+def _check_memory(kind: str, asked: dict[str, Any], can_spread: bool) -> None:
+    if (needed := _bytes_needed(kind, asked)) > memory_bytes() and not can_spread:
+        spread = "run `fluidspark generate` with --engine spark"
+        fix = spread if kind == "planted" else "ask for fewer vertices, or for planted, which has no limit"
+        raise InputError(
+            f"this graph needs about {needed / 1e9:,.0f} GB in one process, and there are "
+            f"{memory_bytes() / 1e9:,.0f}: {fix}"
+        )
+
+
+def _record(kind: str, asked: dict[str, Any], realised: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "kind": kind,
+        **asked,
+        **{f"realised_{name}": each for name, each in realised.items()},
+        "version": __version__,
+    }
 
 
 def _parameters(kind: str, options: GraphOptions) -> dict[str, Any]:

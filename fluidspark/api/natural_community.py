@@ -1,11 +1,12 @@
 """`fluidspark.natural_community`: the community around given vertices."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
 
+from fluidspark.api.keywords import AroundKeywords, with_keywords
 from fluidspark.backends.base import Backend
 from fluidspark.backends.choice import choose_backend
 from fluidspark.core.arrow import from_numpy, from_strings
@@ -16,19 +17,22 @@ from fluidspark.errors import InputError
 from fluidspark.options.around import AroundOptions
 from fluidspark.options.fields import parse_options
 from fluidspark.readers.sources import EdgeSource, spark_frame
-from fluidspark.runs.inputs import cast_id, load_edges
+from fluidspark.runs.inputs import cast_id, load_edges, only_links
 
 
-def natural_community(edges: EdgeSource, vertex: object, **options: Any) -> Any:
+@with_keywords(AroundKeywords, AroundOptions)
+def natural_community(edges: EdgeSource, vertex: object, **options: Unpack[AroundKeywords]) -> Any:
     """The natural community around one vertex, or around a list of them, as a table of `id` and `strength`.
 
     A member's strength is the share of its edges, or of their weight, that stays in the community. `edges` is
-    anything that `detect` reads; a Spark DataFrame gives one, and all else gives a pandas DataFrame. The
-    keywords are the options of `fluidspark around`, such as `fitness="H"` and `t=0.05`.
+    anything that `detect` reads; a Spark DataFrame gives one, and all else gives a pandas DataFrame. A higher
+    `t` gives a larger community. Give a node that is itself a tuple in a list.
 
     >>> triangles = [("a", "b"), ("b", "c"), ("c", "a"), ("x", "y"), ("y", "z"), ("z", "x"), ("c", "x")]
     >>> natural_community(triangles, "a")["id"].tolist()
     ['a', 'b', 'c']
+    >>> len(natural_community(triangles, "a", t=10))
+    6
     """
     found, backend = find_around(edges, vertex, parse_options(AroundOptions, {"quiet": True, **options}))
     table = pa.table({"id": found.members, "strength": found.strengths})
@@ -42,8 +46,10 @@ def find_around(source: EdgeSource, vertex: object, options: AroundOptions) -> t
     progress = Progress(options.quiet)
     backend = choose_backend([source, options.vertices], options)
     with backend.errors():
-        edges = load_edges(source, options, backend)
+        edges = only_links(load_edges(source, options, backend), backend)
         progress.note(edges.description)
+        for warning in edges.warnings:
+            progress.warn(warning)
         with progress.phase("grow"):
             return backend.around(edges, _seeds(given, edges.table), options, progress), backend
 

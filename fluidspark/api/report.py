@@ -3,10 +3,12 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
+
+import pyarrow as pa
 
 from fluidspark.backends.choice import choose_backend
 from fluidspark.backends.local.backend import LOCAL
@@ -17,7 +19,7 @@ from fluidspark.errors import FluidsparkError, InputError, import_extra
 from fluidspark.options.reporting import ExportOptions, ReportOptions, ViewOptions
 from fluidspark.readers.files import local_path, matches
 from fluidspark.report import exports
-from fluidspark.report.network import StoredGraph, community_network
+from fluidspark.report.network import StoredGraph, community_network, join_network
 from fluidspark.report.rereading import read_network
 from fluidspark.report.stored import StoredResult
 from fluidspark.storage.publishing import recover
@@ -29,8 +31,10 @@ _PAGE_START = b"<!doctype html>\n<!-- fluidspark report -->\n"
 _GRAPH_WRITERS = {".gexf": exports.write_gexf, ".graphml": exports.write_graphml}
 
 
-def write_report(folder: str, options: ReportOptions, progress: Progress) -> str:
-    """Returns the page's path."""
+def write_report(
+    folder: str, options: ReportOptions, progress: Progress, edges: Callable[[], pa.Table] | None = None
+) -> str:
+    """Returns the page's path. `edges` gives those of a run whose input was in memory."""
     for module in ("jinja2", "matplotlib"):
         import_extra(module, "report", "fluidspark report")
     opened = _Opened(folder, options)
@@ -50,7 +54,7 @@ def write_report(folder: str, options: ReportOptions, progress: Progress) -> str
         network = opened.network()
     else:
         try:
-            network = opened.network(only_small=True)
+            network = join_network(result, edges(), "the input") if edges else opened.network(only_small=True)
         except (FluidsparkError, OSError) as error:
             no_graph = redact(str(error))
             progress.note(f"the page shows the map of communities, and not the graph: {no_graph}")

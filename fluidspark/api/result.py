@@ -1,17 +1,41 @@
-"""What `detect` and `track` return."""
+"""What `detect` and `track` return, and `fluidspark.read`."""
 
 import os
+import tempfile
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import pyarrow as pa
 
 from fluidspark.backends.base import Backend, Run
-from fluidspark.backends.choice import backend_of
-from fluidspark.backends.tables import Table, as_arrow
-from fluidspark.readers.sources import spark_frame
-from fluidspark.runs.outputs import publishing
+from fluidspark.backends.choice import backend_of, choose_backend
+from fluidspark.backends.local.backend import LOCAL
+from fluidspark.backends.tables import (
+    Table,
+    as_arrow,
+    falling,
+    first_rows,
+    id_bits,
+    last_snapshot,
+    without_weightless,
+)
+from fluidspark.core.progress import Progress
+from fluidspark.options.fields import parse_options
+from fluidspark.options.reading import ReadOptions
+from fluidspark.options.reporting import ReportOptions
+from fluidspark.options.running import RunOptions
+from fluidspark.readers.files import local_path
+from fluidspark.readers.memory import nodes_of
+from fluidspark.readers.nodes import objects_by_text
+from fluidspark.readers.sources import Location, paths_in, spark_frame
+from fluidspark.runs.inputs import load_edges
+from fluidspark.runs.outputs import publishing, read_runs, read_table
+from fluidspark.storage.results import RESULT_TABLES
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
+
+_SMALL_EDGES = 30_000  # a result keeps hold of an input in memory up to here, to draw it
 
 
 class Result:
@@ -26,11 +50,19 @@ class Result:
     ) -> None:
         self.summary, self._run = summary, Run(tables, summary)
         self._backend, self._as_pandas = backend_of(session), session is None
+        self._nodes: list[Any] | None = None  # of a graph object, in its order
+        self._objects: dict[str, Any] = {}
+        self._input: tuple[object, ReadOptions] | None = None
 
     @classmethod
-    def _of(cls, run: Run, backend: Backend, source: object) -> Self:
+    def _of(cls, run: Run, backend: Backend, source: object, reading: ReadOptions | None = None) -> Self:
         result = cls(run.tables, run.summary)
         result._run, result._backend, result._as_pandas = run, backend, spark_frame(source) is None
+        result._nodes = nodes_of(source)
+        if id_bits(run.tables["partitions"].select(["id"])) is None:
+            result._objects = objects_by_text(source)
+        if reading is not None and run.summary["edges"] <= _SMALL_EDGES and not paths_in(source):
+            result._input = source, reading
         return result
 
     @cached_property
@@ -54,7 +86,55 @@ class Result:
             f"Result({', '.join(f'{name}={self.summary[name]!r}' for name in shown if name in self.summary)})"
         )
 
-    def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    def _repr_html_(self) -> str:
+        from fluidspark.report.notebook import SHOWN, summary_html
+
+        sizes = falling(last_snapshot(self._run.tables["communities"]).select(["community", "size"]), "size")
+        return summary_html(self.summary, first_rows(sizes, SHOWN).to_pylist(), list(self._run.tables))
+
+    def as_dict(self) -> dict[Any, int]:
+        """Each node's community, with your own objects as the keys. Of `track`, the last snapshot's.
+
+        >>> import fluidspark
+        >>> fluidspark.detect([((0, 0), (0, 1)), ((5, 5), (5, 6))]).as_dict()
+        {(0, 0): 0, (0, 1): 0, (5, 5): 1, (5, 6): 1}
+        """
+        rows = as_arrow(last_snapshot(self._run.tables["partitions"]).select(["id", "community"]))
+        nodes = (self._objects.get(each, each) for each in rows["id"].to_pylist())
+        found = dict(zip(nodes, rows["community"].to_pylist(), strict=True))
+        return (
+            found
+            if self._nodes is None
+            else {node: found[node] for node in self._nodes if node in found} | found
+        )
+
+    def as_sets(self) -> list[set[Any]]:
+        """The communities as networkx gives them, in the order of their numbers.
+
+        >>> import fluidspark
+        >>> fluidspark.detect([(1, 2), (2, 3), (8, 9)]).as_sets()
+        [{1, 2, 3}, {8, 9}]
+        """
+        members: dict[int, set[Any]] = {}
+        for node, community in self.as_dict().items():
+            members.setdefault(community, set()).add(node)
+        return [members[community] for community in sorted(members)]
+
+    def report(self, path: Location, overwrite: bool = False) -> str:
+        """Write the page of `fluidspark report`, and return its path. An earlier report there is replaced."""
+        from fluidspark.api.report import write_report
+
+        with tempfile.TemporaryDirectory() as folder:
+            with publishing(folder, False, LOCAL) as out:
+                out.commit({name: as_arrow(table) for name, table in self._run.tables.items()})
+            options = ReportOptions(html=os.fspath(path), overwrite=overwrite, engine="local")
+            return write_report(folder, options, Progress(quiet=True), self._edges if self._input else None)
+
+    def _edges(self) -> pa.Table:
+        assert self._input is not None
+        return without_weightless(as_arrow(load_edges(*self._input, self._backend).table))[0]
+
+    def write(self, path: Location, overwrite: bool = False) -> None:
         """Write the tables to a folder, all or none."""
         with publishing(path, overwrite, self._backend) as out:
             out.commit(self._run.tables)
@@ -68,3 +148,21 @@ class Result:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def read(path: Location, *, engine: Literal["auto", "local", "spark"] = "auto") -> Result:
+    """A stored result. Its tables are pandas DataFrames; for a URL or with `engine="spark"`, Spark DataFrames.
+
+    >>> import fluidspark, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fluidspark.detect([(1, 2), (8, 9)]).write(folder)
+    ...     fluidspark.read(folder).as_sets()
+    [{1, 2}, {8, 9}]
+    """
+    folder, options = os.fspath(path), parse_options(RunOptions, {"engine": engine})
+    backend = LOCAL if engine != "spark" and local_path(folder) else choose_backend([folder], options)
+    summary = max(read_runs(folder, backend), key=lambda run: run.get("snapshot", 0))
+    tables = {name: read_table(folder, name, backend) for name in RESULT_TABLES}
+    result = Result({name: table for name, table in tables.items() if table is not None}, summary)
+    result._backend, result._as_pandas = backend, backend is LOCAL
+    return result

@@ -35,6 +35,7 @@ class Run:
     summary: dict[str, Any]  # the row of the table `run`
     history: list[tuple[int, float]] = field(default_factory=list)  # (moved, seconds) of each superstep
     releases: list[Callable[[], None]] = field(default_factory=list)
+    binary: pa.DataType | None = None  # see `EdgeList`
 
     def release(self) -> None:
         while self.releases:
@@ -67,6 +68,10 @@ class Backend(ABC):
     @abstractmethod
     def with_id_type(self, labels: Table, bits: int | None) -> Table:
         """With ids as integers of that width, or as text for None, unless that would lose something."""
+
+    @abstractmethod
+    def with_binary_ids(self, table: Table, kind: pa.DataType) -> Table:
+        """With the hexadecimal column `id` as the bytes that it stands for."""
 
     # storage
 

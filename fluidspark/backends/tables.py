@@ -2,8 +2,11 @@
 
 from typing import Any, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy
 
 Table: TypeAlias = Any  # pyarrow has no types, so a union with its Table would come to this
 
@@ -47,6 +50,53 @@ def renamed(table: Table, *names: str) -> Table:
 
 def greatest(table: Table, column: str) -> Any:
     return pc.max(table[column]).as_py() if is_arrow(table) else table.agg({column: "max"}).collect()[0][0]
+
+
+def distinct_values(table: Table, column: str, below: int, most: int) -> list[Any]:
+    """Up to so many of an integer column's values that lie `below` a bound."""
+    if is_arrow(table):
+        values = to_numpy(table[column])
+        return np.unique(values[values < below])[:most].tolist()
+    return [
+        row[0] for row in table.select(column).where(table[column] < below).distinct().limit(most).collect()
+    ]
+
+
+def unequal(table: Table, column: str, value: object) -> Table:
+    """Without the rows that have this value, of the column's own type."""
+    return table.filter(pc.not_equal(table[column], value) if is_arrow(table) else table[column] != value)
+
+
+def first_rows(table: Table, count: int) -> pa.Table:
+    return table.slice(0, count) if is_arrow(table) else as_arrow(table.limit(count))
+
+
+def falling(table: Table, column: str) -> Table:
+    return (
+        table.sort_by([(column, "descending")]) if is_arrow(table) else table.orderBy(column, ascending=False)
+    )
+
+
+def count_among(table: Table, column: str, texts: list[str]) -> int:
+    """How many of the texts are values of the column, when those are written as text."""
+    if is_arrow(table):
+        return int((positions(from_strings(texts), table[column].cast(pa.string())) >= 0).sum())
+    values = table[column].cast("string")
+    return int(table.where(values.isin(texts)).select(values).distinct().count())
+
+
+def without_weightless(edges: Table) -> tuple[Table, list[Table]]:
+    """The rows whose weight is not 0, and the ends of the others as tables of `id`."""
+    if "weight" not in edges.schema.names:
+        return edges, []
+    if is_arrow(edges):
+        weightless = to_numpy(edges["weight"]) == 0
+        if not weightless.any():
+            return edges, []
+        kept, others = (edges.filter(from_numpy(mask)) for mask in (~weightless, weightless))
+    else:
+        kept, others = edges.where("NOT weight <=> 0"), edges.where("weight = 0")
+    return kept, [renamed(others.select([end]), "id") for end in ("src", "dst")]
 
 
 def with_snapshot(table: Table, snapshot: int) -> Table:

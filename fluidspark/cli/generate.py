@@ -23,9 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     kind, options = named_options(arguments, "kind", GenerateOptions, f"give the kind of graph: {_KINDS}")
-    from fluidspark.api.generate import generate
+    from fluidspark.api.generate import write_graph
 
-    summary = generate(kind, options)
+    summary = write_graph(kind, options)
     summary["output"] = redact(summary["output"])
     print(json.dumps(summary) if options.json else _as_text(summary))
 

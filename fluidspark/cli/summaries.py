@@ -20,7 +20,8 @@ def _graph_line(facts: dict[str, Any]) -> str:
     sizes = [counted(facts["vertices"], "vertex", "vertices"), counted(facts["edges"], "edge")]
     line = f"graph        {', '.join([*sizes, counted(facts['components'], 'component')])}"
     kinds = {"self_loops": "self-loop", "duplicate_edges": "repeated edge", "skipped_rows": "bad row"}
-    dropped = [counted(facts[name], noun) for name, noun in kinds.items() if facts[name]]
+    kinds["weightless_rows"] = "weightless row"
+    dropped = [counted(facts[name], noun) for name, noun in kinds.items() if facts.get(name)]
     return f"{line} ({', '.join(dropped)} set aside)" if dropped else line
 
 

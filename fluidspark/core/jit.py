@@ -9,13 +9,13 @@ import contextlib
 import hashlib
 import os
 import pickle
+import pkgutil
 import platform
 import sys
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from functools import cache
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -157,8 +157,11 @@ class _KernelCache(NullCache):
             target[2].split(",")
         ):
             yield (
-                resources.files("fluidspark") / SHIPPED / self._name(signature, (target[0], name, features))
-            ).read_bytes()
+                pkgutil.get_data(
+                    "fluidspark", f"{SHIPPED}/{self._name(signature, (target[0], name, features))}"
+                )
+                or b""
+            )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(Exception):

@@ -17,6 +17,7 @@ class Progress:
         self.quiet, self.started = quiet, time.perf_counter()
         self.seconds: dict[str, float] = {}
         self.notes: list[str] = []
+        self.warnings: list[str] = []  # those of the notes
         self._bar: Any = None
         self._phase = ""
         self._last_line = 0.0
@@ -80,6 +81,7 @@ class Progress:
 
     def warn(self, message: str) -> None:
         self.notes.append(redact(message))
+        self.warnings.append(self.notes[-1])
         self._write(f"warning: {message}")
 
     def _write(self, line: str) -> None:

@@ -15,6 +15,7 @@ from fluidspark.core.machine import release_memory
 from fluidspark.core.progress import Progress
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
+from fluidspark.engine.blocks.alike import describe_alike
 from fluidspark.engine.blocks.building import attach, prepare
 from fluidspark.engine.blocks.loading import rows_of
 from fluidspark.engine.components import connected_pieces, fold
@@ -63,6 +64,8 @@ def run_pipeline(
         choices = options.k if isinstance(options.k, tuple) else ()
         if choices and max(choices) > blocks.vertices:
             raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
+        if not pa.types.is_integer(id_type) and (alike := describe_alike(blocks)):
+            progress.warn(alike)
         known, labelled = _known_columns(blocks, loaded, options, progress)
     with progress.phase("components"):
         survey = exchange.run(_survey, adjacency=blocks.adjacency)
@@ -182,6 +185,7 @@ def _describe(job: Job) -> dict[str, Any]:
         "largest_component_edges": largest_edges,
         "self_loops": blocks.self_loops,
         "duplicate_edges": blocks.duplicate_edges,
+        "weightless_rows": blocks.weightless_rows,
         "total_weight": blocks.weight / 2,
         "blocks": blocks.exchange.blocks,
     }

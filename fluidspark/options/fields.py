@@ -16,6 +16,25 @@ from fluidspark.errors import InputError
 Parser = Callable[[Any], Any]
 Group = TypeVar("Group")
 
+# What scikit-learn, networkx, igraph, scanpy and GraphFrames call our options.
+_ELSEWHERE = {
+    "seed": "random_state random_seed rng",
+    "k": "n_clusters num_clusters n_communities num_communities no_of_communities n_components nb_clusters",
+    "max_supersteps": "max_iter maxIter max_iterations n_iter n_iterations iterations",
+    "resolution": "resolution_parameter",
+    "weight": "weights weight_col weight_column use_weights edge_attr",
+    "src": "source src_col source_col",
+    "dst": "target dst_col target_col destination",
+    "algorithm": "method flavor",
+    "init": "initial initial_membership partition warm_start",
+    "tolerance": "tol threshold",
+    "min_size": "min_cluster_size min_comm_size",
+    "max_size": "max_cluster_size max_comm_size",
+    "vertices": "nodes nodelist",
+    "delimiter": "sep separator",
+    "quiet": "verbose",
+}
+
 
 def option(default: Any, parse: Parser, help: str, *, metavar: str | None = None, short: str = "") -> Any:
     metadata = {"parse": parse, "help": help, "metavar": metavar, "short": short}
@@ -28,7 +47,16 @@ def flag_name(name: str) -> str:
 
 def nearest(word: str, known: Iterable[str]) -> str:
     """The end of an error message that suggests what was meant, or nothing."""
-    close = difflib.get_close_matches(word, list(known), n=1, cutoff=0.5)
+    known, name = list(known), word.lstrip("-").replace("-", "_")
+    ours = [
+        each
+        for meant, names in _ELSEWHERE.items()
+        if name in names.split()
+        for each in (meant, flag_name(meant))
+    ]
+    close = [each for each in ours if each in known] or difflib.get_close_matches(
+        word, known, n=1, cutoff=0.5
+    )
     return f"; did you mean {close[0]!r}?" if close else ""
 
 

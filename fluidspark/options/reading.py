@@ -5,14 +5,15 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from fluidspark.options.fields import as_given, one_of, option, switch, text
+from fluidspark.options.fields import as_given, number, one_of, option, switch, text
 
 FORMATS = (
-    *("text", "jsonl", "parquet", "orc", "delta", "iceberg"),
+    *("text", "jsonl", "parquet", "orc", "arrow", "delta", "iceberg"),
     *("mtx", "metis", "pajek", "gml", "graphml", "gexf", "xlsx"),
+    *("adjlist", "matrix", "sif", "dimacs"),
 )
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
-_FORMAT_ALIASES = {"csv": "text", "tsv": "text", "json": "jsonl"}
+_FORMAT_ALIASES = {"csv": "text", "tsv": "text", "json": "jsonl", "feather": "arrow"}
 
 
 def column(value: Any) -> str | int:
@@ -60,6 +61,9 @@ class ReadOptions:
     )
     dst: str | int | None = option(None, column, "the target column", metavar="COLUMN")
     weight: str | int | None = option(None, column, "the weight column; unweighted without", metavar="COLUMN")
+    min_weight: float | None = option(
+        None, number(), "a row with a lower weight is no edge; its ends stay as vertices", metavar="W"
+    )
     vertices: Any = option(None, as_given, "a file of all vertices, for those with no edge", metavar="FILE")
     format: str | None = option(None, _format, f"where it is not detected: {', '.join(FORMATS)}")
     where: str | None = option(None, text, "a Spark SQL condition on the input's rows", metavar="CONDITION")

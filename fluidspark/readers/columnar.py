@@ -1,5 +1,6 @@
-"""Parquet and ORC files."""
+"""Parquet, ORC and Arrow files."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,10 +14,10 @@ from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose, choose_like
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.files import InputFile, compression, names_of, read_whole
-from fluidspark.readers.typed import combine, conform
+from fluidspark.readers.typed import combine, conformed, field_of
 from fluidspark.readers.values import plain_integers
 
-TITLES = {"parquet": "Parquet", "orc": "ORC"}
+TITLES = {"parquet": "Parquet", "orc": "ORC", "arrow": "Arrow"}
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class ColumnarPart:
     schema: pa.Schema
     choice: Choice
     rows: int
-    nanoseconds: bool  # a column has a type that Spark does not read
+    foreign: bool  # a column has a type that Spark does not read
+    nested: dict[str, tuple[str, list[str]]]  # see `Request.nested`
 
     def describe(self) -> str:
         return f"{names_of(self.files)} as {TITLES[self.kind]}, {self.choice.describe()}"
@@ -47,6 +49,8 @@ def open_columnar(file: InputFile, kind: str) -> Iterator[Any]:
                 from pyarrow.orc import ORCFile
 
                 yield ORCFile(source)
+            elif kind == "arrow":
+                yield _ArrowFile(source)
             else:
                 from pyarrow.parquet import ParquetFile
 
@@ -58,28 +62,45 @@ def open_columnar(file: InputFile, kind: str) -> Iterator[Any]:
         raise InputError(f"{file.name} is cut short, damaged or not {TITLES[kind]}: {cause}") from None
 
 
+class _ArrowFile:
+    """Feather, or an Arrow stream. Unlike Parquet's, its buffers are taken as they are, so they must be checked."""
+
+    def __init__(self, source: Any) -> None:
+        is_file = source.read_at(6, 0) == b"ARROW1"
+        self._table = (pa.ipc.open_file if is_file else pa.ipc.open_stream)(source).read_all()
+        self.schema, self.nrows = self._table.schema.remove_metadata(), len(self._table)
+
+    def read(self, columns: list[str]) -> pa.Table:
+        (table := self._table.select(columns)).validate(full=True)
+        return table
+
+
 def footer(file: InputFile, kind: str) -> tuple[pa.Schema, int, bool]:
-    """The schema, the number of rows, and whether there are times in nanoseconds."""
+    """The schema, the number of rows, and whether a type is foreign to Spark."""
     with open_columnar(file, kind) as opened:
-        if kind == "orc":
+        if kind != "parquet":
             return opened.schema, opened.nrows, False
-        nanoseconds = any("nanoseconds" in str(column.logical_type) for column in opened.schema)
-        return opened.schema_arrow.remove_metadata(), opened.metadata.num_rows, nanoseconds
+        foreign = any(
+            re.search("nanoseconds|UUID|Float16|^Time\\(", str(column.logical_type))
+            for column in opened.schema
+        )
+        return opened.schema_arrow.remove_metadata(), opened.metadata.num_rows, foreign
 
 
 def plan_columnar(files: list[tuple[InputFile, str]], request: Request) -> list[ColumnarPart]:
     groups: dict[Any, list[tuple[InputFile, int]]] = {}
     for file, kind in files:
-        schema, rows, nanoseconds = footer(file, kind)
+        schema, rows, foreign = footer(file, kind)
         keys = tuple(key for key in file.partitions if key not in schema.names)
         if rows:
-            groups.setdefault((kind, schema, keys, nanoseconds, file.root), []).append((file, rows))
+            groups.setdefault((kind, schema, keys, foreign, file.root), []).append((file, rows))
     parts: list[ColumnarPart] = []
-    for (kind, schema, keys, nanoseconds, _), members in groups.items():
-        columns = Columns([*schema.names, *keys], members[0][0].name, partitions=len(keys))
+    for (kind, schema, keys, foreign, _), members in groups.items():
+        nested = request.nested(schema.names)
+        columns = Columns([*schema.names, *nested, *keys], members[0][0].name, partitions=len(keys))
         choice = choose_like(parts[0].choice, columns, request) if parts else choose(columns, request)
         rows = sum(count for _, count in members)
-        parts.append(ColumnarPart(kind, [file for file, _ in members], schema, choice, rows, nanoseconds))
+        parts.append(ColumnarPart(kind, [file for file, _ in members], schema, choice, rows, foreign, nested))
     return parts
 
 
@@ -94,19 +115,23 @@ def read_columnar(part: ColumnarPart, skip_bad_rows: bool) -> EdgeList:
     choice, stored = part.choice, part.schema.names
     wanted = {role: choice.name(role) for role in choice.places}
     constants = {
-        role: partition_values(part.files, name, role) for role, name in wanted.items() if name not in stored
+        role: partition_values(part.files, name, role)
+        for role, name in wanted.items()
+        if name not in (*stored, *part.nested)
     }
 
     def read(place: int) -> EdgeList:
         file = part.files[place]
         with open_columnar(file, part.kind) as opened:
-            table = opened.read(columns=[name for name in dict.fromkeys(wanted.values()) if name in stored])
+            outer = [part.nested.get(name, [name])[0] for name in wanted.values()]
+            table = opened.read(columns=[name for name in dict.fromkeys(outer) if name in stored])
+        for name, (outer_name, path) in part.nested.items():
+            table = table.append_column(name, field_of(table[outer_name], outer_name, path, file.name))
         columns = {
             role: pa.repeat(constants[role][place], len(table)) if role in constants else table[name]
             for role, name in wanted.items()
         }
-        table, skipped = conform(pa.table(columns), choice, file.name, skip_bad_rows)
-        return EdgeList(table, skipped_rows=skipped)
+        return conformed(pa.table(columns), choice, file.name, skip_bad_rows)
 
     if twice := [name for name in wanted.values() if stored.count(name) > 1]:
         raise InputError(f"{part.files[0].name} has two columns {twice[0]!r}: rename one")

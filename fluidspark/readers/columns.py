@@ -1,7 +1,7 @@
 """Which of a table's columns hold the ids, the weight, the time or the label."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from fluidspark.errors import InputError
@@ -14,6 +14,7 @@ from fluidspark.readers.names import (
     VERTEX_NAMES,
     WEIGHT,
     end_pairs,
+    has_rival_pair,
     is_pair,
     key_of,
     numbered_nodes,
@@ -29,6 +30,12 @@ class Request:
     kind: Literal["edges", "vertices", "labels"]
     options: ReadOptions = field(default_factory=ReadOptions)
     time: str | int | None = None
+    column: int | None = None  # of the vertices' ids, where the usual one has proved wrong
+
+    def nested(self, names: Sequence[str]) -> dict[str, tuple[str, list[str]]]:
+        """The given names such as `start.id` that reach into one of these columns: that column, and the fields."""
+        paths = {name: name.split(".") for name in map(str, self.given.values()) if name not in names}
+        return {name: (path[0], path[1:]) for name, path in paths.items() if path[1:] and path[0] in names}
 
     @property
     def given(self) -> dict[str, str | int]:
@@ -59,6 +66,7 @@ class Choice:
     places: dict[str, int]
     named: bool = True
     guessed: bool = False  # the ends were taken for their position alone
+    min_weight: float | None = None  # a lower weight is read as 0, which is no edge
 
     def name(self, role: str) -> str:
         return self.names[self.places[role]]
@@ -71,7 +79,8 @@ class Choice:
             return f"column {self.shown('id')}"
         words = f"columns {self.shown('src')} and {self.shown('dst')}"
         if "weight" in self.places:
-            return f"{words}, weighted by {self.shown('weight')}"
+            least = "" if self.min_weight is None else f" from {self.min_weight:g} up"
+            return f"{words}, weighted by {self.shown('weight')}{least}"
         spare = [place for place in range(len(self.names)) if place not in self.places.values()]
         for place in spare:
             if self.named and WEIGHT.fullmatch(key_of(self.names[place])):
@@ -103,7 +112,7 @@ def choose(columns: Columns, request: Request) -> Choice:
                 f"column {place + 1} of {source} cannot be both --{role} and --{clash[0]}: "
                 "positions count from 1"
             )
-    return Choice(names, places, named, guessed)
+    return Choice(names, places, named, guessed, request.options.min_weight)
 
 
 def _find(names: tuple[str, ...], column: str | int, role: str, source: str, named: bool) -> int:
@@ -141,7 +150,7 @@ def _ends(
     elif guessed and len(usable) == 2:
         pairs = [(usable[0], usable[1])]
     pairs = [pair for pair in pairs if set(given) <= set(pair)]
-    if len(pairs) != 1:
+    if len(pairs) != 1 or (named and not given and has_rival_pair(names, pairs[0])):
         raise InputError(
             f"cannot tell which columns of {source} are the ends of an edge: it has {_listed(names, named)}\n"
             "name them with --src and --dst"
@@ -161,7 +170,7 @@ def _vertex_columns(
     known = [keys.index(name) for name in VERTEX_NAMES if name in keys]
     vertex = (known or [place for place in usable if place not in labels[:1]])[0]
     if request.kind == "vertices":
-        return {"id": vertex}
+        return {"id": vertex if request.column is None else request.column}
     others = [place for place in labels if place != vertex][:1] or [
         place for place in usable if place != vertex
     ]
@@ -194,7 +203,7 @@ def choose_like(first: Choice, columns: Columns, request: Request) -> Choice:
     if first.named and not named and len(names) == len(first.names):
         # As `split` leaves them: only the first file has the header.
         if {first.places["src"], first.places["dst"]} == {0, 1} or {"src", "dst"} <= request.given.keys():
-            return Choice(first.names, first.places, True, first.guessed)
+            return first
         raise InputError(f"{source} lacks the header of the first file: give --src and --dst as positions")
     own = choose(columns, request)
     if not (first.named and named and (own.guessed or first.guessed)):
@@ -203,7 +212,7 @@ def choose_like(first: Choice, columns: Columns, request: Request) -> Choice:
     folded = [name.casefold() for name in names]
     if set(ends) <= set(folded):
         places = own.places | {"src": folded.index(ends[0]), "dst": folded.index(ends[1])}
-        return Choice(own.names, places, True, True)
+        return replace(own, places=places, guessed=True)
     if all(not each.guessed or is_pair(each.name("src"), each.name("dst")) for each in (first, own)):
         return own
     raise InputError(

@@ -4,16 +4,21 @@ import bz2
 import glob
 import gzip
 import io
+import lzma
 import os
 import re
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import compress
 from typing import IO, Any
 from urllib.parse import unquote
+
+import pyarrow as pa
 
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
@@ -26,6 +31,15 @@ TABLE_PREFIX = "table:"
 BLOCK_BYTES = 4 * limits.MIB
 _FIRST_BLOCK_BYTES = 2**16  # small, as a look at a file's start often needs no more
 _NOT_DATA = re.compile(r"[._]|~\$|(readme|licen[cs]e)(\.|$)|.*\.(md|crc)$|thumbs\.db$|.*_\$folder\$$", re.I)
+_CODECS = {
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ\0",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+    "lz4": rb"\x04\x22\x4d\x18",
+    "zip": rb"PK\x03\x04|PK\x05\x06",
+}
+_SUSPECT_RATIO = 30
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -42,13 +56,13 @@ class InputFile:
 
     @property
     def extension(self) -> str:
-        name = re.sub(r"\.(gz|bz2)$", "", (self.member or self.path).lower())
+        name = re.sub(r"\.(gz|bz2|xz|zst|zstd|lz4)$", "", (self.member or self.path).lower())
         return os.path.splitext(name)[1]
 
     @property
     def partitions(self) -> dict[str, str]:
         """The columns that folders named KEY=VALUE stand for. A null is empty."""
-        folders = self.path[len(self.root) :].split("/")[:-1] if self.root else []
+        folders = self.path[len(self.root) :].replace(os.sep, "/").split("/")[:-1] if self.root else []
         pairs = [folder.split("=", 1) for folder in folders if "=" in folder]
         return {unquote(key): "" if value == _NULL_PARTITION else unquote(value) for key, value in pairs}
 
@@ -124,7 +138,14 @@ def reading(name: str) -> Iterator[None]:
         yield
     except EOFError:
         raise InputError(f"{name} is cut short: copy or download it again") from None
-    except (OSError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
+    except (
+        OSError,
+        zlib.error,
+        lzma.LZMAError,
+        pa.ArrowInvalid,
+        zipfile.BadZipFile,
+        NotImplementedError,
+    ) as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"cannot read {error.filename or name}: {error.strerror}") from None
         raise InputError(f"{name} is damaged ({error}): copy or download it again") from None
@@ -137,19 +158,15 @@ def open_raw(file: InputFile) -> IO[bytes]:
 
 
 def compression(file: InputFile) -> str | None:
-    """gzip, bzip2, zip or None, by the file's first bytes."""
+    """The codec or None, by the file's first bytes."""
     if file.head is not None:  # Spark has decompressed it, going by its name
         return {".gz": "gzip", ".bz2": "bzip2"}.get(os.path.splitext(file.path)[1])
     with reading(file.name), open_raw(file) as stream:
-        return _packing_of(stream.read(10))
+        return codec_of(stream.read(10))
 
 
-def _packing_of(start: bytes) -> str | None:
-    if start.startswith(b"\x1f\x8b"):
-        return "gzip"
-    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", start):
-        return "bzip2"
-    return "zip" if start.startswith((b"PK\x03\x04", b"PK\x05\x06")) else None
+def codec_of(start: bytes) -> str | None:
+    return next((name for name, signature in _CODECS.items() if re.match(signature, start)), None)
 
 
 def archive_entries(file: InputFile) -> list[zipfile.ZipInfo]:
@@ -186,22 +203,29 @@ def open_decompressed(file: InputFile) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
         compressed = stream = stack.enter_context(open_raw(file))
         if file.member is not None:
             stream = stack.enter_context(stack.enter_context(zipfile.ZipFile(stream)).open(file.member))
-        kind = _packing_of(stream.read(10))
+        kind = codec_of(stream.read(10))
         stream.seek(0)
-        decompressors: dict[str | None, Any] = {"gzip": gzip.open, "bzip2": bz2.open}
+        decompressors: dict[str | None, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+        decompressors |= {name: partial(pa.input_stream, compression=name) for name in ("zstd", "lz4")}
         yield (
             stack.enter_context(decompressors[kind](stream)) if kind in decompressors else stream,
             compressed,
         )
 
 
-def blocks(file: InputFile) -> Iterator[bytes]:
-    """The file's decompressed bytes."""
-    with open_decompressed(file) as (stream, _):
-        total = 0
+def blocks(file: InputFile, look_ahead: bool = True) -> Iterator[bytes]:
+    """The file's decompressed bytes.
+
+    Parsing is far slower than decompressing. So at the first sign that the limit may be passed, that is found out.
+    """
+    with open_decompressed(file) as (stream, compressed):
+        total, look_ahead = 0, look_ahead and stream is not compressed
         while block := stream.read(min(BLOCK_BYTES, max(total, _FIRST_BLOCK_BYTES))):
             total += len(block)
             check_decompressed(total, file)
+            if look_ahead and len(end := block[-(2**14) :]) > _SUSPECT_RATIO * len(zlib.compress(end, 1)):
+                look_ahead = False
+                deque(blocks(file, look_ahead), maxlen=0)
             yield block
 
 

@@ -1,8 +1,9 @@
-"""Python objects as frames: pandas, Arrow, NumPy, SciPy, networkx, lists and dicts."""
+"""Python objects as frames: pandas, polars, Arrow, NumPy, SciPy, networkx, igraph, lists and dicts."""
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence, Set
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from fluidspark.readers.names import names_ends, names_vertex
 from fluidspark.readers.typed import Column, Frame, frame_of
 from fluidspark.readers.values import EXACT_FLOATS
 
-_ACCEPTED = "a path, a Spark or pandas DataFrame, an Arrow table, a NumPy array of pairs or a networkx graph"
+_ACCEPTED = "a path, a Spark or pandas DataFrame, an Arrow table, a NumPy array of pairs, or a networkx or igraph graph"
 
 
 def comes_from(source: Any, package: str) -> bool:
@@ -26,6 +27,12 @@ def comes_from(source: Any, package: str) -> bool:
 def as_frame(source: Any, request: Request) -> Frame:
     if comes_from(source, "networkx") and hasattr(source, "adj"):
         return _from_networkx(source, request)
+    if comes_from(source, "igraph") and hasattr(source, "membership"):
+        return _frame([nodes_of(source.graph), source.membership], "an igraph clustering", ["id", "label"])
+    if comes_from(source, "igraph") and hasattr(source, "get_edgelist"):
+        return _from_igraph(source, request)
+    if comes_from(source, "polars") and hasattr(source, "collect"):
+        source = source.collect()
     if comes_from(source, "pandas") and hasattr(source, "to_frame"):
         return _from_series(source, request)
     if comes_from(source, "pandas") and hasattr(source, "columns"):
@@ -61,18 +68,25 @@ def as_column(values: Any) -> Column:
         return values
     if isinstance(values, np.ndarray) and values.dtype.kind in "iufb" and values.dtype.itemsize <= 8:
         return from_numpy(values)
+    with suppress(pa.ArrowException, OverflowError, TypeError, UnicodeError):
+        if not isinstance(next(iter(values), None), tuple | frozenset):
+            return pa.array(values, from_pandas=True)
     try:
-        return pa.array(values, from_pandas=True)
-    except (pa.ArrowInvalid, pa.ArrowTypeError, pa.ArrowNotImplementedError, OverflowError, TypeError):
-        return from_strings([_as_text(value) for value in values])
+        return from_strings([as_text(value) for value in values])
+    except UnicodeError:
+        raise InputError("an id holds half of a surrogate pair") from None
 
 
-def _as_text(value: Any) -> str | None:
+def as_text(value: Any) -> str | None:
     """For a column of mixed types, in which 7, 7.0 and "7" are one id."""
     if isinstance(value, float | np.floating):
         if math.isnan(value):
             return None
         return str(int(value)) if value.is_integer() and abs(float(value)) < EXACT_FLOATS else str(value)
+    if isinstance(value, frozenset):  # whose own order differs from process to process
+        return f"{{{', '.join(sorted(map(repr, value)))}}}"
+    if isinstance(value, tuple):
+        value = tuple(item.item() if isinstance(item, np.generic) else item for item in value)
     return None if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 
@@ -159,7 +173,7 @@ def _from_mapping(mapping: Mapping[Any, Any], request: Request) -> Frame:
         raise InputError("a dict of lists needs keys that name columns, such as src and dst, or id and label")
     if request.kind == "edges":
         raise InputError(f"cannot read edges from this dict: give {_ACCEPTED}")
-    return _frame([list(mapping), values], "a dict", ["id", "label"])
+    return _frame([_as_ids(list(mapping)), values], "a dict", ["id", "label"])
 
 
 def _from_items(items: list[Any], request: Request) -> Frame:
@@ -168,7 +182,7 @@ def _from_items(items: list[Any], request: Request) -> Frame:
     if request.kind == "labels" and all(isinstance(item, Set) for item in items):  # as networkx gives them
         ids = [vertex for members in items for vertex in members]
         labels = np.repeat(np.arange(len(items)), [len(members) for members in items])
-        return _frame([ids, labels], "a list of sets", ["id", "label"])
+        return _frame([_as_ids(ids), labels], "a list of sets", ["id", "label"])
     if all(isinstance(item, Mapping) for item in items):
         names = list(dict.fromkeys(name for item in items for name in item))
         return _frame([[item.get(name) for item in items] for name in names], "a list", list(map(str, names)))
@@ -199,33 +213,69 @@ def _from_sparse(matrix: Any) -> Frame:
         keep &= entries.row <= entries.col
     columns = [entries.row[keep].astype(np.int64), entries.col[keep].astype(np.int64), entries.data[keep]]
     frame = _frame(columns, "a sparse matrix", ["source", "target", "weight"])
-    return frame._replace(vertices=from_numpy(np.arange(matrix.shape[0])))
+    return frame._replace(vertices=from_numpy(np.arange(matrix.shape[0])), is_graph=True)
+
+
+def nodes_of(graph: Any) -> list[Any] | None:
+    """Those of a networkx or igraph graph, in its order. igraph's go by their names, if each has its own."""
+    if comes_from(graph, "networkx") and hasattr(graph, "adj"):
+        return list(graph)
+    if comes_from(graph, "igraph") and hasattr(graph, "get_edgelist"):
+        for key in ("_nx_name", "name"):
+            if (
+                key in graph.vertex_attributes()
+                and len(set(names := graph.vs[key]) - {None}) == graph.vcount()
+            ):
+                return list(names)
+        return list(range(graph.vcount()))
+    return None
+
+
+def _as_ids(nodes: list[Any]) -> Column:
+    """Any object may be a node, even a fraction."""
+    if all(
+        isinstance(node, numbers.Real) and not isinstance(node, bool) and not node % 1 > 0 for node in nodes
+    ):
+        return as_column(nodes)
+    return as_column([as_text(node) for node in nodes])
 
 
 def _from_networkx(graph: Any, request: Request) -> Frame:
-    nodes = list(graph)
-    if all(isinstance(node, numbers.Real) and not isinstance(node, bool) for node in nodes):
-        ids = as_column(nodes)
-    else:
-        ids = from_strings(texts := [str(node) for node in nodes])
-        if len(set(texts)) < len(nodes):
-            raise InputError("two nodes of the graph are the same as text, as 1 and '1' are: relabel one")
-    if request.kind != "edges":
-        return _frame([ids], "a networkx graph", ["id"])
-    places = {node: place for place, node in enumerate(nodes)}
-    edges = list(graph.edges(data=True))
-    keys = sorted(
-        {key for edge in edges for key in edge[2]} - {"source", "target"},
-        key=lambda key: (key != "weight", str(key)),
+    places, edges = {node: place for place, node in enumerate(graph)}, list(graph.edges(data=True))
+    ends = np.array([places[end] for edge in edges for end in edge[:2]], np.int64)
+    keys = {key for edge in edges for key in edge[2]}
+    return _from_graph(
+        graph, ends, keys, lambda key: [edge[2].get(key) for edge in edges], "a networkx graph", request
     )
+
+
+def _from_igraph(graph: Any, request: Request) -> Frame:
+    ends = np.array(graph.get_edgelist(), np.int64).ravel()
+    return _from_graph(
+        graph, ends, set(graph.edge_attributes()), graph.es.__getitem__, "an igraph graph", request
+    )
+
+
+def _from_graph(
+    graph: Any,
+    ends: np.ndarray,
+    keys: set[Any],
+    values_of: Callable[[Any], list],
+    source: str,
+    request: Request,
+) -> Frame:
+    ids = _as_ids(nodes_of(graph) or [])
+    if len(ids.unique()) < len(ids):
+        raise InputError("two nodes of the graph are the same as text, as 1 and '1' are: relabel one")
+    if request.kind != "edges":
+        return _frame([ids], source, ["id"])
+    names = sorted(keys - {"source", "target"}, key=lambda key: (key != "weight", str(key)))
 
     def column(place: int) -> Column:
         if place < 2:
-            return ids.take(from_numpy(np.array([places[edge[place]] for edge in edges], np.int64)))
-        key = keys[place - 2]
+            return ids.take(from_numpy(ends[place::2]))
+        key = names[place - 2]
         default = 1 if key in ("weight", request.options.weight) else None  # as networkx has it
-        return as_column([edge[2].get(key, default) for edge in edges])
+        return as_column([default if value is None else value for value in values_of(key)])
 
-    return Frame(
-        Columns(["source", "target", *map(str, keys)], "a networkx graph", ends_first=True), column, ids
-    )
+    return Frame(Columns(["source", "target", *map(str, names)], source, ends_first=True), column, ids, True)

@@ -43,6 +43,24 @@ def end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
     return sorted({(start, end) for rank, start, end in ranked if rank == best})
 
 
+def has_rival_pair(names: Sequence[str], ends: tuple[int, int]) -> bool:
+    """Whether ends such as `From Bank` and `To Bank` stand beside a column that is there twice, as `Account`."""
+    keys = [key_of(name) for name in names]
+    if any(not rest or _NODE.fullmatch(rest) for _, rest in _with_affix([keys[ends[0]]], _STARTS, "start")):
+        return False
+    # pandas and Spark number a repeated name.
+    others = [(key, re.sub(r"\d+$", "", key)) for place, key in enumerate(keys) if place not in ends]
+    stems = [
+        stem for key, stem in others if stem and not (WEIGHT.fullmatch(stem) or ATTRIBUTE.fullmatch(stem))
+    ]
+    numbered_by_place = [
+        stem for place, key in enumerate(keys) if (stem := key.removesuffix(str(place))) != key
+    ]
+    return any(
+        stems.count(stem) == 2 and (stem in keys or numbered_by_place.count(stem) == 2) for stem in stems
+    )
+
+
 def _with_affix(keys: list[str], words: tuple[str, ...], before_node: str) -> list[tuple[int, str]]:
     found = []
     for place, key in enumerate(keys):

@@ -46,9 +46,10 @@ def read_texts(parts: list[TextPart], skip_bad_rows: bool) -> list[EdgeList]:
         parser = parser_for(part, skip_bad_rows)
         chunks = line_chunks(narrow_blocks(part.file, part.layout.wide), part.file.name)
         try:
-            return list(parser.tables(chunks)), parser.tally
+            tables = list(parser.tables(chunks))
         except BadRowError as bad:
             raise bad.located(part.file.name) from None
+        return read(part.in_utf8()) if parser.tally.encodings.has_stray_bytes else (tables, parser.tally)
 
     found = in_threads(read, parts)
     textual = {name for _, tally in found for name in tally.textual}
@@ -56,4 +57,6 @@ def read_texts(parts: list[TextPart], skip_bad_rows: bool) -> list[EdgeList]:
     skipped = sum(tally.skipped for _, tally in found)
     if not tables:
         return [EdgeList(None, skipped_rows=skipped)]
-    return [EdgeList(pa.concat_tables(tables), None, describe(parts), skipped)]
+    return [
+        EdgeList(pa.concat_tables(tables), None, describe(parts), skipped, width=len(parts[0].choice.names))
+    ]

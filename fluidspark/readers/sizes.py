@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from fluidspark.readers import limits
 from fluidspark.readers.columnar import TITLES, footer
-from fluidspark.readers.files import InputFile, archive_entries, compression, open_decompressed
+from fluidspark.readers.files import InputFile, archive_entries, blocks, compression, open_decompressed
 from fluidspark.readers.formats import DOCUMENTS, EXTENSIONS, format_by_content
 
 BYTES_PER_EDGE = 60
@@ -15,12 +15,7 @@ BYTES_PER_WEIGHT = 40
 _BYTES_PER_NAMES = 50  # two ids as text, where their length is not known
 _DOCUMENT_GROWTH = 10  # from a single-file format to its Python objects
 _SAMPLED_FILES = 8
-_SAMPLE_BYTES = {
-    None: 2**16,
-    "gzip": 2**20,
-    "zip": 2**16,
-    "bzip2": 2**22,
-}  # past the decompressor's read-ahead
+_SAMPLE_BYTES = {None: 2**16, "gzip": 2**20}  # past the decompressor's read-ahead
 _SMALL_FILES_BYTES = 2**16
 
 
@@ -46,10 +41,11 @@ def _size_of_file(file: InputFile) -> Size:
         decompressed = sum(entry.file_size for entry in archive_entries(file))
         edges = decompressed / len("1000000,2000000\n")
         return Size(edges, edges * BYTES_PER_EDGE)
+    next(blocks(file), None)  # refuses a file that decompresses past the limit
     with open_decompressed(file) as (stream, compressed):
-        start = stream.read(_SAMPLE_BYTES[codec])
+        start = stream.read(_SAMPLE_BYTES.get(codec, 2**22))
         # Lines grow longer where the ids count up, so the middle of a file is more typical.
-        sample, decompressed = start, int(file.size * len(start) / compressed.tell())
+        sample, decompressed = start, int(file.size * len(start) / max(compressed.tell(), 1))
         if codec is None and file.size > 4 * len(start):
             stream.seek(file.size // 2)
             sample = stream.read(len(start))
@@ -68,6 +64,8 @@ def _size_of_file(file: InputFile) -> Size:
 def size_in_memory(source: Any) -> Size:
     if hasattr(source, "number_of_edges"):
         edges = source.number_of_edges()
+    elif hasattr(source, "ecount"):
+        edges = source.ecount()
     elif hasattr(source, "nnz"):
         edges = source.nnz
     else:

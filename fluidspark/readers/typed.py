@@ -1,6 +1,8 @@
 """Edges from columns that already have types: Parquet, ORC, data frames and graph documents."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,9 +11,10 @@ import pyarrow.compute as pc
 
 from fluidspark.core.arrow import from_numpy, is_string_view, to_numpy
 from fluidspark.errors import InputError
+from fluidspark.readers.binary import as_hexadecimal, is_binary
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
-from fluidspark.readers.edges import EdgeList
-from fluidspark.readers.values import NUMBER, sound_weights
+from fluidspark.readers.edges import NEGATIVE, EdgeList, advice
+from fluidspark.readers.values import NUMBER, from_least, sound_weights
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -25,6 +28,28 @@ class Frame(NamedTuple):
     columns: Columns
     column: Callable[[int], Column]
     vertices: Column | None = None
+    is_graph: bool = False  # a graph or matrix, whose owner expects its column `weight` to count
+
+    def with_nested(self, request: Request) -> "Frame":
+        """With the fields that the request names as columns of their own."""
+        names = list(self.columns.names)
+        nested = request.nested(names)
+
+        def column(place: int) -> Column:
+            if place < len(names):
+                return self.column(place)
+            outer, path = list(nested.values())[place - len(names)]
+            return field_of(self.column(names.index(outer)), outer, path, self.columns.source)
+
+        return self._replace(columns=self.columns._replace(names=[*names, *nested]), column=column)
+
+
+def field_of(column: Column, outer: str, path: list[str], source: str) -> Column:
+    for name in path:
+        if not pa.types.is_struct(column.type) or column.type.get_field_index(name) < 0:
+            raise InputError(f"{source} has no field {name!r} in its column {outer!r}, of type {column.type}")
+        column = pc.struct_field(column, [column.type.get_field_index(name)])
+    return column
 
 
 def frame_of(table: pa.Table, source: str) -> Frame:
@@ -32,11 +57,51 @@ def frame_of(table: pa.Table, source: str) -> Frame:
 
 
 def read_frame(frame: Frame, request: Request) -> EdgeList:
-    source = frame.columns.source
+    frame, source = frame.with_nested(request), frame.columns.source
     choice = choose(frame.columns, request)
-    columns = {role: frame.column(place) for role, place in choice.places.items()}
-    table, skipped = conform(pa.table(columns), choice, source, request.options.skip_bad_rows)
-    return EdgeList(table, frame_vertices(frame), f"{source}, {choice.describe()}", skipped)
+    given = pa.table({role: frame.column(place) for role, place in choice.places.items()})
+    edges = conformed(given, choice, source, request.options.skip_bad_rows)
+    edges.vertices, edges.description = frame_vertices(frame), f"{source}, {choice.describe()}"
+    if (
+        frame.is_graph
+        and request.kind == "edges"
+        and "weight" not in choice.places
+        and _has_uneven_weights(frame)
+    ):
+        edges.warnings = (
+            f"the weights of {source} differ, and are not used: give --weight weight to use them",
+        )
+    return edges
+
+
+def _has_uneven_weights(frame: Frame) -> bool:
+    names = [name.lower() for name in frame.columns.names]
+    with suppress(ValueError, pa.ArrowException):
+        least, most = pc.min_max(frame.column(names.index("weight"))).as_py().values()
+        return bool(least != most)
+    return False
+
+
+def conformed(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -> EdgeList:
+    """`conform`, but ids that are bytes and no text become hexadecimal."""
+    roles = [
+        role for role in ID_ROLES if role in table.column_names and is_binary(decoded(table[role][:0]).type)
+    ]
+    binary = None
+    if not all(_is_text(decoded(table[role])) for role in roles):
+        binary = decoded(table[roles[0]][:0]).type
+        for role in roles:
+            table = table.set_column(
+                table.column_names.index(role), role, as_hexadecimal(decoded(table[role]))
+            )
+    table, skipped = conform(table, choice, source, skip_bad_rows)
+    return EdgeList(table, skipped_rows=skipped, width=len(choice.names), binary=binary)
+
+
+def _is_text(column: pa.ChunkedArray) -> bool:
+    with suppress(pa.ArrowInvalid):
+        return column.type in (pa.binary(), pa.large_binary()) and column.cast(pa.large_string()) is not None
+    return False
 
 
 def frame_vertices(frame: Frame) -> pa.Table | None:
@@ -47,17 +112,19 @@ def frame_vertices(frame: Frame) -> pa.Table | None:
     ]
 
 
-def bad_value(role: str, value: object, choice: Choice, source: str, row: int | None = None) -> InputError:
-    """The error for a row that `--skip-bad-rows` would drop, in the same words on both engines."""
+def bad_value(
+    role: str, value: object, choice: Choice, source: str, counts: tuple[int, int], row: int | None = None
+) -> InputError:
+    """In the same words on both engines. The `counts` are of the bad rows, and of all."""
     shown = "null" if value is None else repr(value) if isinstance(value, str) else value
+    fix = "fix the row" if "label" in choice.places else advice(*counts)
     if role == "weight":
         problem = f"the weight is {shown}, and must be a number from 0 to 1e100"
-        if isinstance(value, int | float) and value < 0:
-            problem = f"the weight {shown} is negative"
+        if re.fullmatch(rf" *(?=-){NUMBER} *", str(value)):
+            problem, fix = f"the weight {shown} is negative", NEGATIVE
     else:
         problem = f"an id is {shown}" + ("" if value is None else ", which is not a whole number")
     place = source if row is None else f"{source}, row {row + 1}"
-    fix = "fix the row" if "label" in choice.places else "fix the row, or pass --skip-bad-rows"
     return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{fix}")
 
 
@@ -81,12 +148,12 @@ def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -
         if role == "time":
             columns[role] = given
             continue
-        column = _weights(given) if role == "weight" else _ids(given, role, choice, source)
+        column = _weights(given, choice.min_weight) if role == "weight" else _ids(given, role, choice, source)
         if column is None:
             raise wrong_type(role, given.type, choice, source)
         if column.null_count and not skip_bad_rows and role != "label":
             row = pc.indices_nonzero(column.is_null().combine_chunks())[0].as_py()
-            raise bad_value(role, given[row].as_py(), choice, source, row)
+            raise bad_value(role, given[row].as_py(), choice, source, (column.null_count, len(column)), row)
         columns[role] = column
     conformed = pa.table(columns)
     for role in columns.keys() - {"time"}:
@@ -145,7 +212,7 @@ def _ids(column: pa.ChunkedArray, role: str, choice: Choice, source: str) -> pa.
     return None
 
 
-def _weights(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
+def _weights(column: pa.ChunkedArray, least: float | None) -> pa.ChunkedArray | None:
     kind = column.type
     if pa.types.is_string(kind):
         column = pc.utf8_trim(column, " ")
@@ -158,6 +225,7 @@ def _weights(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
     ):
         return None
     weights = column.cast(pa.float64(), safe=False)
+    weights = pa.chunked_array([from_least(chunk, least) for chunk in weights.chunks], pa.float64())
     sound = [sound_weights(to_numpy(chunk)) for chunk in weights.chunks]
     return weights if all(map(np.all, sound)) else _kept(weights, np.concatenate(sound))
 
@@ -177,6 +245,12 @@ def _kept(column: pa.ChunkedArray, keep: np.ndarray) -> pa.ChunkedArray:
 def common_type(kinds: list[pa.DataType]) -> pa.DataType:
     """The id type that holds them all."""
     return pa.string() if pa.string() in kinds else max(kinds, key=lambda kind: kind.bit_width)
+
+
+def binary_type(pieces: Sequence[EdgeList]) -> pa.DataType | None:
+    """Ids come back as bytes only if all the edges' were."""
+    kinds = {str(piece.binary): piece.binary for piece in pieces if piece.table is not None}
+    return None if "None" in kinds or not kinds else pa.binary() if len(kinds) > 1 else kinds.popitem()[1]
 
 
 def combine(pieces: list[EdgeList]) -> EdgeList:
@@ -210,4 +284,6 @@ def combine(pieces: list[EdgeList]) -> EdgeList:
         joined(vertices) if vertices else None,
         "; ".join(piece.description for piece in pieces if piece.description),
         sum(piece.skipped_rows for piece in pieces),
+        width=pieces[0].width,
+        binary=binary_type(pieces),
     )

@@ -101,11 +101,21 @@ def parse_number(text: str, decimal: str | None) -> float:
     return float(plain)
 
 
-def parse_weight(text: str, decimal: str | None) -> float:
+def parse_weight(text: str, decimal: str | None, least: float | None = None) -> float:
     weight = parse_number(text, decimal)
+    if least is not None and weight < least:
+        return 0.0
     if not 0 <= weight <= MAX_WEIGHT:
         raise ValueError(f"the weight {text} is {'negative' if weight < 0 else 'over 1e100'}")
     return weight
+
+
+def from_least(weights: pa.Array, least: float | None) -> pa.Array:
+    """With 0 for each weight below --min-weight."""
+    if least is None:
+        return weights
+    values = to_numpy(weights)
+    return from_numpy(np.where(values < least, 0.0, values), to_numpy(weights.is_valid().cast(pa.int8())) > 0)
 
 
 def sound_weights(weights: np.ndarray) -> np.ndarray:

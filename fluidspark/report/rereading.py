@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from fluidspark.backends.base import Backend
-from fluidspark.backends.tables import as_arrow, is_arrow
+from fluidspark.backends.tables import as_arrow, is_arrow, without_weightless
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.options.fields import parse_options
@@ -37,6 +37,8 @@ def read_network(result: StoredResult, given: str | None, backend: Backend, only
 
     def read(time: str | int | None) -> StoredGraph:
         edges = _load(paths, reading, backend, time, only_small)
+        if result.run.get("weightless_rows") is not None:  # the first release kept such rows as edges
+            edges = without_weightless(edges)[0]
         if time is not None:
             edges = _in_window(edges, result.table("snapshots"), stored)
         try:
@@ -71,7 +73,7 @@ def _inputs(result: StoredResult, backend: Backend, only_small: bool) -> list[st
             backend.name == "spark" and os.path.isdir(local)
         ):  # Spark reads a part of it
             stored_bytes += sum(file.size for file in list_files(local))
-    rows = run["edges"] + run["duplicate_edges"] + run["self_loops"]
+    rows = run["edges"] + run["duplicate_edges"] + run["self_loops"] + (run.get("weightless_rows") or 0)
     if only_small and (stored_bytes > SMALL_BYTES or rows > SMALL_ROWS):
         raise InputError(_TOO_LARGE)
     return paths

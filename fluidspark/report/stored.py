@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fluidspark.errors import FluidsparkError, InputError
+from fluidspark.readers.binary import as_hexadecimal, is_binary
 from fluidspark.storage import results
 from fluidspark.storage.store import Store, join
 
@@ -45,6 +46,10 @@ class StoredResult:
                 if narrow:
                     shown = pc.equal(table["snapshot"], self.run["snapshot"])
                     table = table.filter(shown).drop_columns("snapshot")
+                if "id" in table.column_names and is_binary(table["id"].type):
+                    table = table.set_column(
+                        table.column_names.index("id"), "id", as_hexadecimal(table["id"])
+                    )
                 yield table
 
     def table(self, name: str, columns: Sequence[str] | None = None, *, whole: bool = False) -> pa.Table:

@@ -20,7 +20,7 @@ from fluidspark.runs.outputs import table_of
 LABEL_FILES = ("init", "match", "truth")
 
 _PLANNED = "engine route vertices edges components largest_component_size largest_component_edges blocks"
-_PLANNED += " self_loops duplicate_edges skipped_rows"
+_PLANNED += " self_loops duplicate_edges weightless_rows skipped_rows"
 
 
 class Start(NamedTuple):
@@ -36,10 +36,10 @@ class Start(NamedTuple):
         return cls(labels, table(own) if own else None, table("run") if repeats else None)
 
 
-def load_label_files(options: Options, backend: Backend, like: Table) -> dict[str, Table]:
+def load_label_files(options: Options, backend: Backend, like: Table, progress: Progress) -> dict[str, Table]:
     """Those of --init, --match and --truth that are given, with ids of the type of `like`'s."""
     return {
-        name: load_labels(given, backend, like, uncut=name == "init" and options.recuts)
+        name: load_labels(given, backend, like, name == "init" and options.recuts, progress)
         for name in LABEL_FILES
         if (given := getattr(options, name)) is not None
     }
@@ -52,12 +52,16 @@ def read_and_detect(
     options, progress = request.options, request.progress
     with progress.phase("read", announce=False):
         edges = load_edges(source, options, backend)
-        labels = load_label_files(options, backend, edges.table)
+        labels = load_label_files(options, backend, edges.table, progress)
         start = Start.of(labels.get("init"), lambda name: table_of(options.init, name, backend), options)
+        start = start._replace(own_table=None) if edges.binary else start
         if edges.description:
             progress.note(edges.description)
+        for warning in edges.warnings:
+            progress.warn(warning)
     run = detect_edges(edges, start, replace(request, owned=True), backend, scratch)
     run.summary["inputs"] = json.dumps(stored_paths(source))
+    run.binary = edges.binary
     return run, labels
 
 

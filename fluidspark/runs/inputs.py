@@ -2,22 +2,37 @@
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from fluidspark.backends.base import Backend
-from fluidspark.backends.tables import Table, id_bits, is_arrow, last_snapshot, renamed
+from fluidspark.backends.tables import (
+    Table,
+    count_among,
+    distinct_values,
+    first_rows,
+    id_bits,
+    is_arrow,
+    last_snapshot,
+    renamed,
+    unequal,
+    without_weightless,
+)
+from fluidspark.core.progress import Progress
 from fluidspark.core.secrets import redact
 from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.options.reading import ReadOptions
 from fluidspark.readers.columns import Request
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.files import TABLE_PREFIX
-from fluidspark.readers.memory import comes_from
+from fluidspark.readers.memory import as_text, comes_from
 from fluidspark.readers.sources import is_list_of_names, paths_in
 from fluidspark.readers.values import PLAIN_INTEGER
 from fluidspark.runs.outputs import is_result, read_table
 from fluidspark.storage.results import DEFAULT_CUT
+
+_SAMPLED_ROWS = 200
 
 
 def load_edges(
@@ -26,6 +41,8 @@ def load_edges(
     """`source` is one or more paths, `table:NAME`, a frame, an array or a graph."""
     if options.where:
         backend.require_spark("--where needs Spark: drop --engine local")
+    if options.min_weight is not None and options.weight is None:
+        raise InputError("--min-weight needs the column of weights: give --weight")
     vertices = [] if options.vertices is None else [options.vertices]
     if comes_from(source, "graphframes"):
         options = replace(options, src=options.src or "src", dst=options.dst or "dst")
@@ -33,25 +50,61 @@ def load_edges(
     pieces = _pieces(source, Request("edges", options, time), backend)
     request = Request("vertices", ReadOptions(encoding=options.encoding, skip_bad_rows=options.skip_bad_rows))
     for listed in vertices:
-        for piece in _pieces(listed, request, backend, may_be_empty=True):
+        for piece in _vertex_pieces(listed, request, pieces, backend):
             description = piece.description and f"vertices from {piece.description}"
             pieces.append(EdgeList(None, piece.table, description, piece.skipped_rows))
     edges = backend.combine(pieces)
-    description = (
-        f"read {edges.description}; ids are {'text' if id_bits(edges.table) is None else 'integers'}"
-    )
+    kind = "bytes" if edges.binary else "text" if id_bits(edges.table) is None else "integers"
+    description = f"read {edges.description}; ids are {kind}"
     if edges.skipped_rows:
         description += f"; skipped {edges.skipped_rows:,} bad row{'s' * (edges.skipped_rows > 1)}"
     files = pieces[0].files if len(pieces) == 1 else None
-    return replace(edges, description=redact(description), files=files)
+    warnings = tuple(warning for piece in pieces for warning in piece.warnings)
+    return replace(edges, description=redact(description), files=files, warnings=warnings)
 
 
-def load_labels(source: Any, backend: Backend, like: Table | None = None, uncut: bool = False) -> Table:
+def _vertex_pieces(source: Any, request: Request, edges: list[EdgeList], backend: Backend) -> list[EdgeList]:
+    """From the usual column, unless it is another that holds the edges' ids."""
+    usual = _pieces(source, request, backend, may_be_empty=True)
+    if (width := min((piece.width for piece in usual if piece.table is not None), default=1)) == 1:
+        return usual
+    rows = first_rows(next(piece.table for piece in edges if _may_have_rows(piece.table)), _SAMPLED_ROWS)
+    ends = list({str(end) for name in ("src", "dst") for end in rows[name].to_pylist()})
+
+    def share_held(pieces: list[EdgeList]) -> float:
+        return sum(count_among(each.table, "id", ends) for each in pieces if each.table is not None) / len(
+            ends
+        )
+
+    for column in range(width) if ends and share_held(usual) < 0.5 else ():
+        with suppress(InputError):  # a column that cannot be ids
+            if share_held(other := _pieces(source, replace(request, column=column), backend)) >= 0.9:
+                return other
+    return usual
+
+
+def only_links(edges: EdgeList, backend: Backend) -> EdgeList:
+    """With the rows of weight 0 as vertices alone. The engine does this itself, in its one pass."""
+    table, ends = without_weightless(edges.table)
+    if not ends:
+        return edges
+    both = backend.combine([replace(edges, table=table), *(EdgeList(None, each) for each in ends)])
+    return replace(edges, table=both.table, vertices=both.vertices, files=None)
+
+
+def load_labels(
+    source: Any,
+    backend: Backend,
+    like: Table | None = None,
+    uncut: bool = False,
+    progress: Progress | None = None,
+) -> Table:
     """Columns id and label, from a result, a file, a frame or a mapping.
 
     A row with no label is left out. The ids get the type of `like`'s first column, where that loses nothing.
     For `uncut`, see `labels_in`.
     """
+    given = source
     if comes_from(source, "fluidspark") and hasattr(source, "tables"):
         source = labels_in(last_snapshot(source.tables["partitions"]), uncut)
     elif len(paths := paths_in(source)) == 1 and _is_result(paths[0], backend):
@@ -59,8 +112,22 @@ def load_labels(source: Any, backend: Backend, like: Table | None = None, uncut:
             raise InputError(f"{redact(paths[0])} holds no partition")
         source = labels_in(last_snapshot(partitions), uncut)
     labels = backend.combine(_pieces(source, Request("labels"), backend)).table
+    if source is given and progress is not None:
+        labels = _without_unlabelled(labels, progress)
     same = like is None or id_bits(like) == id_bits(labels)
     return labels if same else backend.with_id_type(labels, id_bits(like))
+
+
+def _without_unlabelled(labels: Table, progress: Progress) -> Table:
+    """scikit-learn writes -1 for no label. Beside other negative labels, or beside 1 alone, it is a label."""
+    if id_bits(labels.select(["label"])) is None:
+        found, mark = count_among(labels, "label", ["-1"]), "-1"
+    else:
+        found, mark = distinct_values(labels, "label", 0, 2) == [-1], -1  # type: ignore[assignment]
+        found = found and sorted(distinct_values(labels, "label", 2**62, 3)) != [-1, 1]
+    if found:
+        progress.note("the label -1 is read as no label")
+    return unequal(labels, "label", mark) if found else labels
 
 
 def labels_in(partitions: Table, uncut: bool = False) -> Table:
@@ -72,7 +139,7 @@ def labels_in(partitions: Table, uncut: bool = False) -> Table:
 def cast_id(value: Any, like: Table) -> int | str:
     """A vertex, perhaps as typed on the command line, in the type of `like`'s first column."""
     if (bits := id_bits(like)) is None:
-        return str(value)
+        return as_text(value) or str(value)
     text = str(value).removesuffix(".0")
     if not re.fullmatch(PLAIN_INTEGER, text) or not -(2 ** (bits - 1)) <= int(text) < 2 ** (bits - 1):
         raise InputError(f"the graph has no vertex {value!r}: its ids are integers")

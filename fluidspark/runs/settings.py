@@ -37,7 +37,9 @@ def make_options(given: Mapping[str, Any]) -> Options:
         value = getattr(options, field.name)
         is_set = value is not None if field.default is None else value != field.default
         if is_set and field.name in _SPECIFIC and field.name not in algorithm.options:
-            raise InputError(f"{name} does not take {flag_name(field.name)}: drop it, or choose another -a")
+            meant = field.name == "gamma" and "resolution" in algorithm.options
+            fix = "its γ is --resolution" if meant else "drop it, or choose another -a"
+            raise InputError(f"{name} does not take {flag_name(field.name)}: {fix}")
     if algorithm.check is not None:
         algorithm.check(0, 0, options)
     task, forest = (

@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import fcntl
 import hashlib
 import os
 import random
@@ -10,12 +9,18 @@ import socket
 import threading
 import time
 import uuid
+import warnings
 from pathlib import Path
 
 from fluidspark.core.secrets import redact
 from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.storage.results import STATE
 from fluidspark.storage.store import Store, join
+
+try:
+    import fcntl
+except ImportError:  # Windows
+    fcntl = None  # type: ignore[assignment]
 
 LOCK = "lock"
 LEASES = "leases"
@@ -31,11 +36,11 @@ class FolderBusy(InputError):
         super().__init__(f"another run is writing to {folder}: wait for it to end, or choose another -o")
 
 
-def lock_folder(store: Store, folder: str) -> "FileLock | Lease":
+def lock_folder(store: Store, folder: str) -> "FileLock | PortableLock | Lease":
     state = store.local_path(join(folder, STATE))
     if state is not None:
         try:
-            return FileLock(state / LOCK)
+            return (FileLock if fcntl else PortableLock)(state / LOCK)
         except BlockingIOError:
             raise FolderBusy(folder) from None
         except OSError as error:
@@ -54,7 +59,7 @@ class FileLock:
             # The last holder removes the file and its folder, perhaps between any two of these calls.
             with contextlib.suppress(FileNotFoundError, FileExistsError), contextlib.ExitStack() as undo:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+                self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
                 undo.callback(os.close, self._descriptor)
                 fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 if self._held():
@@ -78,6 +83,28 @@ class FileLock:
                 self._path.unlink()
         finally:
             os.close(self._descriptor)
+
+
+class PortableLock:
+    """Where there is no flock. Elsewhere `FileLock` is needed, as the exchange of folders relies on its one inode."""
+
+    def __init__(self, path: Path) -> None:
+        with warnings.catch_warnings(action="ignore"):
+            import filelock
+
+        self._path, self._lock = path, filelock.FileLock(path, timeout=0)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except filelock.Timeout:
+            raise BlockingIOError from None
+
+    def check(self) -> None:
+        if not self._path.exists():
+            raise FluidsparkError(f"{self._path.parent} was removed during the run: run it again")
+
+    def release(self) -> None:
+        self._lock.release()  # which removes the file, unless another run has it open
 
 
 class Lease:
@@ -178,7 +205,7 @@ def _machine() -> str:
 
 def _is_gone(owner: str) -> bool:
     machine, _, rest = owner.partition("-")
-    if machine == _machine():
+    if machine == _machine() and fcntl:  # on Windows, signal 0 would interrupt it
         with contextlib.suppress(PermissionError, ValueError):
             try:
                 os.kill(int(rest.partition("-")[0]), 0)

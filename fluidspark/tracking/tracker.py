@@ -117,7 +117,7 @@ class Tracker:
         with self._cut(known[0].start if same_cut else None) as cut, ExitStack() as undo:
             undo.callback(run.release)
             like = cut.edges_of(next(window for window in cut.windows if window.rows)).table
-            labels = load_label_files(self.options, self.backend, like)
+            labels = load_label_files(self.options, self.backend, like, self.progress)
             settings = self._settings({**labels, "vertices": cut.vertices})
             if extending:
                 kept = self._count_kept(known, known_settings, settings, cut)

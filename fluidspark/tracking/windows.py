@@ -82,6 +82,8 @@ def cut_by_time(
             progress.note(f"{totals[0, 0]:,} rows before {times.show(first, options)} are left out")
         if edges.skipped_rows:
             progress.warn(f"{edges.skipped_rows:,} bad rows were skipped")
+        for warning in edges.warnings:
+            progress.warn(warning)
 
         def edges_of(window: Window) -> EdgeList:
             return replace(edges, table=timeline.between(window.start, window.end), skipped_rows=0)

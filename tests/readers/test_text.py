@@ -155,7 +155,8 @@ def test_a_doubtful_comment_is_never_skipped_in_silence(write):
 def test_a_bad_row_is_shown_or_counted(write, row, reason):
     path = write(f"src,dst,w\n1,2,3\n\n{row}\n4,5,6\n")
     message = refusal(path, weight="w")
-    assert all(part in message for part in (f"{path}, line 4", reason, row, "--skip-bad-rows"))
+    fix = "--min-weight" if reason == "negative" else "--skip-bad-rows"
+    assert all(part in message for part in (f"{path}, line 4", reason, row, fix))
     kept = load(path, weight="w", skip_bad_rows=True)
     assert (rows_of(kept.table), kept.skipped_rows) == ([(1, 2, 3.0), (4, 5, 6.0)], 1)
     assert "skipped 1 bad row" in kept.description
@@ -180,9 +181,9 @@ def test_a_bad_json_row_is_shown_or_counted(write, row):
         ("1\n2 3\n4 5\n", {}, "line 1"),
         ("1:2\n2:3\n", {}, "--delimiter"),
         ("a|b,c\nd|e,f\n", {}, "--delimiter"),
-        ("0 1 2 3\n1 0\n2 0\n3 0\n", {}, "line 1"),
+        ("0 1 2 3\n1 0\n2 0\n3 0\n", {}, "--format adjlist"),
         ("0 1 1\n1 0 0\n1 0 0\n", {}, "adjacency matrix"),
-        (",n1,n2,n3\nn1,0,1,1\nn2,1,0,0\nn3,1,0,0\n", {}, "adjacency matrix"),
+        ("n1,n2,n3\n0,1,1\n1,0,0\n1,0,0\n", {}, "adjacency matrix"),
         ("0,a,b\n1,b,c\n2,c,d\n3,d,a\n", {}, "--src 2 --dst 3"),
         ("id,lender,borrower\n1,2,3\n", {}, "--src and --dst"),
         ("src_ip,dst_ip,src_port,dst_port\na,b,1,2\n", {}, "--src and --dst"),
@@ -192,7 +193,7 @@ def test_a_bad_json_row_is_shown_or_counted(write, row):
         ("1,2,3\n", {"weight": 2}, "both --weight and --dst"),
         ("src,dst\nПётр,Иван\n".encode("cp1251"), {}, "--encoding"),
         ("src,dst\nZoë,a\n".encode() + b"b\xeb,c\n", {}, "line 3"),
-        ('{"nodes": [], "links": [], "name": "x"}', {}, "not JSON Lines"),
+        ('{"nodes": [], "links": [], "name": "x"}', {}, "no edges"),
         ("<!DOCTYPE html>\n<html>Not found</html>", {}, "web page"),
         (bytes(range(8)) * 99, {}, "neither text"),
     ],

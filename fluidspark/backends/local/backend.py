@@ -31,6 +31,7 @@ class LocalBackend(Backend):
 
     read = staticmethod(reading.read)
     combine = staticmethod(reading.combine)
+    with_binary_ids = staticmethod(reading.with_binary_ids)
     with_id_type = staticmethod(reading.with_id_type)
     table = staticmethod(as_arrow)
     store = staticmethod(storage.store)

@@ -20,7 +20,7 @@ def plan(facts: dict[str, Any], options: Options) -> dict[str, Any]:
 
 
 def input_rows(facts: dict[str, Any]) -> int:
-    return int(facts["edges"] + facts["self_loops"] + facts["duplicate_edges"])
+    return int(facts["edges"] + facts["self_loops"] + facts["duplicate_edges"] + facts["weightless_rows"])
 
 
 def task_bytes(rows: int, options: Options) -> int:

@@ -5,6 +5,7 @@ import pyarrow as pa
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.readers import typed
+from fluidspark.readers.binary import from_hexadecimal
 from fluidspark.readers.columns import Request
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.files import list_files, local_path
@@ -37,6 +38,10 @@ def with_id_type(labels: pa.Table, bits: int | None) -> pa.Table:
         return labels.set_column(0, "id", ids.cast(pa.type_for_alias(f"int{bits}") if bits else pa.string()))
     except pa.ArrowInvalid:
         return labels
+
+
+def with_binary_ids(table: pa.Table, kind: pa.DataType) -> pa.Table:
+    return table.set_column(table.column_names.index("id"), "id", from_hexadecimal(table["id"], kind))
 
 
 def _mounted(path: str) -> str:

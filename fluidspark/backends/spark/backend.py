@@ -60,6 +60,10 @@ class SparkBackend(Backend):
     def combine(self, pieces: list[EdgeList]) -> EdgeList:
         return frames.combine_frames(pieces, self.session)
 
+    def with_binary_ids(self, table: Table, kind: pa.DataType) -> Table:
+        # As bytes in every table, since Spark has no type for UUIDs.
+        return LOCAL.with_binary_ids(table, pa.binary()) if is_arrow(table) else frames.with_binary_ids(table)
+
     def table(self, table: Table) -> Table:
         return from_arrow(table, self.session) if is_arrow(table) else table
 

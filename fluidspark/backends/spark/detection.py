@@ -1,9 +1,10 @@
 """A run on Spark: load the input once, then run the engine's steps across blocks, or all in one task."""
 
 import atexit
+import io
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, redirect_stderr
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -165,8 +166,8 @@ def _in_one_task(
     seconds["prepare"] += max(time.perf_counter() - start - sum(seconds.values()), 0)
     for name, elapsed in seconds.items():
         progress.record(name, elapsed)
-    for note in notes:
-        progress.note(note)
+    for note, is_warning in notes:
+        (progress.warn if is_warning else progress.note)(note)
     return Outcome(
         facts,
         [(moved, elapsed) for moved, elapsed in history],
@@ -182,7 +183,7 @@ def _run_whole(
     id_type: pa.DataType,
     request: RunRequest,
     threads: int | None,
-) -> tuple[dict[str, Any], list[tuple[int, float]], Schemas, dict[str, float], list[str]]:
+) -> tuple[dict[str, Any], list[tuple[int, float]], Schemas, dict[str, float], list[tuple[str, bool]]]:
     """Reports the facts, the history, the tables' schemas, the phases' seconds, and the notes."""
     exchange, progress, schemas = MemoryExchange(), Progress(quiet=True), Schemas()
     steps = {
@@ -193,8 +194,9 @@ def _run_whole(
         )
         for name, topics in chunks.items()
     }
-    with using_threads(threads):
+    with using_threads(threads), redirect_stderr(io.StringIO()):  # the driver gives the warnings
         outcome = run_pipeline(exchange, steps, id_type, replace(request, progress=progress))
     for name, sent in outcome.tables.items():
         schemas |= send_table(task, name, exchange.table(*sent))
-    return outcome.facts, outcome.history, schemas, progress.seconds, progress.notes
+    notes = [(note, note in progress.warnings) for note in progress.notes]
+    return outcome.facts, outcome.history, schemas, progress.seconds, notes

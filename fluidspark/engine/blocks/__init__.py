@@ -52,6 +52,7 @@ class Blocks:
     weight: float  # the sum of all strengths
     self_loops: int
     duplicate_edges: int
+    weightless_rows: int
 
     @property
     def vertices(self) -> int:

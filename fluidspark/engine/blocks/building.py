@@ -40,7 +40,7 @@ def prepare(exchange: Exchange, loaded: dict[str, Step[Loaded]], weighted: bool,
     )
     built = exchange.run(_build, routing.received(_ENTRIES), starts, weighted, directed)
     entries, arcs, weight = (sum(column) for column in zip(*built.reports, strict=True))
-    edges, loops = entries // 2, sum(routing.reports)
+    edges, (loops, weightless) = entries // 2, map(sum, zip(*routing.reports, strict=True))
     return Blocks(
         exchange=exchange,
         adjacency=built.kept(BLOCK),
@@ -51,7 +51,8 @@ def prepare(exchange: Exchange, loaded: dict[str, Step[Loaded]], weighted: bool,
         weighted=weighted,
         weight=weight if weighted else 2.0 * edges,
         self_loops=loops,
-        duplicate_edges=rows - loops - (arcs if directed and not weighted else edges),
+        weightless_rows=weightless,
+        duplicate_edges=rows - loops - weightless - (arcs if directed and not weighted else edges),
     )
 
 
@@ -103,17 +104,23 @@ def _number(task: Task, questions: list[Question], none: pa.Array) -> int:
 
 def _route_edges(
     task: Task, chunks: list[ChunkEdges], asked: Asked, answers: list[Ranks], starts: np.ndarray
-) -> int:
-    """Send each edge to the blocks of both its ends. The edges' chunks come first in `asked`."""
+) -> tuple[int, int]:
+    """Send each edge to the blocks of both its ends, and count the loops and the other rows of weight 0.
+
+    The edges' chunks come first in `asked`.
+    """
     narrow = np.uint32 if starts[-1] <= 2**32 else np.int64
     numbers = concatenated((starts[each["owner"]] + each["rows"]).astype(narrow) for each in answers)
-    loops = 0
+    loops = weightless = 0
     for place, chunk in enumerate(chunks):
         vertices = numbers[asked["places"][asked["ends"][place] : asked["ends"][place + 1]]]
         src, dst, weights = chunk["src"], chunk["dst"], chunk["weights"]
         proper = src != dst
+        loops += len(src) - int(np.count_nonzero(proper))
+        if weights is not None and not weights.all():
+            weightless += int(np.count_nonzero(proper & (weights == 0)))
+            proper &= weights > 0
         if not proper.all():
-            loops += len(src) - int(np.count_nonzero(proper))
             src, dst, weights = src[proper], dst[proper], None if weights is None else weights[proper]
         ends = [vertices.take(src), vertices.take(dst)]
         homes = owners(starts, vertices).astype(np.min_scalar_type(task.blocks))
@@ -132,7 +139,7 @@ def _route_edges(
                         "outward": (side == 0),
                     },
                 )
-    return loops
+    return loops, weightless
 
 
 @on_executors

@@ -6,7 +6,10 @@ or accents, and expand XML entities.
 
 from fluidspark.readers.columns import Request
 from fluidspark.readers.documents.gml import read_gml
+from fluidspark.readers.documents.json_document import read_json
+from fluidspark.readers.documents.lists import read_adjacency_lists, read_dimacs, read_members, read_sif
 from fluidspark.readers.documents.markup import read_gexf, read_graphml
+from fluidspark.readers.documents.matrix import read_matrix
 from fluidspark.readers.documents.matrix_market import read_matrix_market
 from fluidspark.readers.documents.metis import read_metis
 from fluidspark.readers.documents.pajek import read_pajek
@@ -20,6 +23,12 @@ _READERS = {
     "gml": read_gml,
     "graphml": read_graphml,
     "gexf": read_gexf,
+    "json": read_json,
+    "adjlist": read_adjacency_lists,
+    "sif": read_sif,
+    "members": read_members,
+    "dimacs": read_dimacs,
+    "matrix": read_matrix,
 }
 
 

@@ -55,9 +55,10 @@ def counted_vertices(count: int, file: InputFile) -> pa.Array:
 
 
 def typed_ids(names: list[str]) -> pa.Array:
+    """Integers, unless that would merge two such as 1 and 1.0."""
     strings = from_strings(names)
-    integers = whole_numbers(strings)
-    return strings if integers is None else integers
+    integers = whole_numbers(strings) if names else None
+    return strings if integers is None or len(integers.unique()) < len(set(names)) else integers
 
 
 def document_frame(
@@ -69,7 +70,7 @@ def document_frame(
     )
     columns = [*ends, *(attributes[name] for name in names)]
     return Frame(
-        Columns(["source", "target", *names], source, ends_first=True), columns.__getitem__, vertices
+        Columns(["source", "target", *names], source, ends_first=True), columns.__getitem__, vertices, True
     )
 
 
@@ -92,6 +93,9 @@ class GraphBuilder:
     def attribute(self, name: str, value: str) -> None:
         """Of the last edge."""
         self._attributes.setdefault(name, {})[len(self._ends) // 2 - 1] = value
+
+    def value_of(self, name: str) -> str | None:
+        return self._attributes.get(name, {}).get(len(self._ends) // 2 - 1)
 
     def frame(self, source: str, request: Request) -> Frame:
         names = list(self.places)

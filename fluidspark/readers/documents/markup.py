@@ -1,6 +1,7 @@
 """GraphML and GEXF, streamed through expat. A node's `id` is its id."""
 
 import re
+from contextlib import suppress
 from xml.parsers import expat
 
 from fluidspark.errors import InputError
@@ -64,6 +65,8 @@ class _Reader:
             if not (attributes.get("source") and attributes.get("target")):
                 raise self.fault("an edge lacks its source or target")
             self.graph.edge(attributes["source"], attributes["target"])
+        elif tag == "edge":
+            raise self.fault("an edge stands outside the graph")
         self.opened(tag, attributes)
 
     def _end(self, _: str) -> None:
@@ -94,6 +97,7 @@ class _GraphML(_Reader):
 class _Gexf(_Reader):
     title = "GEXF"
     of_edges = False
+    given: set[str]  # the attributes that the last edge has had a value for
 
     def opened(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "attributes":
@@ -102,11 +106,19 @@ class _Gexf(_Reader):
             self.key = attributes.get("id", "")
             self.names[self.key] = attributes.get("title", self.key)
         elif tag == "edge":
+            self.given = set()
             for name in attributes.keys() & {"weight", "label", "kind", "start", "end", "timestamp"}:
                 self.graph.attribute(name, attributes[name])
         elif self.path[-3:] == ["edge", "attvalues", "attvalue"]:
             key = attributes.get("for", attributes.get("id", ""))
-            self.graph.attribute(self.names.get(key, key), attributes.get("value", ""))
+            name, value = self.names.get(key, key), attributes.get("value", "")
+            name = "weight" if "weight" in (key.lower(), name.lower()) else name
+            if name in self.given:  # a value for another stretch of time
+                with suppress(ValueError):
+                    value = repr(float(self.graph.value_of(name) or "") + float(value))
+                    self.title = "GEXF (an edge's numbers at several times are added up)"
+            self.given.add(name)
+            self.graph.attribute(name, value)
 
 
 def _in_utf8(file: InputFile, given: str | None) -> bytes:

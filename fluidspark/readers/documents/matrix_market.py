@@ -34,11 +34,14 @@ def read_matrix_market(file: InputFile, request: Request) -> Frame:
     vertices = counted_vertices(size, file)
     entries = _numbers(text[top.end() :], file, line)
     mirrored = not {"symmetric", "hermitian"}.isdisjoint(banner)
-    count = declared[0] if declared else size * (size + 1) // 2 if mirrored else size * size
+    skew = "skew-symmetric" in banner  # whose diagonal is left out
+    count = (
+        declared[0] if declared else size * (size + 1 - 2 * skew) // 2 if mirrored or skew else size * size
+    )
     if len(entries) != count:
         raise InputError(f"{file.name} declares {count:,} entries and has {len(entries):,}: is it cut short?")
     if dense:
-        column, row = np.triu_indices(size) if mirrored else np.divmod(np.arange(count), size)
+        column, row = np.triu_indices(size, skew) if mirrored or skew else np.divmod(np.arange(count), size)
         entries = np.column_stack([row + 1, column + 1, entries[:, 0]])
     if entries.shape[1] not in (2, 3):
         raise malformed(file, line + 1, "expected a row, a column and perhaps a value")

@@ -33,7 +33,7 @@ class _PajekFile:
         self.first_mode = self.matrix_row = 0
 
     def begin(self, words: list[str]) -> None:
-        self.section, self.matrix_row = words[0].lower(), 0
+        self.section, self.matrix_row = words[0].lower().replace("*links", "*edges"), 0
         if self.section == "*vertices":
             if self.count is not None:
                 raise ValueError("a second network begins here; keep one in a file")
@@ -81,15 +81,18 @@ class _PajekFile:
 
 
 def read_pajek(file: InputFile, request: Request) -> Frame:
-    network, ids = _PajekFile(), None
+    network, ids, aside = _PajekFile(), None, False
     for number, text in enumerate(document_text(file, request).split("\n"), 1):
         line = text.strip()
         if line.lower().startswith(("*partition", "*vector", "*cluster", "*permutation", "*hierarchy")):
-            break  # a project file goes on with data about the vertices
+            aside = True  # a project file has data about the vertices too
+        if aside and (network.count is not None or not line.lower().startswith("*network")):
+            continue
+        aside = False
         try:
             if line.startswith("*"):
                 network.begin(line.split())
-            elif line and not line.startswith("%"):
+            elif line and not line.startswith(("%", "#")):
                 network.add(line)
         except ValueError as error:
             raise malformed(file, number, str(error), line) from None

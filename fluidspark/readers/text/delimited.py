@@ -55,6 +55,8 @@ class DelimitedParser(Parser):
             self.refuse("a quote is not closed where its field ends", text)
         elif not any(fields):
             return
+        elif self.layout.optional_weight and len(fields) == width - 1:
+            self.add_row(rows, [*fields, "1"], text)
         elif len(fields) == width or self.layout.fits(fields):
             self.add_row(rows, fields, text)
         else:

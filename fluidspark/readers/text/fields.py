@@ -13,6 +13,10 @@ ONE_COLUMN = "\0"  # as a delimiter
 _REMARK = re.compile(r"[ \t][#%][ \t].*")
 _NUMBERS_AND_REMARK = re.compile(r"([-+\d.,;| \t]++)(?<=[ \t])#[ \t].*")
 _ATTRIBUTES = re.compile(r"([^{]*+)(?<=[ \t])(\{'.*\})[ \t]*+")  # as networkx writes them
+_BRACKETED = re.compile(
+    rb"(?m)^[ \t]*+[(\[]((?=[^\n]*,)(?:'[^'\n]*+'|\"[^\"\n]*+\"|[^()\[\]\n])*+)[)\]],?[ \t]*+$"
+)
+_PYTHON_TEXT = re.compile(rb"(?m)\"[^\"\n]*+\"|(?<![^,\s])'([^'\n]++)'(?![^,\s])")
 
 
 class Record(NamedTuple):
@@ -83,6 +87,19 @@ def regular_rows(delimiter: str) -> str:
     bare = rf"(?:{edge}(?:{middle}*{edge})?){'' if delimiter == ' ' else '?'}"
     field = rf'(?:"(?:{inside}|"")*"|{bare})'
     return rf"\A(?:{field}(?:{stop}{field})*\n)*\z"
+
+
+def is_bracketed(head: str) -> bool:
+    """Whether the rows are tuples or lists, as Python and Spark print them."""
+    lines = [line for line in head.encode().split(b"\n", 200)[:200] if line.strip() and line[:1] not in b"#%"]
+    return bool(lines) and 10 * sum(bool(_BRACKETED.match(line)) for line in lines) >= 9 * len(lines)
+
+
+def unbracketed(chunk: bytes) -> bytes:
+    chunk = _BRACKETED.sub(rb"\1", chunk)
+    return _PYTHON_TEXT.sub(
+        lambda text: b'"%s"' % text[1].replace(b'"', b'""') if text[1] else text[0], chunk
+    )
 
 
 def filled(fields: list[str]) -> int:

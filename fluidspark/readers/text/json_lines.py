@@ -10,6 +10,7 @@ from fluidspark.core.arrow import buffer_reader
 from fluidspark.core.threads import thread_count
 from fluidspark.readers.columns import ID_ROLES
 from fluidspark.readers.text.parsing import Parser
+from fluidspark.readers.text.sniffing import value_at
 from fluidspark.readers.values import EXACT_FLOATS
 
 _TYPES = {"int": pa.int64(), "float": pa.float64(), "str": pa.string()}
@@ -23,7 +24,11 @@ class JsonParser(Parser):
         names, kinds = self.layout.names, self.layout.json_types or ()
         types = {}
         for role, place in self._keys().items():
-            if kinds[place] not in _TYPES or (kinds[place] == "float" and role != "weight"):
+            if (
+                kinds[place] not in _TYPES
+                or (kinds[place] == "float" and role != "weight")
+                or "." in names[place]
+            ):
                 return None
             types[place] = _TYPES[kinds[place]]
         # Arrow would also take a row that goes on over several lines.
@@ -56,14 +61,15 @@ class JsonParser(Parser):
                     self.refuse(str(error), line)
                 else:
                     before = len(rows)
-                    self.add_row(rows, fields, line)
+                    if fields:
+                        self.add_row(rows, fields, line)
                     for role in quoted if len(rows) > before else ():
                         self.mark_textual(role)
             self.tally.lines += 1
         return rows, ""
 
     def _fields(self, line: str) -> tuple[list[str], list[str]]:
-        """The wanted values as text, and the roles of the ids that were text already."""
+        """The wanted values as text, and the roles of the ids that were text already. None for a node's record."""
         try:
             record = json.loads(line)
         except (ValueError, RecursionError):
@@ -72,11 +78,12 @@ class JsonParser(Parser):
             raise ValueError("it is not one JSON object")
         fields, quoted = [""] * len(self.layout.names), []
         for role, place in self._keys().items():
-            value = record.get(self.layout.names[place])
+            value = value_at(record, self.layout.names[place])
             fields[place] = _id_text(value) if role in ID_ROLES else _text(value)
             if isinstance(value, str) and role in (*ID_ROLES, "label"):
                 quoted.append(role)
-        return fields, quoted
+        is_node = record.get("type") == "node" and "src" in self.places and not any(fields)
+        return [] if is_node else fields, quoted
 
 
 def _text(value: Any) -> str:

@@ -1,7 +1,7 @@
 """How a text file is laid out, as decided from its first lines."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from fluidspark.options.reading import DELIMITERS
@@ -31,6 +31,13 @@ class Layout:
     comments: str | None = None  # marks, if the user gave them; else the next two decide
     id_marks: str = ""  # marks that ids were seen to begin with
     integer_ids: bool = False
+    bracketed: bool = False  # each row is a tuple
+    optional_weight: bool = False  # a row may lack the last field, which is then 1
+    guessed_encoding: bool = False
+    sampled: tuple[int, int] = (
+        0,
+        0,
+    )  # the first rows: how many have the wrong number of fields, and how many in all
 
     def fits(self, fields: list[str]) -> bool:
         return filled(fields) <= len(self.names) <= len(fields)
@@ -75,3 +82,6 @@ class TextPart:
     file: InputFile
     layout: Layout
     choice: Choice
+
+    def in_utf8(self) -> "TextPart":
+        return replace(self, layout=replace(self.layout, encoding="utf-8"))

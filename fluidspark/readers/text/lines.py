@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import chain
 
 from fluidspark.errors import InputError
@@ -93,7 +94,10 @@ def guess_encoding(head: bytes, name: str) -> str | None:
     if head.isascii():
         return None
     lines = [line for line in head.split(b"\n") if not line.isascii()]
-    if any(_decoded(line, "utf-8") is not None for line in lines):
+    if (
+        any(_decoded(line, "utf-8") is not None for line in lines)
+        or _count_characters(head, Encodings()).has_stray_bytes
+    ):
         return "utf-8"
     # Western languages have an accent here and there; other scripts have nothing else.
     if sum(bool(re.search(rb"[\x80-\xff]{4}", line)) for line in lines) * 4 > len(lines):
@@ -101,21 +105,43 @@ def guess_encoding(head: bytes, name: str) -> str | None:
     return "cp1252"
 
 
-def to_utf8(chunk: bytes, encoding: str | None) -> tuple[bytes, bool]:
+@dataclass
+class Encodings:
+    """The characters beyond ASCII in a file whose encoding is a guess."""
+
+    utf8: int = 0
+    other: int = 0
+
+    @property
+    def has_stray_bytes(self) -> bool:
+        """Whether it is UTF-8 after all, and the lines that are not must count as bad."""
+        return 0 < self.other <= self.utf8
+
+
+def to_utf8(chunk: bytes, encoding: str | None, seen: Encodings | None = None) -> tuple[bytes, bool]:
     """The chunk in UTF-8, and whether all its lines could be decoded.
 
     With no encoding, each line is UTF-8 if it can be, else Windows-1252: that needs no look at other lines.
     """
     if encoding in (None, "utf-8", "cp1252") and chunk.isascii():
         return chunk, True
+    if seen is not None and encoding is None:
+        _count_characters(chunk, seen)
     if (text := _decoded(chunk, encoding or "utf-8")) is not None:
-        return (chunk if encoding in (None, "utf-8") else text.encode()), True
+        return (chunk if encoding in (None, "utf-8") else text.encode(errors="replace")), True
     lines, sound = [], True
     for line in chunk.splitlines(keepends=True):
         text = _decoded(line, encoding or "utf-8") or (None if encoding else _decoded(line, "cp1252"))
-        lines.append(UNDECODABLE + line if text is None else text.encode())
+        lines.append(UNDECODABLE + line if text is None else text.encode(errors="replace"))
         sound = sound and text is not None
     return b"".join(lines), sound
+
+
+def _count_characters(data: bytes, seen: Encodings) -> Encodings:
+    sound = data.decode(errors="ignore")
+    seen.utf8 += len(sound) - len(sound.encode("ascii", "ignore"))
+    seen.other += len(data) - len(sound.encode())
+    return seen
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -16,15 +17,23 @@ import pyarrow.compute as pc
 from fluidspark.core.arrow import from_numpy, from_strings, string_buffers, to_numpy
 from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES
+from fluidspark.readers.edges import NEGATIVE, advice
+from fluidspark.readers.text.fields import unbracketed
 from fluidspark.readers.text.layout import TextPart
-from fluidspark.readers.text.lines import UNDECODABLE, to_utf8
-from fluidspark.readers.values import parse_number, parse_weight, plain_integers, sound_weights, whole_numbers
+from fluidspark.readers.text.lines import UNDECODABLE, Encodings, to_utf8
+from fluidspark.readers.values import (
+    from_least,
+    parse_number,
+    parse_weight,
+    plain_integers,
+    sound_weights,
+    whole_numbers,
+)
 
 _ROW_BY_ROW_BYTES = 2**15
 _SHOWN_CHARACTERS = 120
 _KEYS = (*ID_ROLES, "label")
 _UNDECODABLE = UNDECODABLE.decode(errors="surrogateescape")
-SKIP = "fix the row, or pass --skip-bad-rows"
 
 
 class BadRowError(Exception):
@@ -45,6 +54,7 @@ class RowCounts:
     skipped: int = 0
     textual: set[str] = field(default_factory=set)  # columns with a value that is not a whole number
     open_quote: bool = False  # then a cut between two lines may fall within a row
+    encodings: Encodings = field(default_factory=Encodings)
 
 
 class Parser(ABC):
@@ -59,7 +69,8 @@ class Parser(ABC):
         self.places = part.choice.places | (extra or {})
         self.constants = list(part.file.partitions.values())
         self.skip_bad_rows, self.checked = skip_bad_rows, extra is None
-        self.fix = "fix the row" if "label" in self.places else SKIP
+        self.min_weight = part.choice.min_weight
+        self.fix = "fix the row" if "label" in self.places else advice(*self.layout.sampled)
         self.tally = RowCounts()
 
     @abstractmethod
@@ -72,12 +83,19 @@ class Parser(ABC):
 
     def tables(self, chunks: Iterable[bytes], from_start: bool = True) -> Iterator[pa.Table]:
         skip, rest = self.layout.skip_lines if from_start else 0, b""
+        # The first lines cannot show that all are in a code page.
+        encoding = (
+            None
+            if self.layout.guessed_encoding and self.layout.encoding == "cp1252"
+            else self.layout.encoding
+        )
         for chunk in chunks:
             start = 0
             while skip and start < len(chunk):
                 start, skip = chunk.index(b"\n", start) + 1, skip - 1
                 self.tally.lines += 1
-            chunk, decoded = to_utf8(chunk[start:], self.layout.encoding)
+            chunk, decoded = to_utf8(chunk[start:], encoding, self.tally.encodings)
+            chunk = unbracketed(chunk) if self.layout.bracketed else chunk
             found: list[pa.Table] = []
             rest = self._parse(rest + chunk, found, decoded and UNDECODABLE not in rest)
             yield from found
@@ -129,7 +147,7 @@ class Parser(ABC):
                 return None
             column = pc.replace_substring(column, ",", ".")
         try:
-            weights = column.cast(pa.float64())
+            weights = from_least(column.cast(pa.float64()), self.min_weight if self.checked else None)
         except pa.ArrowInvalid:
             return None
         sound = sound_weights if self.checked else np.isfinite
@@ -142,10 +160,12 @@ class Parser(ABC):
             cell = fields[place] if place < width else self.constants[place - width]
             if name == "weight":
                 try:
-                    row.append((parse_weight if self.checked else parse_number)(cell, self.layout.decimal))
+                    parse = partial(parse_weight, least=self.min_weight) if self.checked else parse_number
+                    row.append(parse(cell, self.layout.decimal))
                 except ValueError as error:
                     if self.checked:
-                        return self.refuse(str(error), text)
+                        negative = str(error).endswith("negative") and not self.skip_bad_rows
+                        return self.refuse(str(error), text, NEGATIVE if negative else None)
                     row.append(math.nan if cell else None)
             elif not cell and name == "label":
                 return

@@ -1,12 +1,12 @@
 """The layout and the columns of each text file of an input."""
 
-import re
 from dataclasses import replace
 
 from fluidspark.errors import InputError
 from fluidspark.readers import limits
 from fluidspark.readers.columns import Columns, Request, choose, choose_like
 from fluidspark.readers.files import InputFile, blocks, names_of
+from fluidspark.readers.text.fields import is_bracketed, unbracketed
 from fluidspark.readers.text.layout import Layout, TextPart
 from fluidspark.readers.text.lines import (
     guess_encoding,
@@ -17,12 +17,11 @@ from fluidspark.readers.text.lines import (
     to_utf8,
     wide_encoding,
 )
+from fluidspark.readers.text.plausibility import check_guess
 from fluidspark.readers.text.sniffing import Sample, UnclearHeaderError, sniff_delimited, sniff_json
 from fluidspark.readers.values import decimal_mark
 
 _MANY_FILES = 3
-_WIDEST_GUESS = 30  # columns
-_INDEX_ROWS = 4
 
 
 def plan_text(files: list[tuple[InputFile, str]], request: Request) -> list[TextPart]:
@@ -33,7 +32,9 @@ def plan_text(files: list[tuple[InputFile, str]], request: Request) -> list[Text
         columns = Columns((*layout.names, *file.partitions), file.name, layout.named, len(file.partitions))
         choice = choose_like(parts[0].choice, columns, request) if parts else choose(columns, request)
         if choice.guessed and not {"src", "dst"} & request.given.keys():
-            _check_guess(layout, sample, request, file.name)
+            choice = check_guess(layout, sample, choice, file.name)
+            if parts and not layout.named and parts[0].choice.names == choice.names:
+                choice = parts[0].choice  # a small last file has too few rows to show the same
         place = choice.places.get("weight", len(layout.names))
         if layout.json_types is not None:
             layout = replace(layout, decimal=".")
@@ -42,29 +43,6 @@ def plan_text(files: list[tuple[InputFile, str]], request: Request) -> list[Text
             layout = replace(layout, decimal=request.options.decimal or shown)
         parts.append(TextPart(file, layout, choice))
     return parts
-
-
-def _check_guess(layout: Layout, sample: Sample, request: Request, name: str) -> None:
-    """Other tables also have two first columns, and would make a wrong graph with no error."""
-    cells = [[cell for cell, title in zip(row, layout.names, strict=False) if title] for row in sample]
-    width = sum(map(bool, layout.names))
-    square = len(cells) == width > 2 and (
-        all(re.fullmatch(r"[01](\.0+)?", cell) for row in cells for cell in row)
-        or (width > 3 and cells == [list(column) for column in zip(*cells, strict=True)])
-    )
-    if square or width > _WIDEST_GUESS:
-        raise InputError(
-            f"{name} looks like an adjacency matrix, and an edge list has one edge a line\n"
-            "if it is an edge list, give --src and --dst"
-        )
-    # A pandas index with no header. The first column of a path counts up too.
-    counts_rows = len(cells) >= _INDEX_ROWS and all(row[0] == str(place) for place, row in enumerate(cells))
-    if counts_rows and width > 2 and not layout.named and "3" not in map(str, request.given.values()):
-        path = sum(row[1] == str(place + 1) for place, row in enumerate(cells)) >= len(cells) - 1
-        if not path and {row[1] for row in cells} & {row[2] for row in cells}:
-            raise InputError(
-                f"the first column of {name} may only number the rows: give --src 2 --dst 3, or --src 1 --dst 2"
-            )
 
 
 def _sniff_all(
@@ -104,10 +82,15 @@ def _sniff(file: InputFile, kind: str, request: Request, budget: int) -> tuple[L
         raise InputError(f"{file.name} is neither text nor a format that fluidspark reads")
     encoding = "utf-8" if wide else given or guess_encoding(head, file.name)
     text = to_utf8(head, encoding)[0].decode(errors="replace")
-    found = sniff_json(text, file.name) if kind == "jsonl" else sniff_delimited(text, request, file.name)
+    if bracketed := kind == "text" and is_bracketed(text):
+        text = unbracketed(text.encode()).decode()
+    found = sniff_json(text, request, file.name) if kind == "jsonl" else sniff_delimited(text, request, file)
     if found is None and (len(head) >= limits.HEAD_BYTES or head.count(b"\n") >= limits.HEAD_LINES):
         raise InputError(f"{file.name} begins with too many comments or empty lines: remove them")
-    return found and (replace(found[0], encoding=encoding, wide=wide), found[1])
+    return found and (
+        replace(found[0], encoding=encoding, wide=wide, bracketed=bracketed, guessed_encoding=not given),
+        found[1],
+    )
 
 
 def describe(parts: list[TextPart]) -> str:

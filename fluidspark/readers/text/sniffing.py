@@ -7,6 +7,7 @@ from dataclasses import replace
 from fluidspark.errors import InputError
 from fluidspark.readers import limits
 from fluidspark.readers.columns import Request, made_up_names
+from fluidspark.readers.files import InputFile
 from fluidspark.readers.names import names_ends, names_vertex
 from fluidspark.readers.text.delimiter import (
     TITLE_ROWS,
@@ -21,6 +22,7 @@ from fluidspark.readers.text.delimiter import (
 from fluidspark.readers.text.fields import ONE_COLUMN, Splitter, filled
 from fluidspark.readers.text.header import is_header
 from fluidspark.readers.text.layout import MARKS, Layout
+from fluidspark.readers.text.plausibility import adjacency_list_error, are_ragged_lists
 from fluidspark.readers.values import is_whole
 
 Sample = list[list[str]]
@@ -40,9 +42,9 @@ class UnclearHeaderError(InputError):
         self.cells = frozenset(row.fields)
 
 
-def sniff_delimited(head: str, request: Request, name: str) -> tuple[Layout, Sample] | None:
+def sniff_delimited(head: str, request: Request, file: InputFile) -> tuple[Layout, Sample] | None:
     """The layout and the first rows of data, or None if there is nothing but comments."""
-    delimiter = request.options.delimiter
+    delimiter, name = request.options.delimiter, file.name
     if declared := re.match(r'"?sep=(.)"?\n', head):  # Excel's hint
         delimiter, head = delimiter or declared[1], head[declared.end() - 1 :]
     if max(map(head[: head.find("\n")].count, ",;|\t ")) > limits.COLUMNS:
@@ -52,9 +54,17 @@ def sniff_delimited(head: str, request: Request, name: str) -> tuple[Layout, Sam
     if not (rows := sample_rows(head, delimiter, comments)):
         return None
     lines = head.split("\n")
+    given_ends = {"src", "dst"} & request.given.keys()
+    optional = delimiter in " \t" and _has_optional_weight(rows, lines, file.extension)
+    if optional:
+        rows = [row._replace(fields=[*row.fields, "1"]) if len(row.fields) == 2 else row for row in rows]
+    elif (
+        request.kind == "edges" and not given_ends and are_ragged_lists([row.fields for row in voters(rows)])
+    ):
+        raise adjacency_list_error(name)
     top = _top_row(rows, request, delimiter)
     titles = sum(not row.marked for row in rows[:top])
-    layout = Layout((), False, delimiter, titles=titles, comments=comments)
+    layout = Layout((), False, delimiter, titles=titles, comments=comments, optional_weight=optional)
     first, body = rows[top], rows[top + 1 :]
     data = voters([first, *body])
     commented = _commented_header(lines, data[0], usual_width(data), rows, delimiter, request)
@@ -78,7 +88,18 @@ def sniff_delimited(head: str, request: Request, name: str) -> tuple[Layout, Sam
             "if another character parts the fields, give it with --delimiter"
         )
     layout = _with_marks(layout, body, lines, request)
-    return layout, [row.fields for row in body if layout.fits(row.fields)]
+    sample, data = [row.fields for row in body if layout.fits(row.fields)], voters(body)
+    return replace(layout, sampled=(sum(not layout.fits(row.fields) for row in data), len(data))), sample
+
+
+def _has_optional_weight(rows: list[Row], lines: list[str], extension: str) -> bool:
+    """The link lists of Infomap and LGL, and any whose comment says so, leave out a weight of 1."""
+    comments = "\n".join(lines[: voters(rows)[0].line])
+    declared = extension in (".net", ".ncol") or re.search(
+        r"(?im)^[#%]\s*\S+\s+\S+\s+\[?weight\]?\s*$", comments
+    )
+    widths = {len(row.fields) for row in voters(rows)}
+    return bool(declared) and 2 in widths and widths <= {2, 3}
 
 
 def _top_row(rows: list[Row], request: Request, delimiter: str) -> int:
@@ -212,7 +233,17 @@ def _with_marks(layout: Layout, body: list[Row], lines: list[str], request: Requ
     return replace(layout, id_marks=marks, integer_ids=integer_ids)
 
 
-def sniff_json(head: str, name: str) -> tuple[Layout, Sample] | None:
+def value_at(record: dict, name: str) -> object:
+    """A key's value, or else that of a field within fields, as `start.id`."""
+    if name in record:
+        return record[name]
+    value: object = record
+    for key in name.split("."):
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def sniff_json(head: str, request: Request, name: str) -> tuple[Layout, Sample] | None:
     types: dict[str, set[str]] = {}
     lines = [line for line in head.split("\n") if line.strip()][:_JSON_SAMPLE_LINES]
     for line in lines:
@@ -220,16 +251,19 @@ def sniff_json(head: str, name: str) -> tuple[Layout, Sample] | None:
             record = json.loads(line)
         except (ValueError, RecursionError):
             continue
-        for key, value in record.items() if isinstance(record, dict) else ():
+        fields = dict(record) if isinstance(record, dict) else {}
+        fields |= {key: value_at(fields, key) for key in request.nested(list(fields))}
+        for key, value in fields.items():
             types.setdefault(key, set()).update([] if value is None else [type(value).__name__])
     if not lines:
         return None
-    if not any(seen & {"int", "float", "str"} for seen in types.values()) or (
-        len(lines) == 1 and any(types.get(key) == {"list"} for key in ("links", "edges"))
-    ):
+    if not any(seen & {"int", "float", "str"} for seen in types.values()):
         raise InputError(
-            f'{name} is not JSON Lines: each line must be one edge, such as {{"src": 1, "dst": 2}}'
+            f'{name} is not JSON Lines: each line must be one edge, such as {{"src": 1, "dst": 2}}\n'
+            "name a field within another as in --src start.id"
         )
+    if types.get("type") == {"str"} and "labels" in types:  # Neo4j's export has all the nodes first
+        types |= {str(key): {"str"} for key in request.given.values() if "." in str(key) and key not in types}
     kinds = [
         "float" if seen == {"int", "float"} else min(seen) if len(seen) == 1 else "other"
         for seen in types.values()

@@ -28,10 +28,14 @@ def old_python():
     if not stamp.exists() or stamp.read_text() != f"{ROOT} {PINS.read_text()}":
         needs.package_index()
         subprocess.run([sys.executable, "-m", "venv", "--clear", VENV], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", "-r", PINS, "--editable", ROOT], check=True)
+        subprocess.run(
+            [python, "-m", "pip", "install", "--quiet", "-r", PINS, "--editable", ROOT], check=True
+        )
         stamp.write_text(f"{ROOT} {PINS.read_text()}")
     environment = clean_environment(PATH=f"{python.parent}{os.pathsep}{os.environ['PATH']}")
-    environment = {key: value for key, value in environment.items() if not key.startswith(("SPARK_HOME", "PYTEST"))}
+    environment = {
+        key: value for key, value in environment.items() if not key.startswith(("SPARK_HOME", "PYTEST"))
+    }
 
     def call(*words):
         done = subprocess.run([python, *words], cwd=ROOT, env=environment, capture_output=True, text=True)
@@ -43,7 +47,9 @@ def old_python():
 
 def test_the_spark_tests_pass(old_python, tmp_path):
     ways = "tests/backends/spark/test_messaging.py::test_every_way_gives_the_local_result"
-    said = old_python("-m", "pytest", "-q", f"--basetemp={tmp_path}", ways, *(f"tests/{name}" for name in SUITES))
+    said = old_python(
+        "-m", "pytest", "-q", f"--basetemp={tmp_path}", ways, *(f"tests/{name}" for name in SUITES)
+    )
     assert " passed" in said
 
 

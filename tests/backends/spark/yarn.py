@@ -7,14 +7,28 @@ from pathlib import Path
 
 from py4j.java_gateway import GatewayParameters, JavaGateway
 
-from tests.backends.spark.servers import LOOPBACK, QUICK_JVM, SPARK_HOME, clean_environment, free_port, running, wait_for
+from tests.backends.spark.servers import (
+    LOOPBACK,
+    QUICK_JVM,
+    SPARK_HOME,
+    clean_environment,
+    free_port,
+    running,
+    wait_for,
+)
 
 PACKAGES = (
     "org.apache.hadoop:hadoop-client-minicluster:3.4.2",
     "junit:junit:4.13.2",
     "org.mockito:mockito-core:4.11.0",
 )
-_OWN_JARS = ("org.apache.hadoop_hadoop-client-minicluster-3.4.2", "junit_", "org.mockito_", "net.bytebuddy_", "org.objenesis_")
+_OWN_JARS = (
+    "org.apache.hadoop_hadoop-client-minicluster-3.4.2",
+    "junit_",
+    "org.mockito_",
+    "net.bytebuddy_",
+    "org.objenesis_",
+)
 _SETTINGS = {
     "yarn.resourcemanager.hostname": LOOPBACK,
     "yarn.resourcemanager.bind-host": LOOPBACK,
@@ -37,10 +51,22 @@ _SETTINGS = {
 @contextmanager
 def yarn_with_hdfs(folder):
     """Gives HADOOP_CONF_DIR, and a function that copies from a Path to HDFS, or back."""
-    fetched = [jar for cache in Path.home().glob(".ivy2*/jars") for jar in cache.iterdir() if jar.name.startswith(_OWN_JARS)]
+    fetched = [
+        jar
+        for cache in Path.home().glob(".ivy2*/jars")
+        for jar in cache.iterdir()
+        if jar.name.startswith(_OWN_JARS)
+    ]
     classes, port = os.pathsep.join(map(str, [*fetched, SPARK_HOME / "jars/*"])), free_port()
     command = ["java", *QUICK_JVM.split(), "-Xmx1g", "--add-opens=java.base/java.lang=ALL-UNNAMED"]
-    command += [f"-Dtest.build.data={folder}", f"-Djava.io.tmpdir={folder}", "-cp", classes, "py4j.GatewayServer", port]
+    command += [
+        f"-Dtest.build.data={folder}",
+        f"-Djava.io.tmpdir={folder}",
+        "-cp",
+        classes,
+        "py4j.GatewayServer",
+        port,
+    ]
     with running(command, folder / "hadoop.log", clean_environment(JAVA_HOME=_java_home())) as process:
         wait_for(lambda: (folder / "hadoop.out").read_text(), process)
         gateway = JavaGateway(gateway_parameters=GatewayParameters(port=port))
@@ -48,7 +74,9 @@ def yarn_with_hdfs(folder):
         settings = hadoop.yarn.conf.YarnConfiguration()
         for key, value in _SETTINGS.items():
             settings.set(key, value)
-        hdfs = getattr(hadoop.hdfs, "MiniDFSCluster$Builder")(settings).numDataNodes(1).build().getFileSystem()
+        hdfs = (
+            getattr(hadoop.hdfs, "MiniDFSCluster$Builder")(settings).numDataNodes(1).build().getFileSystem()
+        )
         yarn = hadoop.yarn.server.MiniYARNCluster("test", 1, 1, 1)
         yarn.init(settings)
         yarn.start()

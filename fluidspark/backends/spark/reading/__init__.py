@@ -24,7 +24,13 @@ from fluidspark.backends.spark.reading.files import (
     spark_path,
     strict_reader,
 )
-from fluidspark.backends.spark.reading.frames import read_chosen, read_dataframe, shipped
+from fluidspark.backends.spark.reading.frames import (
+    combine_frames,
+    read_chosen,
+    read_dataframe,
+    shipped,
+    with_nested,
+)
 from fluidspark.backends.spark.reading.lakes import matching, sink_log, tables_around
 from fluidspark.backends.spark.reading.text import read_texts
 from fluidspark.backends.spark.session import is_connect
@@ -34,7 +40,16 @@ from fluidspark.core.arrow import is_string_view
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.readers import reading as local
-from fluidspark.readers.columnar import TITLES, ColumnarPart, is_plain, partition_values, read_columnar
+from fluidspark.readers.binary import is_binary
+from fluidspark.readers.columnar import (
+    TITLES,
+    ColumnarPart,
+    is_plain,
+    open_columnar,
+    partition_values,
+    plan_columnar,
+    read_columnar,
+)
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.files import TABLE_PREFIX, InputFile, list_files, local_path, matches
@@ -42,7 +57,7 @@ from fluidspark.readers.formats import EXTENSIONS, format_by_content, plan_files
 from fluidspark.readers.lakes import MARKERS, SINK, current, table_format
 from fluidspark.readers.memory import as_frame
 from fluidspark.readers.text.layout import TextPart
-from fluidspark.readers.typed import Frame, decoded, frame_vertices, read_frame
+from fluidspark.readers.typed import Frame, decoded, frame_of, frame_vertices, read_frame
 from fluidspark.storage.store import LocalStore, join
 
 DRIVER_TEXT_BYTES = 2**17  # text up to this size is parsed sooner than a job starts
@@ -164,13 +179,28 @@ def _read_remote(path: str, request: Request, session: SparkSession) -> EdgeList
             reader = reader.option("basePath", common_folder([file.root for file in files]))
         return reader.load([spark_path(file.path) for file in files])
 
-    frame = load(strict_reader(session))
+    if kind == "arrow":
+        return examine_remote(files, session)
+    try:
+        schema = load(strict_reader(session)).schema
+    except Exception as error:
+        if "PARQUET_TYPE_" not in str(error) and "Parquet type" not in str(error):
+            raise
+        # A column has a type that Spark refuses. It can still read the others, once it is told which they are.
+        (part,) = plan_columnar([(first, kind) for first in examine_remote(files[:1], session)], request)
+        if (readable := _readable_schema(part)) is None:
+            return examine_remote(files, session)
+        schema = readable
+    frame = load(strict_reader(session).schema(schema))
     keys = [key for key in files[0].partitions if key in frame.columns]
-    choice = choose(Columns(frame.columns, redact(path), partitions=len(keys)), request)
+    names = [name for name in frame.columns if name not in keys]
+    choice = choose(
+        Columns([*names, *request.nested(names), *keys], redact(path), partitions=len(keys)), request
+    )
     if keys:
         frame = load(strict_reader(session).schema(_with_typed_keys(frame.schema, files, choice)))
     description = f"{redact(path)} as {TITLES[kind]}, {choice.describe()}"
-    return read_chosen(frame, choice, redact(path), request, description)
+    return read_chosen(with_nested(frame, redact(path), request), choice, redact(path), request, description)
 
 
 def _with_typed_keys(schema: T.StructType, files: list[InputFile], choice: Choice) -> T.StructType:
@@ -195,9 +225,12 @@ def _read_texts(parts: list[TextPart], request: Request, session: SparkSession) 
 
 
 def _read_columnar(part: ColumnarPart, request: Request, session: SparkSession) -> EdgeList:
-    known = {field.name: kind for field in part.schema if (kind := _spark_type(field.type))}
-    wanted = {part.choice.name(role) for role in part.choice.places} & set(part.schema.names)
-    unreadable = part.nanoseconds and not wanted <= known.keys()
+    schema = _readable_schema(part) if part.kind == "parquet" else None
+    if part.kind == "arrow" and request.options.where:
+        return combine_frames(
+            [_read_frame(_whole_frame(file), request, session) for file in part.files], session
+        )
+    unreadable = part.kind == "arrow" or (part.foreign and schema is None)
     if unreadable or not all(is_plain(file) and spark_can_open(file) for file in part.files):
         if request.options.where:
             raise InputError(
@@ -218,17 +251,25 @@ def _read_columnar(part: ColumnarPart, request: Request, session: SparkSession) 
         return (reader.schema(schema) if schema else reader).load([spark_path(path) for path in paths])
 
     # The schema is known from the footers, which saves the job that would infer it.
-    if part.kind == "parquet" and (
-        part.nanoseconds or (wanted <= known.keys() and not request.options.where)
-    ):
-        schema = T.StructType([T.StructField(name, kind) for name, kind in known.items()])
-    else:
+    if schema is None or (request.options.where and not part.foreign):
         schema = load(None).schema
-    frame = load(_with_typed_keys(schema, part.files, part.choice))
-    edges = read_chosen(
-        frame, part.choice, part.files[0].root or part.files[0].name, request, part.describe()
-    )
+    source = part.files[0].root or part.files[0].name
+    frame = with_nested(load(_with_typed_keys(schema, part.files, part.choice)), source, request)
+    edges = read_chosen(frame, part.choice, source, request, part.describe())
     return replace(edges, files=None if is_connect(session) else DirectFiles.of(part, request))
+
+
+def _whole_frame(file: InputFile) -> Frame:
+    with open_columnar(file, "arrow") as opened:
+        return frame_of(opened.read(opened.schema.names), file.name)
+
+
+def _readable_schema(part: ColumnarPart) -> T.StructType | None:
+    """The columns of plain types, if the wanted ones are among them."""
+    known = {field.name: kind for field in part.schema if (kind := _spark_type(field.type))}
+    names = [part.choice.name(role) for role in part.choice.places]
+    wanted = {part.nested.get(name, [name])[0] for name in names} & set(part.schema.names)
+    return T.StructType([T.StructField(*each) for each in known.items()]) if wanted <= known.keys() else None
 
 
 def _spark_type(kind: pa.DataType) -> T.DataType | None:
@@ -238,6 +279,9 @@ def _spark_type(kind: pa.DataType) -> T.DataType | None:
         return T.StringType()
     if pa.types.is_signed_integer(kind) or kind in (pa.float32(), pa.float64(), pa.bool_(), pa.date32()):
         return from_arrow_type(kind)
+    if pa.types.is_struct(kind):
+        fields = [T.StructField(field.name, inner) for field in kind if (inner := _spark_type(field.type))]
+        return T.StructType(fields) if fields and len(fields) == kind.num_fields else None
     return _UNSIGNED.get(kind)
 
 
@@ -245,6 +289,7 @@ def _read_frame(frame: Frame, request: Request, session: SparkSession) -> EdgeLi
     condition = request.options.where
     if not condition:
         return read_frame(frame, request)
+    frame = frame.with_nested(request)
     choice, names = choose(frame.columns, request), frame.columns.names
     places = [
         place
@@ -261,4 +306,8 @@ def _read_frame(frame: Frame, request: Request, session: SparkSession) -> EdgeLi
 
 
 def _signed(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if is_binary(column.type):
+        return pa.chunked_array(
+            [getattr(chunk, "storage", chunk).cast(pa.binary()) for chunk in column.chunks], pa.binary()
+        )
     return column.cast(pa.decimal128(20)) if pa.types.is_unsigned_integer(column.type) else column

@@ -17,7 +17,7 @@ from fluidspark.core.arrow import to_numpy
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.readers import limits
-from fluidspark.readers.files import BLOCK_BYTES, InputFile, check_document_size, is_data
+from fluidspark.readers.files import BLOCK_BYTES, InputFile, check_document_size, codec_of, is_data
 from fluidspark.readers.formats import DOCUMENTS, EXTENSIONS, format_by_content
 from fluidspark.readers.text.lines import head_budget, head_of, wide_encoding
 
@@ -125,9 +125,13 @@ def examine_remote(files: list[InputFile], session: SparkSession) -> list[InputF
     files = [replace(file, size=facts.get(file.path.removeprefix("file:"), (0,))[0]) for file in files]
     if not (files := [file for file in files if file.size]):
         return []
-    lines = lines_of(files, keyed, session).where(F.col("start") == 0)
+    # Hadoop would pick a codec by these names, and needs native libraries or another framing for it.
+    plain = [file for file in files if not file.path.endswith((".zst", ".zstd", ".lz4", ".xz"))]
+    lines = lines_of(plain or files, keyed, session).where(F.col("start") == 0)
     budget = head_budget(len(files))
-    if keyed:
+    if not plain:
+        heads: dict[int, bytes] = {}
+    elif keyed:
         heads = dict(lines.mapInArrow(partial(_heads, budget=budget), "key bigint, head binary").collect())
     else:
         heads = {0: head_of((bytes(row.line) for row in lines.limit(limits.HEAD_LINES).collect()), budget)}
@@ -140,7 +144,7 @@ def examine_remote(files: list[InputFile], session: SparkSession) -> list[InputF
     examined = []
     for file in files:
         head = bytes(heads.get(facts[file.path.removeprefix("file:")][1], b""))
-        compressed = head.startswith((b"PK\x03\x04", b"\x1f\x8b", b"BZh"))
+        compressed = file not in plain or codec_of(head) is not None
         document = (format_by_content(head) or EXTENSIONS.get(file.extension)) in DOCUMENTS
         in_lines = not (compressed or document or wide_encoding(head))
         examined.append(replace(file, fetch=partial(fetch, file), head=head if in_lines else None))

@@ -17,7 +17,7 @@ from fluidspark.backends.tables import INTEGER_BITS
 from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
 from fluidspark.readers.edges import MAX_WEIGHT, EdgeList
-from fluidspark.readers.typed import bad_value, inexact_ids, wrong_type
+from fluidspark.readers.typed import bad_value, binary_type, inexact_ids, wrong_type
 from fluidspark.readers.values import NUMBER, PLAIN_INTEGER
 
 _FLOAT_BITS = {"float": 24, "double": 53}
@@ -25,8 +25,23 @@ _TEXT = (T.StringType, T.CharType, T.VarcharType)
 
 
 def read_dataframe(frame: DataFrame, source: str, request: Request) -> EdgeList:
+    frame = with_nested(frame, source, request)
     choice = choose(Columns(frame.columns, source), request)
     return read_chosen(frame, choice, source, request, f"{source}, {choice.describe()}")
+
+
+def with_nested(frame: DataFrame, source: str, request: Request) -> DataFrame:
+    """With the fields that the request names as columns of their own."""
+    for name, (outer, path) in request.nested(frame.columns).items():
+        column, kind = frame[f"`{outer.replace('`', '``')}`"], frame.schema[outer].dataType
+        for field in path:
+            if not isinstance(kind, T.StructType) or field not in kind.names:
+                raise InputError(
+                    f"{source} has no field {field!r} in its column {outer!r}, of type {kind.simpleString()}"
+                )
+            column, kind = column.getField(field), kind[field].dataType
+        frame = frame.select("*", column.alias(name))
+    return frame
 
 
 def read_chosen(
@@ -41,8 +56,27 @@ def read_chosen(
         places = {role: frame.columns.index(choice.name(role)) for role in places}
     renamed = rows.toDF(*(f"c{place}" for place in range(len(frame.columns))))
     chosen = renamed.select([F.col(f"c{place}").alias(role) for role, place in places.items()])
+    roles = [
+        field.name for field in chosen.schema if field.name in ID_ROLES and field.dataType == T.BinaryType()
+    ]
+    if (
+        binary := bool(roles)
+        and not chosen.where(~reduce(operator.and_, (is_utf8(F.col(role)) for role in roles))).isEmpty()
+    ):
+        chosen = chosen.withColumns({role: _hexadecimal(F.col(role)) for role in roles})
     table, skipped = conform(chosen, choice, source, request)
-    return EdgeList(table, None, description, skipped)
+    return EdgeList(
+        table, None, description, skipped, width=len(choice.names), binary=pa.binary() if binary else None
+    )
+
+
+def _hexadecimal(data: Column) -> Column:
+    """As `readers.binary` writes it."""
+    return F.regexp_replace(F.lower(F.hex(data)), "^(.{8})(.{4})(.{4})(.{4})(.{12})$", "$1-$2-$3-$4-$5")
+
+
+def with_binary_ids(table: DataFrame) -> DataFrame:
+    return table.withColumn("id", F.unhex(F.translate("id", "-", "")))
 
 
 def filtered(frame: DataFrame, condition: str | None) -> DataFrame:
@@ -63,6 +97,8 @@ def conform(rows: DataFrame, choice: Choice, source: str, request: Request) -> t
     """
     kinds = {field.name: field.dataType for field in rows.schema}
     columns = {role: _converted(role, kind, choice, source) for role, kind in kinds.items()}
+    if choice.min_weight is not None and "weight" in columns:
+        columns["weight"] = F.when(columns["weight"] < choice.min_weight, 0.0).otherwise(columns["weight"])
     skip = request.options.skip_bad_rows
     if not skip and request.kind != "labels" and all(_is_ready(role, kind) for role, kind in kinds.items()):
         return rows.select([column.alias(role) for role, column in columns.items()]), 0
@@ -70,7 +106,7 @@ def conform(rows: DataFrame, choice: Choice, source: str, request: Request) -> t
     if "weight" in bad:
         bad["weight"] = ~F.coalesce(columns["weight"].between(0.0, MAX_WEIGHT), F.lit(False))
     any_bad = reduce(operator.or_, bad.values())
-    measures = [F.count_if(any_bad).alias("bad")]
+    measures = [F.count_if(any_bad).alias("bad"), F.count("*").alias("rows")]
     for role in bad:
         measures.append(F.first(F.when(bad[role], F.struct(role)), ignorenulls=True).alias(f"bad {role}"))
         measures.append(F.count_if(_is_outsized(role, kinds[role], columns[role])).alias(f"outsized {role}"))
@@ -82,7 +118,7 @@ def conform(rows: DataFrame, choice: Choice, source: str, request: Request) -> t
         if outsized and role != "label" and kind.simpleString() in _FLOAT_BITS:
             raise inexact_ids(role, choice, source, _FLOAT_BITS[kind.simpleString()])
         if found[f"bad {role}"] is not None and not skip and role != "label":
-            raise bad_value(role, found[f"bad {role}"][0], choice, source)
+            raise bad_value(role, found[f"bad {role}"][0], choice, source, (found["bad"], found["rows"]))
         if role != "weight" and isinstance(kind, T.FractionalType) and not outsized:
             columns[role] = try_cast(role, "bigint")
     kept = rows.where(~any_bad) if skip or "label" in bad else rows
@@ -182,6 +218,8 @@ def combine_frames(pieces: Sequence[EdgeList], session: SparkSession) -> EdgeLis
             joined(vertices) if vertices else None,
             "; ".join(piece.description for piece in pieces if piece.description),
             sum(piece.skipped_rows for piece in pieces),
+            width=pieces[0].width,
+            binary=binary_type(pieces),
         )
 
 

@@ -8,11 +8,13 @@ from functools import partial
 from pyspark.sql import SparkSession
 
 from fluidspark.backends.spark.reading.files import names_under, spark_path
+from fluidspark.backends.spark.storage import session_store
 from fluidspark.backends.spark.storage.paths import common_folder
 from fluidspark.readers.lakes import MARKERS, SINK, is_batch
+from fluidspark.storage.store import join
 
-_FOLDERS = [marker.partition("/")[0] for marker in MARKERS.values()]
-_MARKED = re.compile(rf"(.*?)/((?:{'|'.join(map(re.escape, _FOLDERS))})/[^/]+)")
+_TABLES = {kind: marker for kind, marker in MARKERS.items() if kind != SINK}
+_LOG = MARKERS[SINK].removesuffix("/*")
 _NOTHING_THERE = ("PATH_NOT_FOUND", "Path does not exist", "AccessDenied", "AccessControlException")
 _THREADS = 16
 
@@ -21,35 +23,44 @@ def tables_around(paths: list[str], session: SparkSession) -> dict[str, str]:
     """The kind of each table that one of these files lies in, by its folder."""
     common = common_folder([path.rpartition("/")[0] for path in paths])
     root = re.match(r"[^/]*(//[^/]*)?", common).end()  # type: ignore[union-attr]
-    above = [common[:end] for end in range(root, len(common) + 1) if common[end : end + 1] in ("/", "")]
-    # A folder above may be huge, so its markers are asked for by name. Those below are listed.
-    patterns = [f"{spark_path(folder)}/{marker}" for folder in above for marker in MARKERS.values()]
+    folders = {path[:end] for path in paths for end in range(root, len(path)) if path[end] == "/"}
+    above = [spark_path(folder) for folder in folders if len(folder) <= len(common)]
     depth = max(path.count("/") for path in paths) - common.count("/")
-    patterns += [
-        f"{spark_path(common)}{'/*' * level}/{{{','.join(_FOLDERS)}}}/*" for level in range(1, depth)
-    ]
+    below = [spark_path(common) + "/*" * level for level in range(1, depth)]
+    # A folder above may be huge, so its markers are asked for by name. Those below are listed once for all kinds.
+    inner = ",".join(marker.partition("/")[0] for marker in _TABLES.values())
+    patterns = [f"{folder}/{marker}" for folder in above for marker in _TABLES.values()]
+    patterns += [f"{folder}/{{{inner}}}/*" for folder in below]
     with ThreadPoolExecutor(_THREADS) as pool:
-        found = [name for names in pool.map(partial(matching, session=session), patterns) for name in names]
-    return {
-        name[: marked.end(1)]: kind
-        for name in found
-        for marked in _MARKED.finditer(name)
-        for kind, marker in reversed(MARKERS.items())
-        if fnmatchcase(marked[2], marker)
-    }
+        find = partial(matching, session=session)
+        marks, logs = (
+            pool.map(find, patterns),
+            pool.map(find, [f"{folder}/{_LOG}" for folder in above + below]),
+        )
+        tables = {
+            name.rsplit("/", 2)[0]: kind
+            for name in (name for names in marks for name in names or ())
+            for kind, marker in _TABLES.items()
+            if fnmatchcase("/".join(name.split("/")[-2:]), marker)
+        }
+    # Spark says that a sink's log is there, but lists and reads nothing in it.
+    if any(names is not None for names in logs):
+        store = session_store(common, session)
+        tables = {folder: SINK for folder in folders if store.exists(join(folder, _LOG))} | tables
+    return tables
 
 
-def matching(pattern: str, session: SparkSession) -> list[str]:
-    """None where the user may not look, as in the folders above their own."""
+def matching(pattern: str, session: SparkSession) -> list[str] | None:
+    """None where there is no such path, or the user may not look, as in the folders above their own."""
     try:
         return names_under(pattern, session, recursive=False)
     except Exception as error:
         if any(sign in str(error) for sign in _NOTHING_THERE):
-            return []
+            return None
         raise
 
 
 def sink_log(folder: str, session: SparkSession) -> list[str]:
-    names = matching(f"{spark_path(folder)}/{MARKERS[SINK]}", session)
-    batches = [spark_path(name) for name in names if is_batch(name.rpartition("/")[2])]
-    return [row[0] for row in session.read.text(batches).collect()] if batches else []
+    store, log = session_store(folder, session), join(folder, _LOG)
+    batches = (store.read_bytes(join(log, name)) for name in store.list(log) if is_batch(name))
+    return [line for batch in batches for line in batch.decode(errors="replace").splitlines()]

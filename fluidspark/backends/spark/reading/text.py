@@ -5,6 +5,7 @@ A first pass finds the bad rows and whether all ids are integers; the DataFrame 
 
 import os
 import pickle
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -32,7 +33,7 @@ from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.files import check_decompressed, compression
 from fluidspark.readers.reading import parser_for
 from fluidspark.readers.text.layout import TextPart
-from fluidspark.readers.text.lines import line_chunks, narrow_blocks
+from fluidspark.readers.text.lines import Encodings, line_chunks, narrow_blocks
 from fluidspark.readers.text.parsing import BadRowError, Parser, RowCounts, settled
 from fluidspark.readers.text.planning import describe
 from fluidspark.readers.values import NUMBER, PLAIN_INTEGER
@@ -137,7 +138,7 @@ def _types_ruled_out(table: pa.Table) -> set[tuple[str, str]]:
 
 
 def _splits_into_lines(part: TextPart) -> bool:
-    """Spark decompresss a file by its name, and takes a line break to be a byte."""
+    """Spark decompresses a file by its name, and takes a line break to be a byte."""
     suffix = os.path.splitext(part.file.path)[1]
     by_name = compression(part.file) == _SUFFIXES.get(suffix) and suffix not in _OTHER_CODECS
     return by_name and part.layout.wide is None
@@ -160,9 +161,12 @@ def read_texts(parts: list[TextPart], request: Request, session: SparkSession) -
         reports = _survey(scan, sources)
         # A cut between blocks may have fallen within a quoted field.
         cut = {report.part for report in reports if report.start}
-        if not (doubtful := cut & {report.part for report in reports if report.tally.open_quote}):
+        doubtful = cut & {report.part for report in reports if report.tally.open_quote}
+        if not (strays := _with_stray_bytes(reports)) and not doubtful:
             break
         unsplit |= doubtful
+        for index in strays:
+            light[index] = light[index].in_utf8()
     _raise_first(reports, parts)
     skipped = sum(report.tally.skipped for report in reports)
     if not any(report.tally.rows for report in reports):
@@ -172,7 +176,15 @@ def read_texts(parts: list[TextPart], request: Request, session: SparkSession) -
         table = _where(table, scan, {each for report in reports for each in report.not_of_type}, request)
         table, dropped = conform(table, parts[0].choice, parts[0].file.name, request)
         skipped += dropped
-    return EdgeList(table, None, describe(parts), skipped)
+    return EdgeList(table, None, describe(parts), skipped, width=len(parts[0].choice.names))
+
+
+def _with_stray_bytes(reports: list[_Report]) -> list[int]:
+    seen: dict[int, Encodings] = defaultdict(Encodings)
+    for report in reports:
+        seen[report.part].utf8 += report.tally.encodings.utf8
+        seen[report.part].other += report.tally.encodings.other
+    return [part for part, encodings in seen.items() if encodings.has_stray_bytes]
 
 
 def _extras(parts: list[TextPart], condition: str | None) -> tuple[str, ...] | None:
@@ -191,8 +203,9 @@ def _sources(
     for file in whole:
         if file.size > limits.WHOLE_FILE_BYTES:
             raise InputError(
-                f"{file.name} is zipped, UTF-16 or has line breaks within quotes, so Spark must read it "
-                f"whole, up to {limits.WHOLE_FILE_BYTES // limits.MIB:,} MiB: save it as UTF-8 and gzip it"
+                f"{file.name} is in zip, xz, zstd, lz4 or UTF-16, or has line breaks within quotes, "
+                f"so Spark must read it whole, up to {limits.WHOLE_FILE_BYTES // limits.MIB:,} MiB: "
+                "save it as UTF-8 and gzip it"
             )
     sources = [(lines_of(lines, keyed, session), False)] if lines else []
     return sources + ([(whole_files(whole, keyed, session), True)] if whole else [])

@@ -1,0 +1,37 @@
+"""A quick, seeded form of fuzzing.py, and what the fuzzer has found."""
+
+import random
+
+import pytest
+
+from fluidspark.readers import limits
+from tests.readers.fuzzing import OPTIONS, SEEDS, read
+
+FOUND = []
+
+
+@pytest.fixture(autouse=True)
+def few_vertices(monkeypatch):
+    monkeypatch.setattr(limits, "DECLARED_VERTICES", 10**6)
+
+
+def mutated(data, rng):
+    for _ in range(rng.randint(1, 3)):
+        start, other = rng.randrange(len(data) + 1), rng.randrange(len(data) + 1)
+        piece = rng.choice(
+            [b"", data[other : other + 8], bytes([rng.choice(b'\0\n\t ",-.09[]{}<>\xff')]), b"9" * 25]
+        )
+        data = data[:start] + piece + data[start + rng.choice([0, 1, 1, 5, 999]) :]
+    return data
+
+
+@pytest.mark.parametrize("name", SEEDS)
+def test_a_damaged_file_gives_a_graph_or_an_input_error(name, tmp_path):
+    rng = random.Random(name)
+    for _ in range(30 if name.endswith("xlsx") else 200):
+        read(name, rng.choice(OPTIONS), mutated(SEEDS[name].encode(), rng), tmp_path)
+
+
+@pytest.mark.parametrize(("name", "options", "content"), FOUND)
+def test_what_the_fuzzer_found(name, options, content, tmp_path):
+    read(name, options, content, tmp_path)
