@@ -10,7 +10,7 @@ def adjacency(rows):
     graph = defaultdict(dict)
     for a, b, *weight in rows:
         graph[a], graph[b] = graph[a], graph[b]
-        if a != b:
+        if a != b and weight != [0]:
             graph[a][b] = graph[b][a] = graph[a].get(b, 0) + Fraction(str(weight[0])) if weight else 1
     return dict(graph)
 

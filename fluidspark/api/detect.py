@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from fluidspark.api.keywords import DetectKeywords, with_keywords
+from fluidspark.api.nodes import in_node_order
 from fluidspark.api.result import Result
 from fluidspark.backends.base import Backend, Run
 from fluidspark.backends.choice import start_backend
@@ -13,7 +14,6 @@ from fluidspark.engine.pipeline import RunRequest
 from fluidspark.options import Options
 from fluidspark.options.output import OutputOptions
 from fluidspark.readers.memory import nodes_of
-from fluidspark.readers.nodes import in_node_order
 from fluidspark.readers.sources import EdgeSource
 from fluidspark.runs import record
 from fluidspark.runs.detection import LABEL_FILES, plan, read_and_detect

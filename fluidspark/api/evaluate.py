@@ -5,6 +5,7 @@ import math
 from typing import Any, Unpack
 
 from fluidspark.api.keywords import EvaluateKeywords, with_keywords
+from fluidspark.api.nodes import in_node_order
 from fluidspark.backends.base import Backend
 from fluidspark.backends.choice import choose_backend
 from fluidspark.backends.tables import Table
@@ -16,7 +17,6 @@ from fluidspark.options.fields import flag_name, parse_options
 from fluidspark.options.reading import ReadOptions
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.memory import nodes_of
-from fluidspark.readers.nodes import in_node_order
 from fluidspark.readers.sources import EdgeSource, LabelSource
 from fluidspark.runs.inputs import load_edges, load_labels, only_links
 from fluidspark.runs.truth import compare
@@ -102,6 +102,7 @@ def _fit(labels: Table, graph: EdgeList, options: ScoreOptions, backend: Backend
         "edges": fit.tally.edges,
         **{name: getattr(fit, name) for name in gaps},
         "skipped_rows": graph.skipped_rows,
+        "weightless_rows": graph.weightless_rows,
         **quality_scores(fit.tally, options.resolution),
     }
     if options.rho:

@@ -95,7 +95,7 @@ def write_graph(kind: str, options: GenerateOptions) -> dict[str, Any]:
 
 def _check_memory(kind: str, asked: dict[str, Any], can_spread: bool) -> None:
     if (needed := _bytes_needed(kind, asked)) > memory_bytes() and not can_spread:
-        spread = "run `fluidspark generate` with --engine spark"
+        spread = "in the command, use --engine spark"
         fix = spread if kind == "planted" else "ask for fewer vertices, or for planted, which has no limit"
         raise InputError(
             f"this graph needs about {needed / 1e9:,.0f} GB in one process, and there are "

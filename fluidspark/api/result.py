@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import pyarrow as pa
 
+from fluidspark.api.nodes import objects_by_text
 from fluidspark.backends.base import Backend, Run
 from fluidspark.backends.choice import backend_of, choose_backend
 from fluidspark.backends.local.backend import LOCAL
@@ -26,7 +27,6 @@ from fluidspark.options.reporting import ReportOptions
 from fluidspark.options.running import RunOptions
 from fluidspark.readers.files import local_path
 from fluidspark.readers.memory import nodes_of
-from fluidspark.readers.nodes import objects_by_text
 from fluidspark.readers.sources import Location, paths_in, spark_frame
 from fluidspark.runs.inputs import load_edges
 from fluidspark.runs.outputs import publishing, read_runs, read_table

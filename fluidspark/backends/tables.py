@@ -86,16 +86,16 @@ def count_among(table: Table, column: str, texts: list[str]) -> int:
 
 
 def without_weightless(edges: Table) -> tuple[Table, list[Table]]:
-    """The rows whose weight is not 0, and the ends of the others as tables of `id`."""
+    """The loops and the rows whose weight is not 0, and the ends of the others as tables of `id`."""
     if "weight" not in edges.schema.names:
         return edges, []
     if is_arrow(edges):
-        weightless = to_numpy(edges["weight"]) == 0
-        if not weightless.any():
+        if not (weightless := to_numpy(edges["weight"]) == 0).any():
             return edges, []
+        weightless &= to_numpy(pc.not_equal(edges["src"], edges["dst"]).cast(pa.int8())) > 0
         kept, others = (edges.filter(from_numpy(mask)) for mask in (~weightless, weightless))
     else:
-        kept, others = edges.where("NOT weight <=> 0"), edges.where("weight = 0")
+        kept, others = (edges.where(f"{word} (weight <=> 0 AND NOT src <=> dst)") for word in ("NOT", ""))
     return kept, [renamed(others.select([end]), "id") for end in ("src", "dst")]
 
 

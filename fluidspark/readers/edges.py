@@ -21,6 +21,7 @@ class EdgeList:
     description: str = ""
     skipped_rows: int = 0
     files: Any = None  # under Spark, files that workers may read in place of `table`; drop it if that changes
+    weightless_rows: int = 0  # where they have been taken out
     warnings: tuple[str, ...] = ()
     width: int = 1  # of the table that vertices were taken from
     binary: Any = None  # the Arrow type of ids that are bytes, which the tables hold as hexadecimal text

@@ -234,7 +234,8 @@ def nodes_of(graph: Any) -> list[Any] | None:
 def _as_ids(nodes: list[Any]) -> Column:
     """Any object may be a node, even a fraction."""
     if all(
-        isinstance(node, numbers.Real) and not isinstance(node, bool) and not node % 1 > 0 for node in nodes
+        isinstance(node, numbers.Real) and not isinstance(node, bool) and not float(node % 1) > 0
+        for node in nodes
     ):
         return as_column(nodes)
     return as_column([as_text(node) for node in nodes])

@@ -86,10 +86,10 @@ def _vertex_pieces(source: Any, request: Request, edges: list[EdgeList], backend
 def only_links(edges: EdgeList, backend: Backend) -> EdgeList:
     """With the rows of weight 0 as vertices alone. The engine does this itself, in its one pass."""
     table, ends = without_weightless(edges.table)
-    if not ends:
+    if not (count := ends and (len(ends[0]) if is_arrow(table) else ends[0].count())):
         return edges
     both = backend.combine([replace(edges, table=table), *(EdgeList(None, each) for each in ends)])
-    return replace(edges, table=both.table, vertices=both.vertices, files=None)
+    return replace(edges, table=both.table, vertices=both.vertices, files=None, weightless_rows=count)
 
 
 def load_labels(

@@ -123,11 +123,15 @@ def check_case(case, make):
         resolution=resolution,
         rho=100,
     )
-    quality, rho = reference_quality(found, rows, weighted, resolution)
+    quality, rho = reference_quality(
+        found, [row for row in rows if row[2] or not weighted], weighted, resolution
+    )
     expected = reference_agreement(found, truth) | quality
     expected["f1"] = reference_f1(dict(enumerate(found)), list(enumerate(truth)))
     assert {name: scores[name] for name in expected} == pytest.approx(expected, abs=1e-9)
-    assert scores["edges"] + scores["self_loops"] + scores["duplicate_edges"] == len(rows)
+    assert sum(scores[name] for name in ("edges", "self_loops", "duplicate_edges", "weightless_rows")) == len(
+        rows
+    )
     if rho is not None:
         assert scores["rho"]["communities"] == rho[0]
         np.testing.assert_allclose(scores["rho"]["matrix"], rho[1], atol=1e-9, rtol=0)

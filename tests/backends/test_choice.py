@@ -21,7 +21,7 @@ PAIRS = np.random.default_rng(0).integers(10**6, size=(200_000, 2))
 @pytest.fixture
 def choose(monkeypatch):
     monkeypatch.setattr(
-        "fluidspark.backends.spark.session.get_session", lambda options: SimpleNamespace(version="")
+        "fluidspark.backends.spark.session.get_session", lambda options: SimpleNamespace(version="4.1.0")
     )
     monkeypatch.delenv("PYSPARK_GATEWAY_PORT", raising=False)
     return lambda *sources, **options: engines.choose_backend(list(sources), Options(**options)).name

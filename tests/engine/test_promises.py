@@ -61,7 +61,9 @@ def test_loops_are_dropped_repeats_merge_and_the_tables_add_up(route, rows, bloc
     labels, summary = labels_of(result), result.summary
     edges, loops = sum(map(len, graph.values())) // 2, sum(row[0] == row[1] for row in rows)
     assert (summary["vertices"], summary["edges"]) == (len(graph), edges)
-    assert (summary["self_loops"], summary["duplicate_edges"]) == (loops, len(rows) - loops - edges)
+    weightless = sum(row[0] != row[1] and row[2:] == (0,) for row in map(tuple, rows))
+    assert (summary["self_loops"], summary["weightless_rows"]) == (loops, weightless)
+    assert summary["duplicate_edges"] == len(rows) - loops - weightless - edges
     assert summary["modularity"] == pytest.approx(verifiers.modularity(graph, labels))
     ends = Counter((labels[a], labels[b]) for a in graph for b in graph[a])
     total = sum(sum(neighbours.values()) for neighbours in graph.values())

@@ -134,7 +134,6 @@ def test_loops_repeats_and_lone_vertices_are_as_the_run_saw_them(tmp_path):
     assert set(graph) == {"1", "2", "3", "4", "lone"}
     assert {frozenset(ends): w for *ends, w in graph.edges(data="weight")} == {
         frozenset("12"): 3.5,
-        frozenset("23"): 0,
     }
 
 

@@ -1,5 +1,6 @@
 """The Spark backend: the only folder that imports pyspark."""
 
+import re
 from importlib import import_module
 
 from fluidspark.errors import InputError
@@ -8,7 +9,8 @@ OLDEST_SPARK = (3, 5)
 
 
 def release_of(version: str) -> tuple[int, ...]:
-    return tuple(int(part) for part in version.split(".")[:2])
+    """Platforms add their own marks, as in 3.5.2-amzn-1."""
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))
 
 
 def check_version(version: str) -> None:

@@ -108,6 +108,10 @@ def _detect_in(
                 if holding and not is_arrow(run.tables[name]):
                     run.tables[name], release = cut_lineage(run.tables[name])
                     run.releases.append(release)
+                elif exchange.journal.saved_steps and not is_arrow(run.tables[name]):
+                    run.tables[
+                        name
+                    ].count()  # damage since the earlier attempt must show now, not in the write
         return run
 
     losses, damaged, notes = 0, False, len(progress.notes)

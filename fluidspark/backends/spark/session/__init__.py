@@ -21,7 +21,7 @@ from fluidspark.options.running import RunOptions
 
 STARTED_HERE = "spark.fluidspark.startedHere"  # marks a session that is ours to add jars to
 
-_INSTALL_JAVA = "install Java 17 (for example `apt install openjdk-17-jre-headless`)"
+_INSTALL_JAVA = f"install Java {OLDEST_JAVA} or newer (for example `apt install openjdk-17-jre-headless`)"
 
 
 def get_session(options: RunOptions) -> SparkSession:
