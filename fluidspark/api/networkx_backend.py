@@ -105,16 +105,3 @@ def _detect(
     ):
         communities[community].add(nodes[place])
     return communities, result.summary["components"]
-
-
-# Their answers are those of networkx's own random stream.
-TIED_TO_THE_STREAM: dict[str, str] = {}
-
-
-def on_start_tests(items: list[Any]) -> None:
-    """networkx calls this when it runs its own tests on this backend."""
-    import pytest
-
-    for item in items:
-        if (item.path.name, item.name) in TIED_TO_THE_STREAM.items():
-            item.add_marker(pytest.mark.xfail(reason="it expects networkx's own random stream"))

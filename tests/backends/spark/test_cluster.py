@@ -101,6 +101,7 @@ def submitted(cluster, site, folder, out, *, packed=False):
         "spark.pyspark.driver.python": sys.executable,
         "spark.pyspark.python": "./environment/bin/python" if packed else site / "bare/bin/python",
         "spark.hadoop.fs.viewfs.mounttable.lab.link./own": folder.as_uri(),
+        "spark.fluidspark.carriedBytes": 0 if str(out).startswith("viewfs") else "",  # as with a large graph
         "spark.executorEnv.FLUIDSPARK_CACHE_DIR": folder / "kernels" if packed else cache_folder(),
     }
     settings = [
@@ -163,7 +164,7 @@ def test_a_killed_executor_changes_nothing(cluster, site, reference, tmp_path):
 
 def test_an_executor_killed_with_its_cached_blocks_changes_nothing(cluster, site, reference, tmp_path):
     with submitted(cluster, site, tmp_path, "viewfs://lab/own/out") as driver:
-        wait_for(lambda: len(list(site.glob("spill/*/**/fluidspark-*/*-block"))) == 2, driver)
+        wait_for(lambda: len(list(site.glob("spill/*/**/fluidspark-*/*-before"))) >= 2, driver)
         kill_family(cluster.executors()[0].pid)
         finish(driver, tmp_path)
     assert "an executor was lost with its blocks" in (tmp_path / "driver.log").read_text()
