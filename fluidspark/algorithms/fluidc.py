@@ -10,8 +10,8 @@ import numpy as np
 from fluidspark.algorithms.base import Algorithm, Detection, Trials
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.algorithms.ranges import Range, detect_in_ranges
-from fluidspark.algorithms.runs import Runs, detection_of, propagate_each
 from fluidspark.algorithms.scores import modularities
+from fluidspark.algorithms.small_components import Runs, detection_of, propagate_each
 from fluidspark.core.jit import kernel
 from fluidspark.core.random import draw
 from fluidspark.errors import InputError

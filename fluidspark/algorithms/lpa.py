@@ -9,7 +9,7 @@ import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Detection
 from fluidspark.algorithms.ranges import Range, detect_in_ranges
-from fluidspark.algorithms.runs import detection_of, propagate_each
+from fluidspark.algorithms.small_components import detection_of, propagate_each
 from fluidspark.options import Options
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidspark.algorithms.base import Detection, IndependentRule, Rule, State
-from fluidspark.algorithms.rules import fluidc_rule, lpa_rule
+from fluidspark.algorithms.rules import break_tie, fluidc_rule, lpa_rule
 from fluidspark.core.arrays import rank
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel, prefetch
@@ -331,7 +331,7 @@ def _sweep(
             if ties == 0:
                 continue
             vertex = ranks[row] if len(ranks) else base + np.int64(row)
-            chosen = seen[0] if ties == 1 else seen[np.uint64(draw(key, vertex)) % ties]
+            chosen = break_tie(seen, ties, key, vertex)
             moved += 1
             if scores is not None and new_scores is not None:
                 inherited = 0.0

@@ -2,12 +2,13 @@
 
 Both get `tally[label]`, the weight of the vertex's neighbours with each label, and those labels in `seen[:count]`.
 They put each one's score in `scores`, clear the tally, and return the score of the vertex's own label and the best
-of the others. The vertex moves only if that is higher, to one of the best at random.
+of the others. The vertex moves only if that is higher, to the one that `break_tie` draws.
 """
 
 import numpy as np
 
 from fluidspark.core.jit import inline
+from fluidspark.core.random import draw
 
 
 @inline
@@ -50,3 +51,9 @@ def lpa_rule(
         score = 1.0 * tally[seen[place]]
         scores[place], tally[seen[place]], best = score, 0, max(best, score)
     return staying, best
+
+
+@inline
+def break_tie(best: np.ndarray, count: int, key: int, vertex: int) -> int:
+    """One of the labels `best[:count]`, by a hash of the sweep's key and the vertex."""
+    return best[0] if count == 1 else best[np.uint64(draw(key, vertex)) % count]

@@ -45,6 +45,7 @@ class Run:
 class Backend(ABC):
     name: str
     spark_version: str | None = None
+    reads_lazily = False  # then a look at a large folder's first rows is cheap
 
     def errors(self) -> AbstractContextManager[None]:
         """Within this, the engine's own failures become FluidsparkError."""

@@ -24,10 +24,10 @@ from fluidspark.engine.exchange import Exchange, Loaded, Step
 from fluidspark.engine.job import Job, RouteResult, Shares
 from fluidspark.engine.messages import KNOWN, LABELS, Ids, Known, Labels, Task
 from fluidspark.engine.pregel import PREGEL_ALGORITHMS, run_on_pregel_route
-from fluidspark.engine.scores import Score, score
+from fluidspark.engine.scores.communities import Score, score
 from fluidspark.engine.scores.extras import extra_tables
 from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
-from fluidspark.engine.scores.tables import Sent
+from fluidspark.engine.scores.sending import Sent
 from fluidspark.engine.task_route import pack_components, run_in_tasks
 from fluidspark.engine.task_route.batches import Packed
 from fluidspark.engine.unchanged import EarlierRun, checksum_of, is_unchanged

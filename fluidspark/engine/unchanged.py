@@ -11,7 +11,7 @@ from fluidspark.core.random import draw
 from fluidspark.engine.blocks import Block, Blocks
 from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.messages import LABELS, Known, Task
-from fluidspark.engine.scores import score
+from fluidspark.engine.scores.communities import score
 
 
 class EarlierRun(NamedTuple):

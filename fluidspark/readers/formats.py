@@ -13,6 +13,7 @@ from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.text.lines import narrow_blocks
 from fluidspark.readers.text.planning import plan_text
 
+# Each has a reader in `documents`, which is imported only when it is needed.
 DOCUMENTS = (
     "mtx",
     "metis",

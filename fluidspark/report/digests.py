@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.core.arrow import positions
-from fluidspark.engine.scores import LINKED
+from fluidspark.engine.scores.communities import LINKED
 from fluidspark.report.stored import Row, StoredResult
 
 Order = list[tuple[str, str]]

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrow import positions
-from fluidspark.engine.scores import LINKED
+from fluidspark.engine.scores.communities import LINKED
 from fluidspark.errors import InputError
 from fluidspark.metrics.quality import merge_repeats
 from fluidspark.readers.edges import check_rows

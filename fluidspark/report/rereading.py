@@ -69,9 +69,7 @@ def _inputs(result: StoredResult, backend: Backend, only_small: bool) -> list[st
             )
         elif not all(os.path.isfile(name) or os.path.isdir(name) for name in found):
             raise InputError(f"{path} was a stream; {_FIX}")
-        elif only_small and not (
-            backend.name == "spark" and os.path.isdir(local)
-        ):  # Spark reads a part of it
+        elif only_small and not (backend.reads_lazily and os.path.isdir(local)):
             stored_bytes += sum(file.size for file in list_files(local))
     rows = run["edges"] + run["duplicate_edges"] + run["self_loops"] + (run.get("weightless_rows") or 0)
     if only_small and (stored_bytes > SMALL_BYTES or rows > SMALL_ROWS):

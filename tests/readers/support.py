@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-import pyarrow as pa
 import pytest
 
 from fluidspark.backends.choice import backend_of
+from fluidspark.backends.tables import as_arrow
 from fluidspark.errors import InputError
 from fluidspark.options.fields import parse_options
 from fluidspark.options.reading import ReadOptions
@@ -18,7 +18,7 @@ def load(source, session=None, time=None, **options):
 
 
 def rows_of(table):
-    table = table if isinstance(table, pa.Table) else table.toArrow()
+    table = as_arrow(table)
     check_rows(table)
     return list(zip(*(column.to_pylist() for column in table.columns), strict=True))
 

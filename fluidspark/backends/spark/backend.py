@@ -40,7 +40,7 @@ from fluidspark.tracking.events import Overlaps
 
 
 class SparkBackend(Backend):
-    name = "spark"
+    name, reads_lazily = "spark", True
 
     def __init__(self, session: SparkSession) -> None:
         self.session, self.spark_version = session, session.version

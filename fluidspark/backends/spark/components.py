@@ -16,7 +16,7 @@ from fluidspark.backends.spark.session import STARTED_HERE, setting
 from fluidspark.core.arrow import to_numpy
 from fluidspark.engine.components import ANSWERS, Answers, Forest
 from fluidspark.engine.messages import TablePart, Task, Topic, concatenated
-from fluidspark.engine.scores.tables import arrow_table
+from fluidspark.engine.scores.sending import arrow_table
 from fluidspark.errors import InputError
 
 _PAIRED = Topic[TablePart]("pairs")

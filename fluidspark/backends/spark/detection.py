@@ -23,7 +23,7 @@ from fluidspark.backends.spark.messaging.exchange import Setup, SparkExchange
 from fluidspark.backends.spark.messaging.transport import Layout
 from fluidspark.backends.spark.session import is_connect, setting
 from fluidspark.backends.spark.storage import session_store
-from fluidspark.backends.spark.storage.checkpoints import cut_lineage, refuses_to_cache
+from fluidspark.backends.spark.storage.caching import cut_lineage, refuses_to_cache
 from fluidspark.backends.spark.storage.scratch import is_damage, temporary_scratch
 from fluidspark.backends.tables import is_arrow
 from fluidspark.core.progress import Progress
@@ -33,7 +33,7 @@ from fluidspark.engine.encoding import DAMAGED
 from fluidspark.engine.exchange import CHUNK_ROWS, Loaded, MemoryExchange, Step, on_executors
 from fluidspark.engine.messages import Task
 from fluidspark.engine.pipeline import Outcome, RunRequest, run_pipeline
-from fluidspark.engine.scores.tables import Schemas, send_table, sent_tables
+from fluidspark.engine.scores.sending import Schemas, send_table, sent_tables
 from fluidspark.errors import FluidsparkError
 from fluidspark.options import Options
 from fluidspark.readers.edges import EdgeList

@@ -30,7 +30,7 @@ def _wave(session: SparkSession, work: Callable[[Any], Any], cases: list[tuple[s
         prepare_worker()
         for batch in batches:
             for key, case in map(cases.__getitem__, batch["id"].to_pylist()):
-                yield pa.record_batch({"key": [key], "outcome": [json.dumps(work(case))]})
+                yield pa.RecordBatch.from_pydict({"key": [key], "outcome": [json.dumps(work(case))]})
 
     with translated():
         rows = (

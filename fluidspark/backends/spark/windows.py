@@ -24,7 +24,7 @@ def tally_frame(frame: "DataFrame", borders: np.ndarray) -> np.ndarray:
         totals = np.zeros((2, len(borders) + 1), np.uint64)
         for batch in batches:
             totals += tally(batch, borders)
-        yield pa.record_batch({"totals": [totals.tobytes()]})
+        yield pa.RecordBatch.from_pydict({"totals": [totals.tobytes()]})
 
     totals = np.zeros((2, len(borders) + 1), np.uint64)
     for row in frame.mapInArrow(per_task, "totals binary").collect():

@@ -12,7 +12,7 @@ from fluidspark.engine.blocks import owners
 from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.job import MEMBERSHIPS, Job, Memberships, RouteResult
 from fluidspark.engine.messages import Ids, Known, Labels, Task, joined
-from fluidspark.engine.scores.tables import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
+from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
 from fluidspark.engine.scores.trials import search_table
 
 

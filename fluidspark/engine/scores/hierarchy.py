@@ -13,7 +13,7 @@ from fluidspark.engine.blocks import SHARED, Adjacency, Block, Blocks, slot_labe
 from fluidspark.engine.components.groups import Groups, SizeTable, number_each
 from fluidspark.engine.job import Job
 from fluidspark.engine.messages import LABELS, Arrays, Ids, Labels, Task, Topic, joined
-from fluidspark.engine.scores.tables import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
+from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
 
 Sums = Arrays[str]  # by the names in `_COUNTS`, `_WEIGHTS` and `Summary`
 _PARTS, _COMMUNITIES, _FAMILIES, _EVIDENCES = map(

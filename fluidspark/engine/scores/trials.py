@@ -8,7 +8,7 @@ from fluidspark.core.arrays import split_by
 from fluidspark.core.arrow import from_numpy, from_rows, from_strings, to_numpy
 from fluidspark.engine import ids as id_arrays
 from fluidspark.engine.messages import TablePart, Task, Topic
-from fluidspark.engine.scores.tables import Schemas, send_table
+from fluidspark.engine.scores.sending import Schemas, send_table
 
 TRIALS = Topic[TablePart]("trials")
 

@@ -192,7 +192,7 @@ def test_cluster_mode_on_yarn_with_hdfs(site, reference, tmp_path):
         copy(site / "edges.parquet", "/data/edges.parquet")
         command += words("hdfs:///data/edges.parquet", output="/data/communities", **PREGEL)
         with running(command, tmp_path / "submit.log", clean_environment(HADOOP_CONF_DIR=settings)) as submit:
-            assert submit.wait(PATIENCE) == 0, [log.read_text()[-2000:] for log in tmp_path.rglob("std*")]
+            assert submit.wait(PATIENCE) == 0, [log.read_text()[-2000:] for log in tmp_path.rglob("stdout")]
         copy("/data/communities", tmp_path / "out")
     assert numbers(tmp_path / "out") == reference and (tmp_path / "out/_SUCCESS").exists()
     shutil.rmtree(tmp_path / "data", ignore_errors=True)

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import fluidspark
+from fluidspark.backends.spark.messaging.checkpoints import Journal
 from fluidspark.backends.spark.messaging.exchange import CARRIED_BYTES
-from fluidspark.backends.spark.messaging.journal import Journal
 from fluidspark.backends.spark.session.executors import check_executors
 from fluidspark.cli import main
 from tests import needs

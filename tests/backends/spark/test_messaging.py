@@ -13,7 +13,7 @@ import fluidspark
 from fluidspark.backends.spark.messaging import cells, exchange, files, mounted, shuffle
 from fluidspark.backends.spark.messaging.exchange import CARRIED_BYTES, SparkExchange
 from fluidspark.backends.spark.messaging.transport import Encoded
-from fluidspark.backends.spark.storage.checkpoints import CACHE
+from fluidspark.backends.spark.storage.caching import CACHE
 from fluidspark.cli import main
 from fluidspark.core.jit import cache_folder
 from fluidspark.engine.encoding import DamagedScratchError, encode

@@ -20,11 +20,15 @@ from tests.backends.spark.servers import (
 PACKAGES = (
     "org.apache.hadoop:hadoop-client-minicluster:3.4.2",
     "junit:junit:4.13.2",
+    "javax.xml.bind:jaxb-api:2.3.1",
+    "org.bouncycastle:bcpkix-jdk18on:1.78.1",
     "org.mockito:mockito-core:4.11.0",
 )
 _OWN_JARS = (
     "org.apache.hadoop_hadoop-client-minicluster-3.4.2",
     "junit_",
+    "javax.",
+    "org.bouncycastle_",
     "org.mockito_",
     "net.bytebuddy_",
     "org.objenesis_",
@@ -34,7 +38,6 @@ _SETTINGS = {
     "yarn.resourcemanager.bind-host": LOOPBACK,
     "yarn.nodemanager.hostname": LOOPBACK,
     "yarn.nodemanager.bind-host": LOOPBACK,
-    "yarn.minicluster.use-rpc": "true",
     "yarn.minicluster.yarn.nodemanager.resource.memory-mb": "8192",
     "yarn.scheduler.minimum-allocation-mb": "256",
     "yarn.scheduler.capacity.maximum-am-resource-percent": "1",

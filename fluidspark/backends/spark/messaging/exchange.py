@@ -20,7 +20,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from fluidspark.backends.spark.messaging.cells import arrived
-from fluidspark.backends.spark.messaging.journal import Journal
+from fluidspark.backends.spark.messaging.checkpoints import Journal
 from fluidspark.backends.spark.messaging.mounted import MountedTransport
 from fluidspark.backends.spark.messaging.shuffle import ShuffleTransport
 from fluidspark.backends.spark.messaging.tasks import Call, Partition, Receipt

@@ -3,7 +3,6 @@
 Storage gets a checkpoint now and then. Where the session refuses to cache, it gets each job's output.
 """
 
-import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,16 +18,14 @@ from fluidspark.backends.spark.messaging.cells import (
     CellMailbox,
     keys_by_partition,
 )
+from fluidspark.backends.spark.messaging.checkpoints import Schedule
 from fluidspark.backends.spark.messaging.transport import Batches, Layout, Mailbox, Saved, Transport, Worker
 from fluidspark.backends.spark.session import setting
-from fluidspark.backends.spark.storage.checkpoints import cut_lineage, refuses_to_cache
+from fluidspark.backends.spark.storage.caching import cut_lineage, refuses_to_cache
 from fluidspark.backends.spark.storage.paths import literal_path
 from fluidspark.engine.encoding import DamagedScratchError
 from fluidspark.storage.store import Store, join
 
-CHECKPOINT_SECONDS = "spark.fluidspark.checkpointSeconds"
-
-_CHECKPOINT_SHARE = 0.1  # of the run's time that checkpoints may take
 # Copies are given up once so many recent jobs' worth of tasks have run away from theirs.
 _MOST_MISSES, _FORGETTING = 5, 0.9
 
@@ -41,8 +38,7 @@ class ShuffleTransport(Transport):
     ) -> None:
         """Each of the earlier `losses` of cached messages makes it more careful."""
         self._session, self._store, self._blocks = session, store, blocks
-        self._interval = float(setting(session, CHECKPOINT_SECONDS) or 120) / 4**losses
-        self._due = time.monotonic() + self._interval
+        self._schedule = Schedule(session, losses)
         self._caches = losses < 3 and not refuses_to_cache(session)
         # Two attempts at a load can differ. Both would be cached, and only one is committed to storage.
         self._caches_loads = not losses and setting(session, "spark.speculation") != "true"
@@ -153,16 +149,15 @@ class ShuffleTransport(Transport):
         return reader.schema(CELLS).parquet(literal_path(self._store.qualify(join(self.folder, name))))
 
     def checkpoint_is_due(self) -> bool:
-        return not self._caches or time.monotonic() >= self._due
+        return not self._caches or self._schedule.is_due
 
     def store(self, topics: list[Saved]) -> None:
-        start, new = time.monotonic(), [each for each in topics if not (each.stored or each.at_hand)]
-        if (cells := self._cells(new)) is not None:
-            stored = self._write(cells.coalesce(self._blocks().partitions))
-            for saved in new:
-                saved.stored = stored
-        spent = (now := time.monotonic()) - start
-        self._due = now + (self._interval and max(self._interval, spent / _CHECKPOINT_SHARE))
+        new = [each for each in topics if not (each.stored or each.at_hand)]
+        with self._schedule.storing():
+            if (cells := self._cells(new)) is not None:
+                stored = self._write(cells.coalesce(self._blocks().partitions))
+                for saved in new:
+                    saved.stored = stored
 
     def folder_of(self, saved: Saved) -> str | None:
         return saved.stored[0] if saved.stored else None

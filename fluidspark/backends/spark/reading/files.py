@@ -153,4 +153,6 @@ def examine_remote(files: list[InputFile], session: SparkSession) -> list[InputF
 
 def _heads(batches: Iterable[pa.RecordBatch], budget: int) -> Iterator[pa.RecordBatch]:
     for (key, _), pieces in groupby(line_blocks(batches), key=lambda piece: piece[0]):
-        yield pa.record_batch({"key": [key], "head": [head_of((data for _, data in pieces), budget)]})
+        yield pa.RecordBatch.from_pydict(
+            {"key": [key], "head": [head_of((data for _, data in pieces), budget)]}
+        )

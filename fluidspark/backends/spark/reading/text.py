@@ -98,7 +98,7 @@ class _Scan:
             except (BadRowError, InputError) as error:
                 bad = error
             report = _Report(index, start, parser.tally, bad, not_of_type)
-            yield pa.record_batch({"report": [pickle.dumps(report)]})
+            yield pa.RecordBatch.from_pydict({"report": [pickle.dumps(report)]})
 
     def rows(
         self, batches: Iterable[pa.RecordBatch], whole: bool, textual: set[str], names: list[str]

@@ -4,14 +4,43 @@ Scratch holds a folder for each attempt. In it `state` has a hash of the input's
 that are still needed, and the names of the files in `journal/`, which have the reports.
 """
 
+import time
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from pyspark.sql import SparkSession
+
 from fluidspark.backends.spark.messaging.transport import Layout, Saved
+from fluidspark.backends.spark.session import setting
 from fluidspark.engine.encoding import DamagedScratchError, decode, to_bytes
 from fluidspark.storage.store import Store, join
 
+CHECKPOINT_SECONDS = "spark.fluidspark.checkpointSeconds"
+
 _FORMAT = 2
+_SECONDS = 120
+_MOST_SHARE = 0.1  # of the run's time that checkpoints may take
+
+
+class Schedule:
+    """When cached messages are next stored. Messages that are in storage anyway get a checkpoint after each job."""
+
+    def __init__(self, session: SparkSession, losses: int) -> None:
+        self._interval = float(setting(session, CHECKPOINT_SECONDS) or _SECONDS) / 4**losses
+        self._next = time.monotonic() + self._interval
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next
+
+    @contextmanager
+    def storing(self) -> Iterator[None]:
+        start = time.monotonic()
+        yield
+        spent = (now := time.monotonic()) - start
+        self._next = now + (self._interval and max(self._interval, spent / _MOST_SHARE))
 
 
 class Journal:

@@ -1,0 +1,178 @@
+"""Measuring a numbered partition: the tables `partitions`, `communities` and `links`, and its modularity."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from fluidspark.core.arrays import rank, rank_pairs, sum_by
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import kernel
+from fluidspark.core.subgraphs import internal_sums
+from fluidspark.engine.blocks import Adjacency, Block, Blocks, slot_labels
+from fluidspark.engine.components.groups import Groups
+from fluidspark.engine.messages import Arrays, Ids, Labels, Task, Topic, joined
+from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
+
+CommunityParts = Arrays[
+    Literal["numbers", "size", "degree", "internal_degree", "volume", "internal", "community", "component"]
+]
+_PARTS = Topic[CommunityParts]("parts")
+LinkSums = Arrays[Literal["sources", "targets", "edges", "weight", "numbers", "names"]]
+_LINKS = Topic[LinkSums]("links")
+
+
+LINKED = 200  # the table `links` covers this many of the largest communities
+
+
+@dataclass(frozen=True)
+class Score:
+    modularity: float
+    tables: dict[str, Sent]
+
+
+def score(
+    blocks: Blocks,
+    communities: Groups,
+    components: Groups,
+    written: Labels,
+    id_type: pa.DataType,
+    more: Mapping[str, Labels],
+) -> Score:
+    """`written` holds the labels to write for the communities: their numbers, unless the method has its own.
+
+    `more` are kept labels for further columns of `partitions`.
+    """
+    exchange = blocks.exchange
+    labels = (blocks.share(communities.numbers), written, more, components.numbers)
+    measured = exchange.run(
+        _measure, blocks.adjacency, *labels, blocks.ids, id_type, communities.count, blocks.weighted
+    )
+    summed = exchange.run(_sum_up, measured.received(_PARTS), measured.received(_LINKS), blocks.weight)
+    return Score(summed.total("modularity"), sent_tables(measured, summed))
+
+
+def _measure(
+    task: Task,
+    adjacency: Adjacency,
+    shared: list[Labels],
+    written: Labels,
+    more: Mapping[str, Labels],
+    components: Labels,
+    ids: Ids,
+    id_type: pa.DataType,
+    count: int,
+    weighted: bool,
+) -> Schemas:
+    block, labels = Block(adjacency), slot_labels(shared).astype(np.min_scalar_type(max(count, 256)))
+    graph = block.graph if weighted else block.graph._replace(weights=None)
+    internal_degrees, internal_weights = internal_sums(graph, labels, block.first)
+    numbers, codes = rank(labels[block.own])
+    parts: CommunityParts = {"internal": sum_by(codes, internal_weights, len(numbers))}
+    del internal_weights
+    parts["volume"] = sum_by(codes, graph.strengths(), len(numbers))
+    parts["size"] = np.bincount(codes, minlength=len(numbers))
+    degrees = graph.degrees()
+    amounts: CommunityParts = {"degree": degrees, "internal_degree": internal_degrees}
+    parts |= {name: sum_by(codes, values, len(numbers)) for name, values in amounts.items()}
+    parts["community"], parts["component"] = np.empty((2, len(numbers)), np.int64)
+    parts["community"][codes], parts["component"][codes] = written["labels"], components["labels"]
+    _PARTS.split(task, numbers // -(-count // task.blocks), {"numbers": (numbers), **parts})
+    _send_links(
+        task, graph, labels, block.first, numbers[numbers < LINKED], parts["community"][numbers < LINKED]
+    )
+    table = arrow_table(
+        id=narrowed(ids["ids"], id_type),
+        community=written["labels"],
+        component=components["labels"],
+        degree=degrees,
+        internal_degree=internal_degrees,
+        **{name: message["labels"] for name, message in more.items()},
+    )
+    return send_table(task, "partitions", table)
+
+
+def _send_links(
+    task: Task, graph: Graph, labels: np.ndarray, first: int, numbers: np.ndarray, names: np.ndarray
+) -> None:
+    counts, weights = np.zeros((LINKED, LINKED + 1), np.int64), np.zeros((LINKED, LINKED + 1))
+    _count_links(*graph, labels, first, counts, weights)
+    sources, targets = np.nonzero(counts[:, :LINKED])
+    sums: LinkSums = {
+        "edges": counts[sources, targets],
+        "weight": (counts if graph.weights is None else weights)[sources, targets],
+    }
+    _LINKS.send(
+        task, 0, {"sources": (sources), "targets": (targets), **sums, "numbers": (numbers), "names": (names)}
+    )
+
+
+def _sum_up(task: Task, parts: list[CommunityParts], links: list[LinkSums], total: float) -> Schemas:
+    numbers, codes = rank(joined(parts, "numbers"))
+    sums = {
+        name: sum_by(codes, joined(parts, name), len(numbers))
+        for name in ("size", "degree", "internal_degree")
+    }
+    sums |= {
+        name: sum_by(codes, joined(parts, name, np.float64), len(numbers)) for name in ("volume", "internal")
+    }
+    community, component = np.empty((2, len(numbers)), np.int64)
+    community[codes], component[codes] = joined(parts, "community"), joined(parts, "component")
+    sizes, volumes, internal = sums["size"], sums["volume"], sums["internal"]
+    cuts = np.where(sums["degree"] > sums["internal_degree"], np.maximum(volumes - internal, 0), 0)
+    communities = arrow_table(
+        community=community,
+        component=component,
+        size=sizes,
+        internal_edges=sums["internal_degree"] // 2,
+        external_edges=sums["degree"] - sums["internal_degree"],
+        edge_density=_ratio(sums["internal_degree"], sizes * (sizes - 1.0)),
+        conductance=_ratio(cuts, np.minimum(volumes, total - volumes)),
+        internal_weight=internal / 2,
+        external_weight=cuts,
+    )
+    modularity = float((internal / total - (volumes / total) ** 2).sum()) if total else 0.0
+    return (
+        send_table(task, "communities", communities)
+        | send_table(task, "links", _links(links))
+        | {"modularity": modularity}
+    )
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
+
+
+def _links(links: list[LinkSums]) -> pa.Table:
+    names = np.zeros(LINKED, np.int64)
+    names[joined(links, "numbers")] = joined(links, "names")
+    ends = names[joined(links, "sources")], names[joined(links, "targets")]
+    sources, targets, codes = rank_pairs(np.minimum(*ends), np.maximum(*ends))
+    return arrow_table(
+        source=sources,
+        target=targets,
+        edges=sum_by(codes, joined(links, "edges"), len(sources)) // 2,  # each was seen from both ends
+        weight=sum_by(codes, joined(links, "weight"), len(sources)) / 2,
+    )
+
+
+@kernel
+def _count_links(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    first: int,
+    counts: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for row in range(len(offsets) - 1):
+        own = labels[first + row]
+        if own < LINKED:
+            for entry in range(offsets[row], offsets[row + 1]):
+                other = np.minimum(np.int64(labels[neighbours[entry]]), LINKED)
+                counts[own, other] += 1
+                if weights is not None:
+                    sums[own, other] += weights[entry]
