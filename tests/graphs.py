@@ -6,6 +6,7 @@ import pytest
 from hypothesis import strategies as st
 
 import fluidspark
+from fluidspark.backends.tables import as_arrow
 from fluidspark.generators.planted import planted
 
 ROUTES = {"task": {}, "pregel": {"max_task_edges": 0}}
@@ -42,7 +43,7 @@ def run(edges, **options):
 
 def labels_of(result, column="community"):
     table = result.tables["partitions"]
-    table = table.toArrow() if hasattr(table, "toArrow") else table
+    table = as_arrow(table) if hasattr(table, "sparkSession") else table
     labels = dict(zip(table["id"].to_pylist(), table[column].to_pylist(), strict=True))
     assert len(labels) == table.num_rows
     return labels

@@ -79,7 +79,7 @@ def footer(file: InputFile, kind: str) -> tuple[pa.Schema, int, bool]:
     """The schema, the number of rows, and whether a type is foreign to Spark."""
     with open_columnar(file, kind) as opened:
         if kind != "parquet":
-            return opened.schema, opened.nrows, False
+            return opened.schema.remove_metadata(), opened.nrows, False
         foreign = any(
             re.search("nanoseconds|UUID|Float16|^Time\\(", str(column.logical_type))
             for column in opened.schema

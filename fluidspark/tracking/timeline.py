@@ -14,7 +14,8 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 def with_ticks(rows: Any, options: WindowOptions) -> Any:
     """An Arrow table or batch with ticks in its time column."""
-    return rows.set_column(rows.schema.names.index("time"), "time", pa.array(to_ticks(rows["time"], options)))
+    ticks, names = pa.array(to_ticks(rows["time"], options)), rows.schema.names
+    return type(rows).from_arrays([ticks if name == "time" else rows[name] for name in names], names)
 
 
 def tally(rows: Any, borders: np.ndarray) -> np.ndarray:

@@ -26,6 +26,10 @@ def graphframes_package(variant: str = "") -> str:
     return f"io.graphframes:graphframes{variant}-{built_for}:{metadata.version('graphframes-py')}"
 
 
+def two_phase_components() -> str:
+    return "two_phase" if release_of(metadata.version("graphframes-py")) >= (0, 12) else "graphframes"
+
+
 def is_utf8(data: Column) -> Column:
     return (
         F.encode(F.decode(data, "UTF-8"), "UTF-8") == data if _IS_3 else F.is_valid_utf8(data.cast("string"))

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
 
-from fluidspark.backends.spark.compat import graphframes_package
+from fluidspark.backends.spark.compat import graphframes_package, two_phase_components
 from fluidspark.backends.spark.messaging.exchange import SparkExchange
 from fluidspark.backends.spark.session import STARTED_HERE, setting
 from fluidspark.core.arrow import to_numpy
@@ -55,7 +55,7 @@ def _connected_components(edges: DataFrame) -> DataFrame:
     # Its own checkpoints are reliable only where the caller has set a folder for them.
     local = not setting(session, "spark.checkpoint.dir")
     try:
-        return graph.connectedComponents(algorithm="two_phase", use_local_checkpoints=local)
+        return graph.connectedComponents(algorithm=two_phase_components(), use_local_checkpoints=local)
     except Exception as error:
         if "No handler found for extension" in str(error):
             raise _missing_jar("-connect") from None

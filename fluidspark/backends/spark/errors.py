@@ -15,7 +15,7 @@ _RAISED_BY_US = re.compile(
 )
 _CAUSE = re.compile(r"^(?:Caused by: |: )(.+)", re.MULTILINE)
 _PYTHON_CAUSE = re.compile(r"^[\w.]*(?:Error|Exception): .+", re.MULTILINE)
-_FAILED_FILE = re.compile(r"FAILED_READ_FILE.* while reading file (\S+?)\.\s")
+_FAILED_FILE = re.compile(r"while reading file (\S+?)\.\s")
 _DAMAGE = re.compile(
     r"(?i)unexpected end of (input )?stream|crc (error|failure)|stream corrupted|bad block header|not a gzip file"
     r"|invalid (block type|stored block|distance|code lengths)|incorrect (header|data) check|Malformed ORC"
@@ -36,6 +36,7 @@ _KNOWN = (
     ("CANNOT_READ_FILE_FOOTER", True, "the file is damaged, or of another format"),
     ("is not a Parquet file", True, "the file is damaged, or of another format"),
     ("PARQUET_COLUMN_DATA_TYPE_MISMATCH", True, "a folder's files differ in type: list them one by one"),
+    ("Parquet column cannot be converted", True, "a folder's files differ in type: list them one by one"),
     ("FAILED_READ_FILE.FILE_NOT_EXIST", True, "the input must stay in place, where all executors reach it"),
     ("CAST_INVALID_INPUT", True, "fix that value, or the condition that reads it"),
     ("OutOfMemoryError", False, "raise spark.driver.memory or spark.executor.memory with --conf"),
@@ -45,21 +46,25 @@ _KNOWN = (
 
 
 @contextmanager
-def translated() -> Iterator[None]:
-    """Within this, a failure of Spark raises InputError or FluidsparkError, with Spark's own as its cause."""
+def translated(files: str = "an input file") -> Iterator[None]:
+    """Within this, a failure of Spark raises InputError or FluidsparkError, with Spark's own as its cause.
+
+    `files` names what is being read.
+    """
     try:
         yield
     except Exception as error:
         if not type(error).__module__.startswith(("pyspark", "py4j")):
             raise
-        raise _translate(str(error)) from error
+        raise _translate(str(error), files) from error
 
 
-def _translate(message: str) -> FluidsparkError:
+def _translate(message: str, files: str) -> FluidsparkError:
     if ours := _RAISED_BY_US.search(message):
         return (InputError if ours[1] == "InputError" else FluidsparkError)(redact(ours[2]))
-    if (file := _FAILED_FILE.search(message)) and _DAMAGE.search(message):
-        name = redact(unquote(file[1])).removeprefix("file://")
+    file = _FAILED_FILE.search(message)  # Spark 3 often does not say which
+    if _DAMAGE.search(message) and (file or "FileScanRDD" in message):
+        name = redact(unquote(file[1])).removeprefix("file://") if file else files
         return InputError(f"{name} is cut short or damaged: copy or download it again")
     for sign, users_fault, fix in _KNOWN:
         if sign in message:

@@ -14,7 +14,7 @@ from fluidspark.options.running import RunOptions
 from tests.backends.spark.elsewhere import process
 from tests.backends.spark.servers import LOOPBACK, QUICK_JVM, free_port
 
-CONNECT = "org.apache.spark:spark-connect_2.12:3.5.10"
+CONNECT = "org.apache.spark:spark-connect_2.12:3.5.7"
 CASES = {
     f"{name}-{route}{'-weighted' * weighted}": options | more | ({"weight": "weight"} if weighted else {})
     for name, options in {"multifluid": {}, "fluidc": {"k": 20}, "lpa": {"algorithm": "lpa"}}.items()

@@ -162,7 +162,7 @@ def test_bad_values_in_a_dataframe(spark, select, words):
 
 def test_dataframes_and_tables(spark):
     frame = spark.sql(
-        "SELECT * FROM VALUES (1D, 2, 1D), (NULL, 3, 1D), (3D, 4, 'NaN'::DOUBLE) AS t(`a.b`, c, w)"
+        "SELECT * FROM VALUES (1D, 2, 1D), (NULL, 3, 1D), (3D, 4, double('NaN')) AS t(`a.b`, c, w)"
     )
     found = load(frame, spark, weight="w", skip_bad_rows=True, vertices=["x"])
     assert (rows_of(found.table), found.skipped_rows) == ([("1", "2", 1.0)], 2)

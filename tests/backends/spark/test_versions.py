@@ -48,7 +48,14 @@ def old_python():
 def test_the_spark_tests_pass(old_python, tmp_path):
     ways = "tests/backends/spark/test_messaging.py::test_every_way_gives_the_local_result"
     said = old_python(
-        "-m", "pytest", "-q", f"--basetemp={tmp_path}", ways, *(f"tests/{name}" for name in SUITES)
+        "-m",
+        "pytest",
+        "-q",
+        "--tb=short",
+        "--disable-warnings",
+        f"--basetemp={tmp_path}",
+        ways,
+        *(f"tests/{name}" for name in SUITES),
     )
     assert " passed" in said
 

@@ -83,6 +83,7 @@ def yarn_with_hdfs(folder):
         yarn = hadoop.yarn.server.MiniYARNCluster("test", 1, 1, 1)
         yarn.init(settings)
         yarn.start()
+        yarn.getConfig().unset("net.topology.node.switch.mapping.impl")  # a class of the tests' jar alone
         (conf := folder / "conf").mkdir()
         writer = gateway.jvm.java.io.FileWriter(str(conf / "core-site.xml"))
         yarn.getConfig().writeXml(writer)

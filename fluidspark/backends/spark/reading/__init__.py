@@ -56,6 +56,7 @@ from fluidspark.readers.files import TABLE_PREFIX, InputFile, list_files, local_
 from fluidspark.readers.formats import EXTENSIONS, format_by_content, plan_files
 from fluidspark.readers.lakes import MARKERS, SINK, current, table_format
 from fluidspark.readers.memory import as_frame
+from fluidspark.readers.sources import spark_frame
 from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.typed import Frame, decoded, frame_of, frame_vertices, read_frame
 from fluidspark.storage.store import LocalStore, join
@@ -73,7 +74,7 @@ _UNSIGNED = {
 def read_object(source: Any, request: Request, session: SparkSession) -> list[EdgeList]:
     """From a DataFrame, or from anything in memory."""
     with translated():
-        if isinstance(source, DataFrame):
+        if spark_frame(source) is not None:
             return [read_dataframe(source, "a Spark DataFrame", request)]
         return [_read_frame(as_frame(source, request), request, session)]
 

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from fluidspark.backends.spark.errors import translated
 from fluidspark.backends.spark.reading.files import (
     file_keys,
     line_blocks,
@@ -30,7 +31,7 @@ from fluidspark.errors import InputError
 from fluidspark.readers import limits
 from fluidspark.readers.columns import ID_ROLES, Request
 from fluidspark.readers.edges import EdgeList
-from fluidspark.readers.files import check_decompressed, compression
+from fluidspark.readers.files import check_decompressed, compression, names_of
 from fluidspark.readers.reading import parser_for
 from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.text.lines import Encodings, line_chunks, narrow_blocks
@@ -158,7 +159,8 @@ def read_texts(parts: list[TextPart], request: Request, session: SparkSession) -
     unsplit = {index for index, part in enumerate(parts) if not _splits_into_lines(part)}
     while True:
         sources = _sources(parts, unsplit, len(keys) > 1, session)
-        reports = _survey(scan, sources)
+        with translated(("one of " if len(parts) > 1 else "") + names_of([part.file for part in parts])):
+            reports = _survey(scan, sources)
         # A cut between blocks may have fallen within a quoted field.
         cut = {report.part for report in reports if report.start}
         doubtful = cut & {report.part for report in reports if report.tally.open_quote}
