@@ -176,7 +176,7 @@ def _read_remote(path: str, request: Request, session: SparkSession) -> EdgeList
         reader = reader.format(kind).option("recursiveFileLookup", not any(file.partitions for file in files))
         if whole:
             return reader.load(path)
-        if files[0].partitions:
+        if files[0].partitions and not glob.has_magic(path):
             reader = reader.option("basePath", common_folder([file.root for file in files]))
         return reader.load([spark_path(file.path) for file in files])
 
