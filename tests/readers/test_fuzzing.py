@@ -1,4 +1,4 @@
-"""A quick, seeded form of fuzzing.py, and what the fuzzer has found."""
+"""A quick, seeded form of fuzzing.py."""
 
 import random
 
@@ -6,8 +6,6 @@ import pytest
 
 from fluidspark.readers import limits
 from tests.readers.fuzzing import OPTIONS, SEEDS, read
-
-FOUND = []
 
 
 @pytest.fixture(autouse=True)
@@ -30,8 +28,3 @@ def test_a_damaged_file_gives_a_graph_or_an_input_error(name, tmp_path):
     rng = random.Random(name)
     for _ in range(30 if name.endswith("xlsx") else 200):
         read(name, rng.choice(OPTIONS), mutated(SEEDS[name].encode(), rng), tmp_path)
-
-
-@pytest.mark.parametrize(("name", "options", "content"), FOUND)
-def test_what_the_fuzzer_found(name, options, content, tmp_path):
-    read(name, options, content, tmp_path)

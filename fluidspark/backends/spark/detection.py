@@ -109,9 +109,8 @@ def _detect_in(
                     run.tables[name], release = cut_lineage(run.tables[name])
                     run.releases.append(release)
                 elif exchange.journal.saved_steps and not is_arrow(run.tables[name]):
-                    run.tables[
-                        name
-                    ].count()  # damage since the earlier attempt must show now, not in the write
+                    # Damage since the earlier attempt must show now, and not in the write.
+                    run.tables[name].count()
         return run
 
     losses, damaged, notes = 0, False, len(progress.notes)
