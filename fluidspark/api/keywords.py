@@ -132,7 +132,7 @@ def with_keywords(keywords: type, *groups: type) -> Callable[[Function], Functio
             )
             for each in fields
         ]
-        function.__signature__ = signature.replace(parameters=[*named, *listed])  # type: ignore[attr-defined]
+        function.__signature__ = signature.replace(parameters=[*named, *listed, rest])  # type: ignore[attr-defined]
         lines = [
             textwrap.fill(f"{each.name}: {each.metadata['help']}", 100, subsequent_indent="    ")
             for each in fields

@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
         from fluidspark.runs.settings import make_options
 
         options = make_options(given)
-        from fluidspark.api.detect import detect_to_folder
+        from fluidspark.api.detect_command import detect_to_folder
     summary = detect_to_folder(inputs, options, output, progress)
     if output.dry_run:
         print(json.dumps(summary) if output.json else plan_text(summary))

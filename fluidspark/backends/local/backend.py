@@ -1,23 +1,27 @@
 """The local backend. See `Backend`."""
 
+from importlib import import_module
+from typing import Any
+
 from fluidspark.backends.base import Backend
 from fluidspark.backends.local import (
-    around,
     detection,
-    evaluation,
-    experiments,
-    generation,
     matching,
     planning,
     reading,
     storage,
-    windows,
 )
 from fluidspark.backends.tables import as_arrow
 from fluidspark.errors import InputError
 from fluidspark.options.running import RunOptions
 from fluidspark.storage import results
-from fluidspark.tracking.timeline import Timeline
+
+
+def _on_first_use(module: str, name: str) -> Any:
+    """A small run should not wait for the modules of other commands."""
+    return staticmethod(
+        lambda *given, **named: getattr(import_module(f"{__package__}.{module}"), name)(*given, **named)
+    )
 
 
 class LocalBackend(Backend):
@@ -39,16 +43,16 @@ class LocalBackend(Backend):
     write_table = staticmethod(results.write_arrow)
     detect = staticmethod(detection.detect)
     plan = staticmethod(planning.plan)
-    count_labels = staticmethod(evaluation.count_labels)
-    compare_labels = staticmethod(evaluation.compare_labels)
-    fit_labels = staticmethod(evaluation.fit_labels)
+    count_labels = _on_first_use("evaluation", "count_labels")
+    compare_labels = _on_first_use("evaluation", "compare_labels")
+    fit_labels = _on_first_use("evaluation", "fit_labels")
     overlaps = staticmethod(matching.overlaps)
     renumber = staticmethod(matching.renumber)
-    timeline = staticmethod(Timeline)
-    digest = staticmethod(windows.digest)
-    around = staticmethod(around.around)
-    planted_tables = staticmethod(generation.planted_tables)
-    run_cases = staticmethod(experiments.run_cases)
+    timeline = _on_first_use("windows", "timeline")
+    digest = _on_first_use("windows", "digest")
+    around = _on_first_use("around", "around")
+    planted_tables = _on_first_use("generation", "planted_tables")
+    run_cases = _on_first_use("experiments", "run_cases")
 
 
 LOCAL = LocalBackend()

@@ -3,9 +3,14 @@
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.tracking.timeline import tally
+from fluidspark.options.tracking import WindowOptions
+from fluidspark.tracking.timeline import Timeline, tally
 
 
 def digest(table: pa.Table) -> tuple[int, int]:
     rows, hashed = tally(table, np.empty(0))[:, 0].tolist()
     return rows, hashed
+
+
+def timeline(edges: pa.Table, options: WindowOptions) -> Timeline:
+    return Timeline(edges, options)

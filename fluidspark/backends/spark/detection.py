@@ -20,7 +20,7 @@ from fluidspark.backends.spark.compat import LOST_CACHE
 from fluidspark.backends.spark.components import finish_with_graphframes
 from fluidspark.backends.spark.errors import translated
 from fluidspark.backends.spark.messaging.exchange import Setup, SparkExchange
-from fluidspark.backends.spark.messaging.transport import Layout
+from fluidspark.backends.spark.messaging.transport import Placement
 from fluidspark.backends.spark.session import is_connect, setting
 from fluidspark.backends.spark.storage import session_store
 from fluidspark.backends.spark.storage.caching import cut_lineage, refuses_to_cache
@@ -131,16 +131,16 @@ def _detect_in(
         losses, notes = losses + 1, len(progress.notes)
 
 
-def _choose_blocks(options: Options, session: SparkSession, rows: int) -> Layout:
+def _choose_blocks(options: Options, session: SparkSession, rows: int) -> Placement:
     """Blocks of bounded size, in whole waves of the cluster's cores."""
     if options.blocks is None and rows <= options.max_task_edges:
-        return Layout(1, 1)
+        return Placement(1, 1)
     needed = -(-rows // min(BLOCK_ROWS, options.task_rows))
     useful = max(_FEW if options.blocks else 2, needed, rows // _LEAST_BLOCK_ROWS)
     if options.blocks or useful == 2:
-        return Layout(options.blocks or 2, min(options.blocks or 2, useful))
+        return Placement(options.blocks or 2, min(options.blocks or 2, useful))
     slots = _count_cores(session)
-    return Layout(*[min(-(-needed // slots) * slots, useful)] * 2)
+    return Placement(*[min(-(-needed // slots) * slots, useful)] * 2)
 
 
 def _count_cores(session: SparkSession) -> int:

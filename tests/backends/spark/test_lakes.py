@@ -158,12 +158,15 @@ def test_a_delta_folder_is_read_through_its_log(lake, tmp_path):
 @inside("lake")
 def test_a_partitioned_table_is_replaced_whole_and_read_only_at_its_root(lake, tmp_path, provider):
     spark, name = SparkSession.active(), {"delta": "default", "iceberg": "ice.db"}[provider] + ".by_community"
-    spark.sql(f"CREATE TABLE {name} (id long, community long) USING {provider} PARTITIONED BY (community)")
+    # Marked here, as Delta 4.1.0 cannot alter a table's properties on Spark 4.1.4.
+    about = "PARTITIONED BY (community) TBLPROPERTIES ('fluidspark.output' = 'true')"
+    spark.sql(f"CREATE TABLE {name} (id long, community long) USING {provider} {about}")
     spark.conf.set("spark.sql.sources.partitionOverwriteMode", "dynamic")
     planted_edges().to_parquet(tmp_path / "edges.parquet")
     for k in (6, 2):
         options = {"output": tmp_path / "out", "overwrite": True, "output_table": name, "k": k}
-        assert run("detect", tmp_path / "edges.parquet", **options)[0] == 0
+        status, said = run("detect", tmp_path / "edges.parquet", **options)
+        assert status == 0, said
     spark.conf.unset("spark.sql.sources.partitionOverwriteMode")
     assert numbers(spark.table(name)) == numbers(tmp_path / "out") and spark.table(name).count() == 600
     (folder,) = Path().rglob("by_community/**/community=5")

@@ -23,9 +23,9 @@ from fluidspark.backends.spark.messaging.transport import (
     Arrived,
     Batches,
     Encoded,
-    Layout,
     Mailbox,
     MissingCopyError,
+    Placement,
 )
 from fluidspark.engine.encoding import DamagedScratchError, checksum_of, decode
 
@@ -84,7 +84,7 @@ class CellMailbox(Mailbox):
     expected: bool = False  # whether they should be there, as their cells were not sent
     dropped: frozenset[str] = frozenset()  # topics whose copies can go
 
-    def open(self, batches: Batches, layout: Layout) -> tuple[int, dict[str, list[Arrived]]] | None:
+    def open(self, batches: Batches, layout: Placement) -> tuple[int, dict[str, list[Arrived]]] | None:
         """A row with no topic gives the partition's number, as its `receiver`."""
         partition, assembly = None, Assembly()
         for batch in batches:

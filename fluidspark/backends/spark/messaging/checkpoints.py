@@ -12,7 +12,7 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from fluidspark.backends.spark.messaging.transport import Layout, Saved
+from fluidspark.backends.spark.messaging.transport import Placement, Saved
 from fluidspark.backends.spark.session import setting
 from fluidspark.engine.encoding import DamagedScratchError, decode, to_bytes
 from fluidspark.storage.store import Store, join
@@ -53,7 +53,7 @@ class Journal:
         self._entries: dict[int, Any] = {}  # those to replay, and then those to write
         self._unread: list[int] = []
 
-    def resume(self, key: str, blocks: Layout) -> Layout:
+    def resume(self, key: str, blocks: Placement) -> Placement:
         """Take over an earlier attempt with this key, remove all others, and give the layout of the blocks."""
         self._state = {"key": [key, _FORMAT], "blocks": blocks, "files": []}
         attempts = [join(self._scratch, name) for name in self.store.list(self._scratch)]
@@ -70,7 +70,7 @@ class Journal:
         for attempt in attempts:
             if attempt != self.folder:
                 self.store.delete(attempt)
-        return Layout(*self._state["blocks"])
+        return Placement(*self._state["blocks"])
 
     def replay(self, step: int, name: str) -> list:
         while step not in self._entries and self._unread:

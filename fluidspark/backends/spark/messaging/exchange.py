@@ -23,8 +23,8 @@ from fluidspark.backends.spark.messaging.cells import arrived
 from fluidspark.backends.spark.messaging.checkpoints import Journal
 from fluidspark.backends.spark.messaging.mounted import MountedTransport
 from fluidspark.backends.spark.messaging.shuffle import ShuffleTransport
-from fluidspark.backends.spark.messaging.tasks import Call, Partition, Receipt
-from fluidspark.backends.spark.messaging.transport import Encoded, Layout, Saved, Transport
+from fluidspark.backends.spark.messaging.tasks import Call, PartitionWork, Receipt
+from fluidspark.backends.spark.messaging.transport import Encoded, Placement, Saved, Transport
 from fluidspark.backends.spark.session import setting
 from fluidspark.engine.blocks.loading import rows_of
 from fluidspark.engine.components import Answers, Forest
@@ -39,7 +39,7 @@ CARRIED_BYTES = "spark.fluidspark.carriedBytes"
 @dataclass(frozen=True)
 class Setup:
     settings: str  # must differ between runs whose results could
-    choose_blocks: Callable[[int], Layout]  # from the input's rows
+    choose_blocks: Callable[[int], Placement]  # from the input's rows
     finish_forest: Callable[["SparkExchange", list[Forest], int], list[Answers] | None]
     chunk_rows: int
 
@@ -81,7 +81,7 @@ class SparkExchange(Exchange):
         self.session, self.journal, self._setup = session, Journal(store, scratch), setup
         self.bytes_sent: Counter[str] = Counter()
         self.topics: weakref.WeakValueDictionary[str, Saved] = weakref.WeakValueDictionary()
-        self._layout, self._calls = Layout(1, 1), 0
+        self._layout, self._calls = Placement(1, 1), 0
         self._planned: list[_Planned] = []
         self._folders: set[str] = set()
         self.transport: Transport
@@ -121,7 +121,7 @@ class SparkExchange(Exchange):
         rows = frame()
         self.flush()
         step = self._new_step()
-        partition = Partition(self._layout, self._layout, self.transport.outbox(), 0)
+        partition = PartitionWork(self._layout, self._layout, self.transport.outbox(), 0)
         data, note = self.transport.run(
             rows, partial(partition.load, step.number, program, self._setup.chunk_rows), True
         )
@@ -144,13 +144,15 @@ class SparkExchange(Exchange):
         planned = _Planned(name, Call(step.number, cloudpickle.dumps(call), stays), weakref.ref(step), inputs)
         if here:
             carried = {saved.name: saved.carried for saved in inputs}
-            receipt = Partition(Layout(tasks, 1), self._layout, None, 0, carried).work_here(planned.call)
+            receipt = PartitionWork(Placement(tasks, 1), self._layout, None, 0, carried).work_here(
+                planned.call
+            )
             self._finish([planned], [(decode(to_bytes(receipt), "a report"), None)])
         else:
             self._planned.append(planned)
             if tasks != self.blocks:
                 self._run_planned(
-                    Layout(tasks, min(tasks, self._layout.partitions) if self._is_grouped else tasks)
+                    Placement(tasks, min(tasks, self._layout.partitions) if self._is_grouped else tasks)
                 )
         return step
 
@@ -173,13 +175,13 @@ class SparkExchange(Exchange):
         if self._planned:
             self._run_planned(self._layout)
 
-    def _run_planned(self, layout: Layout) -> None:
+    def _run_planned(self, layout: Placement) -> None:
         self._run_job(layout)  # whose inputs are dropped when it returns
         if self.transport.checkpoint_is_due():
             self.checkpoint()
         self.transport.release(list(self.topics.values()))
 
-    def _run_job(self, layout: Layout) -> None:
+    def _run_job(self, layout: Placement) -> None:
         planned, self._planned = self._planned, []
         inputs = list(
             {saved.name: saved for each in planned for saved in each.inputs if not saved.pending}.values()
@@ -194,7 +196,7 @@ class SparkExchange(Exchange):
         again: list[int] | None = None
         while again != []:
             frame, mailbox = self.transport.inboxes(layout, inputs, again)
-            partition = Partition(
+            partition = PartitionWork(
                 layout, self._layout, mailbox, self._carried_bytes // layout.partitions, carried
             )
             data, note = self.transport.run(frame, partial(partition.work, calls), False)
@@ -273,7 +275,7 @@ class SparkExchange(Exchange):
         self.flush()
         saved = content_of(parts)
         frame, mailbox = self.transport.lasting_inboxes(saved)
-        partition = Partition(self._layout, self._layout, mailbox, 0, {saved.name: saved.carried})
+        partition = PartitionWork(self._layout, self._layout, mailbox, 0, {saved.name: saved.carried})
         return frame.mapInArrow(partial(partition.rows, saved.name), from_arrow_schema(schema))
 
     def close(self) -> None:

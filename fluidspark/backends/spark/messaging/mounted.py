@@ -16,8 +16,8 @@ from fluidspark.backends.spark.messaging.transport import (
     Arrived,
     Batches,
     Encoded,
-    Layout,
     Mailbox,
+    Placement,
     Saved,
     Transport,
     Worker,
@@ -31,7 +31,7 @@ class _MountedMailbox(Mailbox):
     # For each topic: the files that any partition may need, and those that only one does.
     files: dict[str, tuple[list[str], dict[int, str]]] = field(default_factory=dict)
 
-    def open(self, batches: Batches, layout: Layout) -> tuple[int, dict[str, list[Arrived]]] | None:
+    def open(self, batches: Batches, layout: Placement) -> tuple[int, dict[str, list[Arrived]]] | None:
         (partition,) = [number for batch in batches for number in batch.column(0).to_pylist()]
         self._check_seen()
         return partition, {
@@ -68,12 +68,12 @@ class MountedTransport(Transport):
     carried_bytes = 2**19
 
     def __init__(
-        self, session: SparkSession, locate: Callable[[str], Path | None], blocks: Callable[[], Layout]
+        self, session: SparkSession, locate: Callable[[str], Path | None], blocks: Callable[[], Placement]
     ) -> None:
         self._session, self._locate, self._blocks = session, locate, blocks
 
     def inboxes(
-        self, layout: Layout, inputs: list[Saved], again: list[int] | None = None
+        self, layout: Placement, inputs: list[Saved], again: list[int] | None = None
     ) -> tuple[DataFrame, Mailbox]:
         mailbox = self.outbox()
         for saved in inputs:

@@ -19,7 +19,14 @@ from fluidspark.backends.spark.messaging.cells import (
     keys_by_partition,
 )
 from fluidspark.backends.spark.messaging.checkpoints import Schedule
-from fluidspark.backends.spark.messaging.transport import Batches, Layout, Mailbox, Saved, Transport, Worker
+from fluidspark.backends.spark.messaging.transport import (
+    Batches,
+    Mailbox,
+    Placement,
+    Saved,
+    Transport,
+    Worker,
+)
 from fluidspark.backends.spark.session import setting
 from fluidspark.backends.spark.storage.caching import cut_lineage, refuses_to_cache
 from fluidspark.backends.spark.storage.paths import literal_path
@@ -34,7 +41,7 @@ class ShuffleTransport(Transport):
     carried_bytes = 2**22
 
     def __init__(
-        self, session: SparkSession, store: Store, blocks: Callable[[], Layout], losses: int
+        self, session: SparkSession, store: Store, blocks: Callable[[], Placement], losses: int
     ) -> None:
         """Each of the earlier `losses` of cached messages makes it more careful."""
         self._session, self._store, self._blocks = session, store, blocks
@@ -51,7 +58,7 @@ class ShuffleTransport(Transport):
         self._dropped: list[str] = []
 
     def inboxes(
-        self, layout: Layout, inputs: list[Saved], again: list[int] | None = None
+        self, layout: Placement, inputs: list[Saved], again: list[int] | None = None
     ) -> tuple[DataFrame, Mailbox]:
         self._misses = self._misses + len(again) / layout.partitions if again else self._misses * _FORGETTING
         self._copies &= self._misses < _MOST_MISSES
@@ -182,7 +189,7 @@ class ShuffleTransport(Transport):
                     anchor.unpersist()
 
 
-def _side_by_side(tasks: DataFrame, cells: DataFrame | None, layout: Layout, pinned: bool) -> DataFrame:
+def _side_by_side(tasks: DataFrame, cells: DataFrame | None, layout: Placement, pinned: bool) -> DataFrame:
     """Each partition's row of `tasks`, and the cells that are addressed to it. `pinned` tasks are in place."""
     count, rows = layout.partitions, tasks.select(F.col("task").alias("receiver"), F.col("home").alias("key"))
     if cells is None:

@@ -15,9 +15,9 @@ from fluidspark.backends.spark.messaging.transport import (
     Arrived,
     Batches,
     Encoded,
-    Layout,
     Mailbox,
     MissingCopyError,
+    Placement,
 )
 from fluidspark.backends.spark.session.workers import prepare_worker
 from fluidspark.engine.encoding import checksum_of, encode, to_bytes
@@ -58,11 +58,11 @@ class Receipt(TypedDict):
 
 
 @dataclass
-class Partition:
+class PartitionWork:
     """With no `mailbox` it runs on the driver, which carries everything."""
 
-    layout: Layout
-    blocks: Layout
+    layout: Placement
+    blocks: Placement
     mailbox: Mailbox | None
     carried_bytes: int  # of each topic, from this partition
     carried: dict[str, list[Encoded]] = field(default_factory=dict)  # the inputs that came with the job

@@ -67,7 +67,7 @@ class Saved:
         return str, (self.name,)
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
     """Task i runs in partition i modulo `partitions`. Only tiny blocks share one."""
 
     tasks: int
@@ -85,7 +85,7 @@ class Mailbox(ABC):
     """A transport's side in the workers."""
 
     @abstractmethod
-    def open(self, batches: Batches, layout: Layout) -> tuple[int, dict[str, list[Arrived]]] | None:
+    def open(self, batches: Batches, layout: Placement) -> tuple[int, dict[str, list[Arrived]]] | None:
         """This partition's number, and its messages by topic. None if it has no work."""
 
     @abstractmethod
@@ -107,7 +107,7 @@ class Transport(ABC):
 
     @abstractmethod
     def inboxes(
-        self, layout: Layout, inputs: list[Saved], again: list[int] | None = None
+        self, layout: Placement, inputs: list[Saved], again: list[int] | None = None
     ) -> tuple[DataFrame, Mailbox]:
         """The frame that a job maps over. `again` are the partitions to run anew, with all their messages."""
 
