@@ -169,7 +169,7 @@ def test_a_partitioned_table_is_replaced_whole_and_read_only_at_its_root(lake, t
         assert status == 0, said
     spark.conf.unset("spark.sql.sources.partitionOverwriteMode")
     assert numbers(spark.table(name)) == numbers(tmp_path / "out") and spark.table(name).count() == 600
-    (folder,) = Path().rglob("by_community/**/community=5")
+    (folder,) = Path().rglob(f"by_community/{'data/' * (provider == 'iceberg')}community=5")
     status, said = run("detect", folder, output=tmp_path / "no")
     assert status == 2 and f"{provider.title()} table, whose files may hold deleted rows" in said, said
 

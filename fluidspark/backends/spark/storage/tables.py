@@ -76,7 +76,7 @@ def write_catalog_table(frame: DataFrame, target: str, session: SparkSession) ->
 def _replace_rows(frame: DataFrame, name: str, session: SparkSession) -> None:
     """All of them. Under partitionOverwriteMode=dynamic, and in Hive, an overwrite keeps other partitions."""
     try:
-        frame.writeTo(name).overwrite(F.lit(True))
+        frame.writeTo(name).option("partitionOverwriteMode", "static").overwrite(F.lit(True))
         return
     except AnalysisException as error:
         if "v1 table" not in str(error).lower():
