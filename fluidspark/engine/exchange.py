@@ -95,7 +95,7 @@ def _reduce(task: Task, shares: list[Share], combine: str) -> np.ndarray:
 
 class Exchange(ABC):
     blocks = 1  # the number of tasks in a step, unless it asks for another
-    steps = 0  # that have been run, loads aside; under Spark, the jobs that ran them
+    steps = 0  # loads aside; those with no barrier between them count as one, as they share a job
 
     @abstractmethod
     def load(self, sources: Mapping[str, Source]) -> dict[str, Step[Loaded]]:
@@ -182,11 +182,27 @@ def chunks_of(batches: Iterable[pa.RecordBatch], most_rows: int = CHUNK_ROWS) ->
         yield pa.Table.from_batches(held)
 
 
+class _Messages(list):
+    """(receiver, message) pairs, and the count of steps at which they were sent."""
+
+    step = -1
+
+
+class _MemoryStep(Step[Report]):
+    step = -1
+
+    @property
+    def reports(self) -> Sequence[Report]:
+        cast(MemoryExchange, self._exchange).barriers.add(self.step)
+        return self._reports
+
+
 class MemoryExchange(Exchange):
     """Tasks as threads of this process."""
 
     def __init__(self, blocks: int = 1) -> None:
         self.blocks = blocks
+        self.barriers = {0}  # the counts at which the driver has waited for reports
 
     def load(self, sources: Mapping[str, Source]) -> dict[str, Step[Loaded]]:
         return {name: self._load(*source) for name, source in sources.items()}
@@ -201,16 +217,25 @@ class MemoryExchange(Exchange):
                 task, call, lambda sent: [message for to, message in sent if to % tasks == task.index]
             )
 
-        self.steps += 1
+        sent = (getattr(each.content, "step", -1) for each in handles_in(call) if not each.kept)
+        self.steps += self.steps in self.barriers or self.steps in sent or tasks != self.blocks
+        if tasks != self.blocks:
+            self.barriers.add(self.steps)
         return self._step(run, tasks)
 
     def _step(self, run: Callable[[Task], Report], count: int) -> Step[Report]:
-        tasks, contents = [Task(index, self.blocks) for index in range(count)], defaultdict(list)
+        tasks, contents = (
+            [Task(index, self.blocks) for index in range(count)],
+            defaultdict[str, _Messages](_Messages),
+        )
         reports = in_threads(run, tasks)
         for task in tasks:
             for topic, receiver, message in task.outbox:
                 contents[topic].append((receiver, message))
-        return Step(self, reports, dict(contents))
+                contents[topic].step = self.steps
+        step = _MemoryStep(self, reports, dict(contents))
+        step.step = self.steps
+        return step
 
     def table(self, parts: list[TablePart], schema: pa.Schema) -> pa.Table:
         tables = [part["rows"] for _, part in content_of(parts) or []]

@@ -4,9 +4,11 @@ real: AMI and F1 of multifluid, Leiden, Infomap and LPA on the public graphs. lf
 LFR graphs. fluidc: NMI of both FluidCs, and -k auto beside the full sweep. Each figure is a mean over seeds.
 """
 
+import io
 import random
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import redirect_stderr
 from functools import partial
 
 import igraph
@@ -97,7 +99,8 @@ def against_peers(graph: igraph.Graph, truth: pd.DataFrame, seed: int) -> list[f
         return adjusted_mutual_info_score(truth["community"], labels[truth["id"]]) if single else np.nan
 
     def f1(labels: np.ndarray) -> float:
-        return fluidspark.evaluate(pd.Series(labels), truth)["f1"]
+        with redirect_stderr(io.StringIO()):  # it warns of the vertices that a truth leaves out
+            return fluidspark.evaluate(pd.Series(labels), truth)["f1"]
 
     best = max(f1(labels_of(level)) for _, level in result.hierarchy.groupby("level"))
     ratio = ours(graph, seed=seed, resolution=1).summary["modularity"] / graph.modularity(peers[0], weights)

@@ -43,7 +43,7 @@ def describe_alike(blocks: Blocks) -> str:
 def _plain(texts: pa.Array) -> pa.Array:
     if string_buffers(texts)[1].max(initial=0) < 128:
         return pc.ascii_trim_whitespace(pc.ascii_lower(texts))
-    return pc.utf8_trim_whitespace(pc.utf8_normalize(pc.utf8_lower(texts), "NFD"))
+    return pc.utf8_trim_whitespace(pc.utf8_lower(pc.utf8_normalize(texts, "NFKD")))
 
 
 def _send_variants(task: Task, own: Ids, splitters: pa.Array) -> bool:

@@ -64,7 +64,8 @@ def test_steps_share_jobs_and_cached_ones_never_touch_storage(spark, remote, tmp
         run(EDGES, **options),
         run(spark.createDataFrame(EDGES), scratch=remote(tmp_path), **options),
     )
-    assert result.summary["steps"] <= local.summary["supersteps"] + 14 < local.summary["steps"]
+    assert result.summary["steps"] <= local.summary["supersteps"] + 14
+    assert result.summary["steps"] < local.summary["steps"]  # the small ones ran on the driver
     assert seen == []
 
 
