@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 from fractions import Fraction
 
 
-def adjacency(rows):
-    """The simple graph. A weight counts as the decimal that it was written as."""
+def adjacency(rows, weightless=False):
+    """The simple graph. A weight counts as the decimal that it was written as. Kernels keep `weightless` edges."""
     graph = defaultdict(dict)
     for a, b, *weight in rows:
         graph[a], graph[b] = graph[a], graph[b]
-        if a != b and weight != [0]:
+        if a != b and (weightless or weight != [0]):
             graph[a][b] = graph[b][a] = graph[a].get(b, 0) + Fraction(str(weight[0])) if weight else 1
     return dict(graph)
 

@@ -52,7 +52,7 @@ def as_dicts(graph):
 
 @given(indexed_rows())
 def test_rows_are_sorted_merged_and_symmetric(rows):
-    expected = verifiers.adjacency(rows)
+    expected = verifiers.adjacency(rows, weightless=True)
     assert as_dicts(built(rows)) == [sorted(expected.get(vertex, {}).items()) for vertex in range(90)]
 
 
@@ -61,7 +61,7 @@ def test_union_find_gives_the_smallest_reachable_vertex(rows):
     roots = piece_roots(built(rows), 90)
     assert all(
         roots[vertex] == min(piece)
-        for piece in verifiers.pieces(verifiers.adjacency(rows))
+        for piece in verifiers.pieces(verifiers.adjacency(rows, weightless=True))
         for vertex in piece
     )
 
@@ -69,7 +69,7 @@ def test_union_find_gives_the_smallest_reachable_vertex(rows):
 @given(indexed_rows(), st.integers(1, 9))
 def test_contraction_sums_the_weights_between_groups(rows, groups):
     expected = Counter()
-    for vertex, neighbours in verifiers.adjacency(rows).items():
+    for vertex, neighbours in verifiers.adjacency(rows, weightless=True).items():
         for other, weight in neighbours.items():
             expected[vertex % groups, other % groups] += weight
     graph, internal = contract(built(rows), (np.arange(90) % groups).astype(np.uint16), groups)
