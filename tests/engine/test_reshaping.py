@@ -2,9 +2,12 @@
 
 from collections import Counter
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fluidspark.errors import InputError
+from fluidspark.runs.settings import make_options
 from tests import verifiers
 from tests.graphs import edge_lists, groups_of, labels_of, on_both_routes, run
 
@@ -39,3 +42,12 @@ def test_min_size_folds_into_the_best_linked_neighbour():
         run([*cliques, (30, 0, 2.0), (31, 10, 0.5), (32, 11, 0.5)], algorithm="lpa", min_size=4)
     )
     assert labels[30] == labels[0] != labels[10]
+
+
+def test_a_tasks_memory_lowers_the_limits_on_its_work():
+    plain, weighted = (make_options({"task_memory": "1g", **more}) for more in ({}, {"weight": 3}))
+    assert plain.max_task_edges == plain.max_forest_edges == plain.task_budget == 624 * 2**20 // 160
+    assert weighted.max_task_edges == plain.max_task_edges // 2
+    assert make_options({"task_memory": "512 MiB", "max_task_edges": 0}).task_budget < 10**6
+    with pytest.raises(InputError, match="512m or more"):
+        make_options({"task_memory": "100m"})
