@@ -26,6 +26,7 @@ MODULES = {
     "fluidc": "fluidc",
     "lpa": "lpa",
     "cdlp": "cdlp",
+    "dpa": "dpa",
     "growth": "growth",
     "natural": "natural",
     "particles": "particles",

@@ -46,6 +46,9 @@ class Components:
     initial: np.ndarray | None = None  # each vertex's label from --init: any int64 from 0 up, or UNLABELLED
     watch: Callable[[int], None] = ignore_superstep  # call it with the moves of the first component alone
     unchanged: bool = False  # `initial` is what this method, with these options, found on this same graph
+    # For a method that takes --signed, unless the objective is plain modularity: see `metrics.objectives`.
+    masses: np.ndarray | None = None
+    negative_weight: float = 0.0  # as `graph_weight`, which then counts the positive weights alone
 
     def span(self, low: int, high: int) -> "Components":
         """Those from index `low` up to `high`, as if they were all."""
@@ -59,6 +62,8 @@ class Components:
             None if self.initial is None else self.initial[first:end],
             ignore_superstep if low else self.watch,
             self.unchanged,
+            None if self.masses is None else self.masses[first:end],
+            self.negative_weight,
         )
 
     def graph_of(self, index: int) -> Graph:

@@ -71,7 +71,9 @@ def _detect(components: Range, options: Options) -> Detection:
             scored = active & (searching | (restarts > 1))
             values = np.where(active, 0.0, -np.inf)
             if scored.any():
-                values += modularities(*components.graph, labels, components.bounds, fluids * scored)
+                values += modularities(
+                    *components.graph, labels, components.bounds, fluids * scored, options.directed
+                )
             best.offer(fluids, values, labels, runs)
             scores = np.maximum(scores, values)
         for index in short:
@@ -99,7 +101,11 @@ def _plan(components: Range, options: Options) -> tuple[np.ndarray, np.ndarray, 
     searching = divisible & (inherited == 0) & (options.k == "auto")
     tiny = (components.edges <= _TINY_EDGES) & ~searching & (inherited == 0)
     restarts = np.where(tiny, options.restarts or _TINY_RESTARTS, options.restarts or 1)
-    return (inherited if components.fluids is None else components.fluids) * divisible, searching, restarts
+    fluids = inherited if components.fluids is None else components.fluids
+    if options.fixed and components.initial is not None:  # every label stays, and no seed displaces one
+        spare = np.add.reduceat(components.initial < 0, components.bounds[:-1], dtype=np.int64)
+        fluids, divisible = np.clip(fluids, inherited, inherited + spare), divisible | (inherited > 1)
+    return fluids * divisible, searching, restarts
 
 
 def _attempt(
@@ -110,7 +116,7 @@ def _attempt(
     if components.initial is not None:
         kept = (components.initial >= 0) & (components.initial < np.repeat(fluids, components.sizes))
         labels[kept] = components.initial[kept]
-    keys = _seed_fluids(labels, components.bounds, fluids, none, options.seed, attempt)
+    keys = _seed_fluids(labels, components.bounds, fluids, none, options.seed, attempt, bool(options.fixed))
     return labels, propagate_each(components, labels, fluids > 0, keys, options, none)
 
 
@@ -139,7 +145,13 @@ class _Best:
 
 @kernel
 def _seed_fluids(
-    labels: np.ndarray, bounds: np.ndarray, fluids: np.ndarray, none: int, seed: int, attempt: int
+    labels: np.ndarray,
+    bounds: np.ndarray,
+    fluids: np.ndarray,
+    none: int,
+    seed: int,
+    attempt: int,
+    fixed: bool,
 ) -> np.ndarray:
     """Start each fluid that was not inherited on a random vertex, and return each component's key."""
     keys, spare = np.zeros(len(fluids), np.int64), np.empty(len(labels), np.uint32)
@@ -153,7 +165,7 @@ def _seed_fluids(
             if labels[vertex] != none and alive[labels[vertex]] != component:  # it keeps its fluid alive
                 alive[labels[vertex]] = component
                 fluid += 1
-            else:
+            elif not fixed or labels[vertex] == none:
                 spare[spares] = vertex
                 spares += 1
         for limit in range(spares - (fluids[component] - fluid), spares):  # Floyd's sampling
@@ -167,7 +179,7 @@ def _seed_fluids(
 
 
 def _check(vertices: int, edges: int, options: Options) -> None:
-    if options.k is None and options.init is None:
+    if options.k is None and options.init is None and options.fixed is None:
         raise InputError("fluidc needs the number of communities: give -k N or -k auto, or use multifluid")
     if options.k_search != "short" and options.k != "auto":
         raise InputError("--k-search goes with -k auto")
@@ -175,7 +187,7 @@ def _check(vertices: int, edges: int, options: Options) -> None:
 
 FLUIDC = Algorithm(
     detect_all=partial(detect_in_ranges, _detect),
-    options=("k", "k_search", "restarts", "weight", "init"),
+    options=("k", "k_search", "restarts", "weight", "init", "directed", "fixed"),
     check=_check,
     parameter="k",
 )

@@ -15,7 +15,9 @@ from fluidspark.options import Options
 
 def _detect(components: Range, options: Options) -> Detection:
     sizes, initial = components.sizes, components.initial
-    active = sizes > (3 if options.weight is None else 1)  # a smaller one is one community
+    active = sizes > (
+        1 if options.weight is not None or options.directed or options.fixed else 3
+    )  # a smaller one is one community
     labels = np.arange(components.graph.vertices, dtype=np.uint32)
     if initial is not None:
         labels = np.where(initial >= 0, initial, initial.max() + np.cumsum(initial < 0)).astype(np.uint32)
@@ -24,4 +26,7 @@ def _detect(components: Range, options: Options) -> Detection:
     return detection_of(components, labels, [runs], options.tolerance)
 
 
-LPA = Algorithm(detect_all=partial(detect_in_ranges, _detect), options=("hop_attenuation", "weight", "init"))
+LPA = Algorithm(
+    detect_all=partial(detect_in_ranges, _detect),
+    options=("hop_attenuation", "weight", "init", "directed", "fixed"),
+)

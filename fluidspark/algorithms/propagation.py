@@ -1,4 +1,7 @@
-"""Sweeps that apply the `rules` of FluidC and LPA, on both routes and both engines."""
+"""Sweeps that apply the `rules` of FluidC and LPA, on both routes and both engines.
+
+A weight is that with which a row hears its neighbour. Under --directed and --fixed it may be 0, and differ by end.
+"""
 
 import time
 from collections.abc import Callable
@@ -147,7 +150,11 @@ def superstep(
         unsettled = _sweep(*state, np.empty_like(labels), spare_scores, no, zero, zero, ranks)
         if unsettled <= allowed or capped:
             return 0, unsettled, leads
-    return _sweep(*state, labels, scores, yes, draw(key, number), zero, ranks), -1, leads
+    dry = 0 if sizes is None else sizes[-1]
+    moved = _sweep(*state, labels, scores, yes, draw(key, number), zero, ranks)
+    if sizes is not None and sizes[-1] == dry:  # if any are left, no arc leads there
+        flood(offsets, neighbours, labels, sizes)
+    return moved, -1, leads
 
 
 @dataclass(frozen=True)
@@ -313,7 +320,7 @@ def _sweep(
             else:
                 itself = 1.0
                 if weights is not None and end > start:
-                    itself = weights[start:end].sum() / np.float64(end - start)
+                    itself = weights[start:end].sum() / max(np.count_nonzero(weights[start:end]), 1)
                 mine, best = fluidc_rule(tally, seen, count, values, own, itself, sizes)
             if best <= mine * slack:
                 if skipping:
@@ -325,7 +332,7 @@ def _sweep(
             for place in range(count):
                 label = seen[place]
                 seen[ties] = label
-                ties += np.uint64((values[place] * slack >= best) & (label != unlabelled))
+                ties += np.uint64((values[place] * slack >= best) & (values[place] > 0))
             if skipping:
                 leads[row] = 0
             if ties == 0:
@@ -345,7 +352,8 @@ def _sweep(
                 sizes[chosen] += 1
             if live and skipping:
                 for entry in range(start, end):
-                    leads[neighbours[entry]] -= 1 if weights is None else weights[entry]
+                    # A neighbour that this row does not hear may yet hear it, with any weight.
+                    leads[neighbours[entry]] -= 1 if weights is None else weights[entry] or np.inf
     return moved
 
 

@@ -62,16 +62,18 @@ def modularities(
     labels: np.ndarray,
     bounds: np.ndarray,
     counts: np.ndarray,
+    directed: bool = False,
 ) -> np.ndarray:
     """Of each component as a graph of its own, with labels below its count; 0 where that is 0.
 
-    Neighbours are numbered within their component.
+    Neighbours are numbered within their component. If `directed`, a row's weights are those that come in.
     """
     scores = np.zeros(len(counts))
     for component in range(len(counts)):
         if not counts[component]:
             continue
         first, volumes = bounds[component], np.zeros(counts[component])
+        outs = np.zeros(counts[component]) if directed else volumes
         own, inside, total = labels[first:], 0.0, 0.0
         for row in range(first, bounds[component + 1]):
             strength = internal = 0.0
@@ -79,12 +81,14 @@ def modularities(
                 weight = 1.0 if weights is None else weights[entry]
                 strength += weight
                 internal += weight * (own[neighbours[entry]] == labels[row])
+                if directed:
+                    outs[own[neighbours[entry]]] += weight
             volumes[labels[row]] += strength
             inside, total = inside + internal, total + strength
         if total:
             scores[component] = inside / total
-            for volume in volumes:
-                scores[component] -= (volume / total) * (volume / total)
+            for label in range(len(volumes)):
+                scores[component] -= (volumes[label] / total) * (outs[label] / total)
     return scores
 
 

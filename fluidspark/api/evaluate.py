@@ -11,6 +11,7 @@ from fluidspark.backends.choice import choose_backend
 from fluidspark.backends.tables import Table
 from fluidspark.core.progress import Progress
 from fluidspark.errors import InputError
+from fluidspark.metrics.objectives import Target
 from fluidspark.metrics.quality import quality_scores, rho_matrix
 from fluidspark.options.evaluation import EvaluateOptions, ScoreOptions
 from fluidspark.options.fields import flag_name, parse_options
@@ -18,7 +19,8 @@ from fluidspark.options.reading import ReadOptions
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.memory import nodes_of
 from fluidspark.readers.sources import EdgeSource, LabelSource
-from fluidspark.runs.inputs import load_edges, load_labels, only_links
+from fluidspark.runs.inputs import load_edges, load_labels, only_links, tell_of
+from fluidspark.runs.kinds import as_graph
 from fluidspark.runs.truth import compare
 
 _GAPS = {
@@ -58,19 +60,26 @@ def evaluate(
     backend = choose_backend([partition, truth, edges], parsed)
     with backend.errors():
         graph = None if edges is None else only_links(load_edges(edges, parsed, backend), backend)
-        labels = load_labels(partition, backend, None if graph is None else graph.table, progress=progress)
+        labels = load_labels(partition, backend, graph, progress=progress)
         scores: dict[str, Any] = {}
         if truth is not None:
-            scores |= compare(labels, load_labels(truth, backend, labels, progress=progress), backend)
+            scores |= compare(
+                labels,
+                load_labels(
+                    truth,
+                    backend,
+                    graph if graph and graph.kinds else as_graph(labels, partition, backend),
+                    progress=progress,
+                ),
+                backend,
+            )
         if graph is not None:
             scores |= _fit(labels, graph, parsed, backend)
         if not scores:
             scores = dict(zip(("vertices", "communities"), backend.count_labels(labels), strict=True))
             progress.note("nothing to score against: give --truth, --edges or both")
-    if graph is not None and graph.description:
-        progress.note(graph.description)
-    for warning in graph.warnings if graph else ():
-        progress.warn(warning)
+    if graph is not None:
+        tell_of(graph, progress)
     if overlapping := scores.get("overlapping_vertices"):
         progress.note(
             f"the truth overlaps (vertices with several labels: {overlapping:,}), and NMI, AMI and ARI need one "
@@ -82,12 +91,13 @@ def evaluate(
     return scores
 
 
-def _fit(labels: Table, graph: EdgeList, options: ScoreOptions, backend: Backend) -> dict[str, Any]:
-    fit = backend.fit_labels(labels, graph.table, graph.vertices, options.rho)
+def _fit(labels: Table, graph: EdgeList, options: EvaluateOptions, backend: Backend) -> dict[str, Any]:
+    fit = backend.fit_labels(labels, graph, options.rho, options.signed)
     if fit.vertices == fit.vertices_outside_graph and (fit.unassigned_vertices or not fit.vertices):
         raise InputError(
             f"none of the partition's {fit.vertices:,} vertices is in the graph: "
-            "check that it has the id in its first column, written as in the edges"
+            "check that it has the id in its first column, written as in the edges; "
+            "ids such as 'user:1' need the run's --bipartite, or its --src and --dst"
         )
     gaps = (
         "self_loops",
@@ -105,6 +115,15 @@ def _fit(labels: Table, graph: EdgeList, options: ScoreOptions, backend: Backend
         "weightless_rows": graph.weightless_rows,
         **quality_scores(fit.tally, options.resolution),
     }
+    target, value = (
+        Target.of(options)._replace(bipartite=bool(graph.kinds and graph.kinds.bipartite)),
+        scores["modularity"],
+    )
+    if any(target):
+        sums = backend.objective_sums(labels, graph.table, target.oriented)
+        value = sums.value(target, options.resolution)
+        scores["modularity"] = sums.value(target._replace(cpm=False)) if target.cpm else value
+    scores |= {"objective": target.name, "objective_value": value}
     if options.rho:
         names, volumes, links = fit.largest
         matrix = rho_matrix(links, volumes, fit.tally.total_volume()).tolist()

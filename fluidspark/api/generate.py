@@ -19,6 +19,7 @@ from fluidspark.generators import blocks, evolving, lfr, planted
 from fluidspark.generators.base import GeneratedGraph
 from fluidspark.options.fields import check_name, flag_name, parse_options
 from fluidspark.options.generation import GenerateOptions, GraphOptions
+from fluidspark.options.reading import GRAPH_KINDS
 from fluidspark.runs.outputs import checked_folder, publishing
 
 if TYPE_CHECKING:
@@ -60,9 +61,14 @@ def generate(kind: str, **options: Unpack[GenerateKeywords]) -> BenchmarkGraph:
     """
     asked = _parameters(kind, parse_options(GraphOptions, options))
     _check_memory(kind, asked, can_spread=False)
-    graph = GENERATORS[kind](**asked)
-    tables = {name: table.to_pandas() for name, table in _tables(graph).items()}
-    return BenchmarkGraph(**tables, parameters=_record(kind, asked, graph.realised()))
+    if any(name in asked for name in GRAPH_KINDS):
+        model = planted.PlantedModel(**asked)
+        tables, realised = model.tables(), model.realised(model.crossing(0, model.edges))
+    else:
+        graph = GENERATORS[kind](**asked)
+        tables, realised = _tables(graph), graph.realised()
+    frames = {name: table.to_pandas() for name, table in tables.items()}
+    return BenchmarkGraph(**frames, parameters=_record(kind, asked, realised))
 
 
 def write_graph(kind: str, options: GenerateOptions) -> dict[str, Any]:
@@ -118,8 +124,8 @@ def _parameters(kind: str, options: GraphOptions) -> dict[str, Any]:
     taken = inspect.signature(GENERATORS[kind]).parameters
     asked = {name: parameter.default for name, parameter in taken.items()}
     for name in (field.name for field in dataclasses.fields(GraphOptions)):
-        if (value := getattr(options, name)) is not None:
-            if name not in asked:
+        if (value := getattr(options, name)) is not None and value is not False:
+            if name not in asked and not (kind == "planted" and name in GRAPH_KINDS):
                 raise InputError(
                     f"{kind} takes no {flag_name(name)}, only {', '.join(map(flag_name, asked))}"
                 )
@@ -134,7 +140,11 @@ def _parameters(kind: str, options: GraphOptions) -> dict[str, Any]:
         and asked["vertices"] < 2 * asked["community_size"]
     ):
         asked["community_size"] = max(asked["vertices"] // 10, 2)
-    return {name: float(value) if taken[name].annotation is float else value for name, value in asked.items()}
+        asked["community_size"] += asked["community_size"] % 2 * bool(options.bipartite)
+    return {
+        name: float(value) if name in taken and taken[name].annotation is float else value
+        for name, value in asked.items()
+    }
 
 
 def _bytes_needed(kind: str, asked: dict[str, Any]) -> float:

@@ -21,10 +21,13 @@ class RunKeywords(TypedDict, total=False):
 
 
 class ReadKeywords(TypedDict, total=False):
-    src: str | int | None
-    dst: str | int | None
+    src: str | int | Sequence[str | int] | None
+    dst: str | int | Sequence[str | int] | None
     weight: str | int | None
     min_weight: float | None
+    bipartite: bool | None
+    directed: bool
+    signed: bool
     vertices: Any
     format: str | None
     where: str | None
@@ -52,9 +55,9 @@ class DetectKeywords(AroundKeywords, total=False):
     cut: int | Literal["coarsest", "finest"] | None
     max_size: int | None
     resolution: float | None
+    objective: Literal["modularity", "cpm"]
     levels: bool
     hop_attenuation: float
-    directed: bool
     seed: int
     max_supersteps: int
     tolerance: float
@@ -62,6 +65,7 @@ class DetectKeywords(AroundKeywords, total=False):
     connected: bool
     min_size: int
     init: Any
+    fixed: Any
     match: Any
     truth: Any
     start: object
@@ -96,6 +100,7 @@ class TrackKeywords(DetectKeywords, total=False):
 
 class EvaluateKeywords(ReadKeywords, RunKeywords, total=False):
     resolution: float
+    objective: Literal["modularity", "cpm"]
     rho: int
 
 
@@ -105,6 +110,9 @@ class GenerateKeywords(TypedDict, total=False):
     mean_degree: float
     seed: int
     community_size: int
+    bipartite: bool
+    directed: bool
+    signed: bool
     max_degree: int
     degree_exponent: float
     size_exponent: float

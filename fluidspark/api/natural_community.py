@@ -17,7 +17,7 @@ from fluidspark.errors import InputError
 from fluidspark.options.around import AroundOptions
 from fluidspark.options.fields import parse_options
 from fluidspark.readers.sources import EdgeSource, spark_frame
-from fluidspark.runs.inputs import cast_id, load_edges, only_links
+from fluidspark.runs.inputs import cast_id, load_edges, only_links, tell_of
 
 
 @with_keywords(AroundKeywords, AroundOptions)
@@ -43,13 +43,15 @@ def find_around(source: EdgeSource, vertex: object, options: AroundOptions) -> t
     given = list(vertex) if isinstance(vertex, Iterable) and not isinstance(vertex, str) else [vertex]
     if not given or any(each is None for each in given):
         raise InputError("give at least one vertex to grow the community from")
+    if options.directed or options.signed:
+        raise InputError(
+            f"a natural community knows no {'signs: drop --signed' if options.signed else 'direction: drop --directed'}"
+        )
     progress = Progress(options.quiet)
     backend = choose_backend([source, options.vertices], options)
     with backend.errors():
         edges = only_links(load_edges(source, options, backend), backend)
-        progress.note(edges.description)
-        for warning in edges.warnings:
-            progress.warn(warning)
+        tell_of(edges, progress)
         with progress.phase("grow"):
             return backend.around(edges, _seeds(given, edges.table), options, progress), backend
 

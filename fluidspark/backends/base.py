@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fluidspark.engine.pipeline import RunRequest
     from fluidspark.generators.planted import PlantedModel
     from fluidspark.metrics.findings import Comparison, GraphFindings
+    from fluidspark.metrics.objectives import ObjectiveSums
     from fluidspark.options import Options
     from fluidspark.options.growth import FitnessOptions
     from fluidspark.options.tracking import WindowOptions
@@ -36,6 +37,7 @@ class Run:
     history: list[tuple[int, float]] = field(default_factory=list)  # (moved, seconds) of each superstep
     releases: list[Callable[[], None]] = field(default_factory=list)
     binary: pa.DataType | None = None  # see `EdgeList`
+    fixed: Any = ()  # the numbers that --fixed gives, and that --match leaves alone
 
     def release(self) -> None:
         while self.releases:
@@ -73,6 +75,14 @@ class Backend(ABC):
     @abstractmethod
     def with_binary_ids(self, table: Table, kind: pa.DataType) -> Table:
         """With the hexadecimal column `id` as the bytes that it stands for."""
+
+    @abstractmethod
+    def with_kinds(self, table: Table, kinds: dict[str, str]) -> Table:
+        """With these columns as KIND:KEY. The kind is that given, unless `leading_roles` hold one for each row."""
+
+    @abstractmethod
+    def by_keys(self, labels: Table, ids: list[Table]) -> tuple[Table, str | None]:
+        """With each id replaced by the one of `ids` whose key it is; and the least key that two have."""
 
     # storage
 
@@ -127,9 +137,12 @@ class Backend(ABC):
     def compare_labels(self, partition: Table, truth: Table) -> Comparison: ...
 
     @abstractmethod
-    def fit_labels(
-        self, partition: Table, edges: Table, vertices: Table | None, largest: int
-    ) -> GraphFindings: ...
+    def fit_labels(self, partition: Table, edges: EdgeList, largest: int, signed: bool) -> GraphFindings:
+        """With `signed`, an edge whose weights add up to less than 0 counts as one of weight 0."""
+
+    @abstractmethod
+    def objective_sums(self, partition: Table, edges: Table, directed: bool) -> ObjectiveSums:
+        """Of the edges whose ends both have a community."""
 
     # matching and windows
 

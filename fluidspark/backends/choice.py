@@ -60,6 +60,7 @@ def start_backend(source: object, options: Options, output: OutputOptions, progr
             *_items(source),
             options.vertices,
             options.init,
+            options.fixed,
             options.match,
             options.truth,
         ]

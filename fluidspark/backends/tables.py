@@ -62,6 +62,12 @@ def distinct_values(table: Table, column: str, below: int, most: int) -> list[An
     ]
 
 
+def sorted_values(table: Table, column: str) -> pa.Array:
+    """The distinct ones, with text in the order of its bytes."""
+    values = table[column] if is_arrow(table) else as_arrow(table.select(column).distinct())[column]
+    return (distinct := values.unique()).take(pc.sort_indices(distinct))
+
+
 def unequal(table: Table, column: str, value: object) -> Table:
     """Without the rows that have this value, of the column's own type."""
     return table.filter(pc.not_equal(table[column], value) if is_arrow(table) else table[column] != value)

@@ -54,5 +54,7 @@ def _as_text(scores: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _figure(value: float | None) -> str:
+def _figure(value: float | str | None) -> str:
+    if isinstance(value, str):
+        return value
     return "-" if value is None else f"{value:z.4f}" if isinstance(value, float) else f"{value:,}"

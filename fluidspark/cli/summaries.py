@@ -37,6 +37,12 @@ def _levels_line(summary: dict[str, Any]) -> list[str]:
     return [f"levels       {summary['levels']}, of {sizes}"]
 
 
+def _objective_line(summary: dict[str, Any]) -> list[str]:
+    name, value = summary.get("objective") or "modularity", summary.get("objective_value")
+    plain = name == "modularity" and value in (None, summary["modularity"])
+    return [] if plain else [f"objective    {value:.4f}, {name}"]
+
+
 def summary_text(summary: dict[str, Any], folder: str) -> str:
     state = "converged" if summary["converged"] else f"not converged ({summary['unsettled']:,} unsettled)"
     if summary["supersteps"]:
@@ -47,6 +53,7 @@ def summary_text(summary: dict[str, Any], folder: str) -> str:
         f"communities  {summary['communities']:,}; the largest has {largest}",
         *_levels_line(summary),
         f"modularity   {summary['modularity']:.4f}",
+        *_objective_line(summary),
         *([] if summary["nmi"] is None else [f"NMI          {summary['nmi']:.4f}"]),
         f"run          {summary['algorithm']}, {summary['engine']} engine, {summary['route']} route, {state}",
         f"written      {redact(folder)} in {summary['seconds']:.1f} s",

@@ -41,6 +41,8 @@ def rank_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def sum_by(codes: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
     """Sums by group, in the order given: int64 for whole numbers and truth values, else float64."""
+    if values.ndim == 2:
+        return np.column_stack([sum_by(codes, column, groups) for column in values.T])
     sums = np.zeros(groups, np.float64 if values.dtype.kind == "f" else np.int64)
     np.add.at(sums, codes, _typed_like(sums, values))
     return sums

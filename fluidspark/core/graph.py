@@ -19,7 +19,7 @@ class Graph(NamedTuple):
 
     offsets: np.ndarray  # int64
     neighbours: np.ndarray  # uint32
-    weights: np.ndarray | None  # float64, not negative; None where unweighted
+    weights: np.ndarray | None  # float64, and not negative unless the graph is signed; None where unweighted
 
     @property
     def vertices(self) -> int:
@@ -37,6 +37,12 @@ class Graph(NamedTuple):
         if self.weights is None:
             return self.degrees().astype(np.float64)
         return _row_sums(self.offsets, self.weights)
+
+    def strengths_by_sign(self) -> np.ndarray:
+        """Two columns: the sum of each vertex's positive weights, and the size of that of its negative ones."""
+        if self.weights is None:
+            return np.column_stack([self.strengths(), np.zeros(self.vertices)])
+        return _row_sums_by_sign(self.offsets, self.weights)
 
     def rows(self) -> np.ndarray:
         """The vertex that each entry of `neighbours` belongs to."""
@@ -152,4 +158,13 @@ def _row_sums(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
     for row in range(len(sums)):
         for entry in range(offsets[row], offsets[row + 1]):
             sums[row] += weights[entry]
+    return sums
+
+
+@kernel
+def _row_sums_by_sign(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    sums = np.zeros((len(offsets) - 1, 2))
+    for row in range(len(sums)):
+        for entry in range(offsets[row], offsets[row + 1]):
+            sums[row, np.int64(weights[entry] < 0)] += abs(weights[entry])
     return sums

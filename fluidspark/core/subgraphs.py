@@ -33,6 +33,12 @@ def inside_groups(graph: Graph, labels: np.ndarray, first: int = 0) -> Graph:
     return Graph(offsets, neighbours[: offsets[-1]], None if weights is None else weights[: offsets[-1]])
 
 
+def positive_edges(graph: Graph) -> Graph:
+    assert graph.weights is not None
+    kept = graph.weights > 0
+    return Graph(running_starts(kept)[graph.offsets], graph.neighbours[kept], graph.weights[kept])
+
+
 def internal_sums(graph: Graph, labels: np.ndarray, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """For each row, the number and the weight of its edges to its own group."""
     counts, sums = np.empty(graph.vertices, np.int64), np.empty(graph.vertices)

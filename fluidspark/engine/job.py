@@ -27,12 +27,14 @@ class Job:
     algorithm: Algorithm
     options: Options
     progress: Progress
-    known: dict[str, Known]  # kept columns: `initial` and `earlier` from --init, and `start`
+    known: dict[str, Known]  # kept columns: `initial` and `earlier` from --init, `start`, and `masses`
     unchanged: bool = False  # as in `Components`
 
     @property
     def graph_weight(self) -> float:
         """The sum of all strengths, without the bits that depend on the blocks."""
+        if "masses" in self.known:
+            return self.blocks.totals[0]
         return float(rounded(np.array(self.blocks.weight))) if self.blocks.weighted else self.blocks.weight
 
     def watcher(self) -> Callable[[int], None]:

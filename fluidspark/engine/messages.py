@@ -70,6 +70,7 @@ class Places(Labels):
 
     ranks: Array  # by id, in its component
     volumes: NotRequired[Array]  # its strength in the whole graph
+    strengths: NotRequired[Array]  # and in its part, where there are virtual edges
 
 
 Ids = TypedDict("Ids", {"ids": pa.Array})

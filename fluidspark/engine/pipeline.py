@@ -1,7 +1,7 @@
 """A run from loaded chunks to tables: prepare, components, detect by either route, and score."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from fluidspark.algorithms.fluidc import BETTER
 from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy
 from fluidspark.core.machine import release_memory
 from fluidspark.core.progress import Progress
+from fluidspark.core.wording import counted
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.blocks.alike import describe_alike
@@ -21,18 +22,21 @@ from fluidspark.engine.blocks.loading import rows_of
 from fluidspark.engine.components import connected_pieces, fold
 from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.exchange import Exchange, Loaded, Step
+from fluidspark.engine.fixed import FixedLabels, Pins
 from fluidspark.engine.job import Job, RouteResult, Shares
 from fluidspark.engine.messages import KNOWN, LABELS, Ids, Known, Labels, Task
-from fluidspark.engine.pregel import PREGEL_ALGORITHMS, run_on_pregel_route
+from fluidspark.engine.pregel import PREGEL_ALGORITHMS
+from fluidspark.engine.routes import Routes, as_heard
 from fluidspark.engine.scores.communities import Score, score
 from fluidspark.engine.scores.extras import extra_tables
+from fluidspark.engine.scores.form import MOST_KINDS, Form, list_kinds
 from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
 from fluidspark.engine.scores.sending import Sent
-from fluidspark.engine.task_route import pack_components, run_in_tasks
-from fluidspark.engine.task_route.batches import Packed
 from fluidspark.engine.unchanged import EarlierRun, checksum_of, is_unchanged
 from fluidspark.errors import InputError
+from fluidspark.metrics.objectives import Target
 from fluidspark.options import Options
+from fluidspark.readers.edges import Kinds
 from fluidspark.storage.results import DEFAULT_CUT
 
 
@@ -45,6 +49,9 @@ class RunRequest:
     earlier: EarlierRun | None = None  # a run that this one may repeat
     dry: bool = False  # stop once the route is known
     owned: bool = False  # the edges may be emptied once they are loaded, to free their memory
+    window: bool = False  # of `track`, which may lack all the fixed vertices
+    kinds: Kinds | None = None
+    fixed: FixedLabels | None = None
 
 
 @dataclass
@@ -60,15 +67,20 @@ def run_pipeline(
     options, progress, earlier = request.options, request.progress, request.earlier
     algorithm = find_algorithm(options.algorithm)
     with progress.phase("prepare"):
-        blocks = prepare(exchange, loaded, options.weight is not None, options.directed)
+        propagates = options.algorithm in ("fluidc", "lpa")
+        blocks = prepare(
+            exchange, loaded, options.weight is not None, Target.of(options), propagates and options.directed
+        )
         choices = options.k if isinstance(options.k, tuple) else ()
         if choices and max(choices) > blocks.vertices:
             raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
         if not pa.types.is_integer(id_type) and (alike := describe_alike(blocks)):
             progress.warn(alike)
         known, labelled = _known_columns(blocks, loaded, options, progress)
+        pins = _attach_fixed(blocks, loaded, request)
+        form = _form(blocks, id_type, request)
     with progress.phase("components"):
-        survey = exchange.run(_survey, adjacency=blocks.adjacency)
+        survey = exchange.run(_survey, blocks.adjacency, blocks.masses)
         degrees, limit = survey.kept(LABELS), min(2 * options.max_task_edges, 2**62)
         components = number_groups(blocks, connected_pieces(blocks), amounts=degrees, list_above=limit)
         checksum = sum(survey.reports) % 2**63
@@ -84,9 +96,15 @@ def run_pipeline(
     facts = _describe(job) | {"graph_checksum": checksum}
     if request.dry:
         return Outcome(facts, [], {})
-    with progress.phase("detect", announce=False):
-        packed = pack_components(job) if components.count > len(components.listed["numbers"]) else None
-    runs = [_run_once(job, packed, k, id_type) for k in choices or [None]]
+    method = job
+    if propagates:
+        with progress.phase("detect", announce=False):
+            starts = known | ({"initial": pins.initial(blocks, known.get("initial"))} if pins else {})
+            method = replace(
+                job, blocks=as_heard(blocks, blocks.inward, pins.codes if pins else None), known=starts
+            )
+    routes = Routes(method)
+    runs = [_run_once(job, routes, pins, k, form) for k in choices or [None]]
     best = next(run for run in runs if run.score.modularity >= max(r.score.modularity for r in runs) - BETTER)
     with progress.phase("score", announce=False):
         levels = {value: _reshape(job, labels).numbers for value, labels in best.found.levels.items()}
@@ -105,6 +123,8 @@ def run_pipeline(
         "communities": best.communities.count,
         "largest_community_size": int(best.communities.sizes[0]),
         "modularity": best.score.modularity,
+        "objective": blocks.target.name,
+        "objective_value": best.score.sums.value(blocks.target, options.resolution or 1.0),
         "supersteps": tally.supersteps,
         "converged": bool(tally.converged or 0 < tally.unsettled <= options.tolerance * blocks.vertices),
         "unsettled": tally.unsettled,
@@ -123,30 +143,38 @@ class _Attempt:
     hierarchy: list[Groups]
 
 
-def _run_once(
-    job: Job, packed: tuple[list[Packed], int] | None, k: int | None, id_type: pa.DataType
-) -> _Attempt:
+def _run_once(job: Job, routes: Routes, pins: Pins | None, k: int | None, form: Form) -> _Attempt:
     components = job.components
     shares = None if k is None else Shares(k, components.sizes, components.counts)
     with job.progress.phase("detect", total=job.options.max_supersteps):
-        found = run_on_pregel_route(job, shares) if len(components.listed["numbers"]) else None
-        if packed is not None:
-            found = run_in_tasks(job, *packed, shares, found)
-    assert found is not None
+        found = routes.run(shares)
+        if job.options.signed:  # the search may leave together what only negative edges join
+            found.labels, *found.hierarchy = (
+                connected_pieces(job.blocks, within=labels) for labels in (found.labels, *found.hierarchy)
+            )
     if shares is not None and shares.without:
         small = f"{shares.without:,} components are" if shares.without > 1 else "1 component is"
         found.tally.notes[f"{small} too small for a share of -k {k}; each is one more community"] = 1
-    with job.progress.phase("score"):
+    with job.progress.phase("score", announce=False):
         hierarchy, more = number_levels(job.blocks, found.hierarchy), {}
         found.hierarchy.clear()
         release_memory()
         if job.options.recuts:
             default = number_groups(job.blocks, found.labels)
             found.labels, more = cut_hierarchy(job, hierarchy, default), {DEFAULT_CUT: default.numbers}
-        communities = _reshape(job, found.labels)
-        keeps_labels = job.algorithm.writes_ids and not job.options.connected and job.options.min_size == 1
-        written = found.labels if keeps_labels else communities.numbers
-        scored = score(job.blocks, communities, components, written, id_type, more)
+    if pins is not None:
+        with job.progress.phase("detect", announce=False):
+            found = pins.spread(routes.job, found)
+    with job.progress.phase("score"):
+        if pins is not None:
+            communities, written = pins.numbered(job.blocks, found.labels, job.options.min_size)
+        else:
+            communities = _reshape(job, found.labels)
+            keeps_labels = (
+                job.algorithm.writes_ids and not job.options.connected and job.options.min_size == 1
+            )
+            written = found.labels if keeps_labels else communities.numbers
+        scored = score(job.blocks, communities, components, written, form, more)
         return _Attempt(found, communities, scored, hierarchy)
 
 
@@ -199,7 +227,7 @@ def _known_columns(
     labelled = 0
     for name in ("initial", "earlier"):
         if name in loaded and rows_of(loaded[name]):
-            known[name], matched = attach(blocks, loaded[name])
+            known[name], matched = attach(blocks, loaded[name], "--init")
             if name == "initial":
                 labelled = matched
                 progress.note(
@@ -209,6 +237,8 @@ def _known_columns(
         known["initial"] = blocks.exchange.run(_ids_as_labels, ids=blocks.ids, starts=blocks.starts).kept(
             KNOWN
         )
+    if blocks.masses is not None and "signed" in find_algorithm(options.algorithm).options:
+        known["masses"] = blocks.masses
     if options.start is not None:
         start = (
             from_strings([options.start])
@@ -222,10 +252,35 @@ def _known_columns(
     return known, labelled
 
 
-def _survey(task: Task, adjacency: Adjacency) -> int:
+def _attach_fixed(blocks: Blocks, loaded: dict[str, Step[Loaded]], request: RunRequest) -> Pins | None:
+    if request.fixed is None:
+        return None
+    known, matched = attach(blocks, loaded["fixed"], "--fixed")
+    if not matched and not request.window:
+        raise InputError(
+            "none of the vertices of --fixed is in the graph: check that its ids are written as in the edges"
+        )
+    rows = rows_of(loaded["fixed"])
+    request.progress.note(
+        f"--fixed holds {counted(matched, 'vertex', 'vertices')} of the graph, in {counted(rows, 'row')}"
+    )
+    return Pins.of(blocks, request.fixed, known)
+
+
+def _form(blocks: Blocks, id_type: pa.DataType, request: RunRequest) -> Form:
+    kinds = [] if request.kinds is None else list_kinds(blocks)
+    if len(kinds) > MOST_KINDS:
+        request.progress.note(
+            f"there are over {MOST_KINDS} kinds of vertex, so `communities` does not count each"
+        )
+    labels = None if request.fixed is None or request.fixed.are_numbers else request.fixed.values
+    return Form(id_type, request.kinds, kinds if len(kinds) <= MOST_KINDS else [], labels)
+
+
+def _survey(task: Task, adjacency: Adjacency, masses: Known | None) -> int:
     block = Block(adjacency)
     LABELS.keep(task, {"labels": (block.graph.degrees())})
-    return checksum_of(block)
+    return checksum_of(block, masses)
 
 
 def _ids_as_labels(task: Task, ids: Ids, starts: np.ndarray) -> None:

@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from fluidspark.core.hashing import mix
 from fluidspark.core.jit import kernel
 from fluidspark.core.random import draw
 from fluidspark.engine.blocks import Block, Blocks
 from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.messages import LABELS, Known, Task
 from fluidspark.engine.scores.communities import score
+from fluidspark.engine.scores.form import Form
+from fluidspark.metrics.objectives import NEGATIVE_SURPLUS, POSITIVE_SURPLUS
 
 
 class EarlierRun(NamedTuple):
@@ -24,9 +27,14 @@ class EarlierRun(NamedTuple):
     graph_checksum: int | None  # the first release stored none
 
 
-def checksum_of(block: Block) -> int:
+def checksum_of(block: Block, masses: Known | None) -> int:
     """What a block adds to `graph_checksum`, modulo 2^63: a sum over its edges, whatever their order."""
-    return int(_hash_edges(*block.graph, block.slots, block.first)) % 2**63
+    total = int(_hash_edges(*block.graph, block.slots, block.first))
+    if masses is not None:  # all that an objective sees of the directions
+        surpluses = masses["masses"][:, [POSITIVE_SURPLUS, NEGATIVE_SURPLUS]].astype(np.float32, order="C")
+        hashed = surpluses.view(np.int64).ravel()
+        total += int(mix(block.vertices, hashed)[hashed != 0].view(np.uint64).sum())
+    return total % 2**63
 
 
 def is_unchanged(
@@ -45,7 +53,7 @@ def is_unchanged(
     if earlier.graph_checksum is not None:
         return checksum == earlier.graph_checksum
     groups = number_groups(blocks, blocks.exchange.run(_as_labels, initial=initial).kept(LABELS))
-    found = score(blocks, groups, components, groups.numbers, id_type, {})
+    found = score(blocks, groups, components, groups.numbers, Form(id_type), {})
     return math.isclose(found.modularity, earlier.modularity, abs_tol=1e-12, rel_tol=0)
 
 

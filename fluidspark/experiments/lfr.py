@@ -14,7 +14,7 @@ from fluidspark.experiments.methods import find, runnable
 from fluidspark.generators.lfr import lfr
 
 _ALGORITHMS = (
-    *("fluidc", "fluidc-all-k", "fluidc-true-k", "multifluid", "lpa", "growth", "particles"),
+    *("fluidc", "fluidc-all-k", "fluidc-true-k", "multifluid", "lpa", "dpa", "growth", "particles"),
     *("louvain", "leiden", "infomap", "walktrap", "fastgreedy"),
 )
 

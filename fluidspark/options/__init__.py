@@ -20,7 +20,7 @@ class Options(EngineOptions, RunOptions, ParticleOptions, GrowthOptions, ReadOpt
     @property
     def task_rows(self) -> int:
         """The most rows that --task-memory allows a task."""
-        row_bytes = _ROW_BYTES * (1 + (self.weight is not None))
+        row_bytes = _ROW_BYTES * (1 + (self.weight is not None or self.directed or self.fixed is not None))
         return (self.task_memory - IDLE_BYTES) // row_bytes if self.task_memory else 2**63 - 1
 
     @property
@@ -30,6 +30,6 @@ class Options(EngineOptions, RunOptions, ParticleOptions, GrowthOptions, ReadOpt
 
     def for_workers(self) -> "Options":
         """Without the tables, paths and secrets that only the driver needs."""
-        return replace(
-            self, vertices=None, init=None, match=None, truth=None, conf=(), remote=None, scratch=None
-        )
+        tables: dict = dict.fromkeys(("vertices", "init", "match", "truth"))
+        tables["fixed"] = None if self.fixed is None else True
+        return replace(self, **tables, conf=(), remote=None, scratch=None)

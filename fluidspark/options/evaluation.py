@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from fluidspark.options.fields import number, option, whole
+from fluidspark.options.fields import number, one_of, option, whole
+from fluidspark.options.methods import OBJECTIVES
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.running import RunOptions
 
@@ -11,7 +12,8 @@ from fluidspark.options.running import RunOptions
 class ScoreOptions:
     """scores"""
 
-    resolution: float = option(1.0, number(), "the resolution of modularity (default: 1)", metavar="GAMMA")
+    resolution: float = option(1.0, number(), "the objective's resolution (default: 1)", metavar="GAMMA")
+    objective: str = option("modularity", one_of(*OBJECTIVES), "modularity (the default) or cpm")
     rho: int = option(0, whole(0, 1000), "also give the ρ matrix of the N largest communities", metavar="N")
 
 

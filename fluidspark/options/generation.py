@@ -17,6 +17,9 @@ class GraphOptions:
     community_size: int | None = option(
         None, whole(2), "gn, planted, hierarchical, evolving: the vertices in a community", metavar="N"
     )
+    bipartite: bool | None = option(None, switch, "planted: two kinds of vertex, whose ids overlap")
+    directed: bool | None = option(None, switch, "planted: edges between communities run to the later one")
+    signed: bool | None = option(None, switch, "planted: edges between communities have the weight -1")
     max_degree: int | None = option(None, whole(1), "lfr: the highest degree", metavar="N")
     degree_exponent: float | None = option(
         None, number(0, 20), "lfr: degree d has a probability in proportion to 1/d^X", metavar="X"

@@ -7,6 +7,7 @@ from fluidspark.options.fields import as_given, number, one_of, option, several,
 
 # A constant, so that results do not depend on the machine. Such a task needs about 1.5 GB.
 MAX_TASK_EDGES = 25_000_000
+OBJECTIVES = ("modularity", "cpm")
 
 
 def fluid_counts(value: Any) -> str | tuple[int, ...]:
@@ -34,8 +35,8 @@ class MethodOptions:
     algorithm: str = option(
         "",
         text,
-        "multifluid (the default), fluidc (the default with -k), lpa, cdlp, growth, natural, particles, or a "
-        "baseline: louvain, leiden, infomap, walktrap, fastgreedy, leading-eigenvector, spinglass, "
+        "multifluid (the default), fluidc (the default with -k), lpa, cdlp, dpa, growth, natural, particles, "
+        "or a baseline: louvain, leiden, infomap, walktrap, fastgreedy, leading-eigenvector, spinglass, "
         "edge-betweenness",
         metavar="NAME",
         short="-a",
@@ -65,11 +66,15 @@ class MethodOptions:
         "multifluid, louvain, leiden: higher gives smaller communities",
         metavar="GAMMA",
     )
+    objective: str = option(
+        "modularity",
+        one_of(*OBJECTIVES),
+        "multifluid: what --resolution is the resolution of, modularity (the default) or cpm",
+    )
     levels: bool = option(False, switch, "multifluid: also write the partitions at other resolutions")
     hop_attenuation: float = option(
         0.0, number(0, 1), "lpa: the share of its strength that a label loses at each hop", metavar="DELTA"
     )
-    directed: bool = option(False, switch, "cdlp: a neighbour linked both ways counts twice")
     seed: int = option(0, whole(-(2**63)), "fixes every random choice (default: 0)", metavar="S")
     max_supersteps: int = option(100, whole(1), "the cap on supersteps (default: 100)", metavar="N")
     tolerance: float = option(
@@ -86,6 +91,12 @@ class MethodOptions:
         1, whole(1), "fold a smaller community into its best-linked neighbour", metavar="N"
     )
     init: Any = option(None, as_given, "start from an earlier result or an id/label file", metavar="OLD")
+    fixed: Any = option(
+        None,
+        as_given,
+        "multifluid, fluidc, lpa: an id/label file; these vertices keep their labels, which spread",
+        metavar="FILE",
+    )
     match: Any = option(None, as_given, "keep the community numbers of an earlier result", metavar="OLD")
     truth: Any = option(
         None, as_given, "an id/label file; the summary gives the NMI against it", metavar="FILE"
@@ -93,5 +104,6 @@ class MethodOptions:
 
     @property
     def recuts(self) -> bool:
-        """Whether the partition is another cut of the hierarchy than the method's own."""
-        return self.cut is not None or self.max_size is not None
+        """Whether the partition is other than the cut of the hierarchy that the method chose."""
+        reshaped = self.fixed is not None and self.algorithm == "multifluid"
+        return self.cut is not None or self.max_size is not None or reshaped

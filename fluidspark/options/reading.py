@@ -5,6 +5,7 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
+from fluidspark.errors import InputError
 from fluidspark.options.fields import as_given, number, one_of, option, switch, text
 
 FORMATS = (
@@ -12,6 +13,7 @@ FORMATS = (
     *("mtx", "metis", "pajek", "gml", "graphml", "gexf", "xlsx"),
     *("adjlist", "matrix", "sif", "dimacs"),
 )
+GRAPH_KINDS = ("bipartite", "directed", "signed")  # they shape a result, beyond the rows that are read
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _FORMAT_ALIASES = {"csv": "text", "tsv": "text", "json": "jsonl", "feather": "arrow"}
 
@@ -22,6 +24,13 @@ def column(value: Any) -> str | int:
     if not isinstance(value, str) or not value:
         raise ValueError("expected a column's name or position")
     return value
+
+
+def _columns(value: Any) -> str | int:
+    """One column, or several as A,B or as a list."""
+    if isinstance(value, list | tuple) and value:
+        return ",".join(str(column(each)) for each in value)
+    return column(value)
 
 
 def _format(value: Any) -> str:
@@ -57,13 +66,23 @@ class ReadOptions:
     """input"""
 
     src: str | int | None = option(
-        None, column, "the source column, by name or position (the first is 1)", metavar="COLUMN"
+        None,
+        _columns,
+        "the source column, by name or position (the first is 1); A,B for an id of several columns",
+        metavar="COLUMN",
     )
-    dst: str | int | None = option(None, column, "the target column", metavar="COLUMN")
+    dst: str | int | None = option(None, _columns, "the target column, likewise", metavar="COLUMN")
     weight: str | int | None = option(None, column, "the weight column; unweighted without", metavar="COLUMN")
     min_weight: float | None = option(
         None, number(), "a row with a lower weight is no edge; its ends stay as vertices", metavar="W"
     )
+    bipartite: bool | None = option(
+        None, switch, "the two ends are different kinds of vertex, even where their ids are equal"
+    )
+    directed: bool = option(
+        False, switch, "multifluid, fluidc, lpa, cdlp: an edge runs from source to target"
+    )
+    signed: bool = option(False, switch, "multifluid: a negative weight pushes its ends apart")
     vertices: Any = option(None, as_given, "a file of all vertices, for those with no edge", metavar="FILE")
     format: str | None = option(None, _format, f"where it is not detected: {', '.join(FORMATS)}")
     where: str | None = option(None, text, "a Spark SQL condition on the input's rows", metavar="CONDITION")
@@ -79,3 +98,13 @@ class ReadOptions:
     encoding: str | None = option(
         None, _encoding, "text: an encoding other than UTF-8, -16, -32 and Windows-1252", metavar="NAME"
     )
+
+    def check_kind(self) -> None:
+        """Refuse options that contradict each other about the graph."""
+        if self.bipartite and self.directed:
+            raise InputError("with --bipartite each edge runs from one kind to the other: drop --directed")
+        if self.min_weight is not None and self.signed:
+            raise InputError("--min-weight leaves no negative weight for --signed: drop one of them")
+        for flag, given in (("--min-weight", self.min_weight is not None), ("--signed", self.signed)):
+            if given and self.weight is None:
+                raise InputError(f"{flag} needs the column of weights: give --weight, or drop {flag}")

@@ -1,6 +1,6 @@
 """Which of a table's columns hold the ids, the weight, the time or the label."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -15,12 +15,22 @@ from fluidspark.readers.names import (
     WEIGHT,
     end_pairs,
     has_rival_pair,
+    id_space,
     is_pair,
     key_of,
     numbered_nodes,
 )
 
 ID_ROLES = ("src", "dst", "id")
+
+
+def leading_roles(roles: Iterable[str], end: str) -> list[str]:
+    """Those of the columns that come before the last of an id: src_0, src_1 and so on."""
+    return [role for role in roles if role.rpartition("_")[0] == end]
+
+
+def is_id_part(role: str) -> bool:
+    return role.partition("_")[0] in ID_ROLES
 
 
 @dataclass(frozen=True)
@@ -31,11 +41,16 @@ class Request:
     options: ReadOptions = field(default_factory=ReadOptions)
     time: str | int | None = None
     column: int | None = None  # of the vertices' ids, where the usual one has proved wrong
+    kinds: tuple[str, ...] | None = None  # those that are named, if the graph's ids have kinds
 
     def nested(self, names: Sequence[str]) -> dict[str, tuple[str, list[str]]]:
         """The given names such as `start.id` that reach into one of these columns: that column, and the fields."""
-        paths = {name: name.split(".") for name in map(str, self.given.values()) if name not in names}
-        return {name: (path[0], path[1:]) for name, path in paths.items() if path[1:] and path[0] in names}
+        paths = {name: name.split(".") for name in self._given_texts if name not in names}
+        return {
+            name: (path[0], path[1:])
+            for name, path in paths.items()
+            if path[1:] and path[0] in names and "," not in name
+        }
 
     @property
     def given(self) -> dict[str, str | int]:
@@ -45,7 +60,11 @@ class Request:
 
     @property
     def given_names(self) -> set[str]:
-        return {str(column).casefold() for column in self.given.values() if not str(column).isdecimal()}
+        return {name.casefold() for name in self._given_texts if not name.replace(",", "").isdecimal()}
+
+    @property
+    def _given_texts(self) -> list[str]:
+        return [name for text in map(str, self.given.values()) for name in (text, *_pieces(text))]
 
 
 class Columns(NamedTuple):
@@ -67,6 +86,8 @@ class Choice:
     named: bool = True
     guessed: bool = False  # the ends were taken for their position alone
     min_weight: float | None = None  # a lower weight is read as 0, which is no edge
+    signed: bool = False
+    kinds: tuple[str, ...] = ()  # of the two ends, or of the one id, where the input declares them
 
     def name(self, role: str) -> str:
         return self.names[self.places[role]]
@@ -75,9 +96,12 @@ class Choice:
         return repr(self.name(role)) if self.named else str(self.places[role] + 1)
 
     def describe(self) -> str:
+        def whole(end: str) -> str:
+            return " + ".join(map(self.shown, [*leading_roles(self.places, end), end]))
+
         if "id" in self.places:
-            return f"column {self.shown('id')}"
-        words = f"columns {self.shown('src')} and {self.shown('dst')}"
+            return f"column {whole('id')}"
+        words = f"columns {whole('src')} and {whole('dst')}"
         if "weight" in self.places:
             least = "" if self.min_weight is None else f" from {self.min_weight:g} up"
             return f"{words}, weighted by {self.shown('weight')}{least}"
@@ -97,11 +121,18 @@ def choose(columns: Columns, request: Request) -> Choice:
     if len(usable) < (1 if request.kind == "vertices" else 2):
         usable = list(range(len(names)))
     if request.kind != "edges":
-        return Choice(names, _vertex_columns(names, usable, request, source), named)
+        places, kinds = _columns_with_kind(names, usable, request, source)
+        return Choice(names, places or _vertex_columns(names, usable, request, source), named, kinds=kinds)
     if len(names) < 2:
         raise InputError(f"{source} has {_listed(names, named)}, and an edge list needs two columns")
-    places = {role: _find(names, column, role, source, named) for role, column in request.given.items()}
-    guessed = False
+    places, leading, guessed = {}, dict[str, int](), False
+    for role, column in request.given.items():
+        several = role in ID_ROLES and str(column).casefold() not in map(str.casefold, names)
+        pieces = (several and _pieces(str(column))) or [str(column)]
+        *before, places[role] = (_find(names, piece, role, source, named) for piece in pieces)
+        leading |= {f"{role}_{number}": place for number, place in enumerate(before)}
+    if leading and not {"src", "dst"} <= places.keys():
+        raise InputError("with an id of several columns, give both --src and --dst")
     if "src" not in places or "dst" not in places:
         ends, guessed = ((0, 1), False) if columns.ends_first else _ends(names, usable, places, source, named)
         places = {"src": ends[0], "dst": ends[1]} | places
@@ -112,7 +143,13 @@ def choose(columns: Columns, request: Request) -> Choice:
                 f"column {place + 1} of {source} cannot be both --{role} and --{clash[0]}: "
                 "positions count from 1"
             )
-    return Choice(names, places, named, guessed, request.options.min_weight)
+    spaces = tuple(id_space(names[places[end]]) for end in ("src", "dst"))
+    weights = request.options.min_weight, request.options.signed
+    return Choice(names, places | leading, named, guessed, *weights, kinds=spaces if all(spaces) else ())
+
+
+def _pieces(text: str) -> list[str]:
+    return [piece.strip() for piece in text.split(",")] if "," in text else []
 
 
 def _find(names: tuple[str, ...], column: str | int, role: str, source: str, named: bool) -> int:
@@ -160,6 +197,34 @@ def _ends(
     return ((end, start) if swapped else (start, end)), guessed
 
 
+def _columns_with_kind(
+    names: tuple[str, ...], usable: list[int], request: Request, source: str
+) -> tuple[dict[str, int], tuple[str, ...]]:
+    """Those of a table that gives a vertex by its kind and key, or in a column that is named for its kind."""
+    keys, kinds = [key_of(name) for name in names], request.kinds
+    named = [
+        (place, kind)
+        for place in usable
+        for kind in kinds or ()
+        if kind in (names[place], id_space(names[place]))
+    ]
+    if "kind" in keys and ("key" in keys) != ("id" in keys) and ("key" in keys or kinds is not None):
+        places, declared = (
+            {"id": keys.index("key" if "key" in keys else "id"), "id_0": keys.index("kind")},
+            (),
+        )
+    elif len(named) == 1:
+        places, declared = {"id": named[0][0]}, (named[0][1],)  # type: ignore[assignment]
+    else:
+        return {}, ()
+    if request.kind == "labels":
+        others = [place for place in usable if place not in places.values()]
+        if not others:  # the kind is the label
+            return {}, ()
+        places = {"id": places["id"], "label": _label_column(names, others, source)} | places
+    return places, declared
+
+
 def _vertex_columns(
     names: tuple[str, ...], usable: list[int], request: Request, source: str
 ) -> dict[str, int]:
@@ -171,15 +236,19 @@ def _vertex_columns(
     vertex = (known or [place for place in usable if place not in labels[:1]])[0]
     if request.kind == "vertices":
         return {"id": vertex if request.column is None else request.column}
-    others = [place for place in labels if place != vertex][:1] or [
-        place for place in usable if place != vertex
-    ]
+    others = [place for place in dict.fromkeys([*labels, *usable]) if place != vertex]
+    return {"id": vertex, "label": _label_column(names, others, source)}
+
+
+def _label_column(names: tuple[str, ...], others: list[int], source: str) -> int:
+    known = [place for name in LABEL_NAMES for place in others if key_of(names[place]) == name]
+    others = known[:1] or others
     if len(others) != 1:
         raise InputError(
             f"cannot tell which column of {source} holds the labels: it has {_listed(names, True)}\n"
             "keep two columns, or name them id and community"
         )
-    return {"id": vertex, "label": others[0]}
+    return others[0]
 
 
 def _listed(names: Sequence[str], named: bool) -> str:

@@ -65,7 +65,7 @@ _FOREIGN = {
 
 @dataclass(frozen=True)
 class Plan:
-    texts: list[TextPart]
+    texts: list[list[TextPart]]  # by the kinds of vertex that they declare
     columnar: list[ColumnarPart]
     documents: list[tuple[InputFile, str]]
 
@@ -94,8 +94,11 @@ def plan_files(files: list[InputFile], request: Request) -> Plan:
             )
         elif kind in ("text", "jsonl"):
             texts.append((file, kind))
+    by_kinds: dict[tuple[str, ...], list[TextPart]] = {}
+    for part in plan_text(texts, request):
+        by_kinds.setdefault(part.choice.kinds, []).append(part)
     return Plan(
-        plan_text(texts, request),
+        list(by_kinds.values()) or [[]],
         plan_columnar([(file, kind) for file, kind in known if kind in TITLES], request),
         documents,
     )

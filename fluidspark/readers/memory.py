@@ -13,7 +13,7 @@ from fluidspark.core.arrow import from_numpy, from_strings
 from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.readers.columns import Columns, Request, made_up_names
 from fluidspark.readers.names import names_ends, names_vertex
-from fluidspark.readers.typed import Column, Frame, frame_of
+from fluidspark.readers.typed import Column, Frame, frame_of, rows_and_columns, two_sides
 from fluidspark.readers.values import EXACT_FLOATS
 
 _ACCEPTED = "a path, a Spark or pandas DataFrame, an Arrow table, a NumPy array of pairs, or a networkx or igraph graph"
@@ -38,7 +38,7 @@ def as_frame(source: Any, request: Request) -> Frame:
     if comes_from(source, "pandas") and hasattr(source, "columns"):
         return _from_pandas(source, request)
     if comes_from(source, "scipy") and hasattr(source, "tocoo"):
-        return _from_sparse(source)
+        return _from_sparse(source, bool(request.options.bipartite))
     if isinstance(source, np.ndarray):
         if hasattr(source, "mask") and source.mask.any():
             raise InputError("the array has masked values: drop their rows, as with numpy.ma.compress_rows")
@@ -203,17 +203,22 @@ def _from_items(items: list[Any], request: Request) -> Frame:
     return _frame([list(column) for column in zip(*items, strict=True)], "a list")
 
 
-def _from_sparse(matrix: Any) -> Frame:
-    if matrix.shape != matrix.shape[::-1]:
-        raise InputError(f"an adjacency matrix is square, and this one has the shape {matrix.shape}")
+def _from_sparse(matrix: Any, bipartite: bool) -> Frame:
+    if matrix.shape != matrix.shape[::-1] and not (bipartite and len(matrix.shape) == 2):
+        raise InputError(
+            f"an adjacency matrix is square, and this one has the shape {matrix.shape}: "
+            "pass bipartite=True if it links its rows to its columns"
+        )
     rows = matrix.tocsr()
     entries = rows.tocoo()
     keep = entries.data != 0
-    if not (rows != rows.T).nnz:  # each edge is there twice, and its weight must count once
+    if symmetric := not (bipartite or (rows != rows.T).nnz):  # each edge is there twice, and must count once
         keep &= entries.row <= entries.col
     columns = [entries.row[keep].astype(np.int64), entries.col[keep].astype(np.int64), entries.data[keep]]
+    vertices = np.concatenate([np.arange(count) for count in matrix.shape[: 1 + bipartite]])
+    about = rows_and_columns(*matrix.shape) if bipartite else {"two_way": symmetric}
     frame = _frame(columns, "a sparse matrix", ["source", "target", "weight"])
-    return frame._replace(vertices=from_numpy(np.arange(matrix.shape[0])), is_graph=True)
+    return frame._replace(vertices=from_numpy(vertices), is_graph=True, **about)
 
 
 def nodes_of(graph: Any) -> list[Any] | None:
@@ -245,16 +250,22 @@ def _from_networkx(graph: Any, request: Request) -> Frame:
     places, edges = {node: place for place, node in enumerate(graph)}, list(graph.edges(data=True))
     ends = np.array([places[end] for edge in edges for end in edge[:2]], np.int64)
     keys = {key for edge in edges for key in edge[2]}
-    return _from_graph(
+    sides = [side for _, side in graph.nodes(data="bipartite")]
+    frame = _from_graph(
         graph, ends, keys, lambda key: [edge[2].get(key) for edge in edges], "a networkx graph", request
     )
+    return frame._replace(two_way=not graph.is_directed(), sides=two_sides(sides))
 
 
 def _from_igraph(graph: Any, request: Request) -> Frame:
     ends = np.array(graph.get_edgelist(), np.int64).ravel()
-    return _from_graph(
+    sides: list = next(
+        (graph.vs[key] for key in ("bipartite", "type") if key in graph.vertex_attributes()), []
+    )
+    frame = _from_graph(
         graph, ends, set(graph.edge_attributes()), graph.es.__getitem__, "an igraph graph", request
     )
+    return frame._replace(two_way=not graph.is_directed(), sides=two_sides(sides))
 
 
 def _from_graph(

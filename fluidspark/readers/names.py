@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import permutations
 
 _STARTS = ("src", "source", "from", "origin", "sender")
 _ENDS = ("dst", "dest", "destination", "target", "tgt", "trg", "to", "receiver", "recipient")
@@ -18,6 +19,34 @@ WEIGHT = re.compile(
 )
 ATTRIBUTE = re.compile(r"time(stamp)?|ts|t|date(time)?|day|year|month|(edge)?(type|label)|relation(ship)?")
 INDEX = re.compile(r"|Unnamed: \d+|__index_level_\d+__|index")
+_NO_KIND = {
+    "id",
+    "ids",
+    "key",
+    "name",
+    "no",
+    "node",
+    "vertex",
+    "col",
+    "column",
+    *"0123abcijuvxy",
+    *_STARTS,
+    *_ENDS,
+}
+_SAME_KIND = {"friend", "follower", "followee", "followed", "following", "neighbor", "neighbour", "contact"}
+_SAME_KIND |= {
+    "partner",
+    "other",
+    "peer",
+    "manager",
+    "caller",
+    "payer",
+    "rater",
+    "subject",
+    "parent",
+    "first",
+}
+_TYPES = {"type", "kind", "dataset", "namespace", "table"}
 VERTEX_NAMES = ("id", "nodeid", "vertexid", "node", "vertex", "nodes", "vertices", "ids", "name")
 LABEL_NAMES = ("community", "modularityclass", "cluster", "class", "truth", "partition", "group", "label")
 
@@ -27,6 +56,34 @@ def key_of(name: str) -> str:
     if neo4j := re.search(r":((?:START_|END_)?ID)(\(.*\))?$", name, re.I):
         name = neo4j[1]
     return re.sub(r":(int|long|float|double|string)$|[\W_]", "", name.casefold())
+
+
+def id_space(name: str) -> str:
+    """The kind that Neo4j's `:START_ID(People)` declares, or nothing."""
+    found = re.search(r"(?i):(?:START_|END_)?ID\((.+)\)$", name)
+    return found[1] if found else ""
+
+
+def suggests_two_kinds(source: str, target: str) -> bool:
+    """As `userId` and `movieId` do, but not `src` and `dst`, `gene_a` and `gene_b`, or `user` and `friend`."""
+    one, other = (set(_words(name)) - _NO_KIND for name in (source, target))
+    apart = one and other and one.isdisjoint(other) and _SAME_KIND.isdisjoint(one | other)
+    return bool(apart) and not (names_ends([source, target]) or is_pair(source, target))
+
+
+def type_columns(names: Sequence[str], source: str, target: str) -> tuple[str, str] | None:
+    """Two that give the kinds of these ends, as `source_type` and `target_type` do for `source_id` and `target_id`."""
+    one, other = set(_words(source)), set(_words(target))
+    typed = [name for name in names if name not in (source, target) and _TYPES.intersection(_words(name))]
+    for first, second in permutations(typed, 2):
+        its, others = set(_words(first)), set(_words(second))
+        if one - other <= its and other - one <= others and its ^ others <= one ^ other:
+            return first, second
+    return None
+
+
+def _words(name: str) -> list[str]:
+    return [word.casefold() for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+", name)]
 
 
 def end_pairs(names: Sequence[str]) -> list[tuple[int, int]]:

@@ -19,7 +19,7 @@ from fluidspark.readers.typed import Frame, read_frame
 def read_plan(plan: Plan, request: Request) -> list[EdgeList]:
     skip = request.options.skip_bad_rows
     return [
-        *read_texts(plan.texts, skip),
+        *(piece for parts in plan.texts for piece in read_texts(parts, skip)),
         *(read_columnar(part, skip) for part in plan.columnar),
         *(read_frame(document_frame(file, kind, request), request) for file, kind in plan.documents),
     ]
@@ -57,6 +57,4 @@ def read_texts(parts: list[TextPart], skip_bad_rows: bool) -> list[EdgeList]:
     skipped = sum(tally.skipped for _, tally in found)
     if not tables:
         return [EdgeList(None, skipped_rows=skipped)]
-    return [
-        EdgeList(pa.concat_tables(tables), None, describe(parts), skipped, width=len(parts[0].choice.names))
-    ]
+    return [EdgeList(pa.concat_tables(tables), None, describe(parts), skipped, choice=parts[0].choice)]

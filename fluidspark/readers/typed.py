@@ -1,19 +1,20 @@
 """Edges from columns that already have types: Parquet, ORC, data frames and graph documents."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.core.arrow import from_numpy, is_string_view, to_numpy
+from fluidspark.core.arrow import from_numpy, is_string_view, positions, to_numpy
 from fluidspark.errors import InputError
 from fluidspark.readers.binary import as_hexadecimal, is_binary
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
-from fluidspark.readers.edges import NEGATIVE, EdgeList, advice
+from fluidspark.readers.edges import NEGATIVE, EdgeList, advice, weight_range
 from fluidspark.readers.values import NUMBER, from_least, sound_weights
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
@@ -29,8 +30,56 @@ class Frame(NamedTuple):
     column: Callable[[int], Column]
     vertices: Column | None = None
     is_graph: bool = False  # a graph or matrix, whose owner expects its column `weight` to count
+    two_way: bool | np.ndarray = False  # edges that are listed once and have no direction: all, or a mask
+    sides: np.ndarray | None = None  # a mask of the `vertices` that are of the second kind, if that is known
+    kinds: tuple[str, ...] = ()  # their names, where that makes the graph bipartite with no option
 
-    def with_nested(self, request: Request) -> "Frame":
+    def chosen(self, request: Request) -> tuple["Frame", Choice]:
+        """The columns for a request, with the edges in the directions that it needs."""
+        frame, options = self._with_nested(request), request.options
+        choice = choose(frame.columns, request)
+        bipartite = bool(self.kinds) if options.bipartite is None else options.bipartite
+        if request.kind != "edges" or not bipartite:
+            frame = frame._replace(sides=None)
+            return frame._both_ways(choice) if request.kind == "edges" and options.directed else frame, choice
+        return frame._by_sides(choice), replace(choice, kinds=self.kinds or choice.kinds)
+
+    def _both_ways(self, choice: Choice) -> "Frame":
+        count = len(self.column(choice.places["src"]))
+        if not len(again := np.flatnonzero(np.broadcast_to(self.two_way, count))):
+            return self
+        return self._with_rows(
+            choice, np.append(np.arange(count), again), np.arange(count + len(again)) >= count
+        )
+
+    def _by_sides(self, choice: Choice) -> "Frame":
+        """Each edge from the first kind to the second. A graph's node is of one kind, whichever end it is at."""
+        if self.vertices is None or len(self.vertices.unique()) < len(self.vertices):
+            return self
+        src, dst = (positions(self.column(choice.places[end]), self.vertices) for end in ("src", "dst"))
+        sides = np.isin(np.arange(len(self.vertices)), dst) if self.sides is None else self.sides
+        turned = np.append(sides, False)[src]
+        if (within := np.flatnonzero(turned == np.append(sides, True)[dst])).size:
+            vertex = self.column(choice.places["src"])[int(within[0])].as_py()
+            fault = "is at both ends of edges" if self.sides is None else "has a neighbour of its own kind"
+            raise InputError(
+                f"the vertex {vertex!r} of {self.columns.source} {fault}: "
+                "give each node an attribute `bipartite` of 0 or 1, or give --no-bipartite"
+            )
+        return self._with_rows(choice, np.arange(len(src)), turned)._replace(sides=sides)
+
+    def _with_rows(self, choice: Choice, rows: np.ndarray, turned: np.ndarray) -> "Frame":
+        src, dst = choice.places["src"], choice.places["dst"]
+
+        def column(place: int) -> Column:
+            own = self.column(place).take(from_numpy(rows))
+            if place not in (src, dst):
+                return own
+            return pc.if_else(from_numpy(turned), self.column(src + dst - place).take(from_numpy(rows)), own)
+
+        return self._replace(column=column)
+
+    def _with_nested(self, request: Request) -> "Frame":
         """With the fields that the request names as columns of their own."""
         names = list(self.columns.names)
         nested = request.nested(names)
@@ -42,6 +91,17 @@ class Frame(NamedTuple):
             return field_of(self.column(names.index(outer)), outer, path, self.columns.source)
 
         return self._replace(columns=self.columns._replace(names=[*names, *nested]), column=column)
+
+
+def rows_and_columns(rows: int, columns: int) -> dict[str, Any]:
+    """The fields of a matrix whose `vertices` are its rows, and then its columns."""
+    return {"sides": np.arange(rows + columns) >= rows, "kinds": ("row", "column")}
+
+
+def two_sides(values: list[object]) -> np.ndarray | None:
+    """For `Frame.sides`, from an attribute that each vertex has one of two values for."""
+    texts = sorted(set(map(str, values)))
+    return None if None in values or len(texts) != 2 else np.array([str(each) == texts[1] for each in values])
 
 
 def field_of(column: Column, outer: str, path: list[str], source: str) -> Column:
@@ -57,8 +117,7 @@ def frame_of(table: pa.Table, source: str) -> Frame:
 
 
 def read_frame(frame: Frame, request: Request) -> EdgeList:
-    frame, source = frame.with_nested(request), frame.columns.source
-    choice = choose(frame.columns, request)
+    (frame, choice), source = frame.chosen(request), frame.columns.source
     given = pa.table({role: frame.column(place) for role, place in choice.places.items()})
     edges = conformed(given, choice, source, request.options.skip_bad_rows)
     edges.vertices, edges.description = frame_vertices(frame), f"{source}, {choice.describe()}"
@@ -95,7 +154,7 @@ def conformed(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool)
                 table.column_names.index(role), role, as_hexadecimal(decoded(table[role]))
             )
     table, skipped = conform(table, choice, source, skip_bad_rows)
-    return EdgeList(table, skipped_rows=skipped, width=len(choice.names), binary=binary)
+    return EdgeList(table, skipped_rows=skipped, choice=choice, binary=binary)
 
 
 def _is_text(column: pa.ChunkedArray) -> bool:
@@ -107,9 +166,10 @@ def _is_text(column: pa.ChunkedArray) -> bool:
 def frame_vertices(frame: Frame) -> pa.Table | None:
     if frame.vertices is None:
         return None
-    return conform(pa.table({"id": frame.vertices}), Choice(("id",), {"id": 0}), frame.columns.source, False)[
-        0
-    ]
+    table = conform(
+        pa.table({"id": frame.vertices}), Choice(("id",), {"id": 0}), frame.columns.source, False
+    )[0]
+    return table if frame.sides is None else table.append_column("second", from_numpy(frame.sides))
 
 
 def bad_value(
@@ -119,8 +179,8 @@ def bad_value(
     shown = "null" if value is None else repr(value) if isinstance(value, str) else value
     fix = "fix the row" if "label" in choice.places else advice(*counts)
     if role == "weight":
-        problem = f"the weight is {shown}, and must be a number from 0 to 1e100"
-        if re.fullmatch(rf" *(?=-){NUMBER} *", str(value)):
+        problem = f"the weight is {shown}, and must be {weight_range(choice.signed)}"
+        if not choice.signed and re.fullmatch(rf" *(?=-){NUMBER} *", str(value)):
             problem, fix = f"the weight {shown} is negative", NEGATIVE
     else:
         problem = f"an id is {shown}" + ("" if value is None else ", which is not a whole number")
@@ -148,7 +208,7 @@ def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -
         if role == "time":
             columns[role] = given
             continue
-        column = _weights(given, choice.min_weight) if role == "weight" else _ids(given, role, choice, source)
+        column = _weights(given, choice) if role == "weight" else _ids(given, role, choice, source)
         if column is None:
             raise wrong_type(role, given.type, choice, source)
         if column.null_count and not skip_bad_rows and role != "label":
@@ -212,7 +272,7 @@ def _ids(column: pa.ChunkedArray, role: str, choice: Choice, source: str) -> pa.
     return None
 
 
-def _weights(column: pa.ChunkedArray, least: float | None) -> pa.ChunkedArray | None:
+def _weights(column: pa.ChunkedArray, choice: Choice) -> pa.ChunkedArray | None:
     kind = column.type
     if pa.types.is_string(kind):
         column = pc.utf8_trim(column, " ")
@@ -225,8 +285,10 @@ def _weights(column: pa.ChunkedArray, least: float | None) -> pa.ChunkedArray | 
     ):
         return None
     weights = column.cast(pa.float64(), safe=False)
-    weights = pa.chunked_array([from_least(chunk, least) for chunk in weights.chunks], pa.float64())
-    sound = [sound_weights(to_numpy(chunk)) for chunk in weights.chunks]
+    weights = pa.chunked_array(
+        [from_least(chunk, choice.min_weight) for chunk in weights.chunks], pa.float64()
+    )
+    sound = [sound_weights(to_numpy(chunk), choice.signed) for chunk in weights.chunks]
     return weights if all(map(np.all, sound)) else _kept(weights, np.concatenate(sound))
 
 
@@ -245,12 +307,6 @@ def _kept(column: pa.ChunkedArray, keep: np.ndarray) -> pa.ChunkedArray:
 def common_type(kinds: list[pa.DataType]) -> pa.DataType:
     """The id type that holds them all."""
     return pa.string() if pa.string() in kinds else max(kinds, key=lambda kind: kind.bit_width)
-
-
-def binary_type(pieces: Sequence[EdgeList]) -> pa.DataType | None:
-    """Ids come back as bytes only if all the edges' were."""
-    kinds = {str(piece.binary): piece.binary for piece in pieces if piece.table is not None}
-    return None if "None" in kinds or not kinds else pa.binary() if len(kinds) > 1 else kinds.popitem()[1]
 
 
 def combine(pieces: list[EdgeList]) -> EdgeList:
@@ -279,11 +335,4 @@ def combine(pieces: list[EdgeList]) -> EdgeList:
                 f"the inputs' time columns differ in type ({found}): make them the same"
             ) from None
 
-    return EdgeList(
-        joined(edges),
-        joined(vertices) if vertices else None,
-        "; ".join(piece.description for piece in pieces if piece.description),
-        sum(piece.skipped_rows for piece in pieces),
-        width=pieces[0].width,
-        binary=binary_type(pieces),
-    )
+    return EdgeList.of(pieces, joined(edges), joined(vertices) if vertices else None)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.core.arrow import from_numpy, string_buffers, to_numpy
-from fluidspark.readers.edges import MAX_WEIGHT
+from fluidspark.readers.edges import MAX_WEIGHT, least_weight
 
 EXACT_FLOATS = 2**53  # from here on, two whole numbers can be one float64
 
@@ -101,12 +101,13 @@ def parse_number(text: str, decimal: str | None) -> float:
     return float(plain)
 
 
-def parse_weight(text: str, decimal: str | None, least: float | None = None) -> float:
+def parse_weight(text: str, decimal: str | None, least: float | None = None, signed: bool = False) -> float:
     weight = parse_number(text, decimal)
     if least is not None and weight < least:
         return 0.0
-    if not 0 <= weight <= MAX_WEIGHT:
-        raise ValueError(f"the weight {text} is {'negative' if weight < 0 else 'over 1e100'}")
+    if not least_weight(signed) <= weight <= MAX_WEIGHT:
+        fault = "over 1e100" if weight > 0 else "under -1e100" if signed else "negative"
+        raise ValueError(f"the weight {text} is {fault}")
     return weight
 
 
@@ -118,5 +119,5 @@ def from_least(weights: pa.Array, least: float | None) -> pa.Array:
     return from_numpy(np.where(values < least, 0.0, values), to_numpy(weights.is_valid().cast(pa.int8())) > 0)
 
 
-def sound_weights(weights: np.ndarray) -> np.ndarray:
-    return (weights >= 0) & (weights <= MAX_WEIGHT)
+def sound_weights(weights: np.ndarray, signed: bool) -> np.ndarray:
+    return (weights >= least_weight(signed)) & (weights <= MAX_WEIGHT)

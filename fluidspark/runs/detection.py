@@ -7,17 +7,19 @@ from typing import Any, NamedTuple
 
 from fluidspark.algorithms import find_algorithm
 from fluidspark.backends.base import Backend, Run
-from fluidspark.backends.tables import Table
+from fluidspark.backends.tables import Table, sorted_values
 from fluidspark.core.progress import Progress
+from fluidspark.engine.fixed import FixedLabels
 from fluidspark.engine.pipeline import RunRequest
+from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.sources import EdgeSource, stored_paths
 from fluidspark.runs import record
-from fluidspark.runs.inputs import cast_id, load_edges, load_labels
+from fluidspark.runs.inputs import cast_id, load_edges, load_labels, tell_of
 from fluidspark.runs.outputs import table_of
 
-LABEL_FILES = ("init", "match", "truth")
+LABEL_FILES = ("init", "fixed", "match", "truth")
 
 _PLANNED = "engine route vertices edges components largest_component_size largest_component_edges blocks"
 _PLANNED += " self_loops duplicate_edges weightless_rows skipped_rows"
@@ -36,8 +38,10 @@ class Start(NamedTuple):
         return cls(labels, table(own) if own else None, table("run") if repeats else None)
 
 
-def load_label_files(options: Options, backend: Backend, like: Table, progress: Progress) -> dict[str, Table]:
-    """Those of --init, --match and --truth that are given, with ids of the type of `like`'s."""
+def load_label_files(
+    options: Options, backend: Backend, like: EdgeList, progress: Progress
+) -> dict[str, Table]:
+    """Those of --init, --fixed, --match and --truth that are given, with ids like the graph's."""
     return {
         name: load_labels(given, backend, like, name == "init" and options.recuts, progress)
         for name in LABEL_FILES
@@ -52,14 +56,11 @@ def read_and_detect(
     options, progress = request.options, request.progress
     with progress.phase("read", announce=False):
         edges = load_edges(source, options, backend)
-        labels = load_label_files(options, backend, edges.table, progress)
+        labels = load_label_files(options, backend, edges, progress)
         start = Start.of(labels.get("init"), lambda name: table_of(options.init, name, backend), options)
         start = start._replace(own_table=None) if edges.binary else start
-        if edges.description:
-            progress.note(edges.description)
-        for warning in edges.warnings:
-            progress.warn(warning)
-    run = detect_edges(edges, start, replace(request, owned=True), backend, scratch)
+        tell_of(edges, progress)
+    run = detect_edges(edges, start, replace(request, owned=True), backend, scratch, labels.get("fixed"))
     run.summary["inputs"] = json.dumps(stored_paths(source))
     run.binary = edges.binary
     return run, labels
@@ -72,10 +73,16 @@ def plan(source: EdgeSource, options: Options, backend: Backend, progress: Progr
 
 
 def detect_edges(
-    edges: EdgeList, start: Start, request: RunRequest, backend: Backend, scratch: str | None
+    edges: EdgeList,
+    start: Start,
+    request: RunRequest,
+    backend: Backend,
+    scratch: str | None,
+    fixed: Table | None = None,
 ) -> Run:
     """Detect on a graph that has been read. The options come from `make_options`."""
     options, progress, known = request.options, request.progress, {}
+    given = options
     weight = "weight" if "weight" in edges.table.schema.names else None
     vertex = None if options.start is None else cast_id(options.start, edges.table)
     if start.labels is not None and "init" in find_algorithm(options.algorithm).options:
@@ -84,19 +91,40 @@ def detect_edges(
         known["earlier"] = backend.table(
             own.select([name for name in own.schema.names if name != "component"])
         )
+    options = replace(options, bipartite=True) if edges.kinds and edges.kinds.bipartite else options
     earlier = None if start.run is None else record.repeated_run(start.run, options)
-    request = replace(request, options=replace(options, weight=weight, start=vertex), earlier=earlier)
+    request = replace(
+        request, options=replace(options, weight=weight, start=vertex), earlier=earlier, kinds=edges.kinds
+    )
+    if fixed is not None:
+        known["fixed"], request = backend.table(fixed), replace(request, fixed=_fixed_labels(fixed, options))
     run = backend.detect(edges, known, request, scratch)
+    run.fixed = () if request.fixed is None else request.fixed.numbers
     if not run.summary.get("converged", True):
         progress.warn(_not_converged(run.summary, options))
     facts = run.summary | {"skipped_rows": edges.skipped_rows, "read_as": edges.description}
-    run.summary = record.summarise(facts, options, backend, progress)
+    run.summary = record.summarise(facts, given, backend, progress)
     run.tables["timings"] = record.timings_table(progress, run.history)
     return run
+
+
+def _fixed_labels(fixed: Table, options: Options) -> FixedLabels:
+    labels = FixedLabels(sorted_values(fixed, "label"))
+    if not len(labels.values):
+        raise InputError("--fixed gives no vertex a label: check that its ids are written as in the edges")
+    if labels.numbers[-1] >= 2**62:
+        raise InputError("--fixed has labels so large that no numbers are left above them: renumber them")
+    if isinstance(options.k, tuple) and min(options.k) < len(labels.values):
+        raise InputError(
+            f"each of the {len(labels.values):,} labels of --fixed is a fluid: raise -k {min(options.k)}, or drop it"
+        )
+    return labels
 
 
 def _not_converged(facts: dict[str, Any], options: Options) -> str:
     state = f"not converged after {facts['supersteps']} supersteps"
     if facts["unsettled"]:
         state += f": {facts['unsettled']:,} of {facts['vertices']:,} vertices would still move"
+    if options.directed and options.algorithm in ("fluidc", "lpa"):
+        return f"{state}; a directed run may never settle"
     return state if options.algorithm == "cdlp" else f"{state}; raise --max-supersteps or --tolerance"

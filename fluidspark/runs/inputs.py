@@ -29,6 +29,7 @@ from fluidspark.readers.files import TABLE_PREFIX
 from fluidspark.readers.memory import as_text, comes_from
 from fluidspark.readers.sources import is_list_of_names, paths_in
 from fluidspark.readers.values import PLAIN_INTEGER
+from fluidspark.runs.kinds import as_ids, by_keys, check_vertices, has_kinds, with_kinds
 from fluidspark.runs.outputs import is_result, read_table
 from fluidspark.storage.results import DEFAULT_CUT
 
@@ -41,32 +42,45 @@ def load_edges(
     """`source` is one or more paths, `table:NAME`, a frame, an array or a graph."""
     if options.where:
         backend.require_spark("--where needs Spark: drop --engine local")
-    if options.min_weight is not None and options.weight is None:
-        raise InputError("--min-weight needs the column of weights: give --weight")
+    options.check_kind()
     vertices = [] if options.vertices is None else [options.vertices]
     if comes_from(source, "graphframes"):
         options = replace(options, src=options.src or "src", dst=options.dst or "dst")
         vertices.append(source.vertices.select("id"))
-    pieces = _pieces(source, Request("edges", options, time), backend)
-    request = Request("vertices", ReadOptions(encoding=options.encoding, skip_bad_rows=options.skip_bad_rows))
+    pieces, kinds = with_kinds(_pieces(source, Request("edges", options, time), backend), options, backend)
+    reading = ReadOptions(encoding=options.encoding, skip_bad_rows=options.skip_bad_rows)
+    request = Request("vertices", reading, kinds=kinds and kinds.named)
     for listed in vertices:
         for piece in _vertex_pieces(listed, request, pieces, backend):
+            if kinds is not None and piece.table is not None:
+                check_vertices(piece.table, kinds)
             description = piece.description and f"vertices from {piece.description}"
             pieces.append(EdgeList(None, piece.table, description, piece.skipped_rows))
     edges = backend.combine(pieces)
     kind = "bytes" if edges.binary else "text" if id_bits(edges.table) is None else "integers"
+    if kinds is not None:
+        kind = "KIND:KEY" + f", of the kinds {' and '.join(map(repr, kinds.named))}" * bool(kinds.named)
     description = f"read {edges.description}; ids are {kind}"
     if edges.skipped_rows:
         description += f"; skipped {edges.skipped_rows:,} bad row{'s' * (edges.skipped_rows > 1)}"
     files = pieces[0].files if len(pieces) == 1 else None
     warnings = tuple(warning for piece in pieces for warning in piece.warnings)
-    return replace(edges, description=redact(description), files=files, warnings=warnings)
+    return replace(edges, description=redact(description), files=files, warnings=warnings, kinds=kinds)
+
+
+def tell_of(edges: EdgeList, progress: Progress) -> None:
+    """How the edges were read, and what is doubtful about that."""
+    if edges.description:
+        progress.note(edges.description)
+    for warning in edges.warnings:
+        progress.warn(warning)
 
 
 def _vertex_pieces(source: Any, request: Request, edges: list[EdgeList], backend: Backend) -> list[EdgeList]:
     """From the usual column, unless it is another that holds the edges' ids."""
     usual = _pieces(source, request, backend, may_be_empty=True)
-    if (width := min((piece.width for piece in usual if piece.table is not None), default=1)) == 1:
+    width = min((len(piece.choice.names) for piece in usual if piece.choice is not None), default=1)
+    if width == 1 or request.kinds is not None:
         return usual
     rows = first_rows(next(piece.table for piece in edges if _may_have_rows(piece.table)), _SAMPLED_ROWS)
     ends = list({str(end) for name in ("src", "dst") for end in rows[name].to_pylist()})
@@ -95,14 +109,14 @@ def only_links(edges: EdgeList, backend: Backend) -> EdgeList:
 def load_labels(
     source: Any,
     backend: Backend,
-    like: Table | None = None,
+    like: EdgeList | Table | None = None,
     uncut: bool = False,
     progress: Progress | None = None,
 ) -> Table:
     """Columns id and label, from a result, a file, a frame or a mapping.
 
-    A row with no label is left out. The ids get the type of `like`'s first column, where that loses nothing.
-    For `uncut`, see `labels_in`.
+    A row with no label is left out. The ids get the form of a graph's, or the type of a table's first column,
+    where that loses nothing. For `uncut`, see `labels_in`.
     """
     given = source
     if comes_from(source, "fluidspark") and hasattr(source, "tables"):
@@ -111,7 +125,13 @@ def load_labels(
         if (partitions := read_table(paths[0], "partitions", backend)) is None:
             raise InputError(f"{redact(paths[0])} holds no partition")
         source = labels_in(last_snapshot(partitions), uncut)
-    labels = backend.combine(_pieces(source, Request("labels"), backend)).table
+    graph, like = (like, like.table) if isinstance(like, EdgeList) else (None, like)
+    kinds = graph and graph.kinds
+    labels = backend.combine(
+        _pieces(source, Request("labels", kinds=kinds.named if kinds else None), backend)
+    ).table
+    if graph and kinds and not has_kinds(labels, kinds):
+        labels = by_keys(labels, graph, backend)
     if source is given and progress is not None:
         labels = _without_unlabelled(labels, progress)
     same = like is None or id_bits(like) == id_bits(labels)
@@ -155,7 +175,7 @@ def _pieces(source: Any, request: Request, backend: Backend, may_be_empty: bool 
         if skipped:
             raise InputError(f"no {request.kind} in {where}: all {skipped:,} rows are bad")
         raise EmptyInputError(f"no {request.kind} in {where}")
-    return pieces
+    return pieces if request.kind == "edges" else [as_ids(piece, backend) for piece in pieces]
 
 
 def _may_have_rows(table: Table) -> bool:

@@ -17,6 +17,7 @@ from fluidspark.core.arrow import from_rows
 from fluidspark.core.progress import Progress
 from fluidspark.core.secrets import public_options, redact
 from fluidspark.engine.unchanged import EarlierRun
+from fluidspark.metrics.objectives import Target
 from fluidspark.options import Options
 from fluidspark.readers.sources import is_list_of_names, paths_in
 from fluidspark.storage.results import FORMAT_VERSION
@@ -27,8 +28,8 @@ _TIMINGS = pa.schema(
     {"phase": pa.string(), "superstep": pa.int64(), "seconds": pa.float64(), "moved": pa.int64()}
 )
 _TEXT = "algorithm engine route options inputs read_as notes fluidspark_version python_version spark_version"
-_TEXT += " level_sizes numpy_version numba_version pyarrow_version"
-_FRACTIONAL = "modularity seconds total_weight nmi"
+_TEXT += " objective level_sizes numpy_version numba_version pyarrow_version"
+_FRACTIONAL = "modularity objective_value seconds total_weight nmi"
 
 
 def timings_table(progress: Progress, history: list[tuple[int, float]]) -> pa.Table:
@@ -45,7 +46,7 @@ def summarise(
     """The row of `run`. `run_table` adds its time and its notes."""
     given = {field.name: getattr(options, field.name) for field in dataclasses.fields(Options)}
     given["k"] = options.k[0] if isinstance(options.k, tuple) and len(options.k) == 1 else options.k
-    for name in ("vertices", "init", "match", "truth"):  # their paths, but never a user's data
+    for name in ("vertices", "init", "fixed", "match", "truth"):  # their paths, but never a user's data
         if given[name] is not None and (not paths_in(given[name]) or is_list_of_names(given[name])):
             given[name] = f"<{type(given[name]).__name__}>"
     summary = {
@@ -80,10 +81,14 @@ def repeated_run(run: Table, options: Options) -> EarlierRun | None:
     ):
         return None
     row, before = rows[0], json.loads(rows[0]["options"])
-    recut = before.get("cut") is not None or before.get("max_size") is not None
+    recut = any(before.get(name) is not None for name in ("cut", "max_size", "fixed"))
     same_start = options.recuts if recut else before.get("min_size", 1) in (1, options.min_size)
     finished = row["unsettled"] <= options.tolerance * row["vertices"]
-    if not same_start or not finished or before.get("resolution") != options.resolution:
+    same_aim = (row.get("objective") or "modularity", before.get("resolution")) == (
+        Target.of(options).name,
+        options.resolution,
+    )
+    if not (same_start and finished and same_aim):
         return None
     return EarlierRun(*(row.get(name) for name in EarlierRun._fields))
 

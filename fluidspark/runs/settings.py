@@ -21,6 +21,9 @@ _SPECIFIC = {
     "max_size",
     "hop_attenuation",
     "directed",
+    "signed",
+    "objective",
+    "fixed",
     "weight",
     "init",
 }
@@ -40,6 +43,12 @@ def make_options(given: Mapping[str, Any]) -> Options:
             meant = field.name == "gamma" and "resolution" in algorithm.options
             fix = "its γ is --resolution" if meant else "drop it, or choose another -a"
             raise InputError(f"{name} does not take {flag_name(field.name)}: {fix}")
+    options.check_kind()
+    for flag, given_too in (("--connected", options.connected), ("--max-size", options.max_size)):
+        if given_too and options.fixed is not None:
+            raise InputError(
+                f"a label of --fixed may hold any vertices, however many or far apart: drop {flag}"
+            )
     if algorithm.check is not None:
         algorithm.check(0, 0, options)
     task, forest = (

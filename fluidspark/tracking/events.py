@@ -50,17 +50,22 @@ def linked(overlap: Any, old_size: Any, old_shared: Any, new_size: Any, new_shar
     )
 
 
-def trace(old: CommunitySizes, new: CommunitySizes, links: Descents, first_unused: int = 0) -> Lineage:
+def trace(
+    old: CommunitySizes, new: CommunitySizes, links: Descents, first_unused: int = 0, fixed: Any = ()
+) -> Lineage:
+    """New communities with a `fixed` number keep it, and no other gets one."""
     order = np.lexsort((links.community, links.previous, -links.overlap))
     parents = np.searchsorted(old.numbers, links.previous[order])
     children = np.searchsorted(new.numbers, links.community[order])
-    heirs = _heirs(parents, children, len(old.numbers), len(new.numbers))
+    kept = np.isin(new.numbers, fixed)
+    heirs = ~(np.isin(old.numbers, fixed)[parents] | kept[children])
+    heirs[heirs] = _heirs(parents[heirs], children[heirs], len(old.numbers), len(new.numbers))
 
-    first_unused = max(first_unused, int(old.numbers.max(initial=-1)) + 1)
+    first_unused = max(first_unused, int(old.numbers.max(initial=-1)) + 1, int(max(fixed, default=-1)) + 1)
     if first_unused + len(new.numbers) >= 2**63:
         raise InputError("--match has no numbers left: the earlier labels are too large, so renumber them")
-    fresh = np.setdiff1d(np.arange(len(new.numbers)), children[heirs])
-    numbers = np.empty(len(new.numbers), np.int64)
+    fresh = np.setdiff1d(np.flatnonzero(~kept), children[heirs])
+    numbers = new.numbers.astype(np.int64)
     numbers[children[heirs]] = old.numbers[parents[heirs]]
     numbers[fresh] = first_unused + np.arange(len(fresh))
 

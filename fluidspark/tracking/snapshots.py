@@ -31,7 +31,7 @@ class WindowRunner:
     rules: WindowOptions
     backend: Backend
     progress: Progress
-    labels: dict[str, Table]  # of --init, --match and --truth
+    labels: dict[str, Table]  # of --init, --fixed, --match and --truth
     history: History
     scratch: str | None
 
@@ -49,12 +49,19 @@ class WindowRunner:
             old, events = labels_in(previous), self.history.latest("events")
         scratch = self.scratch and join(self.scratch, f"snapshot-{window.snapshot}")
         try:
-            run = detect_edges(edges, start, RunRequest(options, inner), backend, scratch)
+            run = detect_edges(
+                edges,
+                start,
+                RunRequest(options, inner, window=True),
+                backend,
+                scratch,
+                self.labels.get("fixed"),
+            )
         except InputError as error:
             raise InputError(f"snapshot {window.snapshot} ({window.name}): {error}") from error.__cause__
         run.tables["events"], summary = no_events(), run.summary
         if old is not None:
-            run.tables = match_labels(run.tables, old, first_unused(events), backend)
+            run.tables = match_labels(run, old, first_unused(events), backend)
         if "truth" in self.labels:
             add_nmi(run, self.labels["truth"], backend, inner)
             if NO_NMI in inner.notes and NO_NMI not in self.progress.notes:  # the user is told once

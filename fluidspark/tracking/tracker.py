@@ -14,7 +14,7 @@ from fluidspark.core.progress import Progress
 from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.options.output import OutputOptions
-from fluidspark.options.reading import ReadOptions
+from fluidspark.options.reading import GRAPH_KINDS, ReadOptions
 from fluidspark.options.running import EngineOptions, RunOptions
 from fluidspark.options.tracking import WindowOptions
 from fluidspark.readers.sources import stored_paths
@@ -49,7 +49,7 @@ class Tracker:
             largest = max(cut.windows, key=lambda window: window.rows)
             edges = cut.edges_of(largest)
             plain: dict[str, Any] = vars(ReadOptions()) | dict.fromkeys(LABEL_FILES)
-            plain |= {"src": "src", "dst": "dst", "vertices": edges.vertices}
+            plain |= {"src": "src", "dst": "dst", "vertices": edges.vertices, "signed": self.options.signed}
             plain["weight"] = "weight" if "weight" in edges.table.schema.names else None
             planned = plan(edges.table, replace(self.options, **plain), self.backend, Progress(quiet=True))
         empty = sum(not window.rows for window in cut.windows)
@@ -116,7 +116,7 @@ class Tracker:
         run = Run({}, {})
         with self._cut(known[0].start if same_cut else None) as cut, ExitStack() as undo:
             undo.callback(run.release)
-            like = cut.edges_of(next(window for window in cut.windows if window.rows)).table
+            like = cut.edges_of(next(window for window in cut.windows if window.rows))
             labels = load_label_files(self.options, self.backend, like, self.progress)
             settings = self._settings({**labels, "vertices": cut.vertices})
             if extending:
@@ -159,7 +159,7 @@ class Tracker:
         ignored = {
             field.name for group in (RunOptions, EngineOptions, ReadOptions) for field in fields(group)
         }
-        chosen = _chosen(self.options, {*ignored, *LABEL_FILES})
+        chosen = _chosen(self.options, {*ignored, *LABEL_FILES} - {*GRAPH_KINDS})
         digests = {
             name: windows.digest_of(table, self.backend)
             for name, table in tables.items()

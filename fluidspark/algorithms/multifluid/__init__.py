@@ -5,15 +5,16 @@ from itertools import zip_longest
 import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Components, Detection, Trials
-from fluidspark.algorithms.multifluid.evidence import ratio
 from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_spans
 from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
 from fluidspark.algorithms.multifluid.task_route import TaskRoute
+from fluidspark.algorithms.multifluid.virtual import flat_strengths, flat_totals, modularity_strengths, ratio
 from fluidspark.algorithms.propagation import flood
 from fluidspark.core.arrays import rank_pairs
 from fluidspark.core.jit import kernel
 from fluidspark.core.threads import in_batches
 from fluidspark.errors import InputError
+from fluidspark.metrics.objectives import Target
 from fluidspark.options import Options
 
 
@@ -53,14 +54,18 @@ def _detect(components: Components, options: Options) -> Detection:
     means = np.ones(len(bounds) - 1)
     if graph.weights is not None:
         spans = graph.offsets[bounds]
-        means = ratio(sum_spans(graph.weights, spans), np.diff(spans))
+        means = ratio(
+            sum_spans(abs(graph.weights) if options.signed else graph.weights, spans), np.diff(spans)
+        )
         graph = graph._replace(weights=_over_means(graph.weights, spans, means))
     network = Network.of(graph, bounds)
+    if components.masses is not None:
+        network = network._replace(strengths=_strengths(components, network, network.spread(means), options))
     route = TaskRoute(network, options, components.watch)
     initial, warm = None, np.zeros(network.parts, bool)
     if components.initial is not None:
         initial, warm = _inherit(network, components.initial)
-    weights = ratio(np.full(network.parts, components.graph_weight), means)
+    weights = flat_totals(means, Target.of(options), components.graph_weight)
     answer = Search(route, options, weights).run(initial, warm, components.unchanged)
     return Detection(
         answer.labels,
@@ -73,6 +78,14 @@ def _detect(components: Components, options: Options) -> Detection:
         trials=answer.trials._replace(component=components.numbers[answer.trials.component]),
         notes=[WEAK] * answer.weak,
     )
+
+
+def _strengths(components: Components, network: Network, means: np.ndarray, options: Options) -> np.ndarray:
+    masses = np.asarray(components.masses) / np.where(means > 0, means, np.inf)[:, None]
+    if options.resolution is None:
+        return modularity_strengths(masses, network.spread(sum_spans(masses, network.bounds)))
+    totals = components.graph_weight, components.negative_weight
+    return flat_strengths(masses, means, Target.of(options), options.resolution, totals)
 
 
 def _inherit(network: Network, initial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -101,13 +114,30 @@ def _check(vertices: int, edges: int, options: Options) -> None:
             raise InputError(
                 f"with --resolution there is no hierarchy for {flag} to choose from: drop one of them"
             )
+    if options.objective == "cpm" and options.resolution is None:
+        raise InputError(
+            "CPM needs the density that a community must pass: give --resolution, or drop --objective"
+        )
+    if options.objective == "cpm" and options.levels:
+        raise InputError("--levels are resolutions of modularity: drop it, or --objective cpm")
     if options.max_size is not None and options.max_size < options.min_size:
         raise InputError(f"--max-size {options.max_size} is below --min-size {options.min_size}")
 
 
 MULTIFLUID = Algorithm(
     detect_all=detect_all,
-    options=("resolution", "levels", "cut", "max_size", "weight", "init"),
+    options=(
+        "resolution",
+        "levels",
+        "cut",
+        "max_size",
+        "weight",
+        "init",
+        "directed",
+        "signed",
+        "objective",
+        "fixed",
+    ),
     check=_check,
     parameter="resolution",
 )

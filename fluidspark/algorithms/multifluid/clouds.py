@@ -6,8 +6,9 @@ counts each edge as independent evidence. But the edges across such a cut close 
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.multifluid.network import Network, sum_labels
+from fluidspark.algorithms.multifluid.virtual import ratio
 from fluidspark.core.jit import kernel
 from fluidspark.core.threads import in_spans
 

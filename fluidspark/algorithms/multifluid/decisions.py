@@ -8,10 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio, walk_saving, walk_terms
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary, walk_saving, walk_terms
 from fluidspark.algorithms.multifluid.network import renumbered, sum_labels, sum_spans
 from fluidspark.algorithms.multifluid.objective import NOTHING, Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
+from fluidspark.algorithms.multifluid.virtual import ratio, scalar
 
 Report = dict[str, np.ndarray]
 Decide = Callable[..., tuple[np.ndarray, Report]]
@@ -77,7 +78,7 @@ def split_if_it_gains(
     counts = np.where(seam, pieces.network.sizes(), 1.0)
     each = np.arange(len(counts), dtype=np.uint32)
     between = Summary.of(
-        Fit(counts, np.maximum(whole.volumes - hidden, 0), whole.internal - hidden, each), len(each)
+        Fit(counts, np.maximum(scalar(whole.volumes) - hidden, 0), whole.internal - hidden, each), len(each)
     )
     peeled, peeling = _peel(nodes, objective, margin)
     bound = seam & _are_bound(pieces, objective.background[whole.parts]) & (not fixed)
@@ -89,9 +90,10 @@ def split_if_it_gains(
 
 def _are_bound(pieces: Quotient, background: np.ndarray) -> np.ndarray:
     """The parts whose pieces share so many edges that they are one community with an inner structure."""
-    bounds, totals = pieces.network.bounds, pieces.network.totals()
+    bounds, volumes = pieces.network.bounds, scalar(pieces.volumes)
+    totals = sum_spans(pieces.net_strengths(), bounds)
     across = totals - sum_spans(pieces.internal, bounds)
-    expected = background * (sum_spans(pieces.volumes, bounds) ** 2 - sum_spans(pieces.volumes**2, bounds))
+    expected = background * (sum_spans(volumes, bounds) ** 2 - sum_spans(volumes**2, bounds))
     return (across > _BOUND_SHARE * totals) & (across > _BOUND_CONTRAST * (expected + _BOUND_CONTRAST))
 
 
@@ -104,7 +106,7 @@ def _peel(nodes: Quotient, objective: Objective, margin: float) -> tuple[np.ndar
     sizes, volumes, internal, parts = map(network.spread, whole)
     own = Fit(nodes.sizes, nodes.volumes, nodes.internal, parts)
     rest = Fit(
-        sizes - own.sizes, volumes - own.volumes, internal - 2 * network.strengths + own.internal, parts
+        sizes - own.sizes, volumes - own.volumes, internal - 2 * nodes.net_strengths() + own.internal, parts
     )
     gains = objective.values(own) + objective.values(rest) - network.spread(objective.values(whole))
     leaving = (gains > margin * own.sizes + NOTHING) & (own.sizes < rest.sizes)
@@ -198,13 +200,17 @@ def _climb_down(nodes: Quotient) -> tuple[np.ndarray, Quotient, np.ndarray, list
 
 
 def _whole_fit(nodes: Quotient) -> Fit:
-    sizes, volumes = (sum_spans(values, nodes.network.bounds) for values in (nodes.sizes, nodes.volumes))
-    return Fit(sizes, volumes, nodes.network.totals(), nodes.components)
+    sizes, volumes, internal = (
+        sum_spans(values, nodes.network.bounds)
+        for values in (nodes.sizes, nodes.volumes, nodes.net_strengths())
+    )
+    return Fit(sizes, volumes, internal, nodes.components)
 
 
 def _walk_saving(pieces: Quotient) -> np.ndarray:
-    sums = (sum_spans(terms, pieces.network.bounds) for terms in walk_terms(pieces.volumes, pieces.internal))
-    return np.where(pieces.network.sizes() > 1, walk_saving(*_whole_fit(pieces)[1:3], *sums), 0)
+    fit = Fit(pieces.sizes, pieces.volumes, pieces.internal, pieces.components).plain()
+    sums = (sum_spans(terms, pieces.network.bounds) for terms in walk_terms(fit.volumes, fit.internal))
+    return np.where(pieces.network.sizes() > 1, walk_saving(*_whole_fit(pieces).plain()[1:3], *sums), 0)
 
 
 def by_component(report: Report, components: np.ndarray, count: int) -> Report:

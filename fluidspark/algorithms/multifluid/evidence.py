@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidspark.algorithms.multifluid.network import sum_labels
+from fluidspark.algorithms.multifluid.virtual import ratio, scalar, virtual_inside
 from fluidspark.algorithms.scores import log_factorials
 
 _TINY = 1e-300
@@ -17,6 +18,14 @@ class Fit(NamedTuple):
     volumes: np.ndarray
     internal: np.ndarray  # the strength inside: each edge twice
     parts: np.ndarray
+
+    def plain(self) -> "Fit":
+        """With the virtual edges as real ones."""
+        if self.volumes.ndim == 1:
+            return self
+        return self._replace(
+            volumes=scalar(self.volumes), internal=self.internal + virtual_inside(self.volumes)
+        )
 
 
 class Summary(NamedTuple):
@@ -31,6 +40,7 @@ class Summary(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit, parts: int) -> "Summary":
+        fit = fit.plain()
         terms = (np.ones(len(fit.sizes)), *fit[:3], fit.volumes**2, log_factorials(fit.sizes))
         return cls(*(sum_labels(fit.parts, values, parts) for values in terms))
 
@@ -82,10 +92,6 @@ def walk_saving(
     """
     leaving = np.maximum(volumes - internal, 0)
     return (_entropy_term(leaving + volumes) - _entropy_term(leaving + exits) - lengths) / 2
-
-
-def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
 def _log(values: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fluidspark.algorithms.multifluid.moves import MoveLog, Mover, work_arrays
 from fluidspark.algorithms.multifluid.network import Network, by_first_member, in_lane, renumbered
+from fluidspark.algorithms.multifluid.virtual import scalar
 from fluidspark.core.jit import kernel, prefetch
 
 SWEEPS = 20
@@ -58,10 +59,17 @@ def _climb(
 
 
 def _refined(network: Network, labels: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    pieces, volumes = np.arange(len(labels), dtype=np.uint32), network.strengths.copy()
+    pieces, strengths = np.arange(len(labels), dtype=np.uint32), scalar(network.strengths)
     network.in_lanes(
         partial(
-            _merge_singles, *network.graph, network.strengths, network.bounds, scales, labels, pieces, volumes
+            _merge_singles,
+            *network.graph,
+            strengths,
+            network.bounds,
+            scales,
+            labels,
+            pieces,
+            strengths.copy(),
         )
     )
     return pieces

@@ -13,9 +13,12 @@ import numpy as np
 
 from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.algorithms.multifluid.network import Network, sum_labels
+from fluidspark.algorithms.multifluid.virtual import scalar, virtual_weight
 from fluidspark.core.arrays import running_starts
 from fluidspark.core.jit import inline, kernel, prefetch
 from fluidspark.core.threads import in_spans, in_threads, thread_count
+
+Factors = tuple[np.ndarray, np.ndarray] | None
 
 ROUNDING = 1e-6  # a gain under this share of a node's strength is no gain
 LARGE_ENTRIES = 2**19  # a constant, as the two ways to sweep give different results
@@ -48,14 +51,21 @@ class Mover:
     With no `model` it raises modularity: a node of strength k scores community c by w − scale·k·volume(c),
     where w is its weight into c, and `scales` has each part's resolution over its total strength. A `model`
     has a row for each community, and the score is GAIN·w − COST·k·volume + JOIN (for its own, STAY).
+
+    With `virtual` edges, w includes them, and a node joins only where its real weight is positive. With no model it
+    may also leave for a label of its own, which is its number plus the number of nodes.
     """
 
     def __init__(
         self, network: Network, labels: np.ndarray, scales: np.ndarray, model: np.ndarray | None = None
     ) -> None:
-        self._network, self._labels, self._scales, self._model = network, labels, scales, model
-        self._volumes = sum_labels(labels, network.strengths, len(labels if model is None else model))
-        self._state = (*network.graph, network.strengths, labels, self._volumes, model)
+        self._network, self._scales = network, scales
+        count = len(labels) * network.strengths.ndim if model is None else len(model)
+        self._state = (
+            *network.graph,
+            *state_of(network.strengths, labels, sum_labels(labels, network.strengths, count), model),
+        )
+        self._count = count
         self._active = np.ones(len(labels), np.bool_)
 
     def count_unsettled(self, wanted: np.ndarray) -> np.ndarray:
@@ -65,7 +75,7 @@ class Mover:
 
         def look(low: int, high: int) -> np.ndarray:
             rows = (np.flatnonzero(looked[low:high]) + low).astype(np.uint32)
-            work = work_arrays(network.graph.offsets, low, high, len(self._volumes))
+            work = work_arrays(network.graph.offsets, low, high, self._count)
             return propose(*self._state, self._active[:0], rows, 0, 0.0, *work)[0]
 
         movers = np.concatenate(in_spans(look, network.graph.offsets))
@@ -103,7 +113,7 @@ class Mover:
     ) -> None:
         network, active, scale = self._network, self._active, float(self._scales[part])
         offsets, (low, high) = network.graph.offsets, network.bounds[part : part + 2].tolist()
-        lanes = [work_arrays(offsets, low, high, len(self._volumes)) for _ in range(thread_count())]
+        lanes = [work_arrays(offsets, low, high, self._count) for _ in range(thread_count())]
         cuts = [low + (high - low) * step // _SUB_ROUNDS for step in range(_SUB_ROUNDS + 1)]
 
         def propose_share(share: tuple[np.ndarray, tuple]) -> tuple:
@@ -124,13 +134,24 @@ class Mover:
                 for found in in_threads(
                     propose_share, zip(np.array_split(rows, len(lanes)), lanes, strict=True)
                 ):
-                    count += _accept(
-                        network.strengths, self._labels, self._volumes, self._model, scale, *found
-                    )
+                    count += _accept(*self._state[3:], scale, *found)
             moved[clocks[part]] += count
             clocks[part] += count > 0
             if count <= tolerance * (high - low):
                 return
+
+
+def state_of(
+    strengths: np.ndarray, labels: np.ndarray, volumes: np.ndarray, model: np.ndarray | None
+) -> tuple:
+    """The kernels' arguments after the graph. `factors` are the nodes' and the labels', if there are virtual edges."""
+    return (
+        scalar(strengths),
+        labels,
+        scalar(volumes),
+        model,
+        None if strengths.ndim == 1 else (strengths, volumes),
+    )
 
 
 @kernel
@@ -159,12 +180,24 @@ def _reward(model: np.ndarray | None, label: int, weight: float) -> float:
 
 
 @inline
+def _shift(volumes: np.ndarray, factors: Factors, row: int, strength: float, own: int, target: int) -> None:
+    volumes[own] -= strength
+    volumes[target] += strength
+    if factors is not None:
+        for column in range(1, 4):
+            factors[1][own, column] -= factors[0][row, column]
+            factors[1][target, column] += factors[0][row, column]
+
+
+@inline
 def _choose(
     neighbours: np.ndarray,
     weights: np.ndarray | None,
     labels: np.ndarray,
     volumes: np.ndarray,
     model: np.ndarray | None,
+    factors: Factors,
+    row: int,
     start: np.uint64,
     end: np.uint64,
     own: np.uint32,
@@ -180,19 +213,36 @@ def _choose(
         seen[count] = label
         count += np.uint64(tally[label] == 0)
         tally[label] += np.float32(1) if weights is None else weights[entry]
-    staying = _reward(model, own, np.float64(tally[own]))
-    best = (
-        staying - _penalty(model, own, strength, volumes[own] - strength, scale, STAY) + ROUNDING * strength
-    )
+    inside, slack, spare = np.float64(tally[own]), ROUNDING * strength, own
+    if factors is not None:
+        inside += virtual_weight(factors[0], row, factors[1], own) - virtual_weight(
+            factors[0], row, factors[0], row
+        )
+        slack += ROUNDING
+        if model is None:
+            seen[count] = spare = np.uint32(len(labels) + np.int64(row))
+            count += np.uint64(1)
+    staying = _reward(model, own, inside)
+    best = staying - _penalty(model, own, strength, volumes[own] - strength, scale, STAY) + slack
     chosen, reward, tally[own] = own, staying, 0
     for place in range(count):
         label = seen[place]
-        joining, tally[label] = _reward(model, label, np.float64(tally[label])), 0
+        weight = np.float64(tally[label])
+        if factors is None:
+            tally[label] = 0
+        elif weight > 0 or label == spare:
+            weight += virtual_weight(factors[0], row, factors[1], label)
+        else:
+            continue
+        joining = _reward(model, label, weight)
         if model is None and joining <= best:  # most are settled without a look at their volume
             continue
         score = joining - _penalty(model, label, strength, volumes[label], scale, JOIN)
         if score > best and label != own:
             chosen, best, reward = label, score, joining
+    if factors is not None:  # only now, as a label whose weights cancelled is listed twice
+        for place in range(count):
+            tally[seen[place]] = 0
     return chosen, reward - staying
 
 
@@ -205,6 +255,7 @@ def _move_parts(
     labels: np.ndarray,
     volumes: np.ndarray,
     model: np.ndarray | None,
+    factors: Factors,
     active: np.ndarray,
     bounds: np.ndarray,
     scales: np.ndarray,
@@ -230,6 +281,8 @@ def _move_parts(
                     labels,
                     volumes,
                     model,
+                    factors,
+                    row,
                     start,
                     end,
                     own,
@@ -240,8 +293,7 @@ def _move_parts(
                 )
                 if chosen != own:
                     labels[row] = chosen
-                    volumes[own] -= strength
-                    volumes[chosen] += strength
+                    _shift(volumes, factors, row, strength, own, chosen)
                     moved += 1
                     for entry in range(start, end):
                         active[neighbours[entry]] |= labels[neighbours[entry]] != chosen
@@ -261,6 +313,7 @@ def propose(
     labels: np.ndarray,
     volumes: np.ndarray,
     model: np.ndarray | None,
+    factors: Factors,
     active: np.ndarray,
     rows: np.ndarray,
     first: int,
@@ -293,7 +346,20 @@ def propose(
                 prefetch(volumes, labels[neighbours[entry]])
         start, end, own = np.uint64(offsets[row]), np.uint64(offsets[row + 1]), np.uint32(labels[first + row])
         chosen, gain = _choose(
-            neighbours, weights, labels, volumes, model, start, end, own, strengths[row], scale, tally, seen
+            neighbours,
+            weights,
+            labels,
+            volumes,
+            model,
+            factors,
+            row,
+            start,
+            end,
+            own,
+            strengths[row],
+            scale,
+            tally,
+            seen,
         )
         if chosen != own:
             movers[count], targets[count], gains[count] = row, chosen, gain
@@ -310,6 +376,7 @@ def _accept(
     labels: np.ndarray,
     volumes: np.ndarray,
     model: np.ndarray | None,
+    factors: Factors,
     scale: float,
     movers: np.ndarray,
     targets: np.ndarray,
@@ -322,11 +389,10 @@ def _accept(
         prefetch(volumes, targets[min(place + 16, len(movers) - 1)])
         own, strength = labels[row], strengths[row]
         relief = _penalty(model, own, strength, volumes[own] - strength, scale, STAY)
-        if volumes[target] > 0 and gains[place] + relief > _penalty(
+        if (volumes[target] > 0 or target == len(labels) + row) and gains[place] + relief > _penalty(
             model, target, strength, volumes[target], scale, JOIN
         ):
             labels[row] = target
-            volumes[own] -= strength
-            volumes[target] += strength
+            _shift(volumes, factors, row, strength, own, target)
             moved += 1
     return moved

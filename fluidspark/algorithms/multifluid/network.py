@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from fluidspark.algorithms.multifluid.virtual import inner_masses, modularity_strengths, scalar
 from fluidspark.core.arrays import running_starts
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel, prefetch
@@ -25,12 +26,21 @@ class Network(NamedTuple):
     """A node may stand for a group of vertices. Weights are float32, to halve the memory that they take."""
 
     graph: Graph
-    strengths: np.ndarray  # with the edges inside the node
+    strengths: np.ndarray  # with the edges inside the node; see `virtual`
     bounds: np.ndarray  # each part's first node, and then the number of nodes
 
     @classmethod
     def of(cls, graph: Graph, bounds: np.ndarray) -> "Network":
         return cls(graph, graph.strengths(), bounds)
+
+    def like(self, outer: np.ndarray) -> "Network":
+        """Each part as a graph of its own, of the kind in which its nodes have the `outer` strengths."""
+        if outer.ndim == 1:
+            return self
+        masses = inner_masses(self.graph, outer)
+        return self._replace(
+            strengths=modularity_strengths(masses, self.spread(sum_spans(masses, self.bounds)))
+        )
 
     @property
     def parts(self) -> int:
@@ -43,12 +53,18 @@ class Network(NamedTuple):
         """Twice each part's edges."""
         return np.diff(self.graph.offsets[self.bounds])
 
+    def ties(self) -> np.ndarray:
+        """Each part's positive edges."""
+        if self.strengths.ndim == 1 or self.graph.weights is None:
+            return self.entries() / 2
+        return sum_spans(self.graph.weights > 0, self.graph.offsets[self.bounds]) / 2
+
     def totals(self) -> np.ndarray:
-        return sum_spans(self.strengths, self.bounds)
+        return sum_spans(scalar(self.strengths), self.bounds)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """A value for each part, as one for each node."""
-        return np.repeat(values, self.sizes())
+        return np.repeat(values, self.sizes(), axis=0)
 
     def whole(self) -> np.ndarray:
         """Each part as one community."""
@@ -64,7 +80,7 @@ class Network(NamedTuple):
         in_threads(lambda lane: work(lane, lanes), range(lanes))
 
     def connected(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each connected piece of a community as a community, and each node's weight into its own."""
+        """Each piece of a community that no negative edge is needed to connect, and each node's weight into its own."""
         roots, inner = np.arange(len(labels), dtype=np.uint32), np.empty(len(labels))
         self.in_lanes(partial(_join_inside, *self.graph, labels, roots, inner))
         return _number_roots(roots), inner
@@ -173,16 +189,20 @@ def by_first_member(labels: np.ndarray) -> np.ndarray:
 
 @kernel
 def sum_labels(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    sums = np.zeros(count)
+    sums = np.zeros((count, *values.shape[1:]))
     for node in range(len(labels)):
-        sums[labels[node]] += values[node]
+        if values.ndim == 1:
+            sums[labels[node]] += values[node]
+        else:
+            for column in range(values.shape[1]):
+                sums[labels[node], column] += values[node, column]
     return sums
 
 
 @kernel
 def sum_spans(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """In plain order, so that a sum does not depend on where its span lies."""
-    sums = np.zeros(len(bounds) - 1)
+    sums = np.zeros((len(bounds) - 1, *values.shape[1:]))
     for span in range(len(sums)):
         for place in range(bounds[span], bounds[span + 1]):
             sums[span] += values[place]
@@ -220,7 +240,7 @@ def _join_inside(
             other = neighbours[entry]
             same = labels[other] == own
             total += same * (1.0 if weights is None else weights[entry])
-            if same & (other < row):
+            if same & (other < row) & (True if weights is None else weights[entry] >= 0):
                 join_pieces(roots, np.uint32(row), other)
         inner[row] = total
 
@@ -273,7 +293,7 @@ def _contract(
     tally = np.zeros(groups)
     for group in range(len(ends)):
         begin, own = end, labels[members[starts[group]]]
-        tally[own] = 1.0  # so that it is never listed
+        tally[own] = np.inf  # so that it is never listed
         for place in range(starts[group], starts[group + 1]):
             prefetch(offsets, members[min(place + 12, last)])
             prefetch(neighbours, offsets[members[min(place + 6, last)]])
@@ -285,7 +305,7 @@ def _contract(
                 other = labels[neighbours[entry]]
                 group_neighbours[end] = other
                 end += np.uint64(tally[other] == 0)
-                tally[other] += 1.0 if weights is None else max(weights[entry], 1e-300)
+                tally[other] += 1.0 if weights is None else np.float64(weights[entry]) + 1e-300
         tally[own] = 0.0
         for entry in range(begin, end):
             group_weights[entry], tally[group_neighbours[entry]] = tally[group_neighbours[entry]], 0.0

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY
+from fluidspark.algorithms.multifluid.virtual import ratio, virtual_weight
 from fluidspark.core.arrays import rounded
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel
@@ -52,8 +53,9 @@ class Objective(NamedTuple):
 
     def model(self, fit: Fit) -> np.ndarray:
         """For moving single vertices: see `Mover`."""
+        fit = fit.plain()
         background, likely = self.background[fit.parts], self.naming[fit.parts] > 0
-        contrasts = np.maximum(ratio(fit.internal, background * fit.volumes**2), 1)
+        contrasts = np.maximum(ratio(np.minimum(fit.internal, fit.volumes), background * fit.volumes**2), 1)
         model = np.empty((len(background), 4))
         model[:, GAIN] = np.where(likely, np.log(contrasts), 1)
         model[:, COST] = np.where(likely, contrasts - 1, 1) * background
@@ -67,13 +69,11 @@ class Objective(NamedTuple):
 
     def scores(self, summary: Summary, edges: np.ndarray) -> np.ndarray:
         """For each part: its modularity, or the likelihood with one density for all communities."""
-        inside, expected = summary.shares()
-        return np.where(
-            self.naming > 0, summary.edge_saving(edges), inside - self.background * summary.total * expected
-        )
+        modularity = ratio(summary.internal - self.background * summary.squares, summary.total)
+        return np.where(self.naming > 0, summary.edge_saving(edges), modularity)
 
     def values(self, fit: Fit) -> np.ndarray:
-        return _values(*fit, *self[:2])
+        return _values(*fit.plain(), *self[:2])
 
     def best_partners(self, links: Graph, rows: np.ndarray, fit: Fit, margin: float) -> np.ndarray:
         """For each of the communities `rows`, the larger one that it gains most by joining, or -1.
@@ -81,7 +81,8 @@ class Objective(NamedTuple):
         Row r of `links` has the weights between community `rows[r]` and others. It must gain `margin` for each of
         its vertices. Of two that are equally large, and of two that gain alike, the first counts as the better.
         """
-        return _best_partners(*links, rows, *fit, *self[:2], margin)
+        factors = None if fit.volumes.ndim == 1 else fit.volumes
+        return _best_partners(*links, rows, *fit.plain(), factors, *self[:2], margin)
 
 
 @inline
@@ -89,6 +90,7 @@ def _edge_value(volume: float, internal: float, background: float, naming: float
     expected = background * volume * volume
     if naming == 0:
         return (internal - expected) / 2
+    internal = min(internal, volume)  # virtual edges can put more inside than there is
     return (internal * (math.log(internal / expected) - 1) + expected) / 2 if internal > expected else 0.0
 
 
@@ -123,6 +125,7 @@ def _best_partners(
     volumes: np.ndarray,
     internal: np.ndarray,
     parts: np.ndarray,
+    factors: np.ndarray | None,
     backgrounds: np.ndarray,
     namings: np.ndarray,
     margin: float,
@@ -135,10 +138,13 @@ def _best_partners(
             b = neighbours[entry]
             if sizes[b] < sizes[a] or (sizes[b] == sizes[a] and b >= a):
                 continue
-            if margin >= 0 and weights[entry] <= background * volumes[a] * volumes[b]:
+            link = np.float64(weights[entry])
+            if factors is not None:
+                link += virtual_weight(factors, a, factors, b)
+            if margin >= 0 and (link <= background * volumes[a] * volumes[b] or weights[entry] <= 0):
                 continue
             joint = _edge_value(
-                volumes[a] + volumes[b], internal[a] + internal[b] + 2 * weights[entry], background, naming
+                volumes[a] + volumes[b], internal[a] + internal[b] + 2 * link, background, naming
             )
             gain = joint - own - _edge_value(volumes[b], internal[b], background, naming)
             if gain <= 0 <= margin:  # fewer communities are always cheaper to list, so the edges must speak

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
 from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_labels
+from fluidspark.algorithms.multifluid.virtual import ratio
 
 
 class Quotient(NamedTuple):
@@ -24,11 +25,12 @@ class Quotient(NamedTuple):
         cls, network: Network, labels: np.ndarray, volumes: np.ndarray, components: np.ndarray
     ) -> "Quotient":
         """From a network of vertices."""
-        return cls._contract(network, labels, np.bincount(labels), volumes, network.entries() / 2, components)
+        net = network.strengths if network.strengths.ndim == 1 else network.graph.strengths()
+        return cls._contract(network, labels, np.bincount(labels), net, volumes, network.ties(), components)
 
     def merged(self, labels: np.ndarray) -> "Quotient":
         sizes = sum_labels(labels, self.sizes, int(labels.max()) + 1)
-        return self._contract(self.network, labels, sizes, *self[3:])
+        return self._contract(self.network, labels, sizes, self.net_strengths(), *self[3:])
 
     @classmethod
     def _contract(
@@ -36,18 +38,26 @@ class Quotient(NamedTuple):
         network: Network,
         labels: np.ndarray,
         sizes: np.ndarray,
+        net: np.ndarray,
         volumes: np.ndarray,
         *of_parts: np.ndarray,
     ) -> "Quotient":
         contracted = network.contracted(labels)
-        internal = np.maximum(contracted.strengths - contracted.graph.strengths(), 0)
+        internal = sum_labels(labels, net, len(sizes)) - contracted.graph.strengths()
+        internal = np.maximum(internal, 0) if network.strengths.ndim == 1 else internal
         return cls(
             contracted, sizes.astype(np.float64), internal, sum_labels(labels, volumes, len(sizes)), *of_parts
         )
 
+    def net_strengths(self) -> np.ndarray:
+        """The sum of each node's real weights, with those inside it."""
+        strengths = self.network.strengths
+        return strengths if strengths.ndim == 1 else self.internal + self.network.graph.strengths()
+
     def between(self) -> "Quotient":
         """Each node as one vertex, with only the edges between nodes."""
         network, count = Network.of(self.network.graph, self.network.bounds), len(self.sizes)
+        network = network.like(np.zeros_like(self.network.strengths))
         return Quotient(
             network, np.ones(count), np.zeros(count), network.strengths, network.totals() / 2, self.components
         )

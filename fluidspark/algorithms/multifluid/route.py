@@ -25,10 +25,15 @@ class Route(ABC, Generic[Labels]):
 
     vertices: np.ndarray
     edges: np.ndarray
+    ties: np.ndarray  # the positive edges, which are the evidence
     totals: np.ndarray  # of the strengths
     history: MoveLog
     rough = False  # whether `divide` leaves small communities on the wrong side, for `regroup` to move
     rounds: int  # of splitting, merging and settling that it can afford
+
+    @abstractmethod
+    def at_resolution(self, times: float) -> "Route[Labels]":
+        """With the virtual edges, if any, of a resolution so many times as high."""
 
     @abstractmethod
     def whole(self) -> Labels:

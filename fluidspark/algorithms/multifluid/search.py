@@ -16,10 +16,11 @@ import numpy as np
 from fluidspark.algorithms.base import Trials
 from fluidspark.algorithms.multifluid import clouds, decisions
 from fluidspark.algorithms.multifluid.decisions import LADDER, Report
-from fluidspark.algorithms.multifluid.evidence import Summary, ratio
+from fluidspark.algorithms.multifluid.evidence import Summary
 from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.route import Labels, Route
+from fluidspark.algorithms.multifluid.virtual import ratio
 from fluidspark.core.arrays import rounded
 from fluidspark.options import Options
 
@@ -49,12 +50,14 @@ class Answer(Generic[Labels]):
 
 
 class Search(Generic[Labels]):
-    """`graph_weights` is the whole graph's total strength, in each component's mean weight."""
+    """`graph_weights` is what a given resolution is relative to: see `flat_totals`."""
 
     def __init__(self, route: Route[Labels], options: Options, graph_weights: np.ndarray) -> None:
         self.route, self.options, count = route, options, len(route.edges)
-        self._fixed = options.resolution is not None
-        self._divisible = (route.totals > 0) & ((route.vertices > 2) | self._fixed | options.levels)
+        self._fixed, self._cpm = options.resolution is not None, options.objective == "cpm"
+        self._divisible = (
+            (route.ties > 0) & (route.totals > 0) & ((route.vertices > 2) | self._fixed | options.levels)
+        )
         self._unit = rounded(ratio(1.0 * self._divisible, graph_weights if self._fixed else route.totals))
         self._scales = self._unit * (options.resolution or 1.0)
         self._unsettled = np.zeros(count, np.int64)
@@ -77,13 +80,14 @@ class Search(Generic[Labels]):
             for value in sorted({*LEVELS, self.options.resolution or 1.0}):
                 answer.levels[value] = labels
                 if (other := self._chosen != value).any():
-                    found = self._by_modularity(self._unit * value * other, counted=False)
+                    route = self.route.at_resolution(value / (self.options.resolution or 1.0))
+                    found = self._by_modularity(route, self._unit * value * other, counted=False)
                     answer.levels[value] = self._either(other, found, labels)
         return answer
 
     def _keep(self, cut: Labels) -> Labels:
         """Only a fresh search can tell whether a component without evidence is weak, or has levels below."""
-        strong = self.route.summary(cut).saving(self.route.edges) > 0
+        strong = self.route.summary(cut).saving(self.route.ties) > 0
         if (others := self._divisible & ~strong).any() and not self._fixed:
             history, self.route.history = self.route.history, MoveLog(len(others))
             self._afresh(others)
@@ -95,7 +99,7 @@ class Search(Generic[Labels]):
         route = self.route
         labels = self._settle(self._either(warm, initial, route.whole()), warm)
         summary = route.summary(labels)
-        strong = warm & (self._fixed | (summary.saving(route.edges) > 0))
+        strong = warm & (self._fixed | (summary.saving(route.ties) > 0))
         labels = self._refine(labels, strong, _WARM_MARGIN)[0]
         if (cold := self._divisible & ~strong).any():
             unsettled, fresh = self._unsettled, self._afresh(cold)
@@ -108,15 +112,19 @@ class Search(Generic[Labels]):
     def _afresh(self, wanted: np.ndarray) -> Labels:
         route = self.route
         if self._fixed:
-            labels = self._settle(self._by_modularity(self._scales * wanted, counted=True), wanted)
-            self._note_choice(wanted, np.full(len(wanted), self.options.resolution), route.summary(labels))
+            labels = self._settle(self._by_modularity(route, self._scales * wanted, counted=True), wanted)
+            self._note_choice(
+                wanted & (not self._cpm), np.full(len(wanted), self.options.resolution), route.summary(labels)
+            )
             return labels
         labels, top = route.divide(self._scales * wanted, decisions.choose_top, True)
         split, resolutions = wanted & (top["step"] >= 0), np.array(LADDER)[top["step"].astype(np.int64)]
         self._weak, self._doubtful = wanted & (top["weak"] > 0), wanted & (top["doubtful"] > 0)
         self._note_ladder(top, wanted)
         blurred = (route.vertices > _CLOUD_VERTICES) & (top["inside"] <= clouds.MOST_INSIDE)
-        if (suspect := split & blurred & (route.edges <= clouds.MOST_EDGES)).any():
+        if (
+            suspect := split & blurred & (route.edges <= clouds.MOST_EDGES) & (route.ties == route.edges)
+        ).any():
             cloud = route.clouds(labels, suspect)
             labels, split = self._either(cloud, route.whole(), labels), split & ~cloud
             self._deep |= cloud & ~self._weak
@@ -138,17 +146,20 @@ class Search(Generic[Labels]):
         other = route.divide(rounded(self._unit * summary.resolution() * wanted), None, False)[0]
         other = self._settle(self._either(wanted, other, labels), wanted)
         other = self._refine(other, wanted, _COLD_MARGIN)[0]
-        better = wanted & (route.summary(other).saving(route.edges) > summary.saving(route.edges))
+        better = wanted & (route.summary(other).saving(route.ties) > summary.saving(route.ties))
         self._unsettled = np.where(better, self._unsettled, unsettled)
         self._deep = np.where(better, self._deep, deep)
         return self._either(better, other, labels)
 
-    def _by_modularity(self, scales: np.ndarray, counted: bool) -> Labels:
-        route = self.route
+    def _by_modularity(self, route: Route[Labels], scales: np.ndarray, counted: bool) -> Labels:
         labels, wanted = route.divide(scales, None, counted)[0], scales > 0
         if not (wanted := wanted & (route.rough | (route.edges <= _THOROUGH_EDGES))).any():
             return labels
-        pieces = route.split(labels, wanted, None, decisions.keep_apart)[0]
+        if self._cpm and route.rough:  # its communities may be far smaller than a fluid, or a fluid's fluids
+            for _ in range(route.rounds):
+                labels = pieces = route.split(labels, wanted, scales, decisions.keep_apart)[0]
+        else:
+            pieces = route.split(labels, wanted, None, decisions.keep_apart)[0]
         regroup = partial(decisions.regroup, resolutions=scales * route.totals, fixed=True)
         return route.group(pieces, wanted, regroup, labels)[0]
 
@@ -221,7 +232,7 @@ class Search(Generic[Labels]):
 
     def _fit(self, summary: Summary) -> Objective:
         return (
-            Objective.modularity(self._scales) if self._fixed else Objective.fitted(summary, self.route.edges)
+            Objective.modularity(self._scales) if self._fixed else Objective.fitted(summary, self.route.ties)
         )
 
     def _settle(self, labels: Labels, wanted: np.ndarray, rough: bool = False) -> Labels:
@@ -251,7 +262,7 @@ class Search(Generic[Labels]):
     def _trials(self) -> Trials:
         rows = [[np.zeros(0, kind) for kind in (np.int64, float, np.int64, float, float, bool)]]
         for mask, values, every in self._tried:
-            summary, edges = Summary(*(each[mask] for each in every)), self.route.edges[mask]
+            summary, edges = Summary(*(each[mask] for each in every)), self.route.ties[mask]
             length = summary.label_length() - summary.edge_saving(edges)
             scores = (summary.communities.astype(np.int64), summary.modularity(), length)
             rows.append([np.flatnonzero(mask), values[mask], *scores, (values == self._chosen)[mask]])

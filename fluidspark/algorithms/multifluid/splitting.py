@@ -3,10 +3,10 @@
 import numpy as np
 
 from fluidspark.algorithms.multifluid.decisions import Decide, Report, split_if_it_saves
-from fluidspark.algorithms.multifluid.evidence import ratio
 from fluidspark.algorithms.multifluid.leiden import raise_modularity
 from fluidspark.algorithms.multifluid.network import Network, renumbered
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
+from fluidspark.algorithms.multifluid.virtual import ratio
 from fluidspark.core.jit import kernel
 
 INDIVISIBLE = 3  # no split of so few vertices has any evidence
@@ -16,6 +16,8 @@ def split_parts(
     network: Network, volumes: np.ndarray, components: np.ndarray, scales: np.ndarray | None, decide: Decide
 ) -> tuple[np.ndarray, Report]:
     """By modularity, and then as `decide` says. With no `scales`, each part counts as a graph of its own."""
+    if volumes.ndim > 1:
+        network = network.like(volumes) if scales is None else network._replace(strengths=volumes)
     own = ratio(np.ones(network.parts), network.totals()) if scales is None else scales[components]
     labels = network.connected(raise_modularity(network, own, refining=False))[0]
     groups, report = decide(Quotient.of(network, labels, volumes, components))

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.algorithms.multifluid.clouds import are_clouds
 from fluidspark.algorithms.multifluid.decisions import Decide, Report, by_component, merge_if_it_gains
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary
@@ -15,6 +16,7 @@ from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
 from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, SETTLING_ROUNDS, Route
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
+from fluidspark.algorithms.multifluid.virtual import at_resolution
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.machine import release_memory
@@ -27,13 +29,20 @@ class TaskRoute(Route[np.ndarray]):
     rounds = 5
 
     def __init__(self, network: Network, options: Options, watch: Callable[[int], None]) -> None:
-        self._network, self._tolerance = network, options.tolerance
+        self._network, self._options, self._tolerance = network, options, options.tolerance
         self._cap, self._rounds = (min(most, options.max_supersteps) for most in (SWEEPS, SETTLING_ROUNDS))
         self._components = np.arange(network.parts, dtype=np.uint32)
         self.vertices, self.edges, self.totals = network.sizes(), network.entries() / 2, network.totals()
-        self.history = MoveLog(network.parts, watch)
+        self.ties, self.history = network.ties(), MoveLog(network.parts, watch)
         self._measured: tuple[np.ndarray, Fit] | None = None
         self._solid: tuple[np.ndarray, np.ndarray] | None = None  # labels, and a mask of them
+
+    def at_resolution(self, times: float) -> "TaskRoute":
+        if (strengths := self._network.strengths).ndim == 1:
+            return self
+        return TaskRoute(
+            self._network._replace(strengths=at_resolution(strengths, times)), self._options, ignore_superstep
+        )
 
     def whole(self) -> np.ndarray:
         return self._network.whole()
@@ -122,6 +131,7 @@ class TaskRoute(Route[np.ndarray]):
         network, members, components = self._network, slice(None), self._components[wanted]
         if not wanted.all():
             network, members = network.inside(self.whole(), wanted)  # type: ignore[assignment]
+            network = network._replace(strengths=self._network.strengths[members])
         own = labels if wanted.all() else renumbered(labels[members])
         nodes, more = Quotient.of(network, own, network.strengths, components), {}
         if parents is not None:

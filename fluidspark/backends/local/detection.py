@@ -20,7 +20,7 @@ def detect(edges: EdgeList, known: dict[str, pa.Table], request: RunRequest, scr
     exchange = MemoryExchange(request.options.blocks or (min(thread_count(), _MOST_BLOCKS) if large else 1))
     id_type = edges.table.schema.field("src").type
     with request.progress.phase("read"):
-        loaded = exchange.load(sources_of(edges, known, stamped=False))
+        loaded = exchange.load(sources_of(edges, known, stamped=False, signed=request.options.signed))
         if request.owned:
             edges.table = edges.vertices = None
             pa.default_memory_pool().release_unused()

@@ -10,8 +10,9 @@ from fluidspark.core.arrow import from_numpy, is_string_view, positions, to_nump
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap, mean_f1
 from fluidspark.metrics.findings import Comparison, GraphFindings
+from fluidspark.metrics.objectives import MASSES, NEGATIVE, POSITIVE, SIDE, ObjectiveSums
 from fluidspark.metrics.quality import Links, merge_repeats
-from fluidspark.readers.edges import check_rows
+from fluidspark.readers.edges import EdgeList, check_rows
 
 
 class _Labelled(NamedTuple):
@@ -50,39 +51,64 @@ def compare_labels(partition: pa.Table, truth: pa.Table) -> Comparison:
     )
 
 
-def fit_labels(
-    partition: pa.Table, edges: pa.Table, vertices: pa.Table | None, largest: int
-) -> GraphFindings:
-    for rows in [edges] if vertices is None else [edges, vertices]:
-        check_rows(rows)
+def fit_labels(partition: pa.Table, edges: EdgeList, largest: int, signed: bool) -> GraphFindings:
+    for rows in (edges.table, edges.vertices):
+        if rows is not None:
+            check_rows(rows, signed)
     found = _labelled(partition)
-    listed = [] if vertices is None else _plain(vertices["id"]).chunks
-    src, dst = _plain(edges["src"]), _plain(edges["dst"])
-    ends = pa.chunked_array([*src.chunks, *dst.chunks, *(ids.cast(src.type) for ids in listed)], src.type)
-    numbers, ids = _encoded(ends)
-    codes = np.append(found.codes, -1)[positions(ids, found.ids)]
-
-    one, other = numbers[: len(src)].astype(np.int64), numbers[len(src) : 2 * len(src)]
+    one, other, ids, codes = _numbered(edges.table, edges.vertices, found)
     proper = one != other
     keys = (np.minimum(one, other) * len(ids) + np.maximum(one, other))[proper]
-    weights = to_numpy(edges["weight"])[proper] if "weight" in edges.column_names else None
-    distinct, _, weights = merge_repeats(keys, weights)
+    distinct, _, weights = merge_repeats(keys, _weights(edges.table, proper))
     low, high = np.divmod(distinct, max(len(ids), 1))
     scored = (codes[low] >= 0) & (codes[high] >= 0)
     links = Links.of(
-        low[scored], high[scored], None if weights is None else weights[scored], np.append(codes, 0)
+        low[scored], high[scored], None if weights is None else weights[scored].clip(0), np.append(codes, 0)
     )
     tally, assigned = links.tally(len(found.labels)), int(np.count_nonzero(codes >= 0))
     return GraphFindings(
         tally,
         vertices=len(found.ids),
-        self_loops=len(src) - len(keys),
+        self_loops=len(one) - len(keys),
         duplicate_edges=len(keys) - len(distinct),
         unscored_edges=len(distinct) - tally.edges,
         unassigned_vertices=len(ids) - assigned,
         vertices_outside_graph=len(found.ids) - assigned,
         largest=_largest(links, tally.volumes, found.labels, largest),
     )
+
+
+def objective_sums(partition: pa.Table, edges: pa.Table, directed: bool) -> ObjectiveSums:
+    found = _labelled(partition)
+    src, dst, ids, codes = _numbered(edges, None, found)
+    scored, count = (src != dst) & (codes[src] >= 0) & (codes[dst] >= 0), len(found.labels)
+    src, dst = (src, dst) if directed else (np.minimum(src, dst), np.maximum(src, dst))
+    keys, _, weights = merge_repeats((src * len(ids) + dst)[scored], _weights(edges, scored))
+    (src, dst), masses = np.divmod(keys, max(len(ids), 1)), np.zeros((count, MASSES))
+    weights = np.ones(len(keys)) if weights is None else weights
+    for column, amounts in ((POSITIVE, weights.clip(0)), (NEGATIVE, -weights.clip(max=0))):
+        out, into = (np.bincount(codes[end], amounts, count) for end in (src, dst))
+        masses[:, column], masses[:, column + 1] = out + into, (out - into) * directed
+    firsts, seconds = (np.bincount(codes[np.unique(end)], minlength=count) for end in (src, dst))
+    masses[:, SIDE] = firsts - seconds
+    inside = 2 * weights[codes[src] == codes[dst]].sum()
+    return ObjectiveSums.of(inside, np.bincount(found.codes, minlength=count), masses, firsts + seconds)
+
+
+def _numbered(
+    edges: pa.Table, vertices: pa.Table | None, found: _Labelled
+) -> tuple[np.ndarray, np.ndarray, pa.Array, np.ndarray]:
+    """The ends as places among the graph's ids, those ids, and the code of each one's label or -1."""
+    listed = [] if vertices is None else _plain(vertices["id"]).chunks
+    src, dst = _plain(edges["src"]), _plain(edges["dst"])
+    ends = pa.chunked_array([*src.chunks, *dst.chunks, *(ids.cast(src.type) for ids in listed)], src.type)
+    numbers, ids = _encoded(ends)
+    codes = np.append(found.codes, -1)[positions(ids, found.ids)]
+    return numbers[: len(src)].astype(np.int64), numbers[len(src) : 2 * len(src)], ids, codes
+
+
+def _weights(edges: pa.Table, rows: np.ndarray) -> np.ndarray | None:
+    return to_numpy(edges["weight"])[rows] if "weight" in edges.column_names else None
 
 
 def _largest(

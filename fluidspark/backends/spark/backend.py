@@ -25,6 +25,7 @@ from fluidspark.backends.spark import (
 from fluidspark.backends.spark.compat import from_arrow
 from fluidspark.backends.spark.errors import translated
 from fluidspark.backends.spark.reading import frames
+from fluidspark.backends.spark.reading import kinds as frame_kinds
 from fluidspark.backends.spark.session import is_local
 from fluidspark.backends.spark.session.executors import check_executors
 from fluidspark.backends.spark.storage import session_store, tables
@@ -63,6 +64,9 @@ class SparkBackend(Backend):
     def with_binary_ids(self, table: Table, kind: pa.DataType) -> Table:
         # As bytes in every table, since Spark has no type for UUIDs.
         return LOCAL.with_binary_ids(table, pa.binary()) if is_arrow(table) else frames.with_binary_ids(table)
+
+    def with_kinds(self, table: Table, kinds: dict[str, str]) -> Table:
+        return (LOCAL if is_arrow(table) else frame_kinds).with_kinds(table, kinds)
 
     def table(self, table: Table) -> Table:
         return from_arrow(table, self.session) if is_arrow(table) else table
@@ -119,9 +123,11 @@ class SparkBackend(Backend):
 
     errors = staticmethod(translated)
     with_id_type = staticmethod(frames.with_id_type)
+    by_keys = staticmethod(translated()(frame_kinds.by_keys))
     plan = staticmethod(planning.plan)
     count_labels = staticmethod(evaluation.count_labels)
     compare_labels = staticmethod(evaluation.compare_labels)
     fit_labels = staticmethod(evaluation.fit_labels)
+    objective_sums = staticmethod(evaluation.objective_sums)
     timeline = staticmethod(windows.SparkTimeline)
     around = staticmethod(around.around)

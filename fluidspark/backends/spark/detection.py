@@ -75,7 +75,7 @@ def _detect_in(
     id_type = to_arrow_type(edges.table.schema["src"].dataType)
     shaping = replace(options.for_workers(), engine="spark", master=None, quiet=False)
     setup = Setup(
-        repr((__version__, shaping, id_type, request.dry, request.earlier)),
+        repr((__version__, shaping, id_type, request.dry, request.earlier, request.kinds)),
         partial(_choose_blocks, options, session),
         partial(finish_with_graphframes, options.max_forest_edges),
         min(CHUNK_ROWS, options.task_rows),
@@ -84,7 +84,7 @@ def _detect_in(
     @translated()
     def attempt(exchange: SparkExchange) -> Run:
         with progress.phase("read"):
-            sources = sources_of(edges, known, stamped=True)
+            sources = sources_of(edges, known, stamped=True, signed=options.signed)
             if edges.files is not None:
                 sources["edges"] = edges.files.source(session, sources["edges"][1], setup.chunk_rows)
             loaded = exchange.load(sources)

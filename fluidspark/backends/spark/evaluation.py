@@ -14,8 +14,9 @@ from fluidspark.backends.spark.compat import to_arrow
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap, Sizes
 from fluidspark.metrics.findings import Comparison, GraphFindings
+from fluidspark.metrics.objectives import ObjectiveSums
 from fluidspark.metrics.quality import ROUNDING, CommunitySums, Links
-from fluidspark.readers.edges import MAX_WEIGHT, check_rows
+from fluidspark.readers.edges import MAX_WEIGHT, EdgeList, check_rows, least_weight
 
 _FLOATS = (T.FloatType, T.DoubleType)
 _FAULTS = ("a_null", "a_clash", "b_null")
@@ -111,22 +112,73 @@ def _mean_f1(cells: DataFrame) -> float:
     return float(total / communities)
 
 
-def fit_labels(
-    partition: DataFrame, edges: DataFrame, vertices: DataFrame | None, largest: int
-) -> GraphFindings:
+def fit_labels(partition: DataFrame, edges: EdgeList, largest: int, signed: bool) -> GraphFindings:
     with ExitStack() as held:
         found = held.enter_context(_cached(_labelled(partition)))
         labelled, communities = _checked_counts(found)
-        kind = _common_type(found.schema["id"].dataType, edges.schema["src"].dataType)
-        labels = found.where(F.col("label").isNotNull()).select(F.col("id").cast(kind).alias("id"), "label")
-        pairs = held.enter_context(_cached(_pairs(edges, kind)))
-        loops, repeats, distinct = _checked_pairs(pairs)
-        unassigned, assigned = _count_vertices(pairs, vertices, labels)
+        labels, kind = _labels_for(found, edges.table)
+        pairs = held.enter_context(_cached(_pairs(edges.table, kind, signed)))
+        loops, repeats, distinct = _checked_pairs(pairs, signed)
+        unassigned, assigned = _count_vertices(pairs, edges.vertices, labels)
         ends = held.enter_context(_cached(_ends(_links(pairs, labels))))
         tally, top = _tally(ends, communities), _largest(ends, largest)
     return GraphFindings(
         tally, labelled, loops, repeats, distinct - tally.edges, unassigned, labelled - assigned, top
     )
+
+
+def objective_sums(partition: DataFrame, edges: DataFrame, directed: bool) -> ObjectiveSums:
+    labels, kind = _labels_for(_labelled(partition), edges)
+    src, dst, weight = F.col("src").cast(kind), F.col("dst").cast(kind), F.col("weight")
+    tail, head = (src, dst) if directed else (F.least(src, dst), F.greatest(src, dst))
+    arcs = (
+        edges.where(src != dst)
+        .groupBy(tail.alias("tail"), head.alias("head"))
+        .agg((F.sum(weight) if "weight" in edges.columns else F.max(F.lit(1.0))).alias("weight"))
+        .join(labels.toDF("tail", "one"), "tail", "inner")
+        .join(labels.toDF("head", "other"), "head", "inner")
+    )
+    ends = arcs.selectExpr(
+        "inline(array(struct(tail as id, one as label, 1 as side), struct(head as id, other as label, -1 as side)))",
+        "if(one = other, weight, 0) as inside",
+        "greatest(weight, 0) as positive",
+        "greatest(-weight, 0) as negative",
+    )
+    sums = ends.groupBy("label").agg(
+        *(F.sum(name).alias(name) for name in ("inside", "positive", "negative")),
+        *(
+            F.sum(F.col(name) * F.col("side") * int(directed)).alias(f"{name}_surplus")
+            for name in ("positive", "negative")
+        ),
+        *(
+            F.count_distinct(F.when(F.col("side") == side, F.col("id"))).alias(name)
+            for side, name in ((1, "firsts"), (-1, "seconds"))
+        ),
+    )
+    products = [f"{name} * {name} - {name}_surplus * {name}_surplus" for name in ("positive", "negative")]
+    terms = [
+        "inside",
+        "positive",
+        "negative",
+        *products,
+        "double(count) * (count - 1)",
+        "double(firsts) * seconds",
+    ]
+    found = (
+        labels.groupBy("label")
+        .count()
+        .join(sums, "label", "left")
+        .selectExpr(*(f"sum({term})" for term in terms))
+    )
+    return ObjectiveSums(*(float(each or 0) for each in found.collect()[0]))
+
+
+def _labels_for(labelled: DataFrame, edges: DataFrame) -> tuple[DataFrame, T.DataType]:
+    """(id, label), and the type in which its ids meet those of the edges."""
+    kind = _common_type(labelled.schema["id"].dataType, edges.schema["src"].dataType)
+    return labelled.where(F.col("label").isNotNull()).select(
+        F.col("id").cast(kind).alias("id"), "label"
+    ), kind
 
 
 @contextmanager
@@ -191,7 +243,7 @@ def _sizes(rows: list[Any]) -> Sizes:
     return Sizes(*np.array(sorted((row["size"], row["groups"]) for row in rows if row["size"])).T.copy())
 
 
-def _pairs(edges: DataFrame, kind: T.DataType) -> DataFrame:
+def _pairs(edges: DataFrame, kind: T.DataType, signed: bool) -> DataFrame:
     """(low, high, rows, weight, bad_weight) for each pair of ends. `low` is null where an id was."""
     src, dst = F.col("src").cast(kind), F.col("dst").cast(kind)
     weighted = "weight" in edges.columns
@@ -199,8 +251,8 @@ def _pairs(edges: DataFrame, kind: T.DataType) -> DataFrame:
     low = F.when(src.isNotNull() & dst.isNotNull(), F.least(src, dst))
     return edges.groupBy(low.alias("low"), F.greatest(src, dst).alias("high")).agg(
         F.count("*").alias("rows"),
-        (F.sum(weight) if weighted else F.max(weight)).alias("weight"),
-        F.min(F.when(~weight.between(0, MAX_WEIGHT), weight)).alias("bad_weight"),
+        (F.greatest(F.sum(weight), F.lit(0.0)) if weighted else F.max(weight)).alias("weight"),
+        F.min(F.when(~weight.between(least_weight(signed), MAX_WEIGHT), weight)).alias("bad_weight"),
     )
 
 
@@ -208,7 +260,7 @@ def _total(amount: Column, condition: Column) -> Column:
     return F.coalesce(F.sum(F.when(condition, amount)), F.lit(0))
 
 
-def _checked_pairs(pairs: DataFrame) -> tuple[int, int, int]:
+def _checked_pairs(pairs: DataFrame, signed: bool) -> tuple[int, int, int]:
     """The numbers of loops, repeats and distinct edges."""
     loop, rows = F.col("low") == F.col("high"), F.col("rows")
     loops, repeats, distinct, nulls, bad_weight = pairs.agg(
@@ -218,7 +270,7 @@ def _checked_pairs(pairs: DataFrame) -> tuple[int, int, int]:
         F.count_if(F.col("low").isNull()),
         F.min("bad_weight"),
     ).collect()[0]
-    check_rows(pa.table({"id": [None if nulls else 0], "weight": [bad_weight or 0.0]}))
+    check_rows(pa.table({"id": [None if nulls else 0], "weight": [bad_weight or 0.0]}), signed)
     return loops, repeats, distinct
 
 

@@ -15,7 +15,8 @@ import pyarrow as pa
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.engine.exchange import Exchange
-from fluidspark.engine.messages import Array, Ids, Labels, Message, Task, Topic, concatenated
+from fluidspark.engine.messages import Array, Ids, Known, Labels, Message, Task, Topic, concatenated
+from fluidspark.metrics.objectives import Target
 
 
 class Adjacency(TypedDict):
@@ -49,10 +50,14 @@ class Blocks:
     splitters: pa.Array  # the least id that each block but the first may hold
     edges: int
     weighted: bool
-    weight: float  # the sum of all strengths
+    weight: float  # the sum of all strengths, without negative weights
     self_loops: int
     duplicate_edges: int
     weightless_rows: int
+    target: Target = Target()
+    masses: Known | None = None  # kept, unless the target is plain modularity
+    totals: tuple[float, float] = (0.0, 0.0)  # of the positive and of the negative masses
+    inward: Known | None = None  # kept, if asked for: the `weights` of the entries' arcs that come in
 
     @property
     def vertices(self) -> int:

@@ -5,15 +5,17 @@ from typing import Literal, TypedDict
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.core.arrays import rank_together, running_starts, split_by
+from fluidspark.core.arrays import rank_together, rounded, running_starts, split_by
 from fluidspark.core.arrow import positions
-from fluidspark.core.graph import Graph, graph_from_entries
+from fluidspark.core.graph import graph_from_entries
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import BLOCK, Block, Blocks, owners
+from fluidspark.engine.blocks.arcs import both_ways, masses_of
 from fluidspark.engine.blocks.loading import ATTRIBUTES, EDGES, Attributes, ChunkEdges, rows_of
 from fluidspark.engine.exchange import Exchange, Loaded, Step, on_executors
 from fluidspark.engine.messages import IDS, KNOWN, Array, Arrays, Ids, Known, Task, Topic, concatenated
 from fluidspark.errors import InputError
+from fluidspark.metrics.objectives import MASSES, NEGATIVE, POSITIVE, Target
 
 Question = TypedDict("Question", {"ids": pa.Array, "sender": int})
 _QUESTIONS = Topic[Question]("questions")
@@ -22,11 +24,13 @@ _ASKED = Topic[Asked]("asked")
 Ranks = TypedDict("Ranks", {"rows": Array, "owner": int})
 _RANKS = Topic[Ranks]("ranks")
 Entries = TypedDict("Entries", {"rows": Array, "neighbours": Array, "weights": Array | None, "outward": bool})
-_ENTRIES = Topic[Entries]("entries")
+_ENTRIES, _INWARD = Topic[Entries]("entries"), Topic[Known]("inward")
 
 
-def prepare(exchange: Exchange, loaded: dict[str, Step[Loaded]], weighted: bool, directed: bool) -> Blocks:
-    """With `directed` and no weights, an edge's weight is the number of directions that it was given in."""
+def prepare(
+    exchange: Exchange, loaded: dict[str, Step[Loaded]], weighted: bool, target: Target, inward: bool = False
+) -> Blocks:
+    """In a directed graph with no weights, an edge's weight is the number of directions that it was given in."""
     rows = rows_of(loaded["edges"])
     if not rows:
         raise InputError("the input has no edges")
@@ -38,9 +42,15 @@ def prepare(exchange: Exchange, loaded: dict[str, Step[Loaded]], weighted: bool,
     routing = exchange.run(
         _route_edges, loaded["edges"].received(EDGES), asking.kept(_ASKED), numbering.received(_RANKS), starts
     )
-    built = exchange.run(_build, routing.received(_ENTRIES), starts, weighted, directed)
-    entries, arcs, weight = (sum(column) for column in zip(*built.reports, strict=True))
+    built = exchange.run(_build, routing.received(_ENTRIES), starts, weighted, target, inward)
+    entries, arcs, weight, positive, negative, two_sided = (
+        sum(column) for column in zip(*built.reports, strict=True)
+    )
     edges, (loops, weightless) = entries // 2, map(sum, zip(*routing.reports, strict=True))
+    if target.bipartite and two_sided:
+        raise InputError(
+            f"{two_sided:,} ids are in both --src and --dst, so these are not two kinds: drop --bipartite"
+        )
     return Blocks(
         exchange=exchange,
         adjacency=built.kept(BLOCK),
@@ -52,7 +62,11 @@ def prepare(exchange: Exchange, loaded: dict[str, Step[Loaded]], weighted: bool,
         weight=weight if weighted else 2.0 * edges,
         self_loops=loops,
         weightless_rows=weightless,
-        duplicate_edges=rows - loops - weightless - (arcs if directed and not weighted else edges),
+        duplicate_edges=rows - loops - weightless - (arcs if target.oriented else edges),
+        target=target,
+        masses=built.kept(KNOWN) if any(target) else None,
+        totals=tuple(rounded(np.array([positive, negative])).tolist()) if weighted else (positive, negative),
+        inward=built.kept(_INWARD) if inward else None,
     )
 
 
@@ -119,7 +133,7 @@ def _route_edges(
         loops += len(src) - int(np.count_nonzero(proper))
         if weights is not None and not weights.all():
             weightless += int(np.count_nonzero(proper & (weights == 0)))
-            proper &= weights > 0
+            proper &= weights != 0
         if not proper.all():
             src, dst, weights = src[proper], dst[proper], None if weights is None else weights[proper]
         ends = [vertices.take(src), vertices.take(dst)]
@@ -144,55 +158,59 @@ def _route_edges(
 
 @on_executors
 def _build(
-    task: Task, entries: list[Entries], starts: np.ndarray, weighted: bool, directed: bool
-) -> tuple[int, int, float]:
+    task: Task, entries: list[Entries], starts: np.ndarray, weighted: bool, target: Target, keeps_inward: bool
+) -> tuple[int, int, float, float, float, int]:
+    """Reports the entries, the arcs, the positive weight, two totals of masses, and the rows with arcs both ways."""
     own = np.arange(starts[task.index], starts[task.index + 1])
     slots, targets = own, [entry["neighbours"] for entry in entries]
     if len(own) < starts[-1]:
         slots, targets = rank_together([*targets, own])
     nothing = (np.empty(0, np.uint32), np.empty(0, np.uint32), np.empty(0) if weighted else None)
     sides: list[list[tuple]] = [[nothing], [nothing]]
-    for entry, target in zip(entries, targets, strict=False):
-        sides[entry["outward"]].append((entry["rows"], target, entry["weights"]))
-    arcs = 0
-    if directed and not weighted:
+    for entry, ends in zip(entries, targets, strict=False):
+        sides[entry["outward"]].append((entry["rows"], ends, entry["weights"]))
+    arcs = two_sided = 0
+    if target.oriented:
         inward, outward = (graph_from_entries(len(own), side) for side in sides)
-        graph, arcs = (
-            graph_from_entries(len(own), [_counted(inward), _counted(outward)]),
-            len(outward.neighbours),
-        )
+        (graph, coming), masses = both_ways(inward, outward), masses_of(outward, inward)
+        graph = graph if weighted or target.directed else graph._replace(weights=None)
+        arcs, two_sided = len(outward.neighbours), int(np.count_nonzero(inward.degrees() * outward.degrees()))
+        if keeps_inward:
+            _INWARD.keep(task, {"weights": coming})
     else:
         graph = graph_from_entries(len(own), sides[0] + sides[1])
+        masses = masses_of(graph) if any(target) else np.zeros((0, MASSES))
     BLOCK.keep(task, Block.build(graph, slots, starts, task.index).message)
-    weight = float(graph.weights.sum()) if graph.weights is not None else 0.0
-    return len(graph.neighbours), arcs, weight
+    if any(target):
+        KNOWN.keep(task, {"masses": masses})
+    weight = (
+        0.0 if graph.weights is None else (graph.weights.clip(0) if target.signed else graph.weights).sum()
+    )
+    positive, negative = masses[:, [POSITIVE, NEGATIVE]].sum(axis=0).tolist()
+    return len(graph.neighbours), arcs, float(weight), positive, negative, two_sided
 
 
-def _counted(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return graph.rows(), graph.neighbours, np.ones(len(graph.neighbours))
-
-
-def attach(blocks: Blocks, loaded: Step[Loaded]) -> tuple[Known, int]:
+def attach(blocks: Blocks, loaded: Step[Loaded], flag: str) -> tuple[Known, int]:
     """Kept columns of a loaded table of attributes, and how many vertices it knows. The others get -1 or NaN."""
     exchange = blocks.exchange
-    sent = exchange.run(_route_attributes, loaded.received(ATTRIBUTES), blocks.splitters)
+    sent = exchange.run(_route_attributes, loaded.received(ATTRIBUTES), blocks.splitters, flag)
     names = loaded.reports[0]["columns"] if loaded.reports else []
-    step = exchange.run(_place_attributes, sent.received(ATTRIBUTES), blocks.ids, names)
+    step = exchange.run(_place_attributes, sent.received(ATTRIBUTES), blocks.ids, names, flag)
     return step.kept(KNOWN), sum(step.reports)
 
 
-def _route_attributes(task: Task, chunks: list[Attributes], splitters: pa.Array) -> None:
+def _route_attributes(task: Task, chunks: list[Attributes], splitters: pa.Array, flag: str) -> None:
     for chunk in chunks:
         if chunk["id"].type != splitters.type:
             raise InputError(
-                "--init has ids of another type than the graph's: one has text, the other integers"
+                f"{flag} has ids of another type than the graph's: one has text, the other integers"
             )
         for owner, pick in split_by(ids.owners_of(chunk["id"], splitters), task.blocks):
             columns = {name: values[pick] for name, values in chunk["columns"].items()}
             ATTRIBUTES.send(task, owner, {"id": (ids.take(chunk["id"], pick)), "columns": columns})
 
 
-def _place_attributes(task: Task, rows: list[Attributes], own: Ids, names: list[str]) -> int:
+def _place_attributes(task: Task, rows: list[Attributes], own: Ids, names: list[str], flag: str) -> int:
     keys = pa.concat_arrays([own["ids"][:0], *(message["id"] for message in rows)])
     places = positions(keys, own["ids"])
     found = np.flatnonzero(places >= 0)
@@ -202,6 +220,6 @@ def _place_attributes(task: Task, rows: list[Attributes], own: Ids, names: list[
         columns[name] = np.full(len(own["ids"]), -1 if name == "label" else np.nan)
         columns[name][places[found]] = values
         if name == "label" and (clashes := found[columns[name][places[found]] != values]).size:
-            raise InputError(f"--init gives the vertex {keys[int(clashes[0])].as_py()!r} more than one label")
+            raise InputError(f"{flag} gives the vertex {keys[int(clashes[0])].as_py()!r} more than one label")
     KNOWN.keep(task, columns)
     return len(np.unique(places[found]))

@@ -27,16 +27,20 @@ TOPICS = (IDS, EDGES, ATTRIBUTES)  # all that chunks are sent as
 _SAMPLE = 512
 
 
-def sources_of(edges: EdgeList, attributes: dict[str, object], stamped: bool) -> dict[str, Source]:
+def sources_of(
+    edges: EdgeList, attributes: dict[str, object], stamped: bool, signed: bool = False
+) -> dict[str, Source]:
     """`attributes` are tables of an `id` and what is known of that vertex."""
-    sources: dict[str, Source] = {"edges": (edges.table, partial(_load_edges, stamped=stamped))}
+    sources: dict[str, Source] = {
+        "edges": (edges.table, partial(_load_edges, stamped=stamped, signed=signed))
+    }
     if edges.vertices is not None:
         sources["vertices"] = (edges.vertices, partial(_load_vertices, stamped=stamped))
     return sources | {name: (table, _load_attributes) for name, table in attributes.items()}
 
 
-def _load_edges(task: Task, rows: pa.Table, stamped: bool) -> Loaded:
-    check_rows(rows)
+def _load_edges(task: Task, rows: pa.Table, stamped: bool, signed: bool) -> Loaded:
+    check_rows(rows, signed)
     sources, targets = rows["src"].chunks, rows["dst"].chunks
     distinct, codes = ids.encode([*sources, *targets])
     src, dst = np.concatenate(codes[: len(sources)]), np.concatenate(codes[len(sources) :])

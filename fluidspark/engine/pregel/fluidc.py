@@ -14,7 +14,7 @@ from fluidspark.engine.components.groups import Groups
 from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
 from fluidspark.engine.messages import LABELS, Labels, Places, Task
 from fluidspark.engine.pregel.loop import Scope, Settled, iterate
-from fluidspark.engine.pregel.measuring import measure_fit
+from fluidspark.engine.pregel.measuring import modularities
 from fluidspark.engine.pregel.seeding import inherited_groups, parts_of, plant
 
 
@@ -23,7 +23,11 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     inherited, restarts = inherited_groups(job, scope), options.restarts or 1
     fixed = np.bincount(parts_of(inherited) if inherited else np.zeros(0, np.int64), minlength=len(numbers))
     searching = (fixed == 0) & (options.k == "auto")
-    fixed = np.maximum(fixed if shares is None else shares.of(numbers), 1)
+    asked = fixed if shares is None else shares.of(numbers)
+    if options.fixed is not None and inherited is not None:  # every label stays, and no seed displaces one
+        spare = scope.sizes - sum_by(parts_of(inherited), inherited.listed["sizes"], len(numbers))
+        asked = np.clip(asked, fixed, fixed + spare)
+    fixed = np.maximum(asked, 1)
     if not searching.any() and restarts == 1:
         settled = _attempt(job, scope, fixed, inherited, 0)
         return RouteResult(settled.labels, settled.tally)
@@ -37,7 +41,7 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
         fluids = np.maximum(asked, 1)
         for attempt in range(restarts):
             settled = _attempt(job, scope, fluids, inherited, attempt)
-            values = _modularities(job.blocks, settled.labels, fluids)
+            values = modularities(job.blocks, settled.labels, fluids)
             best.offer(settled, fluids, np.where(asked > 0, values, -np.inf))
             for part in np.flatnonzero(asked).tolist():
                 scores[part][int(asked[part])] = max(values[part], scores[part].get(asked[part], -1.0))
@@ -76,7 +80,7 @@ class _BestRuns:
 def _attempt(job: Job, scope: Scope, fluids: np.ndarray, inherited: Groups | None, attempt: int) -> Settled:
     blocks, options, total = job.blocks, job.options, int(fluids.sum())
     key = attempt_key(options.seed, total, attempt)
-    labels = plant(blocks, scope.places, fluids, key, inherited)
+    labels = plant(blocks, scope.places, fluids, key, inherited, options.fixed is not None)
     if (fluids == 1).any():
         lone = np.append(np.where(fluids == 1, running_starts(fluids)[:-1], -1), -1)
         labels = blocks.exchange.run(_fill_lone, labels=labels, places=scope.places, lone=lone).kept(LABELS)
@@ -87,8 +91,10 @@ def _attempt(job: Job, scope: Scope, fluids: np.ndarray, inherited: Groups | Non
     if not settled.unlabelled:
         return settled
     labels = fill_unreached(blocks, settled.labels, total)
-    checked = iterate(blocks, scope, rule, labels, key, 0, options.tolerance, job.progress)
-    checked.tally.supersteps, checked.tally.history = settled.tally.supersteps, settled.tally.history
+    left = options.max_supersteps - settled.tally.supersteps
+    checked = iterate(blocks, scope, rule, labels, key, left, options.tolerance, job.progress)
+    checked.tally.history = settled.tally.history + checked.tally.history
+    checked.tally.supersteps = len(checked.tally.history)
     return checked
 
 
@@ -97,13 +103,6 @@ def fill_unreached(blocks: Blocks, labels: Labels, fluids: int) -> Labels:
     pieces = connected_pieces(blocks, within=labels)
     named = blocks.exchange.run(_name_pieces, labels=labels, pieces=pieces, fluids=fluids).kept(LABELS)
     return blocks.exchange.run(_narrow, labels=fold(blocks, named, fluids)[0], fluids=fluids).kept(LABELS)
-
-
-def _modularities(blocks: Blocks, labels: Labels, fluids: np.ndarray) -> np.ndarray:
-    """Of each component as a graph of its own."""
-    fit, parts = measure_fit(blocks, labels, int(fluids.sum())), np.repeat(np.arange(len(fluids)), fluids)
-    totals = np.maximum(sum_by(parts, fit.volumes, len(fluids)), np.finfo(float).tiny)[parts]
-    return sum_by(parts, fit.internal / totals - (fit.volumes / totals) ** 2, len(fluids))
 
 
 def _take_better(task: Task, old: Labels, new: Labels, places: Places, better: np.ndarray) -> None:

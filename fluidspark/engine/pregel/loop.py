@@ -87,14 +87,14 @@ def iterate(
     tolerance: float,
     progress: Progress,
 ) -> Settled:
-    """From the labels `state`, until every part has converged or `cap` supersteps have passed."""
+    """From the labels `state`, for `cap` supersteps, or until all parts converge or no arc leads to the unlabelled."""
     exchange, parts, vertices = blocks.exchange, len(scope.sizes), int(scope.sizes.sum())
     allowed = np.floor(scope.sizes * (0 if rule.synchronous else tolerance))
     step = exchange.run(_announce, blocks.adjacency, rule, state, draw(key, 0))
     totals, patches, calm = step.reduced(_TOTALS), None, False
     watched: list[list[Vertices]] | None = None
     refined = np.zeros(parts)  # the share of each part's unsettled vertices that goes to the refinement
-    tally = Convergence()
+    tally, dry = Convergence(), 0
     # The parts that have stopped, with their unsettled vertices, and the labels to put back in some of them.
     stopped, left, restored = np.zeros(parts, bool), np.zeros(parts, np.int64), None
     while True:
@@ -116,7 +116,8 @@ def iterate(
             if not (done := (unsettled <= allowed) & (unlabelled == 0)).all():
                 break
         del inputs, chosen  # frees the last superstep's messages
-        if done.all() or number == cap:
+        stranded, dry = blocks.target.directed and 0 < unlabelled.sum() == dry, unlabelled.sum()
+        if done.all() or number == cap or stranded:
             # The counts describe the labels as they were before this step's moves.
             tally.converged, tally.unsettled = bool(done.all()), int(unsettled.sum())
             return Settled(step.kept(_BEFORE), tally, unsettled, int(unlabelled.sum()), totals)

@@ -1,8 +1,7 @@
-"""The sums by which a driver compares its partitions."""
+"""The modularity by which a driver compares its partitions."""
 
 import numpy as np
 
-from fluidspark.algorithms.scores import PartitionFit
 from fluidspark.core.arrays import sum_by
 from fluidspark.core.subgraphs import internal_sums
 from fluidspark.engine.blocks import Adjacency, Block, Blocks, slot_labels
@@ -11,17 +10,24 @@ from fluidspark.engine.messages import Arrays, Labels, Reduction, Task
 _SUMS = Reduction("sums")
 
 
-def measure_fit(blocks: Blocks, labels: Labels, count: int) -> PartitionFit:
-    """Of kept labels 0..count-1. The label `count` marks a vertex that is left out."""
-    step = blocks.exchange.run(_measure, adjacency=blocks.adjacency, shared=blocks.share(labels), count=count)
-    sizes, volumes, internal = step.reduced(_SUMS)
-    return PartitionFit(sizes, volumes, internal, blocks.edges)
-
-
-def _measure(task: Task, adjacency: Adjacency, shared: list[Labels], count: int) -> Arrays[str]:
-    block, labels = Block(adjacency), slot_labels(shared)
-    graph = block.graph
-    amounts = (np.ones(graph.vertices), graph.strengths(), internal_sums(graph, labels, block.first)[1])
-    return _SUMS.report(
-        task, np.array([sum_by(labels[block.own], each, count + 1)[:count] for each in amounts])
+def modularities(blocks: Blocks, labels: Labels, counts: np.ndarray) -> np.ndarray:
+    """Of each part as a graph of its own. They have so many labels each, and the next label marks no part."""
+    step = blocks.exchange.run(
+        _measure, blocks.adjacency, blocks.share(labels), int(counts.sum()), blocks.target.directed
     )
+    (internal, volumes, outs), parts = step.reduced(_SUMS), np.repeat(np.arange(len(counts)), counts)
+    totals = np.maximum(sum_by(parts, volumes, len(counts)), np.finfo(float).tiny)[parts]
+    return sum_by(parts, internal / totals - (volumes / totals) * (outs / totals), len(counts))
+
+
+def _measure(
+    task: Task, adjacency: Adjacency, shared: list[Labels], count: int, directed: bool
+) -> Arrays[str]:
+    block, labels = Block(adjacency), slot_labels(shared)
+    graph, own = block.graph, labels[block.own]
+    sums = [
+        sum_by(own, each, count + 1)
+        for each in (internal_sums(graph, labels, block.first)[1], graph.strengths())
+    ]
+    outs = np.bincount(labels[graph.neighbours], graph.weights, count + 1) if directed else sums[1]
+    return _SUMS.report(task, np.array([*sums, outs])[:, :count])

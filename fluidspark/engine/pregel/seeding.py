@@ -33,11 +33,17 @@ def parts_of(groups: Groups) -> np.ndarray:
 
 
 def plant(
-    blocks: Blocks, places: Places, fluids: np.ndarray, key: int, inherited: Groups | None = None
+    blocks: Blocks,
+    places: Places,
+    fluids: np.ndarray,
+    key: int,
+    inherited: Groups | None = None,
+    fixed: bool = False,
 ) -> Labels:
     """Kept `labels` that start `fluids[p]` fluids in part p, numbered part after part.
 
-    A part's largest inherited groups stay as fluids; the others start on a random vertex each.
+    A part's largest inherited groups stay as fluids; the others start on a random vertex each, which
+    has no label if those are `fixed`.
     """
     starts = running_starts(fluids)
     parts = np.zeros(0, np.int64) if inherited is None else parts_of(inherited)
@@ -50,6 +56,7 @@ def plant(
         groups=inherited.numbers if inherited else None,
         renamed=renamed,
         parts=len(fluids),
+        fixed=fixed,
     )
     counts = np.array(counting.reports)  # of spare vertices, by block and part
     spare, firsts = counts.sum(axis=0), running_starts(counts.T.ravel())
@@ -74,13 +81,13 @@ def _cut_at_borders(task: Task, initial: Known, places: Places) -> None:
 
 
 def _list_spare(
-    task: Task, places: Places, groups: Numbers | None, renamed: np.ndarray, parts: int
+    task: Task, places: Places, groups: Numbers | None, renamed: np.ndarray, parts: int, fixed: bool
 ) -> np.ndarray:
     """A spare vertex can take a seed: any but the one that keeps an inherited fluid alive."""
     spare, none = places["labels"] >= 0, renamed[-1]
     labels = np.full(len(spare), none) if groups is None else renamed[groups["labels"]]
     if groups is not None:
-        spare &= ~groups["leads"] | (labels == none)
+        spare &= ~(groups["leads"] | fixed) | (labels == none)
     rows = np.flatnonzero(spare)
     _SPARE.keep(
         task,

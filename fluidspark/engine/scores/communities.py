@@ -7,18 +7,18 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.core.arrays import rank, rank_pairs, sum_by
+from fluidspark.core.arrays import least_by, rank, rank_pairs, sum_by
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import internal_sums
 from fluidspark.engine.blocks import Adjacency, Block, Blocks, slot_labels
 from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.messages import Arrays, Ids, Labels, Task, Topic, joined
+from fluidspark.engine.messages import Arrays, Ids, Known, Labels, Task, Topic, joined
+from fluidspark.engine.scores.form import Form
 from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
+from fluidspark.metrics.objectives import SIDE, ObjectiveSums
 
-CommunityParts = Arrays[
-    Literal["numbers", "size", "degree", "internal_degree", "volume", "internal", "community", "component"]
-]
+CommunityParts = Arrays[str]
 _PARTS = Topic[CommunityParts]("parts")
 LinkSums = Arrays[Literal["sources", "targets", "edges", "weight", "numbers", "names"]]
 _LINKS = Topic[LinkSums]("links")
@@ -29,7 +29,8 @@ LINKED = 200  # the table `links` covers this many of the largest communities
 
 @dataclass(frozen=True)
 class Score:
-    modularity: float
+    sums: ObjectiveSums
+    modularity: float  # of the graph's kind
     tables: dict[str, Sent]
 
 
@@ -38,7 +39,7 @@ def score(
     communities: Groups,
     components: Groups,
     written: Labels,
-    id_type: pa.DataType,
+    form: Form,
     more: Mapping[str, Labels],
 ) -> Score:
     """`written` holds the labels to write for the communities: their numbers, unless the method has its own.
@@ -48,10 +49,25 @@ def score(
     exchange = blocks.exchange
     labels = (blocks.share(communities.numbers), written, more, components.numbers)
     measured = exchange.run(
-        _measure, blocks.adjacency, *labels, blocks.ids, id_type, communities.count, blocks.weighted
+        _measure,
+        blocks.adjacency,
+        *labels,
+        blocks.ids,
+        form,
+        communities.count,
+        blocks.weighted,
+        blocks.masses,
     )
-    summed = exchange.run(_sum_up, measured.received(_PARTS), measured.received(_LINKS), blocks.weight)
-    return Score(summed.total("modularity"), sent_tables(measured, summed))
+    summed = exchange.run(
+        _sum_up,
+        measured.received(_PARTS),
+        measured.received(_LINKS),
+        blocks.weight,
+        form,
+        blocks.target.signed,
+    )
+    sums = ObjectiveSums(*np.sum(summed.each("sums"), axis=0).tolist())
+    return Score(sums, sums.value(blocks.target._replace(cpm=False)), sent_tables(measured, summed))
 
 
 def _measure(
@@ -62,34 +78,48 @@ def _measure(
     more: Mapping[str, Labels],
     components: Labels,
     ids: Ids,
-    id_type: pa.DataType,
+    form: Form,
     count: int,
     weighted: bool,
+    masses: Known | None,
 ) -> Schemas:
     block, labels = Block(adjacency), slot_labels(shared).astype(np.min_scalar_type(max(count, 256)))
-    graph = block.graph if weighted else block.graph._replace(weights=None)
+    graph, (numbers, codes) = block.graph, rank(labels[block.own])
+    kinds, amounts = form.kinds_and_keys(ids["ids"])
+    if masses is not None:
+        amounts |= {"masses": masses["masses"], "linked": masses["masses"][:, SIDE] != 0}
+        amounts |= {
+            "net": internal_sums(graph, labels, block.first)[1],
+            "negative": graph.strengths_by_sign()[:, 1],
+        }
+        graph = graph if graph.weights is None else graph._replace(weights=graph.weights.clip(0))
+    graph = graph if weighted else graph._replace(weights=None)
     internal_degrees, internal_weights = internal_sums(graph, labels, block.first)
-    numbers, codes = rank(labels[block.own])
     parts: CommunityParts = {"internal": sum_by(codes, internal_weights, len(numbers))}
     del internal_weights
     parts["volume"] = sum_by(codes, graph.strengths(), len(numbers))
     parts["size"] = np.bincount(codes, minlength=len(numbers))
     degrees = graph.degrees()
-    amounts: CommunityParts = {"degree": degrees, "internal_degree": internal_degrees}
+    amounts |= {"degree": degrees, "internal_degree": internal_degrees}
     parts |= {name: sum_by(codes, values, len(numbers)) for name, values in amounts.items()}
-    parts["community"], parts["component"] = np.empty((2, len(numbers)), np.int64)
-    parts["community"][codes], parts["component"][codes] = written["labels"], components["labels"]
-    _PARTS.split(task, numbers // -(-count // task.blocks), {"numbers": (numbers), **parts})
+    parts["component"] = least_by(codes, components["labels"], len(numbers))
+    parts["community"] = np.empty(len(numbers), np.int64)
+    parts["community"][codes] = written["labels"]
+    parts["numbers"], receivers = numbers, numbers // -(-count // task.blocks)
+    _PARTS.split(task, receivers, parts)
+    _PARTS.send(task, task.index, {name: values[:0] for name, values in parts.items()})  # tells the columns
     _send_links(
         task, graph, labels, block.first, numbers[numbers < LINKED], parts["community"][numbers < LINKED]
     )
     table = arrow_table(
-        id=narrowed(ids["ids"], id_type),
+        id=narrowed(ids["ids"], form.id_type),
         community=written["labels"],
         component=components["labels"],
         degree=degrees,
         internal_degree=internal_degrees,
         **{name: message["labels"] for name, message in more.items()},
+        **kinds,
+        **form.label_column(written["labels"]),
     )
     return send_table(task, "partitions", table)
 
@@ -109,17 +139,19 @@ def _send_links(
     )
 
 
-def _sum_up(task: Task, parts: list[CommunityParts], links: list[LinkSums], total: float) -> Schemas:
+def _sum_up(
+    task: Task, parts: list[CommunityParts], links: list[LinkSums], total: float, form: Form, signed: bool
+) -> Schemas:
     numbers, codes = rank(joined(parts, "numbers"))
     sums = {
         name: sum_by(codes, joined(parts, name), len(numbers))
-        for name in ("size", "degree", "internal_degree")
+        for name in parts[0].keys() - {"numbers", "community", "component"}
     }
-    sums |= {
-        name: sum_by(codes, joined(parts, name, np.float64), len(numbers)) for name in ("volume", "internal")
-    }
-    community, component = np.empty((2, len(numbers)), np.int64)
-    community[codes], component[codes] = joined(parts, "community"), joined(parts, "component")
+    community, component = (
+        np.empty(len(numbers), np.int64),
+        least_by(codes, joined(parts, "component"), len(numbers)),
+    )
+    community[codes] = joined(parts, "community")
     sizes, volumes, internal = sums["size"], sums["volume"], sums["internal"]
     cuts = np.where(sums["degree"] > sums["internal_degree"], np.maximum(volumes - internal, 0), 0)
     communities = arrow_table(
@@ -132,13 +164,24 @@ def _sum_up(task: Task, parts: list[CommunityParts], links: list[LinkSums], tota
         conductance=_ratio(cuts, np.minimum(volumes, total - volumes)),
         internal_weight=internal / 2,
         external_weight=cuts,
+        **(_negative_weights(sums) if signed else {}),
+        **{name: sums[name] for name in form.count_columns},
+        **form.label_column(community),
     )
-    modularity = float((internal / total - (volumes / total) ** 2).sum()) if total else 0.0
-    return (
-        send_table(task, "communities", communities)
-        | send_table(task, "links", _links(links))
-        | {"modularity": modularity}
-    )
+    if "masses" in sums:
+        objective = ObjectiveSums.of(sums["net"].sum(), sizes, sums["masses"], sums["linked"])
+    else:
+        objective = ObjectiveSums(internal.sum(), volumes.sum(), 0, (volumes**2).sum(), 0, 0, 0)
+    tables = send_table(task, "communities", communities) | send_table(task, "links", _links(links))
+    return tables | {"sums": np.array(objective, np.float64)}
+
+
+def _negative_weights(sums: CommunityParts) -> dict[str, np.ndarray]:
+    inside = np.maximum(sums["internal"] - sums["net"], 0)
+    return {
+        "internal_negative_weight": inside / 2,
+        "external_negative_weight": np.maximum(sums["negative"] - inside, 0),
+    }
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:

@@ -3,7 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary, ratio, walk_saving, walk_terms
+from fluidspark.algorithms.multifluid.evidence import Fit, Summary, walk_saving, walk_terms
+from fluidspark.algorithms.multifluid.virtual import ratio
 from fluidspark.core.arrays import rank, sum_by
 from fluidspark.core.arrow import from_numpy
 from fluidspark.core.jit import kernel
@@ -73,6 +74,7 @@ def hierarchy_tables(
         id_type,
         counts,
         mean_weight,
+        blocks.target.signed,
     )
     del shared
     release_memory()
@@ -109,15 +111,21 @@ def _measure(
     id_type: pa.DataType,
     counts: list[int],
     mean_weight: float,
+    signed: bool,
 ) -> Schemas:
     """A community's *node* is its place among those of all levels. The roots, which are components, are negative."""
     block, keys, tables = Block(adjacency), narrowed(ids["ids"], id_type), []
+    graph = (
+        block.graph._replace(weights=np.maximum(np.asarray(adjacency["weights"]), 0))
+        if signed
+        else block.graph
+    )
     for level, count in enumerate(counts):
         numbers, codes = rank(levels[level]["labels"])
         parents = np.empty(len(numbers), np.int64)
         parents[codes] = levels[level - 1]["labels"] if level else components["labels"]
         labels = [slot_labels(shared[each]) for each in (level, max(level - 1, 0))]
-        tallies, sums = _sum_edges(*block.graph, *labels, not level, block.first, codes, len(numbers))
+        tallies, sums = _sum_edges(*graph, *labels, not level, block.first, codes, len(numbers))
         columns = dict(zip((*_COUNTS, *_WEIGHTS), (*tallies.T, *sums.T / mean_weight), strict=True))
         columns |= {
             "node": numbers + sum(counts[:level]),

@@ -49,7 +49,13 @@ def run_in_tasks(
     """Run the packed components. The result takes in `others`, which is what the Pregel route found."""
     blocks, exchange = job.blocks, job.blocks.exchange
     watch = job.watcher() if isinstance(exchange, MemoryExchange) else None
-    about = (job.options.for_workers(), shares, job.graph_weight, blocks.starts, job.components.count)
+    about = (
+        job.options.for_workers(),
+        shares,
+        (job.graph_weight, blocks.totals[1]),
+        blocks.starts,
+        job.components.count,
+    )
     solved = exchange.run_in(tasks, bound(_solve, packed, *about, watch, job.unchanged))
     given = {} if others is None else {"labels": others.labels}
     given |= {} if others is None else {f"levels:{value}": each for value, each in others.levels.items()}
@@ -130,7 +136,7 @@ def _solve(
     parts: list[Packed],
     options: Options,
     shares: Shares | None,
-    graph_weight: float,
+    weights: tuple[float, float],
     starts: np.ndarray,
     components: int,
     watch: Callable[[int], None] | None,
@@ -140,7 +146,7 @@ def _solve(
         return Solved(convergence=(0, True, 0, [], {}), dtypes={}, memberships=0, trials=0)
     algorithm, batch = find_algorithm(options.algorithm), Batch(parts, options.seed)
     fluids = None if shares is None else shares.of(batch.numbers)
-    outcome = run_batch(batch, algorithm, options, fluids, graph_weight, watch, unchanged)
+    outcome = run_batch(batch, algorithm, options, fluids, weights[0], watch, unchanged, weights[1])
     del batch.graph
     columns = {"labels": outcome.labels} | {
         f"{kind}:{name}": each for (kind, name), each in outcome.columns.items()

@@ -139,6 +139,7 @@ def run_batch(
     graph_weight: float,
     watch: Callable[[int], None] | None,
     unchanged: bool = False,
+    negative_weight: float = 0.0,
 ) -> BatchResult:
     watch = ignore_superstep if watch is None or batch.numbers[0] else watch  # only the largest is shown
     components = Components(
@@ -150,6 +151,8 @@ def run_batch(
         batch.known.get("label"),
         watch,
         unchanged,
+        batch.known.get("masses"),
+        negative_weight,
     )
     if algorithm.detect_all is not None:
         return BatchResult.of_all(batch, algorithm.detect_all(components, options))

@@ -1,6 +1,7 @@
 """What the readers of single-file formats share."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ from fluidspark.readers import limits
 from fluidspark.readers.columns import Columns, Request
 from fluidspark.readers.files import InputFile, check_document_size
 from fluidspark.readers.text.lines import guess_encoding, narrow_blocks, to_utf8, wide_encoding
-from fluidspark.readers.typed import Frame
+from fluidspark.readers.typed import Frame, two_sides
 from fluidspark.readers.values import whole_numbers
 
 _BYTES_PER_VERTEX = 150
@@ -62,15 +63,19 @@ def typed_ids(names: list[str]) -> pa.Array:
 
 
 def document_frame(
-    source: str, ends: list[pa.Array], vertices: pa.Array, attributes: Mapping[str, pa.Array]
+    source: str, ends: list[pa.Array], vertices: pa.Array, attributes: Mapping[str, pa.Array], **about: Any
 ) -> Frame:
-    """The weight is the third column."""
+    """The weight is the third column. `about` are further fields of the frame."""
     names = sorted(
         attributes.keys() - {"source", "target"}, key=lambda name: (name.lower() != "weight", name)
     )
     columns = [*ends, *(attributes[name] for name in names)]
     return Frame(
-        Columns(["source", "target", *names], source, ends_first=True), columns.__getitem__, vertices, True
+        Columns(["source", "target", *names], source, ends_first=True),
+        columns.__getitem__,
+        vertices,
+        True,
+        **about,
     )
 
 
@@ -81,13 +86,17 @@ class GraphBuilder:
         self.places: dict[str, int] = {}
         self.labels: dict[str, str] = {}
         self.defaults: dict[str, str] = {}
+        self.sides: dict[str, str] = {}  # each vertex's attribute `bipartite`
+        self.directed = False  # the default for edges
+        self._directions: list[bool | None] = []
         self._ends: list[int] = []
         self._attributes: dict[str, dict[int, str]] = {}
 
     def vertex(self, name: str) -> int:
         return self.places.setdefault(name, len(self.places))
 
-    def edge(self, source: str, target: str) -> None:
+    def edge(self, source: str, target: str, directed: bool | None = None) -> None:
+        self._directions.append(directed)
         self._ends += (self.vertex(source), self.vertex(target))
 
     def attribute(self, name: str, value: str) -> None:
@@ -118,7 +127,10 @@ class GraphBuilder:
             is_weight = name.lower() in ("weight", str(request.options.weight).lower())
             default = self.defaults.get(name, "1" if is_weight else None)
             attributes[name] = _numbers_or_text([values.get(edge, default) for edge in range(len(ends) // 2)])
-        return document_frame(source, [ids.take(from_numpy(ends[end::2])) for end in (0, 1)], ids, attributes)
+        two_way = np.array([not (self.directed if own is None else own) for own in self._directions], bool)
+        sides = two_sides([self.sides.get(name) for name in self.places])
+        columns = [ids.take(from_numpy(ends[end::2])) for end in (0, 1)]
+        return document_frame(source, columns, ids, attributes, two_way=two_way, sides=sides)
 
 
 def _numbers_or_text(values: list[str | None]) -> pa.Array:

@@ -37,7 +37,9 @@ def read_gml(file: InputFile, request: Request) -> Frame:
             if graphs > 1:
                 raise fault("a second graph begins here; keep one in a file")
         elif not closing:
-            if len(path) == 2:
+            if path == ["graph"] and key == "directed":
+                graph.directed = (bare or quoted) == "1"
+            elif len(path) == 2:
                 values[key] = bare or _ENTITY.sub(lambda entity: html.unescape(entity[0]), quoted)
         elif not path:
             raise fault("a bracket closes nothing")
@@ -61,6 +63,8 @@ def _add(graph: GraphBuilder, path: list[str], values: dict[str, str], declared:
             return "a node has no id of its own"
         declared.add(values["id"])
         graph.vertex(values["id"])
+        if "bipartite" in values:
+            graph.sides[values["id"]] = values["bipartite"]
         if label := values.get("label") or values.get("name"):
             graph.labels[values["id"]] = label
     elif path == ["graph", "edge"]:

@@ -8,7 +8,7 @@ from fluidspark.readers.columns import Request
 from fluidspark.readers.documents.base import document_text, malformed
 from fluidspark.readers.files import InputFile
 from fluidspark.readers.memory import as_column, as_frame
-from fluidspark.readers.typed import Frame
+from fluidspark.readers.typed import Frame, two_sides
 
 
 def read_json(file: InputFile, request: Request) -> Frame:
@@ -35,7 +35,8 @@ def _frame(value: Any, request: Request) -> Frame:
     if "schema" in value and "data" in value:  # pandas, table
         return as_frame(value["data"], request)
     if (key := next((key for key in ("links", "edges") if key in value), None)) is not None:
-        return _graph(_records(value.get("nodes", [])), _records(value[key]), request)
+        graph = _graph(_records(value.get("nodes", [])), _records(value[key]), request)
+        return graph._replace(two_way=value.get("directed") is False)
     if all(isinstance(column, dict) for column in value.values()) and value:  # pandas, by columns
         rows = list(next(iter(value.values())))
         value = {name: [column.get(row) for row in rows] for name, column in value.items()}
@@ -76,4 +77,7 @@ def _graph(nodes: list, links: list, request: Request) -> Frame:
     if any("weight" in link for link, _ in ends):
         for link, _ in ends:
             link.setdefault("weight", 1)
-    return as_frame(links, request)._replace(vertices=as_column(ids) if ids else None, is_graph=True)
+    sides = two_sides([node.get("bipartite") if isinstance(node, dict) else None for node in nodes])
+    return as_frame(links, request)._replace(
+        vertices=as_column(ids) if ids else None, is_graph=True, sides=sides
+    )

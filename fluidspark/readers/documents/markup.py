@@ -12,6 +12,8 @@ from fluidspark.readers.files import InputFile, read_whole
 from fluidspark.readers.text.lines import wide_encoding
 from fluidspark.readers.typed import Frame
 
+_DIRECTIONS = {"true": True, "directed": True, "false": False, "undirected": False, "mutual": False}
+
 
 class _Reader:
     """What the two share: nodes, edges, and edge attributes that are declared under a key."""
@@ -23,6 +25,7 @@ class _Reader:
         self.path: list[str] = []
         self.names: dict[str, str] = {}  # of edge attributes, by key
         self.key = ""  # the attribute that the text being read belongs to
+        self.node = self.side_key = ""  # the last node, and the key of the nodes' attribute `bipartite`
         self.text: list[str] = []
         self.graphs = 0
         self.parser = expat.ParserCreate("utf-8")
@@ -60,17 +63,30 @@ class _Reader:
         if tag == "node" and parent in ("graph", "nodes"):
             if not attributes.get("id"):
                 raise self.fault("a node has no id")
-            self.graph.vertex(attributes["id"])
+            self.node = attributes["id"]
+            self.graph.vertex(self.node)
+        elif self.path[1:] == ["graph"]:
+            self.graph.directed = (
+                attributes.get("edgedefault", attributes.get("defaultedgetype")) == "directed"
+            )
         elif tag == "edge" and parent in ("graph", "edges"):
             if not (attributes.get("source") and attributes.get("target")):
                 raise self.fault("an edge lacks its source or target")
-            self.graph.edge(attributes["source"], attributes["target"])
+            own = attributes.get("directed", attributes.get("type", ""))
+            self.graph.edge(attributes["source"], attributes["target"], _DIRECTIONS.get(own))
         elif tag == "edge":
             raise self.fault("an edge stands outside the graph")
+        elif (
+            tag in ("key", "attribute")
+            and attributes.get("attr.name", attributes.get("title")) == "bipartite"
+        ):
+            self.side_key = attributes.get("id", "")
         self.opened(tag, attributes)
 
     def _end(self, _: str) -> None:
-        if self.key in self.names:
+        if self.path[-2:] == ["node", "data"] and self.key == self.side_key:
+            self.graph.sides[self.node] = "".join(self.text).strip()
+        elif self.key in self.names:
             if self.path[-1] == "default" and self.path[-2] in ("key", "attribute"):
                 self.graph.defaults[self.names[self.key]] = "".join(self.text).strip()
             elif self.path[-2:] == ["edge", "data"]:
@@ -92,6 +108,8 @@ class _GraphML(_Reader):
         elif self.path[-2:] == ["edge", "data"]:
             self.key = attributes.get("key", "")
             self.names.setdefault(self.key, self.key)
+        elif tag == "data":
+            self.key = attributes.get("key", "")
 
 
 class _Gexf(_Reader):
@@ -109,6 +127,8 @@ class _Gexf(_Reader):
             self.given = set()
             for name in attributes.keys() & {"weight", "label", "kind", "start", "end", "timestamp"}:
                 self.graph.attribute(name, attributes[name])
+        elif self.path[-3:] == ["node", "attvalues", "attvalue"] and attributes.get("for") == self.side_key:
+            self.graph.sides[self.node] = attributes.get("value", "")
         elif self.path[-3:] == ["edge", "attvalues", "attvalue"]:
             key = attributes.get("for", attributes.get("id", ""))
             name, value = self.names.get(key, key), attributes.get("value", "")

@@ -10,7 +10,7 @@ from fluidspark.readers.columns import Request
 from fluidspark.readers.documents.base import document_frame, document_text, malformed, typed_ids
 from fluidspark.readers.files import InputFile
 from fluidspark.readers.text.fields import Splitter
-from fluidspark.readers.typed import Frame
+from fluidspark.readers.typed import Frame, rows_and_columns
 from fluidspark.readers.values import decimal_mark, parse_number
 
 _WORDS = {"": "0", "-": "0", "na": "0", "nan": "0", "false": "0", "true": "1"}
@@ -30,6 +30,9 @@ def read_matrix(file: InputFile, request: Request) -> Frame:
     )
     split = Splitter(delimiter).split
     rows = [split(line + "\n", 0).fields or [] for _, line in lines]
+    if [] in rows:
+        number, line = lines[rows.index([])]
+        raise malformed(file, number, "a quote is not closed where its field ends", line)
     if len(rows) < 2:
         raise InputError(f"{file.name} has no matrix of two rows or more")
     column_names, row_names, rows = _without_names(rows, request.options.header)
@@ -52,21 +55,19 @@ def read_matrix(file: InputFile, request: Request) -> Frame:
     row_names = row_names or (column_names if square else list(map(str, range(len(rows)))))
     if len(set(row_names)) < len(row_names) or len(set(column_names)) < width:
         raise InputError(f"two rows or two columns of {file.name} have the same name")
-    if set(row_names) == set(column_names):
+    about: dict = {}
+    if set(row_names) == set(column_names) and not request.options.bipartite:
         places = {name: place for place, name in enumerate(column_names)}
         values, names, first = values[:, [places[name] for name in row_names]], row_names, 0
-        values = np.triu(values) if np.array_equal(values, values.T) else values
+        if np.array_equal(values, values.T):
+            values, about = np.triu(values), {"two_way": True}
     else:
-        clash = not set(row_names).isdisjoint(column_names)
-        names = ["row:" * clash + name for name in row_names] + [
-            "column:" * clash + name for name in column_names
-        ]
-        first = len(row_names)
+        names, first = row_names + column_names, len(row_names)
+        about = rows_and_columns(first, width)
     (sources, targets), ids = np.nonzero(values), typed_ids(names)
     ends = [ids.take(from_numpy(sources)), ids.take(from_numpy(targets + first))]
-    return document_frame(
-        f"{file.name} as a matrix", ends, ids, {"weight": from_numpy(values[sources, targets])}
-    )
+    weights = {"weight": from_numpy(values[sources, targets])}
+    return document_frame(f"{file.name} as a matrix", ends, ids, weights, **about)
 
 
 def _without_names(

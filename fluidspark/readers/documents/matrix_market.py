@@ -4,13 +4,14 @@ import io
 import re
 
 import numpy as np
+import pyarrow as pa
 
 from fluidspark.core.arrow import from_numpy
 from fluidspark.errors import InputError
 from fluidspark.readers.columns import Request
 from fluidspark.readers.documents.base import counted_vertices, document_frame, document_text, malformed
 from fluidspark.readers.files import InputFile
-from fluidspark.readers.typed import Frame
+from fluidspark.readers.typed import Frame, rows_and_columns
 from fluidspark.readers.values import NUMBER
 
 _TOP = re.compile(r"(?:[ \t]*(?:%.*)?\n)*+(.*)\n?")
@@ -28,15 +29,20 @@ def read_matrix_market(file: InputFile, request: Request) -> Frame:
             file, line, "expected the size of the matrix (for an edge list, give --format text)", top[1]
         )
     size, columns, *declared = map(int, top[1].split())
-    if size != columns or "complex" in banner:
-        what = f"is {size} by {columns}" if size != columns else "is complex"
-        raise InputError(f"the matrix in {file.name} {what}, and a graph's is square and real")
-    vertices = counted_vertices(size, file)
-    entries = _numbers(text[top.end() :], file, line)
     mirrored = not {"symmetric", "hermitian"}.isdisjoint(banner)
     skew = "skew-symmetric" in banner  # whose diagonal is left out
+    two_kinds = request.options.bipartite and not (mirrored or skew)
+    if (size != columns and not two_kinds) or "complex" in banner:
+        what = "is complex" if "complex" in banner else f"is {size} by {columns}"
+        fix = "" if "complex" in banner else ": give --bipartite if it links its rows to its columns"
+        raise InputError(f"the matrix in {file.name} {what}, and a graph's is square and real{fix}")
+    vertices, about = counted_vertices(size, file), {"two_way": mirrored}
+    if two_kinds:
+        vertices = pa.concat_arrays([vertices, counted_vertices(columns, file)])
+        about = rows_and_columns(size, columns)
+    entries = _numbers(text[top.end() :], file, line)
     count = (
-        declared[0] if declared else size * (size + 1 - 2 * skew) // 2 if mirrored or skew else size * size
+        declared[0] if declared else size * (size + 1 - 2 * skew) // 2 if mirrored or skew else size * columns
     )
     if len(entries) != count:
         raise InputError(f"{file.name} declares {count:,} entries and has {len(entries):,}: is it cut short?")
@@ -46,7 +52,7 @@ def read_matrix_market(file: InputFile, request: Request) -> Frame:
     if entries.shape[1] not in (2, 3):
         raise malformed(file, line + 1, "expected a row, a column and perhaps a value")
     ends = entries[:, :2]
-    if not (inside := ((ends >= 1) & (ends <= size) & (ends == np.floor(ends))).all(axis=1)).all():
+    if not (inside := ((ends >= 1) & (ends <= (size, columns)) & (ends == np.floor(ends))).all(axis=1)).all():
         row, column = ends[np.argmin(inside)]
         raise InputError(
             f"{file.name} has the entry ({row:g}, {column:g}), and its rows count from 1 to {size}"
@@ -55,7 +61,7 @@ def read_matrix_market(file: InputFile, request: Request) -> Frame:
         entries = entries[entries[:, 2] != 0]
     weights = {"weight": from_numpy(entries[:, 2])} if entries.shape[1] == 3 else {}
     ids = [from_numpy(entries[:, end].astype(np.int64)) for end in (0, 1)]
-    return document_frame(f"{file.name} as Matrix Market", ids, vertices, weights)
+    return document_frame(f"{file.name} as Matrix Market", ids, vertices, weights, **about)
 
 
 def _numbers(body: str, file: InputFile, lines_before: int) -> np.ndarray:

@@ -52,4 +52,4 @@ def read_metis(file: InputFile, request: Request) -> Frame:
         )
     weights = {"weight": from_numpy(entries[~backward, 1])} if weighted else {}
     ends = [from_numpy(sources[~backward]), from_numpy(targets[~backward])]
-    return document_frame(f"{file.name} as METIS", ends, vertices, weights)
+    return document_frame(f"{file.name} as METIS", ends, vertices, weights, two_way=True)

@@ -31,10 +31,17 @@ class _PajekFile:
         self.ends, self.weights = array("q"), array("d")
         self.weighted = False
         self.first_mode = self.matrix_row = 0
+        self.two_way, self.undirected = array("b"), False
+        self.kinds: tuple[str, ...] = ()
 
     def begin(self, words: list[str]) -> None:
         self.section, self.matrix_row = words[0].lower().replace("*links", "*edges"), 0
-        if self.section == "*vertices":
+        self.undirected = words[0].lower().startswith("*edges")
+        if self.section == "*bipartite":  # Infomap's, with the number of the first feature
+            if len(words) < 2 or self._vertex(words[1]) == 1:
+                raise ValueError("expected the first vertex of the second kind")
+            self.section, self.first_mode, self.kinds = "*edges", int(words[1]) - 1, ("node", "feature")
+        elif self.section == "*vertices":
             if self.count is not None:
                 raise ValueError("a second network begins here; keep one in a file")
             if len(words) < 2 or not words[1].isdecimal():
@@ -77,6 +84,7 @@ class _PajekFile:
     def _edge(self, source: str, target: str, weight: str | None) -> None:
         self.ends.extend((self._vertex(source), self._vertex(target)))
         self.weights.append(float(weight or 1))
+        self.two_way.append(self.undirected)
         self.weighted |= weight is not None
 
 
@@ -109,4 +117,7 @@ def read_pajek(file: InputFile, request: Request) -> Frame:
         [ids.take(from_numpy(places[end::2])) for end in (0, 1)],
         ids,
         {"weight": from_numpy(np.array(network.weights))} if network.weighted else {},
+        two_way=np.array(network.two_way, bool),
+        sides=np.arange(len(ids)) >= network.first_mode if network.first_mode else None,
+        kinds=network.kinds,
     )

@@ -8,7 +8,7 @@ import pyarrow.json as arrow_json
 
 from fluidspark.core.arrow import buffer_reader
 from fluidspark.core.threads import thread_count
-from fluidspark.readers.columns import ID_ROLES
+from fluidspark.readers.columns import ID_ROLES, is_id_part
 from fluidspark.readers.text.parsing import Parser
 from fluidspark.readers.text.sniffing import value_at
 from fluidspark.readers.values import EXACT_FLOATS
@@ -79,7 +79,7 @@ class JsonParser(Parser):
         fields, quoted = [""] * len(self.layout.names), []
         for role, place in self._keys().items():
             value = value_at(record, self.layout.names[place])
-            fields[place] = _id_text(value) if role in ID_ROLES else _text(value)
+            fields[place] = _id_text(value) if is_id_part(role) else _text(value)
             if isinstance(value, str) and role in (*ID_ROLES, "label"):
                 quoted.append(role)
         is_node = record.get("type") == "node" and "src" in self.places and not any(fields)

@@ -34,6 +34,7 @@ class Layout:
     bracketed: bool = False  # each row is a tuple
     optional_weight: bool = False  # a row may lack the last field, which is then 1
     guessed_encoding: bool = False
+    two_kinds: bool = False  # as KONECT declares in its first line
     sampled: tuple[int, int] = (
         0,
         0,

@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from fluidspark.core.arrow import from_numpy, from_strings, string_buffers, to_numpy
 from fluidspark.errors import InputError
-from fluidspark.readers.columns import ID_ROLES
+from fluidspark.readers.columns import ID_ROLES, is_id_part
 from fluidspark.readers.edges import NEGATIVE, advice
 from fluidspark.readers.text.fields import unbracketed
 from fluidspark.readers.text.layout import TextPart
@@ -69,7 +69,7 @@ class Parser(ABC):
         self.places = part.choice.places | (extra or {})
         self.constants = list(part.file.partitions.values())
         self.skip_bad_rows, self.checked = skip_bad_rows, extra is None
-        self.min_weight = part.choice.min_weight
+        self.min_weight, self.signed = part.choice.min_weight, part.choice.signed
         self.fix = "fix the row" if "label" in self.places else advice(*self.layout.sampled)
         self.tally = RowCounts()
 
@@ -136,7 +136,7 @@ class Parser(ABC):
                 pa.types.is_string(column.type) and (lengths := np.diff(string_buffers(column)[0])).min() == 0
             ):
                 column = None if name in _KEYS else _nulled(column, lengths == 0)
-            if column is None or (column.null_count and (name in _KEYS or name == "weight")):
+            if column is None or (column.null_count and (is_id_part(name) or name in ("label", "weight"))):
                 return None
             chosen[name] = column if name in (*_KEYS, "weight") else column.cast(pa.string())
         return self._finished(chosen)
@@ -150,8 +150,7 @@ class Parser(ABC):
             weights = from_least(column.cast(pa.float64()), self.min_weight if self.checked else None)
         except pa.ArrowInvalid:
             return None
-        sound = sound_weights if self.checked else np.isfinite
-        return weights if sound(to_numpy(weights)).all() else None
+        return weights if sound_weights(to_numpy(weights), self.signed or not self.checked).all() else None
 
     def add_row(self, rows: list[list[str | float | None]], fields: Sequence[str], text: str) -> None:
         row: list[str | float | None] = []
@@ -160,7 +159,11 @@ class Parser(ABC):
             cell = fields[place] if place < width else self.constants[place - width]
             if name == "weight":
                 try:
-                    parse = partial(parse_weight, least=self.min_weight) if self.checked else parse_number
+                    parse = (
+                        partial(parse_weight, least=self.min_weight, signed=self.signed)
+                        if self.checked
+                        else parse_number
+                    )
                     row.append(parse(cell, self.layout.decimal))
                 except ValueError as error:
                     if self.checked:
@@ -169,7 +172,7 @@ class Parser(ABC):
                     row.append(math.nan if cell else None)
             elif not cell and name == "label":
                 return
-            elif not cell and self.checked and name in ID_ROLES:
+            elif not cell and self.checked and is_id_part(name):
                 return self.refuse("an id is missing", text)
             else:
                 row.append(cell or None)

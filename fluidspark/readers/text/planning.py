@@ -1,5 +1,6 @@
 """The layout and the columns of each text file of an input."""
 
+import re
 from dataclasses import replace
 
 from fluidspark.errors import InputError
@@ -41,6 +42,8 @@ def plan_text(files: list[tuple[InputFile, str]], request: Request) -> list[Text
         elif place < len(layout.names):
             shown = decimal_mark((row[place] for row in sample), layout.delimiter)
             layout = replace(layout, decimal=request.options.decimal or shown)
+        if layout.two_kinds and request.kind == "edges":
+            choice = replace(choice, kinds=("src", "dst"))
         parts.append(TextPart(file, layout, choice))
     return parts
 
@@ -87,10 +90,10 @@ def _sniff(file: InputFile, kind: str, request: Request, budget: int) -> tuple[L
     found = sniff_json(text, request, file.name) if kind == "jsonl" else sniff_delimited(text, request, file)
     if found is None and (len(head) >= limits.HEAD_BYTES or head.count(b"\n") >= limits.HEAD_LINES):
         raise InputError(f"{file.name} begins with too many comments or empty lines: remove them")
-    return found and (
-        replace(found[0], encoding=encoding, wide=wide, bracketed=bracketed, guessed_encoding=not given),
-        found[1],
-    )
+    if found is None:
+        return None
+    layout = replace(found[0], encoding=encoding, wide=wide, guessed_encoding=not given)
+    return replace(layout, bracketed=bracketed, two_kinds=bool(re.match(r"\ufeff?% *bip\b", text))), found[1]
 
 
 def describe(parts: list[TextPart]) -> str:

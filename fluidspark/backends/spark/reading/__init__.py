@@ -99,7 +99,7 @@ def read_paths(paths: list[str], request: Request, session: SparkSession) -> lis
             else:
                 files += found
         plan = plan_files(files, request)
-        pieces += _read_texts(plan.texts, request, session)
+        pieces += [piece for parts in plan.texts for piece in _read_texts(parts, request, session)]
         pieces += [_read_columnar(part, request, session) for part in plan.columnar]
         for file, kind in plan.documents:
             pieces.append(_read_frame(local.document_frame(file, kind, request), request, session))
@@ -290,8 +290,8 @@ def _read_frame(frame: Frame, request: Request, session: SparkSession) -> EdgeLi
     condition = request.options.where
     if not condition:
         return read_frame(frame, request)
-    frame = frame.with_nested(request)
-    choice, names = choose(frame.columns, request), frame.columns.names
+    frame, choice = frame.chosen(request)
+    names = frame.columns.names
     places = [
         place
         for place, name in enumerate(names)

@@ -16,8 +16,8 @@ from fluidspark.backends.spark.errors import first_line, translated
 from fluidspark.backends.tables import INTEGER_BITS
 from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
-from fluidspark.readers.edges import MAX_WEIGHT, EdgeList
-from fluidspark.readers.typed import bad_value, binary_type, inexact_ids, wrong_type
+from fluidspark.readers.edges import MAX_WEIGHT, EdgeList, least_weight
+from fluidspark.readers.typed import bad_value, inexact_ids, wrong_type
 from fluidspark.readers.values import NUMBER, PLAIN_INTEGER
 
 _FLOAT_BITS = {"float": 24, "double": 53}
@@ -65,9 +65,7 @@ def read_chosen(
     ):
         chosen = chosen.withColumns({role: _hexadecimal(F.col(role)) for role in roles})
     table, skipped = conform(chosen, choice, source, request)
-    return EdgeList(
-        table, None, description, skipped, width=len(choice.names), binary=pa.binary() if binary else None
-    )
+    return EdgeList(table, None, description, skipped, choice=choice, binary=pa.binary() if binary else None)
 
 
 def _hexadecimal(data: Column) -> Column:
@@ -104,7 +102,9 @@ def conform(rows: DataFrame, choice: Choice, source: str, request: Request) -> t
         return rows.select([column.alias(role) for role, column in columns.items()]), 0
     bad = {role: column.isNull() for role, column in columns.items() if role != "time"}
     if "weight" in bad:
-        bad["weight"] = ~F.coalesce(columns["weight"].between(0.0, MAX_WEIGHT), F.lit(False))
+        bad["weight"] = ~F.coalesce(
+            columns["weight"].between(least_weight(choice.signed), MAX_WEIGHT), F.lit(False)
+        )
     any_bad = reduce(operator.or_, bad.values())
     measures = [F.count_if(any_bad).alias("bad"), F.count("*").alias("rows")]
     for role in bad:
@@ -213,14 +213,7 @@ def combine_frames(pieces: Sequence[EdgeList], session: SparkSession) -> EdgeLis
             cast = [part.select(columns).toDF(*parts[0].columns) for part in parts]
             return reduce(lambda one, other: one.unionByName(other), cast)
 
-        return EdgeList(
-            joined(edges),
-            joined(vertices) if vertices else None,
-            "; ".join(piece.description for piece in pieces if piece.description),
-            sum(piece.skipped_rows for piece in pieces),
-            width=pieces[0].width,
-            binary=binary_type(pieces),
-        )
+        return EdgeList.of(pieces, joined(edges), joined(vertices) if vertices else None)
 
 
 def with_id_type(labels: DataFrame, bits: int | None) -> DataFrame:

@@ -178,7 +178,7 @@ def read_texts(parts: list[TextPart], request: Request, session: SparkSession) -
         table = _where(table, scan, {each for report in reports for each in report.not_of_type}, request)
         table, dropped = conform(table, parts[0].choice, parts[0].file.name, request)
         skipped += dropped
-    return EdgeList(table, None, describe(parts), skipped, width=len(parts[0].choice.names))
+    return EdgeList(table, None, describe(parts), skipped, choice=parts[0].choice)
 
 
 def _with_stray_bytes(reports: list[_Report]) -> list[int]:

@@ -7,49 +7,64 @@ from typing import Literal
 import numpy as np
 
 from fluidspark.algorithms.base import Trial
-from fluidspark.algorithms.multifluid.evidence import ratio
 from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
-from fluidspark.core.arrays import least_by, rounded, sum_by
+from fluidspark.algorithms.multifluid.virtual import (
+    flat_strengths,
+    flat_totals,
+    modularity_strengths,
+    on_grid,
+    ratio,
+    scalar,
+)
+from fluidspark.core.arrays import least_by, rounded
 from fluidspark.engine.blocks import BLOCK, Adjacency, Block
 from fluidspark.engine.components import connected_pieces
 from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
-from fluidspark.engine.messages import LABELS, PLACES, Arrays, Known, Places, Task
+from fluidspark.engine.messages import KNOWN, LABELS, PLACES, Arrays, Known, Places, Task
 from fluidspark.engine.pregel.loop import Scope
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts
+from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts, count_ties, sum_parts
 from fluidspark.engine.pregel.multifluid.route import PregelRoute
+from fluidspark.metrics.objectives import SIDE, Target
 
-Survey = Arrays[Literal["totals", "names", "known"]]
+Survey = Arrays[Literal["totals", "names", "known", "masses", "ties"]]
 
 
 def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     blocks, options, large, count = job.blocks, job.options, job.components.listed, len(scope.sizes)
     given = (blocks.adjacency, scope.places, count)
-    step = blocks.exchange.run(_survey, *given, job.known.get("initial"))
+    step = blocks.exchange.run(_survey, *given, job.known.get("initial"), options.signed)
     names, known, means = np.minimum.reduce(step.each("names")), step.total("known"), np.ones(count)
-    initial = step.kept(LABELS)
-    if blocks.weighted:
+    initial, ties = step.kept(LABELS), large["amounts"] / 2
+    # On this grid every sum of weights is exact, so it cannot matter where the blocks were cut.
+    grids = np.ldexp(1.0, np.frexp(large["amounts"])[1] - 51)
+    if blocks.weighted or options.directed:
         means = ratio(rounded(step.total("totals")), large["amounts"])
-        # On this grid every sum of weights is exact, so it cannot matter where the blocks were cut.
-        grids = np.ldexp(1.0, np.frexp(large["amounts"])[1] - 51)
         step = blocks.exchange.run(_scale_weights, *given, means, grids)
         blocks = replace(blocks, adjacency=step.kept(BLOCK))
-    sizes = (scope.sizes, large["amounts"] / 2)
+    places = step.kept(PLACES)
+    if blocks.masses is not None:
+        step = blocks.exchange.run(_scale_masses, blocks.adjacency, places, blocks.masses, means, grids)
+        about = (step.total("masses"), means, blocks.target, options.resolution, blocks.totals)
+        ties, step = (
+            step.total("ties"),
+            blocks.exchange.run(_place_strengths, places, step.kept(KNOWN), *about),
+        )
+        places = step.kept(PLACES)
+    sizes = (scope.sizes, large["amounts"] / 2, ties)
     parts = Parts(
-        blocks,
-        step.kept(PLACES),
-        np.arange(count, dtype=np.uint32),
-        names,
-        *sizes,
-        options.task_budget,
-        options.seed,
+        blocks, places, np.arange(count, dtype=np.uint32), names, *sizes, options.task_budget, options.seed
     )
-    route = PregelRoute(parts, step.total("totals"), options, job.watcher())
+    totals, relative_to = step.total("totals"), flat_totals(means, blocks.target, job.graph_weight)
+    scales = (
+        ratio(np.full(count, options.resolution), relative_to)
+        if blocks.target.cpm
+        else ratio(np.ones(count), totals)
+    )
+    route = PregelRoute(parts, totals, scales, options, job.watcher())
     warm = known >= WARM_SHARE * scope.sizes
     # New vertices start as communities of their own, which the first moves dissolve.
     earlier = Partition(parts, connected_pieces(blocks, within=initial)) if warm.any() else None
-    answer = Search(route, options, ratio(np.full(count, job.graph_weight), means)).run(
-        earlier, warm, job.unchanged
-    )
+    answer = Search(route, options, relative_to).run(earlier, warm, job.unchanged)
     converged, history = (answer.unsettled <= options.tolerance * scope.sizes).all(), route.history.rows
     tally = Convergence(len(history), bool(converged), int(answer.unsettled.sum()), history)
     tally.notes.update([WEAK] * answer.weak)
@@ -63,14 +78,17 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     )
 
 
-def _survey(task: Task, adjacency: Adjacency, places: Places, parts: int, initial: Known | None) -> Survey:
+def _survey(
+    task: Task, adjacency: Adjacency, places: Places, parts: int, initial: Known | None, signed: bool
+) -> Survey:
     block, known = Block(adjacency), np.zeros(len(places["labels"]), bool)
     if initial is not None:
         known = initial["label"] >= 0
         LABELS.keep(task, {"labels": (initial["label"])})
-    return _keep_places(task, places, block.graph.strengths(), parts) | {
+    strengths = block.graph.strengths_by_sign().sum(axis=1) if signed else block.graph.strengths()
+    return _keep_places(task, places, strengths, parts) | {
         "names": least_by(places["labels"] + 1, block.vertices, parts + 1)[1:],
-        "known": sum_by(places["labels"] + 1, known, parts + 1)[1:],
+        "known": sum_parts(places, known, parts),
     }
 
 
@@ -83,9 +101,39 @@ def _scale_weights(
         for values in (np.where(means > 0, means, math.inf), grids)
     )
     weights = np.where(np.repeat(places["labels"] >= 0, degrees), np.asarray(adjacency["weights"]), 0) / mean
-    graph = block.graph._replace(weights=(np.round(weights / grid) * grid).astype(np.float32))
+    graph = block.graph._replace(weights=on_grid(weights, grid).astype(np.float32))
     BLOCK.keep(task, block.with_graph(graph))
     return _keep_places(task, places, graph.strengths(), parts)
+
+
+def _scale_masses(
+    task: Task, adjacency: Adjacency, places: Places, masses: Known, means: np.ndarray, grids: np.ndarray
+) -> Survey:
+    parts = places["labels"]
+    mean = np.where((parts >= 0) & (means[parts] > 0), means[parts], math.inf)
+    scaled = on_grid(masses["masses"] / mean[:, None], grids[parts, None])
+    scaled[:, SIDE] = masses["masses"][:, SIDE]
+    KNOWN.keep(task, {"masses": scaled})
+    ties = count_ties(Block(adjacency).graph, places, len(means))
+    return {"masses": sum_parts(places, scaled, len(means)), "ties": ties}
+
+
+def _place_strengths(
+    task: Task,
+    places: Places,
+    masses: Known,
+    totals: np.ndarray,
+    means: np.ndarray,
+    target: Target,
+    resolution: float | None,
+    graph: tuple[float, float],
+) -> Survey:
+    if resolution is None:
+        strengths = modularity_strengths(masses["masses"], totals[places["labels"]])
+    else:
+        strengths = flat_strengths(masses["masses"], means[places["labels"]], target, resolution, graph)
+    PLACES.keep(task, places | {"volumes": strengths, "strengths": strengths})
+    return {"totals": sum_parts(places, scalar(strengths), len(means))}
 
 
 def _keep_places(task: Task, places: Places, strengths: np.ndarray, parts: int) -> Survey:
@@ -93,4 +141,4 @@ def _keep_places(task: Task, places: Places, strengths: np.ndarray, parts: int) 
         task,
         {"labels": (places["labels"].astype(np.int32)), "ranks": (places["ranks"]), "volumes": (strengths)},
     )
-    return {"totals": sum_by(places["labels"] + 1, strengths, parts + 1)[1:]}
+    return {"totals": sum_parts(places, strengths, parts)}

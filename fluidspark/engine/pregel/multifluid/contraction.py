@@ -65,7 +65,7 @@ def decide_on(
         receivers[part], room = tasks - 1, room - load
     rows = exchange.run(_forward, _contract(partition, wanted, parents), receivers).received(_ROWS)
     step = exchange.run_in(
-        tasks, bound(_decide, rows, decide, resolutions, parts.edges, parts.components, parents is not None)
+        tasks, bound(_decide, rows, decide, resolutions, parts.ties, parts.components, parents is not None)
     )
     report: Report = {}
     for decided, told in step.reports:
@@ -138,7 +138,9 @@ def _some_rows(graph: Graph, rows: np.ndarray, columns: Sums) -> Rows:
 def _join_links(links: list[Rows]) -> tuple[Graph, Sums, np.ndarray, np.ndarray]:
     """The summed rows and the columns of all nodes; and the node and sender of each row received."""
     names, places = rank_together([message["names"] for message in links])
-    columns = {name: np.zeros(len(names), links[0][name].dtype) for name in _ABOUT}
+    columns = {
+        name: np.zeros((len(names), *links[0][name].shape[1:]), links[0][name].dtype) for name in _ABOUT
+    }
     for name, values in columns.items():
         values[np.concatenate(places)] = joined(links, name)
     rows, neighbours = (

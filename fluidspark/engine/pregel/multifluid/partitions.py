@@ -14,7 +14,8 @@ import numpy as np
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.core.arrays import rank, rank_together, rounded, running_starts, sum_by
-from fluidspark.core.subgraphs import internal_sums
+from fluidspark.core.graph import Graph
+from fluidspark.core.subgraphs import internal_sums, positive_edges
 from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
 from fluidspark.engine.components import connected_pieces
 from fluidspark.engine.exchange import Arguments, Report, Step
@@ -49,6 +50,7 @@ class Parts:
     names: np.ndarray  # a vertex of each
     vertices: np.ndarray
     edges: np.ndarray
+    ties: np.ndarray  # the positive edges
     budget: int  # the most edges and vertices that a task may gather
     seed: int
 
@@ -137,6 +139,19 @@ def publish(task: Task, block: Block, places: Places, labels: np.ndarray, **colu
         )
 
 
+def strengths_in(block: Block, places: Places) -> np.ndarray:
+    return places["strengths"] if "strengths" in places else block.graph.strengths()
+
+
+def sum_parts(places: Places, values: np.ndarray, parts: int) -> np.ndarray:
+    return sum_by(places["labels"] + 1, values, parts + 1)[1:]
+
+
+def count_ties(graph: Graph, places: Places, parts: int) -> np.ndarray:
+    """What a block adds to `Parts.ties`."""
+    return sum_parts(places, (graph if graph.weights is None else positive_edges(graph)).degrees(), parts) / 2
+
+
 def hear(told: list[Told]) -> tuple[np.ndarray, np.ndarray, Arrays[str]]:
     """The ascending names in a block's slots, each slot's place among them, and the columns that came with them."""
     names, places = rank_together([message["names"] for message in told])
@@ -184,7 +199,7 @@ def _measure(task: Task, adjacency: Adjacency, places: Places, told: list[Told])
     own, (entries, internal) = codes[block.own], internal_sums(block.graph, codes, block.first)
     amounts = (
         np.ones(len(own)),
-        block.graph.strengths(),
+        strengths_in(block, places),
         internal,
         places["volumes"],
         entries.astype(np.float64),
@@ -192,11 +207,10 @@ def _measure(task: Task, adjacency: Adjacency, places: Places, told: list[Told])
     sums = {name: sum_by(own, values, len(names)) for name, values in zip(SUMS, amounts, strict=True)}
     parts = np.full(len(names), -1)
     parts[own] = places["labels"]
-    _SUMS.split(
-        task,
-        names % task.blocks,
-        {"names": (names), "parts": (parts), "senders": (np.full(len(names), task.index)), **sums},
-    )
+    sums |= {"names": names, "parts": parts, "senders": np.full(len(names), task.index)}
+    _SUMS.split(task, names % task.blocks, sums)
+    if "strengths" in places:  # an owner of nothing must know the columns' shapes
+        _SUMS.send(task, task.index, {name: values[:0] for name, values in sums.items()})
 
 
 def _sum_up(task: Task, sums: list[Sums], parts: int, limit: int) -> Totals:
@@ -208,6 +222,8 @@ def _sum_up(task: Task, sums: list[Sums], parts: int, limit: int) -> Totals:
     line = running_starts(loads * (inside & (loads <= limit)))
     totals["loads"] = np.where(inside & (loads <= limit), line[:-1], -1)
     _SUMS.split(task, joined(sums, "senders"), {name: values[codes] for name, values in totals.items()})
+    if totals["volumes"].ndim > 1:
+        _SUMS.send(task, task.index, {name: values[:0] for name, values in totals.items()})
     fit = fit_of({name: values[inside] for name, values in totals.items()})
     large = {name: values[inside & (loads > limit)] for name, values in totals.items()}
     entries = sum_by(fit.parts, totals["entries"][inside], parts)

@@ -6,15 +6,23 @@ from functools import partial
 
 import numpy as np
 
+from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.algorithms.multifluid import decisions
 from fluidspark.algorithms.multifluid.clouds import are_clouds
 from fluidspark.algorithms.multifluid.decisions import Decide, Report, by_component
-from fluidspark.algorithms.multifluid.evidence import Summary, ratio
+from fluidspark.algorithms.multifluid.evidence import Summary
 from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.network import Network, renumbered
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, SETTLING_ROUNDS, Route
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
+from fluidspark.algorithms.multifluid.virtual import (
+    at_resolution,
+    inner_masses,
+    modularity_strengths,
+    ratio,
+    scalar,
+)
 from fluidspark.core.arrays import rank, rounded
 from fluidspark.core.random import draws
 from fluidspark.core.subgraphs import inside_groups
@@ -22,9 +30,18 @@ from fluidspark.engine.blocks import BLOCK, Adjacency, Block
 from fluidspark.engine.messages import LABELS, PLACES, Arrays, Labels, Places, Task
 from fluidspark.engine.pregel.multifluid.contraction import contracted_loads, decide_on, join_partners
 from fluidspark.engine.pregel.multifluid.gathering import in_tasks
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts, Told, hear, publish
+from fluidspark.engine.pregel.multifluid.partitions import (
+    Partition,
+    Parts,
+    Told,
+    count_ties,
+    hear,
+    publish,
+    sum_parts,
+)
 from fluidspark.engine.pregel.multifluid.settling import Settling
 from fluidspark.engine.pregel.multifluid.sweeps import run_fluids
+from fluidspark.metrics.objectives import POSITIVE
 from fluidspark.options import Options
 
 _SCATTERING = 4  # groups
@@ -35,11 +52,24 @@ class PregelRoute(Route[Partition]):
     rough, rounds = True, 2
 
     def __init__(
-        self, parts: Parts, totals: np.ndarray, options: Options, watch: Callable[[int], None]
+        self,
+        parts: Parts,
+        totals: np.ndarray,
+        scales: np.ndarray,
+        options: Options,
+        watch: Callable[[int], None],
     ) -> None:
+        """By the `scales`, communities join while their graph is over the budget."""
         self._parts, self._options = parts, options
-        self.vertices, self.edges, self.totals = parts.vertices, parts.edges, totals
+        self.vertices, self.edges, self.ties, self.totals = parts.vertices, parts.edges, parts.ties, totals
+        self._scales = scales
         self.history = MoveLog(len(totals), watch)
+
+    def at_resolution(self, times: float) -> "PregelRoute":
+        if (parts := self._parts).blocks.masses is None:
+            return self
+        parts = replace(parts, places=parts.run(_rescale, times).kept(PLACES))
+        return PregelRoute(parts, self.totals, self._scales, self._options, ignore_superstep)
 
     def whole(self) -> Partition:
         return self._parts.whole()
@@ -81,7 +111,7 @@ class PregelRoute(Route[Partition]):
         )
         pieces, large = levels[0] if levels else labels, labels.measures.large
         if (chosen := wanted[large["parts"]]).any():
-            parts, totals = _large_parts(labels, chosen), large["internal"][chosen]
+            parts, totals = _large_parts(labels, chosen, own=scales is None)
             resolutions = np.ones(len(totals)) if scales is None else scales[parts.components] * totals
             divided, more = self._divide(parts, resolutions, totals, decide, None)
             more = by_component(more, parts.components, len(wanted))
@@ -112,10 +142,11 @@ class PregelRoute(Route[Partition]):
         large = labels.measures.large
         if not (chosen := worth_splitting(large["sizes"], depths[large["parts"]], largest)).any():
             return None
-        parts, decide = _large_parts(labels, chosen), partial(decisions.split_if_it_saves, largest=largest)
-        divided, report = self._divide(
-            parts, np.ones(len(parts.names)), large["internal"][chosen], decide, None
+        (parts, totals), decide = (
+            _large_parts(labels, chosen),
+            partial(decisions.split_if_it_saves, largest=largest),
         )
+        divided, report = self._divide(parts, np.ones(len(parts.names)), totals, decide, None)
         if (solid := (report["split"] == 0) & (parts.vertices > largest)).any():
             scattered = Partition(parts, parts.run(_scatter, key=parts.seed).kept(LABELS))
             divided = parts.choose([divided, scattered], [solid.astype(np.int64)])[0]
@@ -124,7 +155,7 @@ class PregelRoute(Route[Partition]):
     def group(
         self, labels: Partition, wanted: np.ndarray, decide: Decide, parents: Partition | None = None
     ) -> tuple[Partition, Report]:
-        nodes = self._coarsened(labels, wanted, ratio(np.ones(len(wanted)), self.totals))
+        nodes = self._coarsened(labels, wanted, self._scales)
         fitting = wanted & (contracted_loads(nodes) <= self._parts.budget)
         if not fitting.any():
             return parents or labels, {"grouped": np.zeros(len(wanted))}
@@ -174,13 +205,23 @@ class PregelRoute(Route[Partition]):
         return Settling(fit, allowed, cap, self.history).run(labels, wanted, rough)
 
 
-def _large_parts(labels: Partition, chosen: np.ndarray) -> Parts:
-    """The chosen ones of the communities that are too large for a task, each as a graph of its own."""
+def _large_parts(labels: Partition, chosen: np.ndarray, own: bool = True) -> tuple[Parts, np.ndarray]:
+    """The chosen ones of the communities that are too large for a task, each as a graph, and their total strengths.
+
+    Virtual edges are those of a graph of its `own`, or else stay as they are.
+    """
     large, parts = {name: values[chosen] for name, values in labels.measures.large.items()}, labels.parts
     step = parts.run(_keep_large, told=labels.told, names=large["names"])
     blocks, components = replace(parts.blocks, adjacency=step.kept(BLOCK)), large["parts"].astype(np.uint32)
     sizes = (large["sizes"].astype(np.int64), large["entries"] / 2)
-    return Parts(blocks, step.kept(PLACES), components, large["names"], *sizes, parts.budget, parts.seed)
+    inner = Parts(
+        blocks, step.kept(PLACES), components, large["names"], *sizes, sizes[1], parts.budget, parts.seed
+    )
+    if blocks.masses is None or not own:
+        return inner, large["internal"] if blocks.masses is None else scalar(large["volumes"])
+    summed = inner.run(_sum_masses, len(components))
+    places = inner.run(_own_strengths, totals := summed.total("masses")).kept(PLACES)
+    return replace(inner, places=places, ties=summed.total("ties")), totals[:, POSITIVE]
 
 
 def _laid_over(labels: Partition, divided: Partition) -> Partition:
@@ -225,6 +266,22 @@ def _keep_large(
     found = np.minimum(np.searchsorted(names, heard), len(names) - 1)
     BLOCK.keep(task, block.with_graph(inside_groups(block.graph, codes, block.first)))
     PLACES.keep(task, places | {"labels": np.where(names[found] == heard, found, -1)[codes[block.own]]})
+
+
+def _sum_masses(task: Task, adjacency: Adjacency, places: Places, parts: int) -> Arrays[str]:
+    graph = Block(adjacency).graph
+    masses = sum_parts(places, inner_masses(graph, places["volumes"]), parts)
+    return {"masses": masses, "ties": count_ties(graph, places, parts)}
+
+
+def _own_strengths(task: Task, adjacency: Adjacency, places: Places, totals: np.ndarray) -> None:
+    masses = inner_masses(Block(adjacency).graph, places["volumes"])
+    PLACES.keep(task, places | {"strengths": modularity_strengths(masses, totals[places["labels"]])})
+
+
+def _rescale(task: Task, adjacency: Adjacency, places: Places, times: float) -> None:
+    strengths = at_resolution(places["volumes"], times)
+    PLACES.keep(task, places | {"volumes": strengths, "strengths": strengths})
 
 
 def _scatter(task: Task, adjacency: Adjacency, places: Places, key: int) -> None:

@@ -69,7 +69,7 @@ class Settling:
             step = sweep(parts.published(step), self._rates * going, None, clocks + number)
             record(self._history, step, start)
         moved = parts.published(step)
-        before, after = (objective.scores(each.measures.summary, parts.edges) for each in (labels, moved))
+        before, after = (objective.scores(each.measures.summary, parts.ties) for each in (labels, moved))
         worse = moving & (after < before - _SETBACK * abs(before))
         self._rates[worse] *= _CAUTION
         kept = ~(worse | (wanted & ~moving & (unsettled > 0)))

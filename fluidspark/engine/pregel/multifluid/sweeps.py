@@ -9,9 +9,18 @@ from typing import Literal
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import ratio
-from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY, MoveLog, propose, work_arrays
+from fluidspark.algorithms.multifluid.moves import (
+    COST,
+    GAIN,
+    JOIN,
+    STAY,
+    MoveLog,
+    propose,
+    state_of,
+    work_arrays,
+)
 from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.algorithms.multifluid.virtual import ratio
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.core.arrays import least_by, running_starts, sum_by
 from fluidspark.core.random import draw, draws
@@ -28,6 +37,7 @@ from fluidspark.engine.pregel.multifluid.partitions import (
     hear,
     publish,
     read_sums,
+    strengths_in,
 )
 
 Moves = Arrays[Literal["dry", "unsettled", "moved"]]
@@ -46,17 +56,22 @@ def fluid_counts(parts: Parts) -> np.ndarray:
 
 
 def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: MoveLog | None) -> Partition:
-    """FluidC, and then moves by modularity, with the totals on the driver. A part whose scale is 0 is one fluid."""
+    """FluidC, and then moves by modularity, with the totals on the driver. A part whose scale is 0 is one fluid.
+
+    CPM would only drive each vertex into the smallest fluid, so under it they are FluidC's alone.
+    """
+    cpm = parts.blocks.target.cpm
     counts = np.where(scales > 0, fluid_counts(parts), 1)
     homes, lots = np.repeat(np.arange(len(counts)), counts), (counts, draw(parts.seed, 0))
     winners = parts.run(_draw_seeds, *lots).reduced(_WINNERS)
     step = parts.run(_plant, *lots, winners)
     names = np.append(step.reduced(_SEEDS), 0)
-    for phase, supersteps in enumerate((_FLUID_SUPERSTEPS, _MODULARITY_SUPERSTEPS)):
+    for phase, supersteps in enumerate((_FLUID_SUPERSTEPS, 0 if cpm else _MODULARITY_SUPERSTEPS)):
         wanted = scales > 0
         for superstep in range(min(supersteps, cap)):
             start, model = time.perf_counter(), np.zeros((len(homes) + 1, 4))
-            sizes, volumes = step.reduced(_TOTALS)
+            sizes, *columns = step.reduced(_TOTALS)
+            volumes = columns[0] if len(columns) == 1 else np.column_stack(columns) * (not cpm)
             if phase:
                 model[:-1, GAIN], model[:-1, COST] = 1, scales[homes]
             else:  # a vertex counts itself, and a fluid's density is relative to the mean
@@ -142,7 +157,9 @@ def _share_fluids(
     task: Task, block: Block, places: Places, labels: np.ndarray, none: int, parts: int
 ) -> Moves:
     block.share(task, SHARED, Labels(labels=(labels)))
-    totals = [np.bincount(labels, amounts, none + 1) for amounts in (None, block.graph.strengths())]
+    totals = [
+        np.bincount(labels, each, none + 1) for each in (None, *np.atleast_2d(strengths_in(block, places).T))
+    ]
     return _TOTALS.report(task, np.array(totals, np.float64)) | {"dry": _count(places, labels == none, parts)}
 
 
@@ -191,7 +208,7 @@ def _move(
     """The rows' new labels, by each part's probability of a move. A vertex labelled `none` does not wait."""
     graph, own = block.graph, labels[block.own].copy()
     rows = np.flatnonzero(np.append(rates > 0, False)[places["labels"]]).astype(np.uint32)
-    state = (graph.strengths(), labels, volumes, model, _NO_MARKS)
+    state = (*state_of(strengths_in(block, places), labels, volumes, model), _NO_MARKS)
     work = work_arrays(graph.offsets, 0, graph.vertices, len(model))
     rows, targets, _ = propose(*graph, *state, rows, block.first, 0.0, *work)
     parts = places["labels"][rows]
