@@ -99,10 +99,9 @@ def run_pipeline(
     method = job
     if propagates:
         with progress.phase("detect", announce=False):
-            starts = known | ({"initial": pins.initial(blocks, known.get("initial"))} if pins else {})
-            method = replace(
-                job, blocks=as_heard(blocks, blocks.inward, pins.codes if pins else None), known=starts
-            )
+            method = replace(job, blocks=as_heard(blocks, blocks.inward, None))
+            if pins is not None and options.algorithm == "fluidc":
+                method = pins.as_seeds(method)
     routes = Routes(method)
     runs = [_run_once(job, routes, pins, k, form) for k in choices or [None]]
     best = next(run for run in runs if run.score.modularity >= max(r.score.modularity for r in runs) - BETTER)
@@ -148,9 +147,10 @@ def _run_once(job: Job, routes: Routes, pins: Pins | None, k: int | None, form: 
     shares = None if k is None else Shares(k, components.sizes, components.counts)
     with job.progress.phase("detect", total=job.options.max_supersteps):
         found = routes.run(shares)
-        if job.options.signed:  # the search may leave together what only negative edges join
+        if job.options.signed and found.hierarchy:  # modularity keeps a vertex with its least bad enemies
             found.labels, *found.hierarchy = (
-                connected_pieces(job.blocks, within=labels) for labels in (found.labels, *found.hierarchy)
+                connected_pieces(job.blocks, labels, positive=True)
+                for labels in (found.labels, *found.hierarchy)
             )
     if shares is not None and shares.without:
         small = f"{shares.without:,} components are" if shares.without > 1 else "1 component is"

@@ -52,8 +52,8 @@ class Mover:
     where w is its weight into c, and `scales` has each part's resolution over its total strength. A `model`
     has a row for each community, and the score is GAIN·w − COST·k·volume + JOIN (for its own, STAY).
 
-    With `virtual` edges, w includes them, and a node joins only where its real weight is positive. With no model it
-    may also leave for a label of its own, which is its number plus the number of nodes.
+    With `virtual` edges, w includes them. With no model a node may then also leave for a label of its own,
+    which is its number plus the number of nodes.
     """
 
     def __init__(
@@ -213,14 +213,14 @@ def _choose(
         seen[count] = label
         count += np.uint64(tally[label] == 0)
         tally[label] += np.float32(1) if weights is None else weights[entry]
-    inside, slack, spare = np.float64(tally[own]), ROUNDING * strength, own
+    inside, slack = np.float64(tally[own]), ROUNDING * strength
     if factors is not None:
         inside += virtual_weight(factors[0], row, factors[1], own) - virtual_weight(
             factors[0], row, factors[0], row
         )
         slack += ROUNDING
         if model is None:
-            seen[count] = spare = np.uint32(len(labels) + np.int64(row))
+            seen[count] = np.uint32(len(labels) + np.int64(row))
             count += np.uint64(1)
     staying = _reward(model, own, inside)
     best = staying - _penalty(model, own, strength, volumes[own] - strength, scale, STAY) + slack
@@ -230,10 +230,8 @@ def _choose(
         weight = np.float64(tally[label])
         if factors is None:
             tally[label] = 0
-        elif weight > 0 or label == spare:
-            weight += virtual_weight(factors[0], row, factors[1], label)
         else:
-            continue
+            weight += virtual_weight(factors[0], row, factors[1], label)
         joining = _reward(model, label, weight)
         if model is None and joining <= best:  # most are settled without a look at their volume
             continue

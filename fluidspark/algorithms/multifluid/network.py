@@ -80,7 +80,7 @@ class Network(NamedTuple):
         in_threads(lambda lane: work(lane, lanes), range(lanes))
 
     def connected(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each piece of a community that no negative edge is needed to connect, and each node's weight into its own."""
+        """Each connected piece of a community as a community, and each node's weight into its own."""
         roots, inner = np.arange(len(labels), dtype=np.uint32), np.empty(len(labels))
         self.in_lanes(partial(_join_inside, *self.graph, labels, roots, inner))
         return _number_roots(roots), inner
@@ -240,7 +240,7 @@ def _join_inside(
             other = neighbours[entry]
             same = labels[other] == own
             total += same * (1.0 if weights is None else weights[entry])
-            if same & (other < row) & (True if weights is None else weights[entry] >= 0):
+            if same & (other < row):
                 join_pieces(roots, np.uint32(row), other)
         inner[row] = total
 

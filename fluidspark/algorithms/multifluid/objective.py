@@ -141,7 +141,7 @@ def _best_partners(
             link = np.float64(weights[entry])
             if factors is not None:
                 link += virtual_weight(factors, a, factors, b)
-            if margin >= 0 and (link <= background * volumes[a] * volumes[b] or weights[entry] <= 0):
+            if margin >= 0 and link <= background * volumes[a] * volumes[b]:
                 continue
             joint = _edge_value(
                 volumes[a] + volumes[b], internal[a] + internal[b] + 2 * link, background, naming

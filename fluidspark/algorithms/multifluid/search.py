@@ -22,6 +22,7 @@ from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.route import Labels, Route
 from fluidspark.algorithms.multifluid.virtual import ratio
 from fluidspark.core.arrays import rounded
+from fluidspark.metrics.objectives import Target
 from fluidspark.options import Options
 
 LEVELS = tuple(2.0**power for power in range(-2, 7))
@@ -35,6 +36,8 @@ _WARM_MARGIN = 0.5  # more, so that communities do not flicker from run to run
 _STILL_GOOD = (
     0.93  # where evidence is weak: the share of a fresh split's modularity that a warm start must keep
 )
+_REGROUPINGS = 4  # at most, with virtual edges, which Leiden's own pieces know nothing of
+_WORTH_ANOTHER = 5e-4  # the share that one must gain
 _CLOUD_VERTICES = 30
 _THOROUGH_EDGES = 250_000  # up to here, pieces of the communities get a second chance to raise modularity
 
@@ -55,6 +58,7 @@ class Search(Generic[Labels]):
     def __init__(self, route: Route[Labels], options: Options, graph_weights: np.ndarray) -> None:
         self.route, self.options, count = route, options, len(route.edges)
         self._fixed, self._cpm = options.resolution is not None, options.objective == "cpm"
+        self._virtual = Target.of(options) != Target()
         self._divisible = (
             (route.ties > 0) & (route.totals > 0) & ((route.vertices > 2) | self._fixed | options.levels)
         )
@@ -153,15 +157,23 @@ class Search(Generic[Labels]):
 
     def _by_modularity(self, route: Route[Labels], scales: np.ndarray, counted: bool) -> Labels:
         labels, wanted = route.divide(scales, None, counted)[0], scales > 0
-        if not (wanted := wanted & (route.rough | (route.edges <= _THOROUGH_EDGES))).any():
+        if not (wanted := wanted & (route.rough | self._cpm | (route.edges <= _THOROUGH_EDGES))).any():
             return labels
         if self._cpm and route.rough:  # its communities may be far smaller than a fluid, or a fluid's fluids
             for _ in range(route.rounds):
-                labels = pieces = route.split(labels, wanted, scales, decisions.keep_apart)[0]
-        else:
-            pieces = route.split(labels, wanted, None, decisions.keep_apart)[0]
-        regroup = partial(decisions.regroup, resolutions=scales * route.totals, fixed=True)
-        return route.group(pieces, wanted, regroup, labels)[0]
+                labels = route.split(labels, wanted, scales, decisions.keep_apart)[0]
+        if not self._virtual:
+            return _regrouped(route, labels, wanted, scales, 1)
+        objective, best = Objective.modularity(scales), np.full(len(scales), -np.inf)
+        for round in range(_REGROUPINGS):
+            other = _regrouped(route, labels, wanted, scales, 1 + round % 2)
+            other = route.settle(other, wanted, lambda _: objective, rough=True)[0]
+            scores = rounded(objective.scores(route.summary(other), route.ties))
+            labels = self._either(wanted & (scores > best), other, labels)
+            if not (wanted := wanted & (scores - best > _WORTH_ANOTHER * abs(scores))).any():
+                break
+            best = scores
+        return labels
 
     def _refine(
         self, labels: Labels, wanted: np.ndarray, margin: float, resolutions: np.ndarray | None = None
@@ -267,3 +279,14 @@ class Search(Generic[Labels]):
             scores = (summary.communities.astype(np.int64), summary.modularity(), length)
             rows.append([np.flatnonzero(mask), values[mask], *scores, (values == self._chosen)[mask]])
         return Trials(*map(np.concatenate, zip(*rows, strict=True)))
+
+
+def _regrouped(
+    route: Route[Labels], labels: Labels, wanted: np.ndarray, scales: np.ndarray, depth: int
+) -> Labels:
+    """Pieces of the communities, from so many splits, change sides where that raises modularity."""
+    pieces = labels
+    for _ in range(depth):
+        pieces = route.split(pieces, wanted, None, decisions.keep_apart)[0]
+    regroup = partial(decisions.regroup, resolutions=scales * route.totals, fixed=True)
+    return route.group(pieces, wanted, regroup, labels)[0]

@@ -4,14 +4,13 @@ Both come down to a *forest*: pairs of labels that belong together, far fewer th
 pairs and gets back the smallest label of the tree of each `src` that it sent.
 """
 
-from dataclasses import replace
 from typing import Literal, TypedDict
 
 import numpy as np
 
 from fluidspark.core.arrays import rank, rank_pairs, rank_together, rounded, running_starts, sum_by
 from fluidspark.core.subgraphs import forest_roots, inside_groups, piece_roots, positive_edges
-from fluidspark.engine.blocks import BLOCK, Adjacency, Block, Blocks, slot_labels
+from fluidspark.engine.blocks import Adjacency, Block, Blocks, slot_labels
 from fluidspark.engine.components.groups import SizeTable
 from fluidspark.engine.exchange import Step, bound
 from fluidspark.engine.messages import LABELS, Array, Arrays, Labels, Task, Topic, concatenated, joined
@@ -33,20 +32,18 @@ _LINKS, _REQUESTS, _LEAVING = (Topic[Joins](name) for name in ("links", "request
 Paired = dict[Literal["chosen", "pairs"], int]
 
 
-def connected_pieces(blocks: Blocks, within: Labels | None = None) -> Labels:
-    """Kept `labels`: the smallest vertex that each can reach, if need be by positive edges `within` kept labels."""
+def connected_pieces(blocks: Blocks, within: Labels | None = None, positive: bool = False) -> Labels:
+    """Kept `labels`: the smallest vertex that each can reach, if need be `within` labels, by `positive` edges."""
     exchange = blocks.exchange
     shared = None if within is None else blocks.share(within)
-    local = exchange.run(
-        _contract_block, adjacency=blocks.adjacency, shared=shared, signed=blocks.target.signed
-    )
+    local = exchange.run(_contract_block, adjacency=blocks.adjacency, shared=shared, positive=positive)
     roots = local.kept(_ROOTS)
     if not any(local.reports):
         return roots
     pairing = exchange.run(
         _pair_roots, adjacency=blocks.adjacency, roots=roots, claims=local.received(_CLAIMS)
     )
-    return _merge(blocks, roots, pairing)
+    return merge_forest(blocks, roots, pairing)
 
 
 def fold(
@@ -54,12 +51,12 @@ def fold(
     labels: Labels,
     lasting: int,
     cap: tuple[SizeTable, int] | None = None,
-    least_share: float | None = None,
+    by_weight_only: bool = False,
 ) -> tuple[Labels, bool]:
     """Merge each group labelled `lasting` or more with its best-linked neighbour, and say if there was any.
 
     `cap` is the groups' sizes and a size that no merger may pass. Some groups must then wait for another call.
-    Given a `least_share`, a link counts only with more than that share of all the group's weight.
+    Unless `by_weight_only`, edges of weight 0 are a link too.
     """
     exchange = blocks.exchange
     links = exchange.run(
@@ -67,7 +64,7 @@ def fold(
     ).received(_LINKS)
     if cap is None:
         choosing = exchange.run(
-            _choose_links, links=links, labels=labels, lasting=lasting, least_share=least_share
+            _choose_links, links=links, labels=labels, lasting=lasting, by_weight_only=by_weight_only
         )
     else:
         asking = exchange.run(_ask_to_join, links=links, cap=cap)
@@ -75,36 +72,22 @@ def fold(
         choosing = exchange.run(
             _admit, requests=requests, leaving=leaving, labels=labels, lasting=lasting, cap=cap
         )
-    return (_merge(blocks, labels, choosing), True) if choosing.total("chosen") else (labels, False)
+    return (merge_forest(blocks, labels, choosing), True) if choosing.total("chosen") else (labels, False)
 
 
 def join_groups(blocks: Blocks, labels: Labels, names: Labels, count: int) -> Labels:
     """Each group takes the name below `count` that some members have (-1 is none), or else goes up by `count`."""
     step = blocks.exchange.run(_pair_with_names, labels, names, count)
-    return _merge(blocks, step.kept(LABELS), step)
-
-
-def inner_edges(blocks: Blocks, labels: Labels) -> Blocks:
-    """With a weight of 0 for all but the positive edges inside the groups."""
-    step = blocks.exchange.run(_weigh_inner, blocks.adjacency, blocks.share(labels))
-    return replace(blocks, adjacency=step.kept(BLOCK), weighted=True)
-
-
-def _weigh_inner(task: Task, adjacency: Adjacency, shared: list[Labels]) -> None:
-    block, labels = Block(adjacency), slot_labels(shared)
-    graph = block.graph
-    inside = np.repeat(labels[block.own], graph.degrees()) == labels[graph.neighbours]
-    weights = inside * (1.0 if graph.weights is None else graph.weights.clip(0))
-    BLOCK.keep(task, block.with_graph(graph._replace(weights=weights)))
+    return merge_forest(blocks, step.kept(LABELS), step)
 
 
 def _pair_with_names(task: Task, labels: Labels, names: Labels, count: int) -> Paired:
     raised, named = Labels(labels=labels["labels"].astype(np.int64) + count), names["labels"] >= 0
     LABELS.keep(task, raised)
-    return _keep_forest(task, *rank_pairs(raised["labels"][named], names["labels"][named])[:2], raised, count)
+    return keep_forest(task, *rank_pairs(raised["labels"][named], names["labels"][named])[:2], raised, count)
 
 
-def _merge(blocks: Blocks, labels: Labels, step: Step[Paired]) -> Labels:
+def merge_forest(blocks: Blocks, labels: Labels, step: Step[Paired]) -> Labels:
     exchange, forest = blocks.exchange, step.received(_FOREST)
     answers = exchange.finish_forest(forest, step.total("pairs"))
     if answers is None:
@@ -112,10 +95,10 @@ def _merge(blocks: Blocks, labels: Labels, step: Step[Paired]) -> Labels:
     return exchange.run(_relabel, labels=labels, answers=answers).kept(LABELS)
 
 
-def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | None, signed: bool) -> int:
+def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | None, positive: bool) -> int:
     block = Block(adjacency)
     graph = block.graph if shared is None else inside_groups(block.graph, slot_labels(shared), block.first)
-    graph = positive_edges(graph) if signed and shared is not None else graph
+    graph = positive_edges(graph) if positive else graph
     roots = piece_roots(graph, len(block.slots), block.first)
     reached = roots != np.arange(len(roots))
     reached[roots[reached]] = True
@@ -190,15 +173,12 @@ def _sum_links(task: Task, adjacency: Adjacency, shared: list[Labels], lasting: 
 
 
 def _best_links(
-    links: list[Joins], cap: tuple[SizeTable, int] | None = None, least_share: float | None = None
+    links: list[Joins], cap: tuple[SizeTable, int] | None = None, by_weight_only: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     groups, targets, codes = rank_pairs(joined(links, "groups"), joined(links, "targets"))
     weights = rounded(sum_by(codes, joined(links, "weights", np.float64), len(groups)))
-    order, counted = np.lexsort((targets, -weights, groups)), groups != targets
-    if least_share is not None:
-        names, codes = rank(groups)
-        counted &= weights > least_share * rounded(sum_by(codes, weights, len(names)))[codes]
-    order = order[counted[order]]
+    order = np.lexsort((targets, -weights, groups))
+    order = order[((groups != targets) & ((weights > 0) | (not by_weight_only)))[order]]
     if cap is not None:  # only larger groups are asked, so no two wait for each other
         order = order[((targets < groups) & (cap[0].of(groups) + cap[0].of(targets) <= cap[1]))[order]]
     best = order[np.diff(groups[order], prepend=-1) != 0]
@@ -206,9 +186,9 @@ def _best_links(
 
 
 def _choose_links(
-    task: Task, links: list[Joins], labels: Labels, lasting: int, least_share: float | None
+    task: Task, links: list[Joins], labels: Labels, lasting: int, by_weight_only: bool
 ) -> Paired:
-    return _keep_forest(task, *_best_links(links, least_share=least_share), labels, lasting)
+    return keep_forest(task, *_best_links(links, by_weight_only=by_weight_only), labels, lasting)
 
 
 def _ask_to_join(task: Task, links: list[Joins], cap: tuple[SizeTable, int]) -> None:
@@ -230,10 +210,10 @@ def _admit(
     running = running_starts(cap[0].of(groups))
     filled = cap[0].of(targets) + running[1:] - running[np.searchsorted(targets, targets)]
     admitted = (filled <= cap[1]) & ~np.isin(targets, leaving["groups"])
-    return _keep_forest(task, groups[admitted], targets[admitted], labels, lasting)
+    return keep_forest(task, groups[admitted], targets[admitted], labels, lasting)
 
 
-def _keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Labels, lasting: int) -> Paired:
+def keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Labels, lasting: int) -> Paired:
     asked = rank(labels["labels"][labels["labels"] >= lasting])[0]
     _FOREST.send(
         task,

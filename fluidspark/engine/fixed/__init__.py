@@ -10,17 +10,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.algorithms import find_algorithm
 from fluidspark.core.arrow import from_numpy, to_numpy
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Blocks
-from fluidspark.engine.components import fold, inner_edges, join_groups
+from fluidspark.engine.components import fold, join_groups
 from fluidspark.engine.components.groups import Groups, number_groups
+from fluidspark.engine.fixed.spreading import share_out, take_over
 from fluidspark.engine.job import Job, RouteResult
 from fluidspark.engine.messages import KNOWN, LABELS, Known, Labels, Task
 from fluidspark.engine.routes import Routes, as_heard
-
-_APART = 0.1  # under LPA, a group keeps to itself if no other has this share of the weight that it hears
 
 
 class FixedLabels(NamedTuple):
@@ -45,9 +43,11 @@ class Pins:
     def of(cls, blocks: Blocks, labels: FixedLabels, known: Known) -> "Pins":
         return cls(labels, blocks.exchange.run(_as_codes, known, labels).kept(LABELS))
 
-    def initial(self, blocks: Blocks, earlier: Known | None) -> Known:
-        """Labels to start from: the fixed ones, and elsewhere the `earlier`."""
-        return blocks.exchange.run(_lay_over, self.codes, earlier, self.labels).kept(KNOWN)
+    def as_seeds(self, job: Job) -> Job:
+        """For FluidC: the fixed labels to start from, and elsewhere those of --init."""
+        step = job.blocks.exchange.run(_lay_over, self.codes, job.known.get("initial"), self.labels)
+        known = job.known | {"initial": step.kept(KNOWN)}
+        return replace(job, blocks=as_heard(job.blocks, None, self.codes), known=known)
 
     def coded(self, blocks: Blocks, labels: Labels) -> Labels:
         """No community of `labels` may have two fixed labels."""
@@ -55,32 +55,18 @@ class Pins:
 
     def spread(self, job: Job, found: RouteResult) -> RouteResult:
         """The method's result, with coded labels. FluidC's fluids began on the fixed vertices, and are done."""
-        if job.options.algorithm == "multifluid":
-            return replace(found, labels=self._share_out(job, found.labels))
-        if job.options.algorithm == "lpa":
-            start = job.blocks.exchange.run(_as_initial, self._folded(job.blocks, found.labels, _APART))
-            found, first = Routes(replace(job, known={"initial": start.kept(KNOWN)})).run(), found.tally
-            found.tally.supersteps += first.supersteps
-            found.tally.history = first.history + found.tally.history
-        return replace(found, labels=self.coded(job.blocks, found.labels))
-
-    def _share_out(self, job: Job, communities: Labels) -> Labels:
-        """A community goes to the label of its fixed vertices. LPA inside it parts it among several."""
-        inner = as_heard(inner_edges(job.blocks, communities), None, self.codes)
-        options = replace(job.options, algorithm="lpa", directed=False)
-        known = {"initial": self.initial(inner, None)}
-        found = Routes(Job(inner, job.components, find_algorithm("lpa"), options, job.progress, known)).run()
-        spread = self._folded(inner, found.labels, 0.0)
-        return job.blocks.exchange.run(_where_coded, spread, communities, len(self.labels.values)).kept(
-            LABELS
-        )
-
-    def _folded(self, heard: Blocks, labels: Labels, least_share: float) -> Labels:
-        """Each group with no fixed vertex joins the one that it hears most, again and again."""
-        labels, folded = self.coded(heard, labels), True
-        while folded:
-            labels, folded = fold(heard, labels, len(self.labels.values), least_share=least_share)
-        return labels
+        blocks, count = job.blocks, len(self.labels.values)
+        if job.options.algorithm == "fluidc":
+            return replace(found, labels=self.coded(blocks, found.labels))
+        labels = share_out(blocks, found.labels, self.codes, count)
+        if job.options.algorithm != "lpa":
+            return replace(found, labels=labels)
+        labels = take_over(blocks, labels, job.components.numbers, count)
+        known = {"initial": blocks.exchange.run(_as_initial, labels).kept(KNOWN)}
+        settled = Routes(replace(job, blocks=as_heard(blocks, None, self.codes), known=known)).run()
+        settled.tally.supersteps += found.tally.supersteps
+        settled.tally.history = found.tally.history + settled.tally.history
+        return replace(settled, labels=self.coded(blocks, settled.labels))
 
     def numbered(self, blocks: Blocks, coded: Labels, min_size: int) -> tuple[Groups, Labels]:
         """The communities, and what to write for them. --min-size folds only those with no fixed vertex."""
