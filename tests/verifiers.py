@@ -88,3 +88,25 @@ def log_partitions(sizes):
     """The nats that name a partition with these sizes: the sizes, then who is in which, in no order of groups."""
     ways = math.comb(sum(sizes) - 1, len(sizes) - 1) * math.factorial(sum(sizes))
     return math.log(ways / math.prod(map(math.factorial, [*sizes, len(sizes)])))
+
+
+def objective(rows, labels, resolution=1, *, directed=False, bipartite=False, cpm=False):
+    """Pair by pair, from the papers' sums. Under `bipartite` no id may be in both columns."""
+    oriented, weights = directed or bipartite, Counter()
+    for a, b, *weight in rows:
+        for arc in ({(a, b)} if oriented else {(a, b), (b, a)}) - {(a, a)}:
+            weights[arc] = weights[arc] + Fraction(str(weight[0])) if weight else 1
+    together = [(a, b) for a in labels for b in labels if labels[a] == labels[b]]
+    inside = sum(weights[pair] for pair in together)
+    if cpm:
+        sources, targets = ({arc[end] for arc in weights} if bipartite else labels for end in (0, 1))
+        pairs = sum(a != b and a in sources and b in targets for a, b in together)
+        return float(inside - resolution * pairs) / (1 if oriented else 2)
+    expected = 0
+    for sign in (1, -1):
+        out, into = Counter(), Counter()
+        for (a, b), weight in weights.items():
+            out[a] += max(sign * weight, 0)
+            into[b] += max(sign * weight, 0)
+        expected += sign * Fraction(sum(out[a] * into[b] for a, b in together), sum(out.values()) or 1)
+    return float((inside - resolution * expected) / (sum(map(abs, weights.values())) or 1))

@@ -57,7 +57,9 @@ def detect_and_compare(
                 first_unused(table_of(options.match, "events", backend)),
                 run.tables.pop("timings"),
             )
-            run.tables = match_labels(run, labels["match"], unused, backend) | {"timings": timings}
+            run.tables = match_labels(run.tables, labels["match"], unused, backend, run.fixed) | {
+                "timings": timings
+            }
             if not any(run.tables["events"]["overlap"].to_pylist()):
                 progress.warn(
                     "no community of --match survives, so all numbers are new: is it the right file?"

@@ -99,8 +99,11 @@ class Result:
         >>> fluidspark.detect([((0, 0), (0, 1)), ((5, 5), (5, 6))]).as_dict()
         {(0, 0): 0, (0, 1): 0, (5, 5): 1, (5, 6): 1}
         """
-        rows = as_arrow(last_snapshot(self._run.tables["partitions"]).select(["id", "community"]))
-        nodes = (self._objects.get(each, each) for each in rows["id"].to_pylist())
+        partitions = last_snapshot(self._run.tables["partitions"])
+        # A graph object's nodes are distinct whatever their kind.
+        name = "key" if self._nodes is not None and "key" in partitions.schema.names else "id"
+        rows = as_arrow(partitions.select([name, "community"]))
+        nodes = (self._objects.get(each, each) for each in rows[name].to_pylist())
         found = dict(zip(nodes, rows["community"].to_pylist(), strict=True))
         return (
             found

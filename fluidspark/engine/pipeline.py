@@ -121,7 +121,7 @@ def run_pipeline(
     facts |= {
         "communities": best.communities.count,
         "largest_community_size": int(best.communities.sizes[0]),
-        "modularity": best.score.modularity,
+        "modularity": best.score.plain_modularity if options.algorithm == "cdlp" else best.score.modularity,
         "objective": blocks.target.name,
         "objective_value": best.score.sums.value(blocks.target, options.resolution or 1.0),
         "supersteps": tally.supersteps,

@@ -53,11 +53,11 @@ def write_gexf(file: IO[bytes], network: StoredGraph) -> int:
     file.write(
         f'{_DECLARATION}<gexf xmlns="http://www.gexf.net/1.2draft" '
         'xmlns:viz="http://www.gexf.net/1.2draft/viz" version="1.2">\n'
-        '<graph mode="static" defaultedgetype="undirected">\n'
+        f'<graph mode="static" defaultedgetype="{_edge_type(network)}">\n'
         f'<attributes class="node">\n{declared}</attributes>\n<nodes>\n'.encode()
     )
     for name, row, (red, green, blue) in _nodes(network, names):
-        values = "".join(f'<attvalue for="{column}" value="{row[column]}"/>' for column in columns)
+        values = "".join(f'<attvalue for="{key}" value="{row[key]}"/>' for key in columns if key in row)
         file.write(
             f'<node id="{name}" label="{name}"><attvalues>{values}</attvalues>'
             f'<viz:color r="{red}" g="{green}" b="{blue}"/></node>\n'.encode()
@@ -81,11 +81,11 @@ def write_graphml(file: IO[bytes], network: StoredGraph) -> int:
     )
     file.write(
         f'{_DECLARATION}<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
-        f'{declared}<graph edgedefault="undirected">\n'.encode()
+        f'{declared}<graph edgedefault="{_edge_type(network)}">\n'.encode()
     )
     for name, row, rgb in _nodes(network, names):
         row |= {"label": name, **dict(zip("rgb", rgb, strict=True))}
-        values = "".join(f'<data key="{key}">{row[key]}</data>' for key in kinds)
+        values = "".join(f'<data key="{key}">{row[key]}</data>' for key in kinds if key in row)
         file.write(f'<node id="{name}">{values}</node>\n'.encode())
     _write_edges(file, network, names, ('"><data key="weight">', "</data></edge>\n"))
     file.write(b"</graph>\n</graphml>\n")
@@ -104,29 +104,52 @@ def _names(network: StoredGraph) -> tuple[pa.Array, int]:
         return ids.cast(pa.large_string()).combine_chunks(), 0
     texts = ids.to_pylist()
     altered = sum(NOT_XML.search(text) is not None for text in texts)
-    names = [quoteattr(legible(text), {'"': "&quot;"})[1:-1] for text in texts]
+    names = list(map(_escaped, texts))
     if altered and len(set(names)) < len(names):
         raise InputError("some ids differ only in control characters, which XML cannot hold: export to CSV")
     return pa.array(names, pa.large_string()), altered
 
 
+def _escaped(text: str) -> str:
+    return quoteattr(legible(text), {'"': "&quot;"})[1:-1]
+
+
+def _edge_type(network: StoredGraph) -> str:
+    return "directed" if network.directed else "undirected"
+
+
 def _attributes(network: StoredGraph) -> dict[str, str]:
-    fields = [field for field in network.vertices.schema if field.name != "id"]
-    return {field.name: "long" if pa.types.is_integer(field.type) else "double" for field in fields}
+    def type_of(kind: pa.DataType) -> str:
+        return "long" if pa.types.is_integer(kind) else "double" if pa.types.is_floating(kind) else "string"
+
+    return {
+        _key_of(field.name): type_of(field.type) for field in network.vertices.schema if field.name != "id"
+    }
+
+
+def _key_of(column: str) -> str:
+    """To Gephi, `label` is a vertex's name."""
+    return "community_label" if column == "label" else _escaped(column)
 
 
 def _nodes(network: StoredGraph, names: pa.Array) -> Iterator[tuple[str, Row, bytes]]:
-    """Each vertex's name, its row, and its community's colour."""
+    """Each vertex's name, its attributes that are not null, and its community's colour."""
     labels = network.vertices["community"].to_numpy()
     numbers, sizes = np.unique(labels, return_counts=True)
     if "size" in network.vertices.column_names:
         numbers, sizes = labels, network.vertices["size"].to_numpy()
     ranked = numbers[np.argsort(-sizes, kind="stable")].tolist()
     colours = {number: bytes.fromhex(colour(rank)[1:]) for rank, number in enumerate(ranked)}
+    keys = {column: _key_of(column) for column in network.vertices.column_names}
     for start in range(0, len(names), BATCH_ROWS):
         rows = network.vertices.slice(start, BATCH_ROWS).to_pylist()
         for name, row in zip(names.slice(start, BATCH_ROWS).to_pylist(), rows, strict=True):
-            yield name, row, colours[row["community"]]
+            values = {
+                keys[column]: _escaped(value) if isinstance(value, str) else value
+                for column, value in row.items()
+                if value is not None
+            }
+            yield name, values, colours[row["community"]]
 
 
 def _write_edges(

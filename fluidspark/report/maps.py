@@ -19,7 +19,7 @@ from fluidspark.report.stored import Row
 
 LINKS_EACH = 3  # the map draws this many of each community's heaviest links
 _NAMES, _NAMES_IN_A_CROWD = 120, 24
-_CROSSING = "#8b94a5"
+_CROSSING, _NEGATIVE = "#8b94a5", "#d92d20"
 
 
 def graph_figure(network: StoredGraph, palette: Palette) -> Markup:
@@ -30,6 +30,8 @@ def graph_figure(network: StoredGraph, palette: Palette) -> Markup:
     inside = labels[sources] == labels[targets]
     # Edges between hubs pull less, or a dense graph would shrink to a knot.
     pulls = np.where(inside, 3.0, 0.35) / np.minimum(degrees[sources], degrees[targets])
+    hostile = np.zeros(len(sources), bool) if network.weights is None else network.weights < 0
+    pulls[hostile] *= 0.1
     places = lay_out(sources, targets, pulls, labels, radii, (canvas.width - 60, canvas.height - 24))
     places += (30, 16)
 
@@ -43,8 +45,9 @@ def graph_figure(network: StoredGraph, palette: Palette) -> Markup:
     opacity = float(np.clip(10 / np.sqrt(len(sources) + 1), 0.12, 0.6))
     widths = np.full(len(sources), 0.8 if len(sources) < MANY_MARKS else 0.4)
     if network.weights is not None and network.weights.any():
-        widths *= np.sqrt(network.weights / network.weights.mean()).clip(0.4, 4)
+        widths *= np.sqrt(abs(network.weights) / abs(network.weights).mean()).clip(0.4, 4)
     strokes = to_rgba_array(np.where(inside, colours[sources], _CROSSING), np.where(inside, 1, 0.6) * opacity)
+    strokes[hostile, :3] = to_rgb(_NEGATIVE)
     order = np.argsort(inside, kind="stable")
     _draw_links(axes, places[sources[order]], places[targets[order]], strokes[order], widths[order])
     tips = [

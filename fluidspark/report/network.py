@@ -1,5 +1,6 @@
 """A result's graph, put together again from its vertices and the edge list."""
 
+import json
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,11 +23,12 @@ class StoredGraph:
     sources: np.ndarray
     targets: np.ndarray
     weights: np.ndarray | None
+    directed: bool = False
 
 
 def join_network(result: StoredResult, edges: pa.Table, name: str) -> StoredGraph:
     """Refuses edges that do not give every vertex the degrees that the run found, inside and in all."""
-    check_rows(edges)
+    check_rows(edges, signed=True)
     vertices = result.table("partitions").sort_by([("community", "ascending"), ("id", "ascending")])
     count, run = len(vertices), result.run
 
@@ -38,9 +40,8 @@ def join_network(result: StoredResult, edges: pa.Table, name: str) -> StoredGrap
         raise differs("it has other vertices")
     proper = one != other
     weights = edges["weight"].to_numpy()[proper] if "weight" in edges.column_names else None
-    keys, _, weights = merge_repeats(
-        (np.minimum(one, other) * count + np.maximum(one, other))[proper], weights
-    )
+    one, other = one[proper], other[proper]
+    keys, _, net = merge_repeats(np.minimum(one, other) * count + np.maximum(one, other), weights)
     if len(keys) != run["edges"]:
         raise differs(f"it has {len(keys):,} edges, and the run had {run['edges']:,}")
     sources, targets = np.divmod(keys, count)
@@ -49,9 +50,12 @@ def join_network(result: StoredResult, edges: pa.Table, name: str) -> StoredGrap
         found = np.bincount(sources[chosen], minlength=count) + np.bincount(targets[chosen], minlength=count)
         if not np.array_equal(found, vertices[column].to_numpy()):
             raise differs("it has other edges")
-    if weights is not None and not np.isclose(weights.sum(), run["total_weight"], rtol=1e-9, atol=0):
+    if net is not None and not np.isclose(net.clip(0).sum(), run["total_weight"], rtol=1e-9, atol=0):
         raise differs("it has other weights")
-    return StoredGraph(vertices, sources, targets, weights)
+    if not json.loads(run["options"]).get("directed"):
+        return StoredGraph(vertices, sources, targets, net)
+    arcs, _, weights = merge_repeats(one * count + other, weights)
+    return StoredGraph(vertices, *np.divmod(arcs, count), weights, directed=True)
 
 
 def community_network(result: StoredResult) -> StoredGraph:

@@ -152,6 +152,7 @@ class _Page:
             caption = (
                 "Colour is the community, and area grows with the degree. Point at a vertex for its name."
             )
+            caption += " Negative edges are red." * ("signed" in _chosen_options(self.run))
             caption += f" Communities beyond the {MAPPED} largest are grey." * (count > MAPPED)
             return Card("graph", "The graph", caption, maps.graph_figure(network, self.palette), wide=True)
         rows = self.communities.linked(MAPPED)

@@ -1,8 +1,10 @@
 """--match: giving a result the community numbers of an earlier one, and the table of what changed."""
 
+from typing import Any
+
 import pyarrow as pa
 
-from fluidspark.backends.base import Backend, Run
+from fluidspark.backends.base import Backend
 from fluidspark.backends.tables import Table, greatest
 from fluidspark.errors import InputError
 from fluidspark.tracking.events import trace
@@ -15,12 +17,16 @@ _NUMBERED = {
 }
 
 
-def match_labels(run: Run, labels: Table, unused: int, backend: Backend) -> dict[str, Table]:
-    """The run's tables with the numbers of `labels` (id, label), and `events`. No new number is below `unused`."""
-    tables = run.tables
+def match_labels(
+    tables: dict[str, Table], labels: Table, unused: int, backend: Backend, fixed: Any = ()
+) -> dict[str, Table]:
+    """The tables with the numbers of `labels` (id, label), and `events`.
+
+    No new number is below `unused`, and the `fixed` numbers stay as they are.
+    """
     if (found := backend.overlaps(tables["partitions"], labels)) is None:
         raise InputError("--match keeps community numbers, and these labels are not all whole numbers")
-    numbers, events = trace(*found, unused, run.fixed)
+    numbers, events = trace(*found, unused, fixed)
     mapping = pa.table({"_from": found.new.numbers, "_to": numbers})
     matched = {
         name: backend.renumber(tables[name], _NUMBERED[name], mapping)

@@ -61,7 +61,7 @@ class WindowRunner:
             raise InputError(f"snapshot {window.snapshot} ({window.name}): {error}") from error.__cause__
         run.tables["events"], summary = no_events(), run.summary
         if old is not None:
-            run.tables = match_labels(run, old, first_unused(events), backend)
+            run.tables = match_labels(run.tables, old, first_unused(events), backend, run.fixed)
         if "truth" in self.labels:
             add_nmi(run, self.labels["truth"], backend, inner)
             if NO_NMI in inner.notes and NO_NMI not in self.progress.notes:  # the user is told once

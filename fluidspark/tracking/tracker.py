@@ -50,6 +50,7 @@ class Tracker:
             edges = cut.edges_of(largest)
             plain: dict[str, Any] = vars(ReadOptions()) | dict.fromkeys(LABEL_FILES)
             plain |= {"src": "src", "dst": "dst", "vertices": edges.vertices, "signed": self.options.signed}
+            plain["directed"] = self.options.directed
             plain["weight"] = "weight" if "weight" in edges.table.schema.names else None
             planned = plan(edges.table, replace(self.options, **plain), self.backend, Progress(quiet=True))
         empty = sum(not window.rows for window in cut.windows)

@@ -79,7 +79,7 @@ def test_labels_are_counted_compared_and_fitted(backend):
     assert backend.compare_labels(
         labels, load_labels(dict.fromkeys(range(10), "a"), backend)
     ).f1 == pytest.approx(2 / 3)
-    assert backend.fit_labels(labels, edges.table, None, 0).tally.edges == len(ROWS)
+    assert backend.fit_labels(labels, edges, 0, False).tally.edges == len(ROWS)
 
 
 def test_matching_hands_on_the_old_numbers(backend):

@@ -37,6 +37,7 @@ SEEDS = {
     "a.mtx": "%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n2\n3\n",
     "e.metis": "3 2 001\n2 5\n1 5 3 1\n2 1\n",
     "e.net": '*Vertices 3\n1 "a"\n2 b\n3 c\n*Edges\n1 2 1\n*Arcslist\n1 2 3\n*Matrix\n0 1 0\n',
+    "b.net": '*Vertices 4\n1 "a"\n2 b\n3 c\n4 d\n*Bipartite 3\n1 3 -1\n2 4\n',
     "e.gml": 'graph [ node [ id 1 label "a&amp;" ] node [ id 2 ] edge [ source 1 target 2 weight 2 ] ]',
     "e.graphml": '<graphml><key id="w" attr.name="weight"><default>1</default></key><graph><node id="a"/>'
     '<edge source="a" target="b"><data key="w">2</data></edge></graph></graphml>',
@@ -58,6 +59,9 @@ OPTIONS = [
     {"weight": 3, "min_weight": 1.0},
     {"src": "s.i", "dst": "dst"},
     {"header": False},
+    {"bipartite": True},
+    {"directed": True, "signed": True, "weight": 3},
+    {"src": "1,3", "dst": "2,3"},
 ]
 _SHEET = '<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>%s</sheetData></worksheet>'
 
@@ -83,7 +87,7 @@ def read(name, options, content, folder):
             given = options | ({"format": "matrix"} if name.endswith("matrix") else {})
             edges = load_edges(str(path), ReadOptions(**given), LOCAL).table
             edges.validate(full=True)
-            check_rows(edges)
+            check_rows(edges, "signed" in options)
             assert len(edges) and edges["src"].type == edges["dst"].type
 
 

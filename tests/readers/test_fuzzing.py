@@ -6,6 +6,7 @@ import pytest
 
 from fluidspark.readers import limits
 from tests.readers.fuzzing import OPTIONS, SEEDS, read
+from tests.readers.support import refusal
 
 
 @pytest.fixture(autouse=True)
@@ -28,3 +29,7 @@ def test_a_damaged_file_gives_a_graph_or_an_input_error(name, tmp_path):
     rng = random.Random(name)
     for _ in range(30 if name.endswith("xlsx") else 200):
         read(name, rng.choice(OPTIONS), mutated(SEEDS[name].encode(), rng), tmp_path)
+
+
+def test_a_matrix_row_with_an_open_quote_is_refused(write):
+    assert "quote is not closed" in refusal(write(';a;b\na;0;"1\nb;1;0\n'), format="matrix")

@@ -22,6 +22,8 @@ from tests.report.results import (
     LES_MISERABLES,
     cliques,
     detect,
+    figures,
+    page_of,
     refusal,
     run,
     table,
@@ -184,3 +186,41 @@ def test_a_refusal_changes_nothing(tmp_path, monkeypatch, capsys, words, message
     before = contents()
     assert message in refusal(capsys, "export", "out", *words.split())
     assert contents() == before
+
+
+@pytest.mark.parametrize("read", [nx.read_gexf, nx.read_graphml], ids=["gexf", "graphml"])
+def test_a_graph_keeps_its_directions_signs_and_labels(read, tmp_path):
+    rows = [(a, b, 2) for a, b in cliques("abcd", "wxyz")] + [("b", "a", 3), ("z", "c", -1), ("p", "q", 1)]
+    edges, known = (
+        write_edges(tmp_path / "e.csv", rows, ("source", "target", "w")),
+        [("a", '<b> & "c"'), ("x", "ok")],
+    )
+    flags = [
+        "--weight",
+        "w",
+        "--signed",
+        "--directed",
+        "--fixed",
+        write_edges(tmp_path / "k.csv", known, ("id", "label")),
+    ]
+    run("detect", edges, "-o", tmp_path / "out", *flags)
+    run("export", tmp_path / "out", "-o", path := tmp_path / f"graph.{read.__name__[5:]}")
+    graph = read(path)
+    assert graph.is_directed() and set(graph.edges(data="weight")) == set(rows)
+    assert [graph.nodes[n].get("community_label") for n in "dyp"] == ['<b> & "c"', "ok", None]
+    assert "graph" in figures(page := page_of(tmp_path / "out")) and "signed directed modularity" in page
+
+
+def test_a_graph_with_kinds_is_read_again_with_them(tmp_path):
+    edges = write_edges(tmp_path / "e.csv", [(1, 1), (1, 2), (2, 1), (3, 3)], ("user", "<film>"))
+    run("detect", edges, "-o", tmp_path / "out", "--bipartite")
+    run("export", tmp_path / "out", "-o", tmp_path / "graph.graphml")
+    graph = nx.read_graphml(tmp_path / "graph.graphml")
+    assert (graph.nodes["<film>:2"]["kind"], graph.nodes["<film>:2"]["key"], len(graph.edges)) == (
+        "<film>",
+        2,
+        4,
+    )
+    run("export", tmp_path / "out", "-o", tmp_path / "groups.gexf", "--table", "communities")
+    assert nx.read_gexf(tmp_path / "groups.gexf").nodes["0"]["size_user"] == 2
+    assert "graph" in figures(page_of(tmp_path / "out"))

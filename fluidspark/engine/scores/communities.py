@@ -16,7 +16,7 @@ from fluidspark.engine.components.groups import Groups
 from fluidspark.engine.messages import Arrays, Ids, Known, Labels, Task, Topic, joined
 from fluidspark.engine.scores.form import Form
 from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
-from fluidspark.metrics.objectives import SIDE, ObjectiveSums
+from fluidspark.metrics.objectives import SIDE, ObjectiveSums, Target
 
 CommunityParts = Arrays[str]
 _PARTS = Topic[CommunityParts]("parts")
@@ -31,6 +31,7 @@ LINKED = 200  # the table `links` covers this many of the largest communities
 class Score:
     sums: ObjectiveSums
     modularity: float  # of the graph's kind
+    plain_modularity: float  # of the positive edges, with no direction
     tables: dict[str, Sent]
 
 
@@ -66,8 +67,9 @@ def score(
         form,
         blocks.target.signed,
     )
-    sums = ObjectiveSums(*np.sum(summed.each("sums"), axis=0).tolist())
-    return Score(sums, sums.value(blocks.target._replace(cpm=False)), sent_tables(measured, summed))
+    sums, plain = (ObjectiveSums(*np.sum(summed.each(name), axis=0).tolist()) for name in ("sums", "plain"))
+    modularity = sums.value(blocks.target._replace(cpm=False))
+    return Score(sums, modularity, plain.value(Target()), sent_tables(measured, summed))
 
 
 def _measure(
@@ -168,12 +170,11 @@ def _sum_up(
         **{name: sums[name] for name in form.count_columns},
         **form.label_column(community),
     )
+    objective = plain = ObjectiveSums(internal.sum(), volumes.sum(), 0, (volumes**2).sum(), 0, 0, 0)
     if "masses" in sums:
         objective = ObjectiveSums.of(sums["net"].sum(), sizes, sums["masses"], sums["linked"])
-    else:
-        objective = ObjectiveSums(internal.sum(), volumes.sum(), 0, (volumes**2).sum(), 0, 0, 0)
     tables = send_table(task, "communities", communities) | send_table(task, "links", _links(links))
-    return tables | {"sums": np.array(objective, np.float64)}
+    return tables | {"sums": np.array(objective, np.float64), "plain": np.array(plain, np.float64)}
 
 
 def _negative_weights(sums: CommunityParts) -> dict[str, np.ndarray]:
