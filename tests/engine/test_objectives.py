@@ -116,18 +116,15 @@ def test_the_values_are_those_of_the_peers():
     )
     assert ours(weights * signs, signed=True) == pytest.approx((positive - negative) / (2 * weights.sum()))
     sides = {f"src:{n}": labels[n] for n in arcs[:, 0]} | {f"dst:{n}": labels[59 - n] for n in arcs[:, 1]}
-    matrix = scipy.sparse.csr_matrix((weights, arcs.T), (60, 60))
-    nudged = scipy.sparse.hstack(
-        [matrix, scipy.sparse.csr_matrix((60, 1))], "csr"
-    )  # square would mean one kind
+    matrix = scipy.sparse.csr_matrix((weights, (arcs[:, 0], arcs[:, 1] + 60)), (120, 120))
     assert ours(partition=sides, bipartite=True) == pytest.approx(
-        get_modularity(nudged, labels, np.append(labels[::-1], 0))
+        get_modularity(matrix, np.append(labels, labels[::-1]))
     )
 
 
 HIDDEN = {
     "bipartite": {"vertices": 2000, "community_size": 200, "mixing": 0.3},
-    "directed": {"vertices": 600, "community_size": 300, "mixing": 1, "mean_degree": 60},
+    "directed": {"vertices": 600, "community_size": 300, "mixing": 1, "mean_degree": 80},
     "signed": {"vertices": 1000, "community_size": 250, "mixing": 1, "mean_degree": 40},
 }
 

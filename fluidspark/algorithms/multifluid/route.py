@@ -40,6 +40,10 @@ class Route(ABC, Generic[Labels]):
         """Each component as one community."""
 
     @abstractmethod
+    def by_surplus(self) -> Labels:
+        """In each component of a directed graph, the vertices with more edges out than in, and the others."""
+
+    @abstractmethod
     def choose(self, partitions: list[Labels], choices: list[np.ndarray]) -> list[Labels]:
         """For each of the `choices`, the partition in which each component is as in the one that it names."""
 

@@ -38,6 +38,7 @@ _STILL_GOOD = (
 )
 _REGROUPINGS = 4  # at most, with virtual edges, which Leiden's own pieces know nothing of
 _WORTH_ANOTHER = 5e-4  # the share that one must gain
+_PROMISING = 0.7  # the share of the best modularity so far that another start must have
 _CLOUD_VERTICES = 30
 _THOROUGH_EDGES = 250_000  # up to here, pieces of the communities get a second chance to raise modularity
 
@@ -132,6 +133,15 @@ class Search(Generic[Labels]):
             cloud = route.clouds(labels, suspect)
             labels, split = self._either(cloud, route.whole(), labels), split & ~cloud
             self._deep |= cloud & ~self._weak
+        if self.options.directed and self._weak.any():
+            other = _from_surplus(route, labels, self._weak, self._scales)
+            shown = self._weak & (route.summary(other).saving(route.ties) > 0)
+            labels, split, resolutions = (
+                self._either(shown, other, labels),
+                split | shown,
+                np.where(shown, 1, resolutions),
+            )
+            self._weak, self._doubtful = self._weak & ~shown, self._doubtful & ~shown
         self._chosen[split] = resolutions[split]
         labels, finer = self._refine(labels, split & ~self._weak, _COLD_MARGIN, resolutions)
         if (weak := split & self._weak).any():
@@ -157,6 +167,11 @@ class Search(Generic[Labels]):
 
     def _by_modularity(self, route: Route[Labels], scales: np.ndarray, counted: bool) -> Labels:
         labels, wanted = route.divide(scales, None, counted)[0], scales > 0
+        if self.options.directed and not self._cpm:
+            other = _from_surplus(route, labels, wanted, scales)
+            labels = self._either(
+                _scores(route, other, scales) > _scores(route, labels, scales), other, labels
+            )
         if not (wanted := wanted & (route.rough | self._cpm | (route.edges <= _THOROUGH_EDGES))).any():
             return labels
         if self._cpm and route.rough:  # its communities may be far smaller than a fluid, or a fluid's fluids
@@ -168,7 +183,7 @@ class Search(Generic[Labels]):
         for round in range(_REGROUPINGS):
             other = _regrouped(route, labels, wanted, scales, 1 + round % 2)
             other = route.settle(other, wanted, lambda _: objective, rough=True)[0]
-            scores = rounded(objective.scores(route.summary(other), route.ties))
+            scores = _scores(route, other, scales)
             labels = self._either(wanted & (scores > best), other, labels)
             if not (wanted := wanted & (scores - best > _WORTH_ANOTHER * abs(scores))).any():
                 break
@@ -290,3 +305,21 @@ def _regrouped(
         pieces = route.split(pieces, wanted, None, decisions.keep_apart)[0]
     regroup = partial(decisions.regroup, resolutions=scales * route.totals, fixed=True)
     return route.group(pieces, wanted, regroup, labels)[0]
+
+
+def _scores(route: Route[Labels], labels: Labels, scales: np.ndarray) -> np.ndarray:
+    return rounded(Objective.modularity(scales).scores(route.summary(labels), route.ties))
+
+
+def _from_surplus(route: Route[Labels], labels: Labels, wanted: np.ndarray, scales: np.ndarray) -> Labels:
+    """Senders and receivers, settled; or `labels`, where those are far better.
+
+    That split is the virtual edges' own best. Moves along real edges can miss it, as noise holds them first.
+    """
+    other = route.by_surplus()
+    if not (
+        wanted := wanted & (_scores(route, other, scales) > _PROMISING * _scores(route, labels, scales))
+    ).any():
+        return labels
+    other = route.choose([labels, other], [wanted.astype(np.int64)])[0]
+    return route.settle(other, wanted, lambda _: Objective.modularity(scales))[0]

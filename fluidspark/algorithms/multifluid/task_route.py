@@ -16,7 +16,7 @@ from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
 from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, SETTLING_ROUNDS, Route
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
-from fluidspark.algorithms.multifluid.virtual import at_resolution
+from fluidspark.algorithms.multifluid.virtual import TILT, at_resolution
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.machine import release_memory
@@ -46,6 +46,9 @@ class TaskRoute(Route[np.ndarray]):
 
     def whole(self) -> np.ndarray:
         return self._network.whole()
+
+    def by_surplus(self) -> np.ndarray:
+        return renumbered(2 * self.whole() + (self._network.strengths[:, TILT] > 0))
 
     def choose(self, partitions: list[np.ndarray], choices: list[np.ndarray]) -> list[np.ndarray]:
         chosen = [partitions[choice[0]] for choice in choices]

@@ -17,6 +17,7 @@ from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, SETTLING_ROUNDS, Route
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
 from fluidspark.algorithms.multifluid.virtual import (
+    TILT,
     at_resolution,
     inner_masses,
     modularity_strengths,
@@ -73,6 +74,9 @@ class PregelRoute(Route[Partition]):
 
     def whole(self) -> Partition:
         return self._parts.whole()
+
+    def by_surplus(self) -> Partition:
+        return Partition(self._parts, self._parts.run(_by_surplus).kept(LABELS)).connected()
 
     def choose(self, partitions: list[Partition], choices: list[np.ndarray]) -> list[Partition]:
         return self._parts.choose(partitions, choices)
@@ -282,6 +286,10 @@ def _own_strengths(task: Task, adjacency: Adjacency, places: Places, totals: np.
 def _rescale(task: Task, adjacency: Adjacency, places: Places, times: float) -> None:
     strengths = at_resolution(places["volumes"], times)
     PLACES.keep(task, places | {"volumes": strengths, "strengths": strengths})
+
+
+def _by_surplus(task: Task, adjacency: Adjacency, places: Places) -> None:
+    LABELS.keep(task, {"labels": (places["volumes"][:, TILT] > 0).astype(np.int64)})
 
 
 def _scatter(task: Task, adjacency: Adjacency, places: Places, key: int) -> None:
