@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fluidspark.core.jit import count_bits, kernel
+from fluidspark.core.bitmaps import bitmap_of, list_marked, places_of
 
 _BITS_PER_VALUE = 64  # a bitmap of the values' range is used while it has at most this many bits for each
 
@@ -19,11 +19,9 @@ def rank_together(arrays: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.nda
         distinct, codes = np.unique(np.concatenate(arrays), return_inverse=True)
         ends = np.cumsum([len(array) for array in arrays])
         return distinct.astype(np.int64), np.split(codes.astype(np.uint32), ends[:-1])
-    bitmap = np.zeros((high - low) // 64 + 1, np.uint64)
-    for array in filled:
-        _mark(array, low, bitmap)
-    before, distinct = _list_marked(bitmap, low)
-    return distinct, [_positions(array, low, bitmap, before) for array in arrays]
+    bitmap = bitmap_of(filled, low, high)
+    before, distinct = list_marked(bitmap, low)
+    return distinct, [places_of(array, low, bitmap, before) for array in arrays]
 
 
 def rank(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,38 +100,3 @@ def rounded(values: np.ndarray) -> np.ndarray:
     """Without the last bits, which may depend on the order of a sum across blocks, or on a machine's logarithm."""
     fractions, exponents = np.frexp(values)
     return np.ldexp(np.round(fractions * 2.0**26), exponents - 26)
-
-
-@kernel
-def _mark(values: np.ndarray, low: int, bitmap: np.ndarray) -> None:
-    for value in values:
-        bit = np.uint64(value - low)
-        bitmap[bit >> np.uint64(6)] |= np.uint64(1) << (bit & np.uint64(63))
-
-
-@kernel
-def _list_marked(bitmap: np.ndarray, low: int) -> tuple[np.ndarray, np.ndarray]:
-    before = np.empty(len(bitmap), np.uint32)
-    total = 0
-    for word in range(len(bitmap)):
-        before[word] = total
-        total += count_bits(bitmap[word])
-    distinct = np.empty(total, np.int64)
-    for word in range(len(bitmap)):
-        bits = bitmap[word]
-        for found in range(count_bits(bits)):
-            rest = bits & (bits - np.uint64(1))
-            distinct[before[word] + found] = low + word * 64 + count_bits((bits ^ rest) - np.uint64(1))
-            bits = rest
-    return before, distinct
-
-
-@kernel
-def _positions(values: np.ndarray, low: int, bitmap: np.ndarray, before: np.ndarray) -> np.ndarray:
-    codes = np.empty(len(values), np.uint32)
-    for index in range(len(values)):
-        bit = np.uint64(values[index] - low)
-        word = bit >> np.uint64(6)
-        lower = (np.uint64(1) << (bit & np.uint64(63))) - np.uint64(1)
-        codes[index] = before[word] + count_bits(bitmap[word] & lower)
-    return codes

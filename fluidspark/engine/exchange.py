@@ -15,7 +15,18 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.threads import in_threads
-from fluidspark.engine.messages import FAN_IN, Key, Message, Reduction, Share, TablePart, Task, Topic, joined
+from fluidspark.engine.messages import (
+    EVERY_TASK,
+    FAN_IN,
+    Key,
+    Message,
+    Reduction,
+    Share,
+    TablePart,
+    Task,
+    Topic,
+    joined,
+)
 
 Arguments = ParamSpec("Arguments")
 Report = TypeVar("Report", covariant=True)
@@ -95,6 +106,7 @@ def _reduce(task: Task, shares: list[Share], combine: str) -> np.ndarray:
 
 class Exchange(ABC):
     blocks = 1  # the number of tasks in a step, unless it asks for another
+    shares_memory = False  # whether a message to EVERY_TASK costs no more than one
     steps = 0  # loads aside; those with no barrier between them count as one, as they share a job
 
     @abstractmethod
@@ -200,6 +212,8 @@ class _MemoryStep(Step[Report]):
 class MemoryExchange(Exchange):
     """Tasks as threads of this process."""
 
+    shares_memory = True
+
     def __init__(self, blocks: int = 1) -> None:
         self.blocks = blocks
         self.barriers = {0}  # the counts at which the driver has waited for reports
@@ -214,7 +228,11 @@ class MemoryExchange(Exchange):
     def run_in(self, tasks: int, call: partial[Report]) -> Step[Report]:
         def run(task: Task) -> Report:
             return run_task(
-                task, call, lambda sent: [message for to, message in sent if to % tasks == task.index]
+                task,
+                call,
+                lambda sent: [
+                    message for to, message in sent if to % tasks == task.index or to == EVERY_TASK
+                ],
             )
 
         sent = (getattr(each.content, "step", -1) for each in handles_in(call) if not each.kept)

@@ -18,6 +18,8 @@ Message = TypeVar("Message", bound=Mapping)
 Array = np.ndarray
 Arrays = dict[Key, np.ndarray]  # as in Arrays[Literal["src", "dst"]]
 
+EVERY_TASK = -1  # as a receiver, where the exchange `shares_memory`
+
 
 class Task:
     def __init__(self, index: int, blocks: int) -> None:

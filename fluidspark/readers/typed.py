@@ -75,7 +75,14 @@ class Frame(NamedTuple):
             own = self.column(place).take(from_numpy(rows))
             if place not in (src, dst):
                 return own
-            return pc.if_else(from_numpy(turned), self.column(src + dst - place).take(from_numpy(rows)), own)
+            other = self.column(src + dst - place).take(from_numpy(rows))
+            with suppress(pa.ArrowException):
+                if own.type != other.type:
+                    own, other = own.cast(pa.large_string()), other.cast(pa.large_string())
+                return pc.if_else(from_numpy(turned), other, own)
+            raise InputError(
+                f"the ends of the edges of {self.columns.source} are no ids: give --src and --dst"
+            )
 
         return self._replace(column=column)
 

@@ -203,3 +203,23 @@ def test_scattered_integers_are_numbered_as_their_table_grows():
     distinct, (codes,) = ids.encode([pa.array(values)])
     assert len(distinct) == 200_000
     assert np.array_equal(distinct.to_numpy()[codes], values)
+
+
+@given(st.integers(0, 2**32), st.sampled_from([30, 128, 5000]), st.integers(2, 9))
+def test_a_block_picks_its_slots_from_broadcasts(seed, vertices, blocks):
+    rng = np.random.default_rng(seed)
+    whole = graph_from_edges(vertices, *rng.integers(0, vertices, (2, 2 * vertices)))
+    starts, home = np.sort([0, *rng.integers(0, vertices + 1, blocks - 1), vertices]), seed % blocks
+    rows = take_rows(whole, own := np.arange(starts[home], starts[home + 1]))
+    slots, (neighbours, _) = rank_together([rows.neighbours, own])
+    block, labels = (
+        Block.build(rows._replace(neighbours=neighbours), slots, starts, home, True),
+        rng.random(vertices),
+    )
+    assert np.array_equal(
+        block.in_slots([{"labels": each} for each in np.split(labels, starts[1:-1])]), labels[slots]
+    )
+    assert np.array_equal(block.slots, slots) and np.array_equal(
+        block.vertices_in(neighbours), rows.neighbours
+    )
+    assert np.array_equal(block.slots_of(rows.neighbours), neighbours)

@@ -6,7 +6,7 @@ import pytest
 
 from fluidspark.readers import limits
 from tests.readers.fuzzing import OPTIONS, SEEDS, read
-from tests.readers.support import refusal
+from tests.readers.support import edges, refusal
 
 
 @pytest.fixture(autouse=True)
@@ -33,3 +33,12 @@ def test_a_damaged_file_gives_a_graph_or_an_input_error(name, tmp_path):
 
 def test_a_matrix_row_with_an_open_quote_is_refused(write):
     assert "quote is not closed" in refusal(write(';a;b\na;0;"1\nb;1;0\n'), format="matrix")
+
+
+def test_ends_of_two_types_can_be_turned(write):
+    path = write(
+        '{"directed": false, "nodes": [{"id": 1}, {"id": "a"}], "links": [{"source": 1, "target": "a"}]}',
+        "e.json",
+    )
+    assert edges(path, directed=True) == [("1", "a"), ("a", "1")]
+    assert edges(path, bipartite=True) == [("source:1", "target:a")]

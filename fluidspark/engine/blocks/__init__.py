@@ -4,18 +4,25 @@ A vertex is known by its rank among the sorted ids, and a block holds a range of
 *slots*: its own vertices and their neighbours in other blocks, in ascending order. As the graph is
 symmetric, a block knows which of its vertices each other block has a slot for, and in what order; so a
 message is a bare array of values, and the messages that a block receives, end to end, fill its slots.
+
+With many blocks nearly every edge has a slot of its own. Where tasks share memory, a block then *broadcasts* its
+values once, and each reader picks out those that it has slots for. The slots are then a bitmap over all vertices.
 """
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypedDict, cast
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any, TypedDict, cast
 
 import numpy as np
 import pyarrow as pa
 
+from fluidspark.core.bitmaps import bitmap_of, count_before, list_marked, members_at, pick_marked, places_of
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.engine.exchange import Exchange
-from fluidspark.engine.messages import Array, Ids, Known, Labels, Message, Task, Topic, concatenated
+from fluidspark.engine.messages import EVERY_TASK, Array, Ids, Known, Labels, Message, Task, Topic, joined
 from fluidspark.metrics.objectives import Target
 
 
@@ -25,7 +32,8 @@ class Adjacency(TypedDict):
     offsets: Array
     neighbours: Array
     weights: Array | None
-    slots: Array  # the vertex in each
+    slots: Array  # the vertex in each, or a bitmap
+    broadcasts: bool
     starts: Array
     first: int  # the slot of row 0
     base: int  # the vertex of row 0
@@ -63,9 +71,9 @@ class Blocks:
     def vertices(self) -> int:
         return int(self.starts[-1])
 
-    def share(self, labels: Labels) -> list[Labels]:
-        """Kept `labels`, as messages that fills each block's slots."""
-        return self.exchange.run(_share, adjacency=self.adjacency, labels=labels).received(SHARED)
+    def share(self, labels: Labels, count: int | None = None) -> list[Labels]:
+        """Kept `labels`, as messages that fill each block's slots. Those from 0 to a `count` go in a narrow type."""
+        return self.exchange.run(_share, self.adjacency, labels, count).received(SHARED)
 
 
 class Block:
@@ -74,19 +82,16 @@ class Block:
     def __init__(self, message: Adjacency) -> None:
         self.message = message
         self.graph = Graph(message["offsets"], message["neighbours"], message["weights"])
-        self.slots, self.starts, self.first, self.base = (
-            message["slots"],
-            message["starts"],
-            message["first"],
-            message["base"],
-        )
-        self.own = slice(self.first, self.first + self.graph.vertices)
+        self.starts, self.first, self.base = message["starts"], message["first"], message["base"]
+        self.own, self.broadcasts = slice(self.first, self.first + self.graph.vertices), message["broadcasts"]
 
     @classmethod
-    def build(cls, graph: Graph, slots: np.ndarray, starts: np.ndarray, index: int) -> "Block":
+    def build(
+        cls, graph: Graph, slots: np.ndarray, starts: np.ndarray, index: int, broadcasts: bool = False
+    ) -> "Block":
         bounds = np.searchsorted(slots, starts)
         ends, exports = np.zeros(len(starts), np.int64), np.empty(1, np.uint32)
-        if len(slots) > graph.vertices:
+        if len(slots) > graph.vertices and not broadcasts:
             _list_exports(graph.offsets, graph.neighbours, bounds, index, ends[1:], exports)
             np.cumsum(ends, out=ends)
             exports = np.zeros(ends[-1] + 1, np.uint32)
@@ -95,7 +100,8 @@ class Block:
             offsets=graph.offsets,
             neighbours=graph.neighbours,
             weights=graph.weights,
-            slots=slots,
+            slots=bitmap_of([slots], 0, int(starts[-1])) if broadcasts else slots,
+            broadcasts=broadcasts,
             starts=starts,
             first=int(bounds[index]),
             base=int(starts[index]),
@@ -115,34 +121,86 @@ class Block:
 
     @property
     def vertices(self) -> np.ndarray:
-        return self.slots[self.own]
+        return np.arange(self.base, self.base + self.graph.vertices)
+
+    @cached_property
+    def slots(self) -> np.ndarray:
+        """The vertex in each."""
+        return list_marked(self.message["slots"], 0)[1] if self.broadcasts else self.message["slots"]
+
+    @cached_property
+    def _bitmap(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.message["slots"], count_before(self.message["slots"])
+
+    def vertices_in(self, slots: np.ndarray) -> np.ndarray:
+        """For a few slots."""
+        return members_at(slots, *self._bitmap) if self.broadcasts else self.slots[slots]
+
+    def slots_of(self, vertices: np.ndarray) -> np.ndarray:
+        return (
+            places_of(vertices, 0, *self._bitmap)
+            if self.broadcasts
+            else np.searchsorted(self.slots, vertices)
+        )
+
+    @cached_property
+    def bounds(self) -> list[int]:
+        """Where each block's slots begin, and then their number."""
+        return list(self.slots_of(self.starts).tolist())
 
     def exports(self, receiver: int) -> np.ndarray:
-        """The rows that `receiver` has slots for."""
+        """The rows that `receiver` has slots for, unless the block broadcasts."""
         ends = self.message["export_ends"]
         return self.message["exports"][ends[receiver] : ends[receiver + 1]]
 
-    def share(self, task: Task, topic: Topic[Message], columns: Message) -> None:
-        topic.keep(task, columns)
+    def audiences(self, task: Task) -> Iterator[tuple[int, Callable[[np.ndarray], np.ndarray]]]:
+        """Each receiver, with what cuts its share out of an array for the rows."""
+        yield EVERY_TASK if self.broadcasts else task.index, lambda values: values
         for receiver in np.flatnonzero(np.diff(self.message["export_ends"])).tolist():
-            rows = self.exports(receiver)
-            topic.send(
-                task,
-                receiver,
-                cast(Message, {name: gather(values, rows) for name, values in columns.items()}),
-            )
+            yield receiver, partial(gather, rows=self.exports(receiver))
+
+    def share(self, task: Task, topic: Topic[Message], columns: Message) -> None:
+        for receiver, cut in self.audiences(task):
+            topic.send(task, receiver, cast(Message, {name: cut(values) for name, values in columns.items()}))
+
+    def in_slots(self, shared: Sequence[Mapping[str, Any]], name: str = "labels") -> np.ndarray:
+        """A column of the messages that `share` sent here. It is a new array unless there is just one."""
+        if not self.broadcasts:
+            return joined(shared, name)
+        values = np.empty(self.bounds[-1], np.result_type(*{each[name].dtype for each in shared}))
+        for sender, (start, end) in enumerate(pairwise(self.bounds)):
+            pick_marked(shared[sender][name], self.starts[sender], self.message["slots"], values[start:end])
+        return values
+
+    def picked(self, sender: int, values: np.ndarray) -> np.ndarray:
+        """Those of a broadcast that have slots here."""
+        picked = np.empty(self.bounds[sender + 1] - self.bounds[sender], values.dtype)
+        pick_marked(values, self.starts[sender], self.message["slots"], picked)
+        return picked
+
+    def packed(self, owner: int, chosen: np.ndarray) -> np.ndarray:
+        """A mask of the slots for an owner's vertices, as bits for its `unpacked`."""
+        if not self.broadcasts:
+            return np.packbits(chosen)
+        rows = np.zeros(self.starts[owner + 1] - self.starts[owner], bool)
+        rows[self.slots[self.bounds[owner] : self.bounds[owner + 1]] - self.starts[owner]] = chosen
+        return np.packbits(rows)
+
+    def unpacked(self, sender: int, bits: np.ndarray) -> np.ndarray:
+        """The rows that a sender chose."""
+        places = np.flatnonzero(np.unpackbits(bits).view(bool))
+        return places if self.broadcasts else self.exports(sender)[places]
 
 
 def owners(starts: np.ndarray, vertices: np.ndarray) -> np.ndarray:
     return np.searchsorted(starts, vertices, side="right") - 1
 
 
-def slot_labels(shared: list[Labels]) -> np.ndarray:
-    return concatenated(message["labels"] for message in shared)
-
-
-def _share(task: Task, adjacency: Adjacency, labels: Labels) -> None:
-    Block(adjacency).share(task, SHARED, Labels(labels=(labels["labels"])))
+def _share(task: Task, adjacency: Adjacency, labels: Labels, count: int | None) -> None:
+    values = (
+        labels["labels"] if count is None else labels["labels"].astype(np.min_scalar_type(max(count, 256)))
+    )
+    Block(adjacency).share(task, SHARED, Labels(labels=values))
 
 
 @kernel

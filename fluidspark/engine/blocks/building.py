@@ -26,6 +26,8 @@ _RANKS = Topic[Ranks]("ranks")
 Entries = TypedDict("Entries", {"rows": Array, "neighbours": Array, "weights": Array | None, "outward": bool})
 _ENTRIES, _INWARD = Topic[Entries]("entries"), Topic[Known]("inward")
 
+_BROADCAST_FROM = 5  # blocks
+
 
 def prepare(
     exchange: Exchange, loaded: dict[str, Step[Loaded]], weighted: bool, target: Target, inward: bool = False
@@ -42,7 +44,8 @@ def prepare(
     routing = exchange.run(
         _route_edges, loaded["edges"].received(EDGES), asking.kept(_ASKED), numbering.received(_RANKS), starts
     )
-    built = exchange.run(_build, routing.received(_ENTRIES), starts, weighted, target, inward)
+    broadcasts = exchange.shares_memory and exchange.blocks >= _BROADCAST_FROM
+    built = exchange.run(_build, routing.received(_ENTRIES), starts, weighted, target, inward, broadcasts)
     entries, arcs, weight, positive, negative, two_sided = (
         sum(column) for column in zip(*built.reports, strict=True)
     )
@@ -158,7 +161,13 @@ def _route_edges(
 
 @on_executors
 def _build(
-    task: Task, entries: list[Entries], starts: np.ndarray, weighted: bool, target: Target, keeps_inward: bool
+    task: Task,
+    entries: list[Entries],
+    starts: np.ndarray,
+    weighted: bool,
+    target: Target,
+    keeps_inward: bool,
+    broadcasts: bool,
 ) -> tuple[int, int, float, float, float, int]:
     """Reports the entries, the arcs, the positive weight, two totals of masses, and the rows with arcs both ways."""
     own = np.arange(starts[task.index], starts[task.index + 1])
@@ -180,7 +189,7 @@ def _build(
     else:
         graph = graph_from_entries(len(own), sides[0] + sides[1])
         masses = masses_of(graph) if any(target) else np.zeros((0, MASSES))
-    BLOCK.keep(task, Block.build(graph, slots, starts, task.index).message)
+    BLOCK.keep(task, Block.build(graph, slots, starts, task.index, broadcasts).message)
     if any(target):
         KNOWN.keep(task, {"masses": masses})
     weight = (

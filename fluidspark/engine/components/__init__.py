@@ -10,7 +10,7 @@ import numpy as np
 
 from fluidspark.core.arrays import rank, rank_pairs, rank_together, rounded, running_starts, sum_by
 from fluidspark.core.subgraphs import forest_roots, inside_groups, piece_roots, positive_edges
-from fluidspark.engine.blocks import Adjacency, Block, Blocks, slot_labels
+from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import SizeTable
 from fluidspark.engine.exchange import Step, bound
 from fluidspark.engine.messages import LABELS, Array, Arrays, Labels, Task, Topic, concatenated, joined
@@ -21,7 +21,7 @@ class Roots(Labels):
 
 
 _ROOTS = Topic[Roots]("roots")
-Claim = TypedDict("Claim", {"roots": Array, "codes": Array, "reached": Array, "by": int})
+Claim = TypedDict("Claim", {"roots": Array, "codes": Array, "rows": Array, "by": int})
 _CLAIMS = Topic[Claim]("claims")
 Forest = TypedDict("Forest", {"src": Array, "dst": Array, "by": int})
 _FOREST = Topic[Forest]("forest")
@@ -97,7 +97,7 @@ def merge_forest(blocks: Blocks, labels: Labels, step: Step[Paired]) -> Labels:
 
 def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | None, positive: bool) -> int:
     block = Block(adjacency)
-    graph = block.graph if shared is None else inside_groups(block.graph, slot_labels(shared), block.first)
+    graph = block.graph if shared is None else inside_groups(block.graph, block.in_slots(shared), block.first)
     graph = positive_edges(graph) if positive else graph
     roots = piece_roots(graph, len(block.slots), block.first)
     reached = roots != np.arange(len(roots))
@@ -107,21 +107,13 @@ def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | Non
         open_roots[roots[ghosts][reached[ghosts]]] = True
     _ROOTS.keep(task, {"labels": (block.slots[roots[block.own]]), "open": (block.slots[open_roots])})
     # An edge between blocks need only be told once, so later blocks alone hear of it.
-    bounds = np.searchsorted(block.slots, block.starts)
-    for owner in (task.index + 1 + np.flatnonzero(np.diff(bounds[task.index + 1 :]))).tolist():
-        span = slice(bounds[owner], bounds[owner + 1])
+    for owner in range(task.index + 1, task.blocks):
+        span = slice(*block.bounds[owner : owner + 2])
         if reached[span].any():
-            claimed, codes = rank(roots[span])
-            codes = codes.astype(np.min_scalar_type(len(claimed)))
+            claimed, codes = rank(roots[span][reached[span]])
+            codes, rows = codes.astype(np.min_scalar_type(len(claimed))), block.packed(owner, reached[span])
             _CLAIMS.send(
-                task,
-                owner,
-                {
-                    "roots": (block.slots[claimed]),
-                    "codes": (codes),
-                    "reached": (reached[span]),
-                    "by": (task.index),
-                },
+                task, owner, Claim(roots=block.slots[claimed], codes=codes, rows=rows, by=task.index)
             )
     return int(open_roots.sum())
 
@@ -130,7 +122,7 @@ def _pair_roots(task: Task, adjacency: Adjacency, roots: Roots, claims: list[Cla
     block = Block(adjacency)
     mine, theirs = [roots["open"]], [roots["open"]]
     for claim in claims:
-        rows, codes = block.exports(claim["by"])[claim["reached"]], claim["codes"][claim["reached"]]
+        rows, codes = block.unpacked(claim["by"], claim["rows"]), claim["codes"]
         own, other, _ = rank_pairs(roots["labels"][rows], codes.astype(np.uint32))
         mine.append(own)
         theirs.append(claim["roots"][other])
@@ -162,8 +154,8 @@ def _relabel(task: Task, labels: Labels, answers: list[Answers]) -> None:
 
 
 def _sum_links(task: Task, adjacency: Adjacency, shared: list[Labels], lasting: int) -> None:
-    block, labels = Block(adjacency), slot_labels(shared)
-    graph = block.graph
+    block = Block(adjacency)
+    graph, labels = block.graph, block.in_slots(shared)
     entries = np.flatnonzero(np.repeat(labels[block.own] >= lasting, graph.degrees()))
     own, other = labels[block.own][graph.rows()[entries]], labels[graph.neighbours[entries]]
     weights = np.ones(len(entries)) if graph.weights is None else graph.weights[entries]

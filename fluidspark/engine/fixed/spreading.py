@@ -10,7 +10,7 @@ import numpy as np
 from fluidspark.algorithms.propagation import tally_row
 from fluidspark.core.arrays import rank, rank_pairs, rounded, sum_by
 from fluidspark.core.jit import kernel
-from fluidspark.engine.blocks import BLOCK, Adjacency, Block, Blocks, slot_labels
+from fluidspark.engine.blocks import BLOCK, Adjacency, Block, Blocks
 from fluidspark.engine.components import Paired, fold, keep_forest, merge_forest
 from fluidspark.engine.messages import LABELS, Arrays, Labels, Task, Topic, joined
 
@@ -55,7 +55,9 @@ def _diffuse(task: Task, adjacency: Adjacency, codes: Labels, heard: list[Scores
     block, fixed = Block(adjacency), (codes["labels"] >= 0) & (codes["labels"] < count)
     labels, scores = np.full(len(fixed), count, np.uint32), np.zeros(len(fixed))
     if heard is not None:
-        _best_labels(*block.graph, joined(heard, "labels"), joined(heard, "scores"), count, labels, scores)
+        _best_labels(
+            *block.graph, block.in_slots(heard), block.in_slots(heard, "scores"), count, labels, scores
+        )
     roots = np.sqrt(strengths := block.graph.strengths()) + (strengths == 0)
     labels[fixed] = codes["labels"][fixed]
     LABELS.keep(task, {"labels": np.where(labels < count, labels.astype(np.int64), -1)})
@@ -84,8 +86,8 @@ def _best_labels(
 
 def _weigh_inner(task: Task, adjacency: Adjacency, shared: list[Labels]) -> None:
     """All but the positive edges inside the groups get a weight of 0."""
-    block, labels = Block(adjacency), slot_labels(shared)
-    graph = block.graph
+    block = Block(adjacency)
+    graph, labels = block.graph, block.in_slots(shared)
     inside = np.repeat(labels[block.own], graph.degrees()) == labels[graph.neighbours]
     weights = inside * (1.0 if graph.weights is None else graph.weights.clip(0))
     BLOCK.keep(task, block.with_graph(graph._replace(weights=weights)))
@@ -100,12 +102,13 @@ def _sum_links(
     task: Task, adjacency: Adjacency, coded: list[Labels], reached: list[Labels], components: Labels
 ) -> None:
     """Each community's weight towards each label. The label -1 has the rest, such as its inner edges."""
-    block, groups = Block(adjacency), slot_labels(coded)
+    block = Block(adjacency)
+    groups = block.in_slots(coded)
     graph, rows = block.graph, block.graph.rows()
     outer = groups[block.own][rows] != groups[graph.neighbours]
     homes, names, places = rank_pairs(components["labels"], groups[block.own])
     places, labels, codes = rank_pairs(
-        places[rows], np.where(outer, slot_labels(reached)[graph.neighbours], -1)
+        places[rows], np.where(outer, block.in_slots(reached)[graph.neighbours], -1)
     )
     weights = sum_by(codes, np.ones(len(codes)) if graph.weights is None else graph.weights, len(places))
     links = Links(components=homes[places], groups=names[places], labels=labels, weights=weights)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fluidspark.core.arrays import sum_by
 from fluidspark.core.subgraphs import internal_sums
-from fluidspark.engine.blocks import Adjacency, Block, Blocks, slot_labels
+from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.messages import Arrays, Labels, Reduction, Task
 
 _SUMS = Reduction("sums")
@@ -23,7 +23,8 @@ def modularities(blocks: Blocks, labels: Labels, counts: np.ndarray) -> np.ndarr
 def _measure(
     task: Task, adjacency: Adjacency, shared: list[Labels], count: int, directed: bool
 ) -> Arrays[str]:
-    block, labels = Block(adjacency), slot_labels(shared)
+    block = Block(adjacency)
+    labels = block.in_slots(shared)
     graph, own = block.graph, labels[block.own]
     sums = [
         sum_by(own, each, count + 1)

@@ -34,9 +34,9 @@ LANES = 64  # components share a refinement by their place modulo this, not modu
 
 def patched_state(block: Block, shared: list[State], patches: list[State] | None) -> State:
     """What is in each slot once the refinement's moves are applied."""
-    state = {name: joined(shared, name) for name in shared[0]}
+    state = {name: block.in_slots(shared, name) for name in shared[0]}
     if patches:
-        slots = np.searchsorted(block.slots, joined(patches, "vertices"))
+        slots = block.slots_of(joined(patches, "vertices"))
         if len(shared) == 1:  # else they were joined into new arrays
             state = {name: values.copy() for name, values in state.items()}
         for name, values in state.items():
@@ -50,7 +50,7 @@ def send_cases(
     """`ranks` are what the rows draw by."""
     for lane, pick in split_by(parts[rows] % LANES, LANES):
         graph = take_rows(block.graph, rows[pick])
-        chosen, others = rows[pick], block.slots[graph.neighbours]
+        chosen, others = rows[pick], block.vertices_in(graph.neighbours)
         case = Case(
             lane=lane,
             rows={

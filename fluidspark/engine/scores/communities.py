@@ -11,7 +11,7 @@ from fluidspark.core.arrays import least_by, rank, rank_pairs, sum_by
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import internal_sums
-from fluidspark.engine.blocks import Adjacency, Block, Blocks, slot_labels
+from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import Groups
 from fluidspark.engine.messages import Arrays, Ids, Known, Labels, Task, Topic, joined
 from fluidspark.engine.scores.form import Form
@@ -48,7 +48,7 @@ def score(
     `more` are kept labels for further columns of `partitions`.
     """
     exchange = blocks.exchange
-    labels = (blocks.share(communities.numbers), written, more, components.numbers)
+    labels = (blocks.share(communities.numbers, communities.count), written, more, components.numbers)
     measured = exchange.run(
         _measure,
         blocks.adjacency,
@@ -85,7 +85,8 @@ def _measure(
     weighted: bool,
     masses: Known | None,
 ) -> Schemas:
-    block, labels = Block(adjacency), slot_labels(shared).astype(np.min_scalar_type(max(count, 256)))
+    block = Block(adjacency)
+    labels = block.in_slots(shared)
     graph, (numbers, codes) = block.graph, rank(labels[block.own])
     kinds, amounts = form.kinds_and_keys(ids["ids"])
     if masses is not None:

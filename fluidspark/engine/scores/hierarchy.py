@@ -10,7 +10,7 @@ from fluidspark.core.arrow import from_numpy
 from fluidspark.core.jit import kernel
 from fluidspark.core.machine import release_memory
 from fluidspark.core.wording import counted
-from fluidspark.engine.blocks import SHARED, Adjacency, Block, Blocks, slot_labels
+from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import Groups, SizeTable, number_each
 from fluidspark.engine.job import Job
 from fluidspark.engine.messages import LABELS, Arrays, Ids, Labels, Task, Topic, joined
@@ -59,10 +59,7 @@ def hierarchy_tables(
 ) -> dict[str, Sent]:
     exchange, counts = blocks.exchange, [level.count for level in levels]
     numbers: list[Labels] = [level.numbers for level in levels]
-    shared = [
-        exchange.run(_share, blocks.adjacency, level.numbers, level.count).received(SHARED)
-        for level in levels
-    ]
+    shared = [blocks.share(level.numbers, level.count) for level in levels]
     mean_weight = blocks.weight / (2 * blocks.edges) if blocks.weight else 1.0
     measured = exchange.run(
         _measure,
@@ -95,12 +92,6 @@ def _descend(task: Task, levels: list[Labels], tables: list[SizeTable], largest:
     LABELS.keep(task, {"labels": (labels)})
 
 
-def _share(task: Task, adjacency: Adjacency, labels: Labels, count: int) -> None:
-    Block(adjacency).share(
-        task, SHARED, Labels(labels=(labels["labels"].astype(np.min_scalar_type(max(count, 256)))))
-    )
-
-
 def _measure(
     task: Task,
     adjacency: Adjacency,
@@ -124,7 +115,7 @@ def _measure(
         numbers, codes = rank(levels[level]["labels"])
         parents = np.empty(len(numbers), np.int64)
         parents[codes] = levels[level - 1]["labels"] if level else components["labels"]
-        labels = [slot_labels(shared[each]) for each in (level, max(level - 1, 0))]
+        labels = [block.in_slots(shared[each]) for each in (level, max(level - 1, 0))]
         tallies, sums = _sum_edges(*graph, *labels, not level, block.first, codes, len(numbers))
         columns = dict(zip((*_COUNTS, *_WEIGHTS), (*tallies.T, *sums.T / mean_weight), strict=True))
         columns |= {

@@ -6,6 +6,7 @@ runs on the driver. No job has a lineage beyond the one before, so the hundredth
 """
 
 import hashlib
+import re
 import weakref
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -90,6 +91,8 @@ class SparkExchange(Exchange):
         else:
             self.transport = MountedTransport(session, store.local_path, lambda: self._layout)
             store.make_folder(self.journal.folder)
+            # The workers of one machine map the same pages of a file.
+            self.shares_memory = bool(re.fullmatch(r"local(\[.*)?", setting(session, "spark.master") or ""))
         self.transport.folder = self.journal.folder
         self._carried_bytes = int(setting(session, CARRIED_BYTES) or self.transport.carried_bytes)
 

@@ -6,6 +6,7 @@ attempt of a task writes is never read in place of the first's.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -38,9 +39,7 @@ class _MountedMailbox(Mailbox):
             name: [
                 message
                 for file in [*shared, *([own[partition]] if partition in own else [])]
-                for message in read_messages(
-                    self.folder / name / file, lambda to: layout.partition_of(to) == partition
-                )
+                for message in read_messages(self.folder / name / file, partial(layout.reads, partition))
             ]
             for name, (shared, own) in self.files.items()
         }

@@ -22,7 +22,7 @@ from fluidspark.backends.spark.messaging.transport import (
 from fluidspark.backends.spark.session.workers import prepare_worker
 from fluidspark.engine.encoding import checksum_of, encode, to_bytes
 from fluidspark.engine.exchange import chunks_of, run_task
-from fluidspark.engine.messages import Task
+from fluidspark.engine.messages import EVERY_TASK, Task
 
 _CHUNKS_PER_PARTITION = 2**20  # only to number the senders
 _KEPT_SHARE = 16  # kept messages cost little where they are, so fewer are carried
@@ -115,14 +115,18 @@ class PartitionWork:
     ) -> dict[str, dict[int, list[Mapping]]]:
         """By topic and task."""
         inboxes: dict[str, dict[int, list[Mapping]]] = defaultdict(lambda: defaultdict(list))
+        layout, partition = self.layout, receipt["partition"]
         for name, carried in self.carried.items():
-            mine = [
-                each for each in carried if self.layout.partition_of(each.receiver) == receipt["partition"]
-            ]
+            mine = [each for each in carried if layout.reads(partition, each.receiver)]
             messages = found.pop(name, []) + [arrived(name, each) for each in mine]
-            receipt["read"][name] = sum(each.checksum for each in messages)
+            # A message to every task is counted in one partition.
+            receipt["read"][name] = sum(
+                each.checksum for each in messages if layout.partition_of(each.receiver) == partition
+            )
             for each in sorted(messages, key=lambda each: (each.sender, each.item)):
-                inboxes[name][each.receiver % self.layout.tasks].append(each.message)
+                every = each.receiver == EVERY_TASK
+                for index in range(partition, *layout) if every else [each.receiver % layout.tasks]:
+                    inboxes[name][index].append(each.message)
         return inboxes
 
     def _run(self, calls: list[Call], found: dict[str, list[Arrived]], receipt: Receipt) -> Batches:
@@ -146,7 +150,7 @@ class PartitionWork:
                     is_own = (
                         self.layout == self.blocks and self.layout.partition_of(each.receiver) == partition
                     )
-                    (own if is_own else others).append(each)
+                    (own if is_own and each.receiver != EVERY_TASK else others).append(each)
                 room = self.carried_bytes if _size(messages) <= self.carried_bytes else 0
                 if not others and any(name.partition("-")[2] in task.kept for task in tasks.values()):
                     room = 0 if call.stays else self.carried_bytes // _KEPT_SHARE

@@ -9,6 +9,8 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from fluidspark.engine.messages import EVERY_TASK
+
 Batches = Iterable[pa.RecordBatch]
 
 
@@ -75,6 +77,9 @@ class Placement(NamedTuple):
 
     def partition_of(self, receiver: Any) -> Any:
         return receiver % self.tasks % self.partitions
+
+    def reads(self, partition: int, receiver: Any) -> Any:
+        return (self.partition_of(receiver) == partition) | (receiver == EVERY_TASK)
 
 
 class MissingCopyError(Exception):

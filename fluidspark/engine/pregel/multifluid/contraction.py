@@ -105,7 +105,8 @@ def _send_links(
     parents: Labels | None,
     wanted: np.ndarray,
 ) -> None:
-    block, (names, codes, _), about = Block(adjacency), hear(told), read_sums(sums)
+    block, about = Block(adjacency), read_sums(sums)
+    names, codes, _ = hear(block, told)
     graph, above = contract(block.graph, codes, len(names), block.first)[0], np.zeros(len(names), np.int64)
     if parents is not None:
         np.maximum.at(above, codes[block.own], parents["labels"].astype(np.int64))

@@ -79,7 +79,8 @@ def _send_inside(
     firsts: np.ndarray,
     stretch: int,
 ) -> int:
-    block, (names, codes, _), about = Block(adjacency), hear(told), read_sums(sums)
+    block, about = Block(adjacency), read_sums(sums)
+    names, codes, _ = hear(block, told)
     chosen = (about["loads"] >= 0) & select(about["sizes"], about["parts"])
     receivers, own = (firsts[about["owners"]] + about["loads"]) // stretch, codes[block.own]
     rows = np.flatnonzero(chosen[own])

@@ -131,12 +131,16 @@ def publish(task: Task, block: Block, places: Places, labels: np.ndarray, **colu
             np.searchsorted(columns.pop("names"), names), len(next(iter(columns.values()))) - 1
         )
         columns = {name: values[found] for name, values in columns.items()}
-    for receiver in {task.index, *np.flatnonzero(np.diff(block.message["export_ends"])).tolist()}:
-        used, narrow = rank(codes if receiver == task.index else gather(codes, block.exports(receiver)))
-        about = {name: values[used] for name, values in columns.items()}
-        _TOLD.send(
-            task, receiver, {"names": (names[used]), "codes": (narrow.astype(label_type(len(used)))), **about}
-        )
+    message = {"names": names, "codes": codes, **columns}
+    for receiver, cut in block.audiences(task):
+        _TOLD.send(task, receiver, _only(message, cut(codes)))
+
+
+def _only(message: Told, codes: np.ndarray) -> Told:
+    """With just the names that these codes use."""
+    used, narrow = rank(codes)
+    about = {name: values[used] for name, values in message.items() if name != "codes"}
+    return about | {"codes": narrow.astype(label_type(len(used)))}
 
 
 def strengths_in(block: Block, places: Places) -> np.ndarray:
@@ -152,17 +156,27 @@ def count_ties(graph: Graph, places: Places, parts: int) -> np.ndarray:
     return sum_parts(places, (graph if graph.weights is None else positive_edges(graph)).degrees(), parts) / 2
 
 
-def hear(told: list[Told]) -> tuple[np.ndarray, np.ndarray, Arrays[str]]:
-    """The ascending names in a block's slots, each slot's place among them, and the columns that came with them."""
+def hear(block: Block, told: list[Told]) -> tuple[np.ndarray, np.ndarray, Arrays[str]]:
+    """Ascending names with all those in a block's slots, each slot's place among them, and the columns that came."""
+    if block.broadcasts:
+        told = [each | {"codes": block.picked(sender, each["codes"])} for sender, each in enumerate(told)]
+        told = [
+            _only(each, each["codes"]) if len(each["codes"]) < len(each["names"]) else each for each in told
+        ]
     names, places = rank_together([message["names"] for message in told])
-    kind, columns = label_type(len(names)), {}
-    codes = np.concatenate(
-        [gather(place.astype(kind), message["codes"]) for place, message in zip(places, told, strict=True)]
-    )
-    for name in told[0].keys() - {"names", "codes"}:
-        values = joined(told, name)
-        columns[name] = np.zeros((len(names), *values.shape[1:]), values.dtype)
-        columns[name][np.concatenate(places)] = values
+    kind, pairs = label_type(len(names)), list(zip(places, told, strict=True))
+    codes = np.concatenate([gather(place.astype(kind), message["codes"]) for place, message in pairs])
+    columns = {
+        name: np.zeros((len(names), *values.shape[1:]), values.dtype)
+        for name, values in told[0].items()
+        if name not in ("names", "codes")
+    }
+    missing = np.ones(len(names), bool)
+    for place, message in pairs if columns else ():
+        new = np.flatnonzero(missing[place])
+        missing[place[new]] = False
+        for name, values in columns.items():
+            values[place[new]] = message[name][new]
     return names, codes, columns
 
 
@@ -195,7 +209,8 @@ def _tell_labels(task: Task, adjacency: Adjacency, places: Places, labels: Label
 
 
 def _measure(task: Task, adjacency: Adjacency, places: Places, told: list[Told]) -> None:
-    block, (names, codes, _) = Block(adjacency), hear(told)
+    block = Block(adjacency)
+    names, codes, _ = hear(block, told)
     own, (entries, internal) = codes[block.own], internal_sums(block.graph, codes, block.first)
     amounts = (
         np.ones(len(own)),

@@ -266,7 +266,8 @@ def _split_down(
 def _keep_large(
     task: Task, adjacency: Adjacency, places: Places, told: list[Told], names: np.ndarray
 ) -> None:
-    block, (heard, codes, _) = Block(adjacency), hear(told)
+    block = Block(adjacency)
+    heard, codes, _ = hear(block, told)
     found = np.minimum(np.searchsorted(names, heard), len(names) - 1)
     BLOCK.keep(task, block.with_graph(inside_groups(block.graph, codes, block.first)))
     PLACES.keep(task, places | {"labels": np.where(names[found] == heard, found, -1)[codes[block.own]]})

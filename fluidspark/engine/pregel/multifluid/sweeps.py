@@ -24,7 +24,7 @@ from fluidspark.algorithms.multifluid.virtual import ratio
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.core.arrays import least_by, running_starts, sum_by
 from fluidspark.core.random import draw, draws
-from fluidspark.engine.blocks import SHARED, Adjacency, Block, slot_labels
+from fluidspark.engine.blocks import SHARED, Adjacency, Block
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import Arrays, Labels, Places, Reduction, Task
 from fluidspark.engine.pregel.loop import DAMPING
@@ -149,7 +149,9 @@ def _flow(
     keys: np.ndarray,
 ) -> Moves:
     block, none = Block(adjacency), len(model) - 1
-    labels, report = _move(block, places, slot_labels(shared), volumes, model, wanted * DAMPING, keys, none)
+    labels, report = _move(
+        block, places, block.in_slots(shared), volumes, model, wanted * DAMPING, keys, none
+    )
     return report | _share_fluids(task, block, places, labels, none, len(wanted))
 
 
@@ -172,7 +174,7 @@ def _name_fluids(
     spare: np.ndarray,
 ) -> None:
     block = Block(adjacency)
-    labels = slot_labels(shared)[block.own]
+    labels = block.in_slots(shared)[block.own]
     publish(task, block, places, np.where(labels < len(names) - 1, names[labels], spare[places["labels"]]))
 
 
@@ -186,7 +188,8 @@ def _settle(
     rates: np.ndarray,
     keys: np.ndarray,
 ) -> Moves:
-    block, (names, codes, about) = Block(adjacency), hear(told)
+    block = Block(adjacency)
+    names, codes, about = hear(block, told)
     if objective is not None and sums is not None:
         fit = fit_of(read_sums(sums))
         about = {"volumes": fit.volumes, "model": objective.model(fit)}
