@@ -298,9 +298,9 @@ def _sweep(
     rows, moved, skipping = len(offsets) - 1, 0, len(leads) > 0
     slack = 1.0 if weights is None and scores is None else 1.0 + WEIGHTED_TIE
     unlabelled = len(tally) if sizes is None else len(sizes) - 1
-    densities = np.zeros(0)
+    densities = np.zeros(0, np.float32)
     if sizes is not None and weights is None and not live and not skipping:
-        densities = 1 / np.maximum(sizes, 1)
+        densities = (1 / np.maximum(sizes, 1)).astype(np.float32)
     runs, length = shuffled_runs(rows, key, live)
     for run in runs:
         for row in range(np.uint64(run), np.uint64(min(run + length, rows))):

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fluidspark.core.jit import count_bits, inline, kernel
+from fluidspark.core.jit import count_bits, inline, kernel, prefetch
 
 
 def bitmap_of(arrays: Iterable[np.ndarray], low: int, high: int) -> np.ndarray:
@@ -56,6 +56,9 @@ def places_of(values: np.ndarray, low: int, bitmap: np.ndarray, before: np.ndarr
     for index in range(len(values)):
         bit = np.uint64(values[index] - low)
         word = bit >> np.uint64(6)
+        ahead = np.uint64(values[min(index + 32, len(values) - 1)] - low) >> np.uint64(6)
+        prefetch(bitmap, ahead)
+        prefetch(before, ahead)
         lower = (np.uint64(1) << (bit & np.uint64(63))) - np.uint64(1)
         codes[index] = before[word] + count_bits(bitmap[word] & lower)
     return codes

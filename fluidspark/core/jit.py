@@ -21,6 +21,7 @@ from typing import Any
 
 import llvmlite
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, compiler, serialize, types
 from numba.core.caching import NullCache
@@ -188,3 +189,9 @@ class _KernelCache(NullCache):
                 _note_use(path.name)
             finally:
                 partial.unlink(missing_ok=True)
+
+
+@inline
+def prefetch_ahead(values: np.ndarray, places: np.ndarray, index: int) -> None:
+    """For a loop that reads `values[places[index]]`."""
+    prefetch(values, places[np.minimum(np.int64(index) + 48, len(places) - 1)])

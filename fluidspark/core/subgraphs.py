@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidspark.core.arrays import running_starts
 from fluidspark.core.graph import Graph
-from fluidspark.core.jit import inline, kernel, prefetch
+from fluidspark.core.jit import inline, kernel, prefetch, prefetch_ahead
 
 
 def take_rows(graph: Graph, rows: np.ndarray | slice) -> Graph:
@@ -96,6 +96,7 @@ def _keep_inside(
     for row in range(len(offsets) - 1):
         own = labels[first + row]
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            prefetch_ahead(labels, neighbours, entry)
             kept_neighbours[kept] = neighbours[entry]
             if weights is not None and kept_weights is not None:
                 kept_weights[kept] = weights[entry]
@@ -116,6 +117,7 @@ def _sum_inside(
     for row in range(len(offsets) - 1):
         own, count, total = labels[first + row], 0, 0.0
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            prefetch_ahead(labels, neighbours, entry)
             same = labels[neighbours[entry]] == own
             count += same
             if weights is not None:
@@ -150,6 +152,7 @@ def _join_rows(offsets: np.ndarray, neighbours: np.ndarray, first: int, parents:
             for entry in range(
                 np.uint64(offsets[row]), np.uint64(min(offsets[row + 1], offsets[row] + reach))
             ):
+                prefetch_ahead(parents, neighbours, entry)
                 join_pieces(parents, np.uint32(first + row), neighbours[entry])
         _flatten(parents)
 
@@ -188,9 +191,12 @@ def _contract(
     for group in range(groups):
         met[group] = group
         for place in range(starts[group], starts[group + 1]):
-            prefetch(offsets, members[min(place + 8, last)])
-            prefetch(neighbours, offsets[members[min(place + 4, last)]])
-            prefetch(neighbours, offsets[members[min(place + 4, last)]] + 16)
+            prefetch(offsets, members[min(place + 12, last)])
+            prefetch(neighbours, offsets[members[min(place + 6, last)]])
+            prefetch(neighbours, offsets[members[min(place + 6, last)]] + 16)
+            ahead = members[min(place + 2, last)]
+            for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
+                prefetch(labels, neighbours[entry])
             row = members[place]
             for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
                 other = labels[neighbours[entry]]

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.hashing import mix
-from fluidspark.core.jit import kernel
+from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.random import draw
 from fluidspark.engine.blocks import Block, Blocks
 from fluidspark.engine.components.groups import Groups, number_groups
@@ -69,6 +69,7 @@ def _hash_edges(
     for row in range(len(offsets) - 1):
         key = draw(0, slots[first + row])
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            prefetch_ahead(slots, neighbours, entry)
             # The last bits of a weight depend on the order in which repeated edges were added.
             weight = 0 if weights is None else np.float32(weights[entry]).view(np.int32)
             total += np.uint64(draw(key + weight, slots[neighbours[entry]]))

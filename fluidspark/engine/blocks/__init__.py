@@ -20,7 +20,7 @@ import pyarrow as pa
 
 from fluidspark.core.bitmaps import bitmap_of, count_before, list_marked, members_at, pick_marked, places_of
 from fluidspark.core.graph import Graph
-from fluidspark.core.jit import kernel
+from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.engine.exchange import Exchange
 from fluidspark.engine.messages import EVERY_TASK, Array, Ids, Known, Labels, Message, Task, Topic, joined
 from fluidspark.metrics.objectives import Target
@@ -239,5 +239,6 @@ def gather(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """NumPy's `take` would first widen all the rows to 64 bits."""
     gathered = np.empty(len(rows), values.dtype)
     for place in range(len(rows)):
+        prefetch_ahead(values, rows, place)
         gathered[place] = values[rows[place]]
     return gathered

@@ -1,6 +1,7 @@
 """From loaded chunks to blocks: number the ids in their order, and build each block's rows."""
 
-from typing import Literal, TypedDict
+from itertools import pairwise
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 import pyarrow as pa
@@ -8,8 +9,9 @@ import pyarrow as pa
 from fluidspark.core.arrays import rank_together, rounded, running_starts, split_by
 from fluidspark.core.arrow import positions
 from fluidspark.core.graph import graph_from_entries
+from fluidspark.core.jit import kernel
 from fluidspark.engine import ids
-from fluidspark.engine.blocks import BLOCK, Block, Blocks, owners
+from fluidspark.engine.blocks import BLOCK, Block, Blocks, gather, owners
 from fluidspark.engine.blocks.arcs import both_ways, masses_of
 from fluidspark.engine.blocks.loading import ATTRIBUTES, EDGES, Attributes, ChunkEdges, rows_of
 from fluidspark.engine.exchange import Exchange, Loaded, Step, on_executors
@@ -89,18 +91,16 @@ def _ask_for_numbers(task: Task, listed: list[list[Ids]], splitters: pa.Array) -
     if not parts:
         return
     distinct, codes = _merge(parts)
-    picks = list(split_by(ids.owners_of(distinct, splitters), task.blocks))
-    for owner, pick in picks:
-        _QUESTIONS.send(task, owner, {"ids": (ids.take(distinct, pick)), "sender": (task.index)})
-    places = np.empty(len(distinct), np.uint32)  # where each id's answer will stand
-    places[np.concatenate([np.arange(len(distinct))[pick] for _, pick in picks])] = np.arange(len(distinct))
-    _ASKED.keep(
-        task,
-        {
-            "places": (places[np.concatenate(codes)]),
-            "ends": (running_starts(np.array(list(map(len, codes))))),
-        },
-    )
+    homes, places = ids.owners_of(distinct, splitters), np.concatenate(codes)
+    if (homes[1:] < homes[:-1]).any():  # the answers will stand in the order of their owners
+        order = np.argsort(homes.astype(np.min_scalar_type(task.blocks)), kind="stable")
+        answered = np.empty(len(order), np.uint32)
+        answered[order] = np.arange(len(order))
+        distinct, homes, places = ids.take(distinct, order), homes[order], answered[places]
+    for owner, (start, end) in enumerate(pairwise(np.searchsorted(homes, range(task.blocks + 1)).tolist())):
+        if start < end:
+            _QUESTIONS.send(task, owner, {"ids": distinct[start:end], "sender": task.index})
+    _ASKED.keep(task, {"places": places, "ends": running_starts(np.array(list(map(len, codes))))})
 
 
 def _merge(parts: list[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
@@ -139,24 +139,47 @@ def _route_edges(
             proper &= weights != 0
         if not proper.all():
             src, dst, weights = src[proper], dst[proper], None if weights is None else weights[proper]
-        ends = [vertices.take(src), vertices.take(dst)]
+        ends = [gather(vertices, src), gather(vertices, dst)]
         homes = owners(starts, vertices).astype(np.min_scalar_type(task.blocks))
         for side, codes in enumerate((src, dst)):
-            for owner, pick in split_by(homes.take(codes) if task.blocks > 1 else codes, task.blocks):
-                rows = ends[side][pick]
+            rows, neighbours, amounts, bounds = ends[side], ends[1 - side], weights, np.array([0, len(src)])
+            if task.blocks > 1:
+                rows, neighbours, amounts, bounds = _deal(
+                    gather(homes, codes), starts, rows, neighbours, weights
+                )
+            for owner in np.flatnonzero(np.diff(bounds)).tolist():
+                own = slice(*bounds[owner : owner + 2])
+                part = None if weights is None or amounts is None else amounts[own]
                 _ENTRIES.send(
                     task,
                     owner,
-                    {
-                        "rows": (
-                            (rows - narrow(starts[owner]) if owner else rows).astype(np.uint32, copy=False)
-                        ),
-                        "neighbours": (ends[1 - side][pick]),
-                        "weights": (None if weights is None else weights[pick]),
-                        "outward": (side == 0),
-                    },
+                    Entries(rows=rows[own], neighbours=neighbours[own], weights=part, outward=side == 0),
                 )
     return loops, weightless
+
+
+@kernel
+def _deal(
+    homes: np.ndarray,
+    starts: np.ndarray,
+    vertices: np.ndarray,
+    others: np.ndarray,
+    weights: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray, Any, np.ndarray]:
+    """The entries by their homes, with each vertex as a row there; and where each home's begin."""
+    bounds = np.zeros(len(starts), np.int64)
+    for home in homes:
+        bounds[np.int64(home) + 1] += 1
+    bounds = np.cumsum(bounds)
+    rows, neighbours, cursors = np.empty(len(homes), np.uint32), np.empty_like(others), bounds.copy()
+    amounts = np.empty(0 if weights is None else len(homes))
+    for entry, home in enumerate(homes):
+        place = cursors[home]
+        cursors[home] = place + 1
+        rows[place], neighbours[place] = vertices[entry] - starts[home], others[entry]
+        if weights is not None:
+            amounts[place] = weights[entry]
+    return rows, neighbours, amounts, bounds
 
 
 @on_executors

@@ -7,7 +7,7 @@ from fluidspark.algorithms.multifluid.evidence import Fit, Summary, walk_saving,
 from fluidspark.algorithms.multifluid.virtual import ratio
 from fluidspark.core.arrays import rank, sum_by
 from fluidspark.core.arrow import from_numpy
-from fluidspark.core.jit import kernel
+from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.machine import release_memory
 from fluidspark.core.wording import counted
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
@@ -147,6 +147,7 @@ def _sum_edges(
         own, parent = labels[first + row], parents[first + row]
         inner, near, strength, inner_weight, near_weight = 0, 0, 0.0, 0.0, 0.0
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            prefetch_ahead(labels, neighbours, entry)
             weight, same = 1.0 if weights is None else weights[entry], labels[neighbours[entry]] == own
             sibling = top or same or parents[neighbours[entry]] == parent
             inner, near, strength = inner + same, near + sibling, strength + weight
