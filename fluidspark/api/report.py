@@ -19,6 +19,8 @@ from fluidspark.errors import FluidsparkError, InputError, import_extra
 from fluidspark.options.reporting import ExportOptions, ReportOptions, ViewOptions
 from fluidspark.readers.files import local_path, matches
 from fluidspark.report import exports
+from fluidspark.report.atlas import Atlas
+from fluidspark.report.names import Names, read_names
 from fluidspark.report.network import StoredGraph, community_network, join_network
 from fluidspark.report.rereading import read_network
 from fluidspark.report.stored import StoredResult
@@ -26,7 +28,6 @@ from fluidspark.storage.publishing import recover
 from fluidspark.storage.results import RESULT_TABLES
 from fluidspark.storage.store import LocalStore, join, scheme_of
 
-DRAWN_VERTICES, DRAWN_EDGES = 1500, 30_000
 _PAGE_START = b"<!doctype html>\n<!-- fluidspark report -->\n"
 _GRAPH_WRITERS = {".gexf": exports.write_gexf, ".graphml": exports.write_graphml}
 
@@ -38,30 +39,25 @@ def write_report(
     for module in ("jinja2", "matplotlib"):
         import_extra(module, "report", "fluidspark report")
     opened = _Opened(folder, options)
-    result, run = opened.result, opened.result.run
+    result = opened.result
     # The name tells the run, so a page left from before --overwrite cannot pass for the new result's.
     name = f"report-{max(each['started'] for each in result.runs):%Y%m%d-%H%M%S}"
     name += ".html" if options.snapshot is None else f"-snapshot-{options.snapshot}.html"
     path = options.html or (join(folder, name) if result.store.local_path(folder) else name)
     target = opened.check_target(path, "--html", ours=_PAGE_START)
-    network, no_graph = None, ""
-    if run["vertices"] > DRAWN_VERTICES or run["edges"] > DRAWN_EDGES:
-        if options.edges:
-            progress.warn(
-                f"--edges is not used: a graph is drawn up to {DRAWN_VERTICES:,} vertices and {DRAWN_EDGES:,} edges"
-            )
-    elif options.edges:
+    names, network, no_graph = opened.names(progress), None, ""
+    if options.edges:
         network = opened.network()
     else:
         try:
             network = join_network(result, edges(), "the input") if edges else opened.network(only_small=True)
         except (FluidsparkError, OSError) as error:
             no_graph = redact(str(error))
-            progress.note(f"the page shows the map of communities, and not the graph: {no_graph}")
+            progress.note(f"the page lacks the edges: {no_graph}")
     from fluidspark.report.page import render_page
 
     with progress.waiting("report"):
-        page = render_page(result, network, no_graph)
+        page = render_page(result, names, network, no_graph)
     with _replacing(target) as file:
         file.write(page.encode(errors="replace"))
     return path
@@ -85,9 +81,13 @@ def write_export(folder: str, options: ExportOptions, progress: Progress) -> str
     result, target = opened.result, opened.check_target(path, "-o")
     if table not in result.files:
         raise InputError(f"{folder} has no table {table}: choose one of {', '.join(result.files)}")
+    names = opened.names(progress)
     if kind == ".csv":
         with progress.waiting("export"), _replacing(target) as file:
-            batches = result.batches(table, whole=options.snapshot is None)
+            whole = options.snapshot is None
+            batches = (
+                result.batches(table, whole=whole) if names is None else _named(result, table, names, whole)
+            )
             altered = exports.write_csv(file, batches, options.raw)
         change = "texts that a spreadsheet would run as formulas now start with ' (--raw keeps them exact)"
     else:
@@ -95,6 +95,9 @@ def write_export(folder: str, options: ExportOptions, progress: Progress) -> str
             network = opened.network() if table == "partitions" else community_network(result)
         except InputError as error:
             raise InputError(f"{error}; --table communities needs no edges") from None
+        if names is not None:
+            add = names.added_to if table == "partitions" else Atlas(result, names).titled
+            network.vertices = add(network.vertices)
         if result.tracked and options.snapshot is None:
             progress.note(f"this is the last snapshot, {result.run['snapshot']}; --snapshot chooses another")
         if table == "communities" and len(network.vertices) < result.run["communities"]:
@@ -107,14 +110,30 @@ def write_export(folder: str, options: ExportOptions, progress: Progress) -> str
     return path
 
 
+def _named(result: StoredResult, table: str, names: Names, whole: bool) -> Iterator[pa.Table]:
+    """The table's batches, with the vertices' names or the communities' titles."""
+    if table in ("communities", "tree"):
+        for run in result.runs if whole else [result.run]:
+            rows = Atlas(one := result.at(run), names).titled(one.table(table))
+            yield (
+                rows.add_column(0, "snapshot", pa.repeat(run["snapshot"], len(rows)))
+                if whole and result.tracked
+                else rows
+            )
+    elif "id" in next(result.batches(table)).column_names:
+        yield from map(names.added_to, result.large_batches(table, whole=whole))
+    else:
+        raise InputError(f"the table {table} has no vertices or communities to name: drop --names")
+
+
 class _Opened:
     def __init__(self, folder: str, options: ViewOptions) -> None:
-        self.options, self.given = options, [options.edges] if options.edges else []
+        self.options, self.given = options, [path for path in (options.edges, options.names) if path]
         # The tables are streamed, so their size is no reason for Spark.
         wanted = options.engine == "spark" or options.master or options.remote or options.conf
         remote = any(local_path(path) is None for path in (folder, *self.given))
         needed = wanted or remote or under_spark_submit()
-        self.backend = choose_backend([folder, options.edges], options) if needed else LOCAL
+        self.backend = choose_backend([folder, *self.given], options) if needed else LOCAL
         store = self.backend.store(folder)
         recover(store, folder)
         self.result = StoredResult(store, folder, options.snapshot)
@@ -140,12 +159,19 @@ class _Opened:
             raise InputError(f"{path} is not a plain file: give {flag} a file's name")
         inputs = {*self.given, *(name for run in self.result.runs for name in json.loads(run["inputs"]))}
         if any(target.samefile(found) for name in inputs for found in matches(local_path(name) or "")):
-            raise InputError(f"{path} is the run's input: choose another {flag}")
+            raise InputError(f"{path} is the run's input or the names: choose another {flag}")
         with target.open("rb") as file:
             if not self.options.overwrite and not (ours and file.read(len(ours)) == ours):
                 whose = ", and is no fluidspark report" if ours else ""
                 raise InputError(f"{path} already exists{whose}: add --overwrite, or choose another {flag}")
         return target
+
+    def names(self, progress: Progress) -> Names | None:
+        return (
+            None
+            if self.options.names is None
+            else read_names(self.options.names, self.result, self.backend, LOCAL, progress)
+        )
 
     def network(self, only_small: bool = False) -> StoredGraph:
         return read_network(self.result, self.options.edges, self.backend, only_small)

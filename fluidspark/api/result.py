@@ -123,14 +123,22 @@ class Result:
             members.setdefault(community, set()).add(node)
         return [members[community] for community in sorted(members)]
 
-    def report(self, path: Location, overwrite: bool = False) -> str:
-        """Write the page of `fluidspark report`, and return its path. An earlier report there is replaced."""
+    def report(self, path: Location, overwrite: bool = False, *, names: Location | None = None) -> str:
+        """Write the page of `fluidspark report`, and return its path. An earlier report there is replaced.
+
+        `names` is a file of ids with a `name`, and any other columns.
+        """
         from fluidspark.api.report import write_report
 
         with tempfile.TemporaryDirectory() as folder:
             with publishing(folder, False, LOCAL) as out:
                 out.commit({name: as_arrow(table) for name, table in self._run.tables.items()})
-            options = ReportOptions(html=os.fspath(path), overwrite=overwrite, engine="local")
+            options = ReportOptions(
+                html=os.fspath(path),
+                names=None if names is None else os.fspath(names),
+                overwrite=overwrite,
+                engine="local",
+            )
             return write_report(folder, options, Progress(quiet=True), self._edges if self._input else None)
 
     def _edges(self) -> pa.Table:

@@ -2,7 +2,7 @@
 
 examples:
   fluidspark report out
-  fluidspark report out --html report.html
+  fluidspark report out --names vertices.csv --html report.html
 """
 
 import argparse

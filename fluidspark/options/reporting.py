@@ -13,6 +13,9 @@ class ViewOptions(RunOptions):
     edges: str | None = option(
         None, text, "the run's edges, if they have moved: a file, folder or glob", metavar="FILE"
     )
+    names: str | None = option(
+        None, text, "a table of ids with a `name`, and other columns that describe them", metavar="FILE"
+    )
     snapshot: int | None = option(None, whole(0), "of a result of track, this snapshot", metavar="N")
     overwrite: bool = option(False, switch, "replace a file that is in the way")
 

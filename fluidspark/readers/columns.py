@@ -11,6 +11,7 @@ from fluidspark.readers.names import (
     ATTRIBUTE,
     INDEX,
     LABEL_NAMES,
+    NAME_COLUMNS,
     VERTEX_NAMES,
     WEIGHT,
     end_pairs,
@@ -22,6 +23,7 @@ from fluidspark.readers.names import (
 )
 
 ID_ROLES = ("src", "dst", "id")
+ABOUT = "about "  # and a column's name: its role in a table of names, where it is text and may be null
 
 
 def leading_roles(roles: Iterable[str], end: str) -> list[str]:
@@ -35,9 +37,9 @@ def is_id_part(role: str) -> bool:
 
 @dataclass(frozen=True)
 class Request:
-    """What is wanted: edges (src, dst[, weight][, time]), vertices (id) or labels (id, label)."""
+    """What is wanted: edges (src, dst[, weight][, time]), vertices (id), labels (id, label) or names (id, ...)."""
 
-    kind: Literal["edges", "vertices", "labels"]
+    kind: Literal["edges", "vertices", "labels", "names"]
     options: ReadOptions = field(default_factory=ReadOptions)
     time: str | int | None = None
     column: int | None = None  # of the vertices' ids, where the usual one has proved wrong
@@ -122,6 +124,8 @@ def choose(columns: Columns, request: Request) -> Choice:
         usable = list(range(len(names)))
     if request.kind != "edges":
         places, kinds = _columns_with_kind(names, usable, request, source)
+        if request.kind == "names":
+            return Choice(names, _with_all_columns(names, usable, places, named), named, kinds=kinds)
         return Choice(names, places or _vertex_columns(names, usable, request, source), named, kinds=kinds)
     if len(names) < 2:
         raise InputError(f"{source} has {_listed(names, named)}, and an edge list needs two columns")
@@ -223,6 +227,19 @@ def _columns_with_kind(
             return {}, ()
         places = {"id": places["id"], "label": _label_column(names, others, source)} | places
     return places, declared
+
+
+def _with_all_columns(
+    names: tuple[str, ...], usable: list[int], ids: dict[str, int], named: bool
+) -> dict[str, int]:
+    """Unless the `ids` are known, they are in a column such as `id`, or else in the first."""
+    keys = [key_of(name) for name in names]
+    known = [keys.index(name) for name in VERTEX_NAMES if name in keys and name not in NAME_COLUMNS]
+    places = ids or {"id": (known or usable)[0]}
+    for place in usable:
+        if place not in places.values():
+            places.setdefault(ABOUT + (names[place] if named else f"column {place + 1}"), place)
+    return places
 
 
 def _vertex_columns(

@@ -48,6 +48,7 @@ _SAME_KIND |= {
 }
 _TYPES = {"type", "kind", "dataset", "namespace", "table"}
 VERTEX_NAMES = ("id", "nodeid", "vertexid", "node", "vertex", "nodes", "vertices", "ids", "name")
+NAME_COLUMNS = ("name", "displayname", "fullname", "label", "title")
 LABEL_NAMES = ("community", "modularityclass", "cluster", "class", "truth", "partition", "group", "label")
 
 

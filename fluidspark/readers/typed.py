@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from fluidspark.core.arrow import from_numpy, is_string_view, positions, to_numpy
 from fluidspark.errors import InputError
 from fluidspark.readers.binary import as_hexadecimal, is_binary
-from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
+from fluidspark.readers.columns import ABOUT, ID_ROLES, Choice, Columns, Request, choose
 from fluidspark.readers.edges import NEGATIVE, EdgeList, advice, weight_range
 from fluidspark.readers.values import NUMBER, from_least, sound_weights
 
@@ -215,6 +215,10 @@ def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -
         if role == "time":
             columns[role] = given
             continue
+        if role.startswith(ABOUT):
+            with suppress(pa.ArrowException):  # a list or the like is left out
+                columns[role] = pc.if_else(pc.equal(text := given.cast(pa.string()), ""), None, text)
+            continue
         column = _weights(given, choice) if role == "weight" else _ids(given, role, choice, source)
         if column is None:
             raise wrong_type(role, given.type, choice, source)
@@ -224,7 +228,7 @@ def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -
         columns[role] = column
     conformed = pa.table(columns)
     for role in columns.keys() - {"time"}:
-        if conformed[role].null_count:
+        if conformed[role].null_count and not role.startswith(ABOUT):
             conformed = conformed.filter(conformed[role].is_valid())
     return conformed, len(table) - len(conformed)
 

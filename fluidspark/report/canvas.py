@@ -15,7 +15,6 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from PIL import Image
 
 from fluidspark.report.colours import INK, MUTED, RULE
-from fluidspark.report.exports import legible
 
 WIDE, HALF = 800, 384  # in points; the page shows both at one scale
 MANY_MARKS = 2500  # more marks than this become a bitmap, whose size is bounded
@@ -98,15 +97,6 @@ def _as_jpeg(found: re.Match[str]) -> str:
     flat = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image)
     flat.convert("RGB").save(buffer, "JPEG", quality=75)
     return f'<image xlink:href="data:image/jpeg;base64,{base64.b64encode(buffer.getvalue()).decode()}"'
-
-
-def shorten(value: object, length: int) -> str:
-    text = legible(str(value))
-    if len(text) <= length:
-        return text
-    return (
-        f"{text[: length * 2 // 3]}…{text[len(text) - length // 3 + 1 :]}"  # long ids often differ at the end
-    )
 
 
 def compact(value: float, _position: object = None) -> str:

@@ -3,6 +3,8 @@
 Each writer returns how many texts it had to alter.
 """
 
+import csv
+import io
 import re
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
@@ -39,9 +41,15 @@ def write_csv(file: IO[bytes], batches: Iterable[pa.Table], raw: bool) -> int:
                 guarded = pc.if_else(risky, pc.utf8_replace_slice(column, 0, 0, "'"), column)
                 batch = batch.set_column(place, batch.column_names[place], guarded)
         if not index:
-            file.write(f"{','.join(batch.column_names)}\n".encode())
+            header = [f"'{name}" if not raw and _is_formula(name) else name for name in batch.column_names]
+            csv.writer(line := io.StringIO(), lineterminator="\n").writerow(header)
+            file.write(line.getvalue().encode())
         pyarrow.csv.write_csv(batch, file, pyarrow.csv.WriteOptions(include_header=False))
     return altered
+
+
+def _is_formula(text: str) -> bool:
+    return bool(pc.match_substring_regex(text, _FORMULA).as_py())
 
 
 def write_gexf(file: IO[bytes], network: StoredGraph) -> int:
@@ -59,7 +67,7 @@ def write_gexf(file: IO[bytes], network: StoredGraph) -> int:
     for name, row, (red, green, blue) in _nodes(network, names):
         values = "".join(f'<attvalue for="{key}" value="{row[key]}"/>' for key in columns if key in row)
         file.write(
-            f'<node id="{name}" label="{name}"><attvalues>{values}</attvalues>'
+            f'<node id="{name}" label="{_label_of(row, name)}"><attvalues>{values}</attvalues>'
             f'<viz:color r="{red}" g="{green}" b="{blue}"/></node>\n'.encode()
         )
     file.write(b"</nodes>\n<edges>\n")
@@ -84,7 +92,7 @@ def write_graphml(file: IO[bytes], network: StoredGraph) -> int:
         f'{declared}<graph edgedefault="{_edge_type(network)}">\n'.encode()
     )
     for name, row, rgb in _nodes(network, names):
-        row |= {"label": name, **dict(zip("rgb", rgb, strict=True))}
+        row |= {"label": _label_of(row, name), **dict(zip("rgb", rgb, strict=True))}
         values = "".join(f'<data key="{key}">{row[key]}</data>' for key in kinds if key in row)
         file.write(f'<node id="{name}">{values}</node>\n'.encode())
     _write_edges(file, network, names, ('"><data key="weight">', "</data></edge>\n"))
@@ -95,6 +103,15 @@ def write_graphml(file: IO[bytes], network: StoredGraph) -> int:
 def legible(text: str) -> str:
     r"""With each character that XML cannot hold spelt out, as in \u0001."""
     return NOT_XML.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+def shorten(value: object, length: int) -> str:
+    text = legible(str(value))
+    if len(text) <= length:
+        return text
+    return (
+        f"{text[: length * 2 // 3]}…{text[len(text) - length // 3 + 1 :]}"  # long ids often differ at the end
+    )
 
 
 def _names(network: StoredGraph) -> tuple[pa.Array, int]:
@@ -112,6 +129,10 @@ def _names(network: StoredGraph) -> tuple[pa.Array, int]:
 
 def _escaped(text: str) -> str:
     return quoteattr(legible(text), {'"': "&quot;"})[1:-1]
+
+
+def _label_of(row: Row, name: str) -> str:
+    return str(row.get("name") or row.get("title") or name)
 
 
 def _edge_type(network: StoredGraph) -> str:

@@ -1,28 +1,28 @@
-"""The graph itself, the map of its largest communities, and the ρ matrix."""
+"""The graph itself, and the ρ matrix."""
 
 from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, to_rgb, to_rgba_array
+from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fluidspark.core.wording import counted
 from fluidspark.metrics.quality import Links, rho_matrix
-from fluidspark.report.canvas import HALF, MANY_MARKS, WIDE, Canvas, compact, shorten
+from fluidspark.report.canvas import HALF, MANY_MARKS, WIDE, Canvas, compact
 from fluidspark.report.colours import INK, Palette
 from fluidspark.report.digests import Communities
+from fluidspark.report.exports import shorten
 from fluidspark.report.layout import lay_out
 from fluidspark.report.network import StoredGraph
 from fluidspark.report.stored import Row
 
-LINKS_EACH = 3  # the map draws this many of each community's heaviest links
 _NAMES, _NAMES_IN_A_CROWD = 120, 24
 _CROSSING, _NEGATIVE = "#8b94a5", "#d92d20"
 
 
-def graph_figure(network: StoredGraph, palette: Palette) -> Markup:
+def graph_figure(network: StoredGraph, names: list[str], palette: Palette) -> Markup:
     rows, sources, targets = network.vertices.to_pylist(), network.sources, network.targets
     labels, degrees = (network.vertices[name].to_numpy() for name in ("community", "degree"))
     canvas = Canvas(WIDE, 340 if len(rows) <= 50 else 430 if len(rows) <= 300 else 540)
@@ -46,58 +46,19 @@ def graph_figure(network: StoredGraph, palette: Palette) -> Markup:
     widths = np.full(len(sources), 0.8 if len(sources) < MANY_MARKS else 0.4)
     if network.weights is not None and network.weights.any():
         widths *= np.sqrt(abs(network.weights) / abs(network.weights).mean()).clip(0.4, 4)
-    strokes = to_rgba_array(np.where(inside, colours[sources], _CROSSING), np.where(inside, 1, 0.6) * opacity)
-    strokes[hostile, :3] = to_rgb(_NEGATIVE)
+    inks = np.where(hostile, _NEGATIVE, np.where(inside, colours[sources], _CROSSING))
+    strokes = to_rgba_array(inks, np.where(inside, 1, 0.6) * opacity)
     order = np.argsort(inside, kind="stable")
     _draw_links(axes, places[sources[order]], places[targets[order]], strokes[order], widths[order])
     tips = [
         canvas.tip(
-            f"{shorten(row['id'], 60)}\ncommunity {row['community']}, {counted(row['degree'], 'neighbour')}",
+            f"{shorten(name, 60)}\ncommunity {row['community']}, {counted(row['degree'], 'neighbour')}",
             row["community"],
         )
-        for row in rows
+        for row, name in zip(rows, names, strict=True)
     ]
     _draw_discs(axes, places, radii, colours, tips)
-    _write_names(axes, canvas, [shorten(row["id"], 24) for row in rows], places, radii, labels)
-    return canvas.svg()
-
-
-def map_figure(
-    communities: Communities, rows: list[Row], members: dict[int, list[Any]], palette: Palette
-) -> Markup:
-    canvas = Canvas(WIDE, 300 if len(rows) <= 12 else 460)
-    sizes = np.array([row["size"] for row in rows], np.float64)
-    radii = _radii(sizes, canvas, cover=0.14, largest=55).clip(2.5)
-    weights = _weights(communities, rows)
-    np.fill_diagonal(weights, 0)
-    chosen = np.zeros(weights.shape, bool)
-    np.put_along_axis(chosen, np.argsort(-weights, axis=1, kind="stable")[:, :LINKS_EACH], True, axis=1)
-    sources, targets = np.nonzero(np.triu((chosen | chosen.T) & (weights > 0)))
-    shares = weights[sources, targets] / (weights.max() or 1)
-    frame = (canvas.width - 20, canvas.height - 20)
-    places = (
-        lay_out(sources, targets, 0.15 + 0.4 * np.sqrt(shares), np.arange(len(rows)), radii + 7, frame) + 10
-    )
-
-    axes = canvas.sheet()
-    # A line of the mean weight is always the same width, so where all are alike none is bold.
-    widths = 1.5 * (shares / (shares.mean() if len(shares) else 1)) ** 0.75
-    strokes = to_rgba_array([_CROSSING] * len(shares), 0.55) if len(shares) else np.zeros((0, 4))
-    _draw_links(axes, places[sources], places[targets], strokes, widths.clip(0.6, 9))
-    colours, tips = [palette[row["community"]] for row in rows], []
-    for row, (x, y), radius, fill in zip(rows, places, radii, colours, strict=True):
-        number = row["community"]
-        names = ", ".join(shorten(member, 24) for member in members[number][:3])
-        tips.append(
-            canvas.tip(f"community {number}, {counted(row['size'], 'vertex', 'vertices')}\n{names}", number)
-        )
-        size = min(11, 2.6 * radius / max(2, len(str(number))))
-        if size >= 5.5:
-            ink = INK if np.dot(to_rgb(fill), (0.3, 0.59, 0.11)) > 0.62 else "white"
-            axes.text(
-                x, y, str(number), ha="center", va="center_baseline", size=size, color=ink, weight="bold"
-            )
-    _draw_discs(axes, places, radii, colours, tips)
+    _write_names(axes, canvas, [shorten(name, 24) for name in names], places, radii, labels)
     return canvas.svg()
 
 

@@ -22,21 +22,22 @@ const filter = document.getElementById("filter");
 const listed = [...document.querySelectorAll("#communities tbody tr")].map((row) => ({
   row,
   number: row.cells[0].dataset.value,
-  members: [...row.querySelectorAll("bdi")].map((chip) => [chip, fold(chip.textContent)]),
+  members: [...row.querySelectorAll("bdi")].map((chip) => [chip, fold(chip.textContent), fold(chip.title)]),
 }));
+
+const isWhole = (text) => /^-?\d+$/.test(text);
+
+function matches(name, query) {
+  if (isWhole(query) && isWhole(name)) return name === query;  // or 7 would find 17 and 170
+  const cut = name.indexOf("...");  // a long name has lost its middle
+  return name.includes(query) || (cut > 0 && query.startsWith(name.slice(0, cut)) && query.endsWith(name.slice(cut + 3)));
+}
 
 function search() {
   const query = fold(filter.value.trim());
-  // Of numbers only the whole one counts, or 7 would find 17 and 170.
-  const numeric = /^-?\d+$/.test(query);
-  const matches = (name) => {
-    if (numeric && /^-?\d+$/.test(name)) return name === query;
-    const [start, end] = name.split("...");  // a long name has lost its middle
-    return name.includes(query) || (Boolean(end) && query.startsWith(start) && query.endsWith(end));
-  };
   let shown = 0;
   for (const { row, number, members } of listed) {
-    for (const [chip, name] of members) chip.classList.toggle("match", query !== "" && matches(name));
+    for (const [chip, ...names] of members) chip.classList.toggle("match", query !== "" && names.some((name) => matches(name, query)));
     row.hidden = query !== "" && number !== query && !row.querySelector(".match");
     const more = row.querySelector("details");
     if (more) more.open = more.querySelector(".match") !== null;
@@ -45,10 +46,14 @@ function search() {
   document.getElementById("found").value = query ? `${shown} of ${listed.length}` : "";
 }
 
+const unfold = () => document.getElementById("communities").classList.remove("folded");
+document.querySelector("#listing .scroll").addEventListener("scroll", unfold);
+filter.addEventListener("input", unfold);
 filter.addEventListener("input", search);
 document.addEventListener("click", ({ target }) => {
   if (target.matches("th button")) sortBy(target.parentElement);
-  if (target.closest("svg a[href]") && filter.value) {
+  if (target.closest("svg a[href]")) {
+    unfold();
     filter.value = "";  // the row that the link leads to may be hidden
     search();
   }

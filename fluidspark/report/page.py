@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
+import pyarrow as pa
 from markupsafe import Markup
 
 from fluidspark import __version__
@@ -18,15 +19,19 @@ from fluidspark.core.wording import counted
 from fluidspark.options import Options
 from fluidspark.options.tracking import WindowOptions
 from fluidspark.report import charts, digests, maps, timelines
-from fluidspark.report.canvas import duration, page_style, shorten
-from fluidspark.report.colours import Palette
+from fluidspark.report.atlas import Atlas
+from fluidspark.report.canvas import duration, page_style
+from fluidspark.report.colours import HUES, Palette
+from fluidspark.report.exports import shorten
+from fluidspark.report.names import Names
 from fluidspark.report.network import StoredGraph
 from fluidspark.report.stored import Row, StoredResult
 
 TABLE_ROWS = 2000
 MEMBERS = 5
 ALL_MEMBERS_UP_TO = 5000  # vertices
-MAPPED = 60
+DRAWN_VERTICES, DRAWN_EDGES = 1500, 30_000
+COLOURED = 60
 RHO_ROWS = 20
 GROWTH_STEPS = 1000
 PARTICLES = 5000
@@ -43,15 +48,17 @@ class Card(NamedTuple):
     wide: bool = False
 
 
-def render_page(result: StoredResult, network: StoredGraph | None, no_graph: str = "") -> str:
-    """`no_graph` says why a graph that is small enough to draw is not at hand."""
+def render_page(
+    result: StoredResult, names: Names | None, network: StoredGraph | None, no_graph: str = ""
+) -> str:
+    """`no_graph` says why the graph is not at hand."""
     with page_style():
-        return _Page(result).render(network, no_graph)
+        return _Page(result, names).render(network, no_graph)
 
 
 class _Page:
-    def __init__(self, result: StoredResult) -> None:
-        self.result, self.run = result, result.run
+    def __init__(self, result: StoredResult, names: Names | None) -> None:
+        self.result, self.run, self.atlas = result, result.run, Atlas(result, names)
         self.communities = digests.read_communities(result, TABLE_ROWS)
         numbers = [row["community"] for row in self.communities.largest]
         self.all_members = (
@@ -70,14 +77,18 @@ class _Page:
             self.flow = digests.read_flow(result, every[end - FLOW_SNAPSHOTS : end], FLOW_COMMUNITIES)
             bars = [(-size, number) for sizes in self.flow.sizes.values() for number, size in sizes.items()]
             flowing = [number for _, number in sorted(bars)]
-        # The largest marks of the flow and of the map share the plainest colours.
-        self.palette = Palette([*list(dict.fromkeys(flowing))[:4], *numbers[:6], *flowing, *numbers[:MAPPED]])
+        # The largest marks of the flow and of the pictures share the plainest colours.
+        self.palette = Palette(
+            [*list(dict.fromkeys(flowing))[:4], *numbers[:6], *flowing, *numbers[:COLOURED]]
+        )
 
     def render(self, network: StoredGraph | None, no_graph: str) -> str:
         assets, result, run = files(__package__), self.result, self.run
-        style, script, template = (
-            assets.joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js", "html")
+        style, template, *scripts = (
+            assets.joinpath(name).read_text("utf-8")
+            for name in ("page.css", "page.html", "page.js", "atlas.js")
         )
+        script = "\n".join(scripts)
         environment = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
@@ -96,7 +107,10 @@ class _Page:
             names=self.names,
             snapshot_rows=result.runs[-SNAPSHOT_ROWS:],
             history=list(self._history()),
-            structure=[self._picture(network, no_graph), self._sizes(wide=not rho), *rho],
+            atlas=self.atlas.for_page(network, self.palette),
+            hues=json.dumps(HUES),
+            no_graph=no_graph,
+            structure=[*self._graph(network), self._sizes(wide=not rho), *rho],
             method=[
                 *self._growth(),
                 *self._particles(),
@@ -105,7 +119,8 @@ class _Page:
                 self._time(wide=not convergence),
             ],
             rows=self.communities.largest,
-            members=self.members,
+            members=self._named_members(),
+            traits=self._traits(),
             all_members=self.all_members,
             first_members=MEMBERS,
             palette=self.palette,
@@ -146,26 +161,29 @@ class _Page:
             caption = "A split counts once for each part, and a merger once for each source."
             yield Card("events", "What changed", caption, timelines.events_figure(self.events), wide=True)
 
-    def _picture(self, network: StoredGraph | None, no_graph: str) -> Card:
-        count = self.run["communities"]
-        if network is not None:
-            caption = (
-                "Colour is the community, and area grows with the degree. Point at a vertex for its name."
-            )
-            caption += " Negative edges are red." * ("signed" in _chosen_options(self.run))
-            caption += f" Communities beyond the {MAPPED} largest are grey." * (count > MAPPED)
-            return Card("graph", "The graph", caption, maps.graph_figure(network, self.palette), wide=True)
-        rows = self.communities.linked(MAPPED)
-        share = sum(row["size"] for row in rows) / self.run["vertices"]
-        caption = f"The {len(rows)} largest of {count:,} communities, with {share:.1%} of the vertices. " * (
-            len(rows) < count
+    def _named_members(self) -> dict[int, list[tuple[Any, str]]]:
+        ids = pa.chunked_array(
+            [[each for members in self.members.values() for each in members]], self.atlas.members["id"].type
         )
-        caption += (
-            f"Area is size; lines are each one's {maps.LINKS_EACH} heaviest links. Click one for its row."
+        names = iter(self.atlas.shown(ids).to_pylist())
+        return {number: [(each, next(names)) for each in members] for number, members in self.members.items()}
+
+    def _traits(self) -> dict[int, str]:
+        if self.atlas.names is None:
+            return {}
+        rows = self.atlas.titled(pa.table({"community": list(self.members)})).to_pylist()
+        return {row["community"]: row["traits"] for row in rows if row["traits"]}
+
+    def _graph(self, network: StoredGraph | None) -> Iterator[Card]:
+        if network is None or self.run["vertices"] > DRAWN_VERTICES or self.run["edges"] > DRAWN_EDGES:
+            return
+        caption = "Colour is the community, and area grows with the degree. Point at a vertex for its name."
+        caption += " Negative edges are red." * ("signed" in _chosen_options(self.run))
+        caption += f" Communities beyond the {COLOURED} largest are grey." * (
+            self.run["communities"] > COLOURED
         )
-        caption += f" The graph itself is not drawn: {shorten(no_graph, 500)}." * bool(no_graph)
-        svg = maps.map_figure(self.communities, rows, self.members, self.palette)
-        return Card("map", "Map of the communities", caption, svg, wide=True)
+        svg = maps.graph_figure(network, self.atlas.shown(network.vertices["id"]).to_pylist(), self.palette)
+        yield Card("graph", "The graph", caption, svg, wide=True)
 
     def _sizes(self, wide: bool) -> Card:
         sizes, counts = np.array(sorted(self.communities.sizes.items())).T
@@ -181,7 +199,7 @@ class _Page:
         )
 
     def _rho(self) -> Iterator[Card]:
-        linked = self.communities.linked(MAPPED)
+        linked = self.communities.linked(COLOURED)
         rows = [row for row in linked if row["internal_weight"] or row["external_weight"]][:RHO_ROWS]
         if len(rows) > 1:
             rho = maps.rho_of(self.communities, rows)

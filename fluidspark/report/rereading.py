@@ -21,7 +21,7 @@ from fluidspark.report.stored import StoredResult
 from fluidspark.runs.inputs import load_edges
 from fluidspark.tracking.timeline import Timeline
 
-SMALL_ROWS, SMALL_BYTES = 2_000_000, 2**26
+SMALL_ROWS, SMALL_BYTES = 10_000_000, 2**28
 _FIX = "give the run's edges with --edges"
 _TOO_LARGE = "the input is large, and is read again only if --edges names it"
 

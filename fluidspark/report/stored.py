@@ -1,5 +1,6 @@
 """A finished result, read a batch at a time so that its size does not matter."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -35,6 +36,12 @@ class StoredResult:
         self.tracked = "snapshot" in self.runs[0]
         self.run = self.runs[-1] if snapshot is None else self._run_of(snapshot)
 
+    def at(self, run: Row) -> "StoredResult":
+        """Showing the snapshot of another of the `runs`."""
+        other = copy.copy(self)
+        other.run = run
+        return other
+
     def batches(
         self, name: str, columns: Sequence[str] | None = None, *, whole: bool = False
     ) -> Iterator[pa.Table]:
@@ -51,6 +58,23 @@ class StoredResult:
                         table.column_names.index("id"), "id", as_hexadecimal(table["id"])
                     )
                 yield table
+
+    def large_batches(
+        self,
+        name: str,
+        columns: Sequence[str] | None = None,
+        where: pc.Expression | None = None,
+        whole: bool = False,
+    ) -> Iterator[pa.Table]:
+        """For work that has a large cost for each batch."""
+        held, rows = list[pa.Table](), 0
+        for batch in self.batches(name, columns, whole=whole):
+            if rows >= 32 * BATCH_ROWS:
+                yield pa.concat_tables(held, promote_options="permissive")
+                held, rows = [], 0
+            held.append(batch if where is None else batch.filter(where))
+            rows += len(held[-1])
+        yield pa.concat_tables(held, promote_options="permissive")
 
     def table(self, name: str, columns: Sequence[str] | None = None, *, whole: bool = False) -> pa.Table:
         """All of a table that is known to be small."""

@@ -10,9 +10,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 
 from fluidspark.core.wording import counted
-from fluidspark.report.canvas import WIDE, Canvas, compact, count_ticks, shorten
+from fluidspark.report.canvas import WIDE, Canvas, compact, count_ticks
 from fluidspark.report.colours import ACCENT, MUTED, RULE, Palette, colour
 from fluidspark.report.digests import Flow
+from fluidspark.report.exports import shorten
 from fluidspark.report.stored import Row
 
 EVENTS = {

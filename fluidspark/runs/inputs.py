@@ -47,7 +47,9 @@ def load_edges(
     if comes_from(source, "graphframes"):
         options = replace(options, src=options.src or "src", dst=options.dst or "dst")
         vertices.append(source.vertices.select("id"))
-    pieces, kinds = with_kinds(_pieces(source, Request("edges", options, time), backend), options, backend)
+    pieces, kinds = with_kinds(
+        read_pieces(source, Request("edges", options, time), backend), options, backend
+    )
     reading = ReadOptions(encoding=options.encoding, skip_bad_rows=options.skip_bad_rows)
     request = Request("vertices", reading, kinds=kinds and kinds.named)
     for listed in vertices:
@@ -78,7 +80,7 @@ def tell_of(edges: EdgeList, progress: Progress) -> None:
 
 def _vertex_pieces(source: Any, request: Request, edges: list[EdgeList], backend: Backend) -> list[EdgeList]:
     """From the usual column, unless it is another that holds the edges' ids."""
-    usual = _pieces(source, request, backend, may_be_empty=True)
+    usual = read_pieces(source, request, backend, may_be_empty=True)
     width = min((len(piece.choice.names) for piece in usual if piece.choice is not None), default=1)
     if width == 1 or request.kinds is not None:
         return usual
@@ -92,7 +94,7 @@ def _vertex_pieces(source: Any, request: Request, edges: list[EdgeList], backend
 
     for column in range(width) if ends and share_held(usual) < 0.5 else ():
         with suppress(InputError):  # a column that cannot be ids
-            if share_held(other := _pieces(source, replace(request, column=column), backend)) >= 0.9:
+            if share_held(other := read_pieces(source, replace(request, column=column), backend)) >= 0.9:
                 return other
     return usual
 
@@ -128,7 +130,7 @@ def load_labels(
     graph, like = (like, like.table) if isinstance(like, EdgeList) else (None, like)
     kinds = graph and graph.kinds
     labels = backend.combine(
-        _pieces(source, Request("labels", kinds=kinds.named if kinds else None), backend)
+        read_pieces(source, Request("labels", kinds=kinds.named if kinds else None), backend)
     ).table
     if graph and kinds and not has_kinds(labels, kinds):
         labels = by_keys(labels, graph, backend)
@@ -166,7 +168,9 @@ def cast_id(value: Any, like: Table) -> int | str:
     return int(text)
 
 
-def _pieces(source: Any, request: Request, backend: Backend, may_be_empty: bool = False) -> list[EdgeList]:
+def read_pieces(
+    source: Any, request: Request, backend: Backend, may_be_empty: bool = False
+) -> list[EdgeList]:
     paths = paths_in(source) if request.kind == "edges" or not is_list_of_names(source) else []
     pieces = backend.read(source, paths, request)
     if not may_be_empty and not any(_may_have_rows(piece.table) for piece in pieces):

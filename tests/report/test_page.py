@@ -58,7 +58,7 @@ def test_a_graph_of_one_vertex(tmp_path):
     out = detect(tmp_path, [(1, 1)])
     assert figures(page_of(out)) == ALWAYS | {"graph"}
     (tmp_path / "edges.csv").unlink()
-    assert figures(page_of(out)) == ALWAYS | {"map"}
+    assert figures(page_of(out)) == ALWAYS
 
 
 def test_a_run_that_hit_the_cap_says_so(tmp_path):
@@ -117,7 +117,7 @@ def test_the_page_is_bounded_however_many_communities_and_long_names(tmp_path):
     page = page_of(detect(tmp_path, rows, "-a", "lpa"))
     assert len(page.encode()) < 5_000_000
     assert page.count('<tr id="community-') == 2000 and "The 2,000 largest of 2,500" in page
-    assert "map" in figures(page)
+    assert "graph" not in figures(page)
 
 
 def test_the_flow_follows_the_events_over_an_empty_window(tracked):
@@ -148,7 +148,7 @@ def test_edges_that_have_changed_are_not_drawn(tmp_path, capsys, now, reason):
     if now:
         assert reason in refusal(capsys, "report", out, "--edges", write_edges(tmp_path / "edges.csv", now))
     page = page_of(out)
-    assert figures(page) & {"map", "graph"} == {"map"} and reason in html.unescape(page)
+    assert "graph" not in figures(page) and reason in html.unescape(page)
 
 
 def test_edges_that_have_moved_can_be_given(tmp_path):

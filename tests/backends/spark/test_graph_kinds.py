@@ -9,7 +9,7 @@ from fluidspark.cli import main
 PREGEL = {"max_task_edges": 0, "blocks": 3}
 CASES = {
     "directed": ({"directed": True}, {}),
-    "signed": ({"signed": True}, {"weight": "weight", "resolution": 1} | PREGEL),
+    "signed": ({"signed": True}, {"weight": "weight", "resolution": 1} | PREGEL | {"blocks": 5}),
     "bipartite": ({"bipartite": True}, {"objective": "cpm", "resolution": 0.05, "blocks": 3}),
 }
 
