@@ -45,7 +45,12 @@ def inline(function: Callable[..., Any]) -> Any:
     return _compile(function, inline="always")
 
 
-def _compile(function: Callable[..., Any], **flags: str) -> Any:
+def borrowing(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no array, and so counts no references. Threads would contend for those of shared arrays."""
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Callable[..., Any], **flags: str | bool) -> Any:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **flags)(function)
     dispatcher._cache = _KernelCache(function)
     return dispatcher

@@ -91,6 +91,11 @@ class Choice:
     signed: bool = False
     kinds: tuple[str, ...] = ()  # of the two ends, or of the one id, where the input declares them
 
+    @property
+    def may_skip_rows(self) -> bool:
+        """Whether --skip-bad-rows applies, as it does not to labels and names."""
+        return not any(role == "label" or role.startswith(ABOUT) for role in self.places)
+
     def name(self, role: str) -> str:
         return self.names[self.places[role]]
 

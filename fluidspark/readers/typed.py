@@ -184,7 +184,7 @@ def bad_value(
 ) -> InputError:
     """In the same words on both engines. The `counts` are of the bad rows, and of all."""
     shown = "null" if value is None else repr(value) if isinstance(value, str) else value
-    fix = "fix the row" if "label" in choice.places else advice(*counts)
+    fix = advice(*counts) if choice.may_skip_rows else "fix the row"
     if role == "weight":
         problem = f"the weight is {shown}, and must be {weight_range(choice.signed)}"
         if not choice.signed and re.fullmatch(rf" *(?=-){NUMBER} *", str(value)):

@@ -8,6 +8,7 @@ nodes, which lie in a random order, and the moves are then checked and made one 
 import time
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.algorithms.multifluid.network import Network, sum_labels
 from fluidspark.algorithms.multifluid.virtual import scalar, virtual_weight
 from fluidspark.core.arrays import running_starts
-from fluidspark.core.jit import inline, kernel, prefetch
+from fluidspark.core.jit import borrowing, inline, kernel, prefetch
 from fluidspark.core.threads import in_spans, in_threads, thread_count
 
 Factors = tuple[np.ndarray, np.ndarray] | None
@@ -106,7 +107,11 @@ class Mover:
         self, low: int, high: int, caps: np.ndarray, clocks: np.ndarray, length: int, tolerance: float
     ) -> np.ndarray:
         parts = (self._network.bounds[low : high + 1], self._scales[low:high], caps, clocks[low:high])
-        return _move_parts(*self._state, self._active, *parts, length, float(tolerance))
+        work = work_arrays(self._network.graph.offsets, *parts[0][[0, -1]].tolist(), self._count)
+        _move_parts(
+            *self._state, self._active, *parts, float(tolerance), *work, moved := np.zeros(length, np.int64)
+        )
+        return moved
 
     def _move_in_sub_rounds(
         self, part: int, cap: int, clocks: np.ndarray, moved: np.ndarray, tolerance: float
@@ -244,7 +249,7 @@ def _choose(
     return chosen, reward - staying
 
 
-@kernel
+@borrowing
 def _move_parts(
     offsets: np.ndarray,
     neighbours: np.ndarray,
@@ -259,11 +264,11 @@ def _move_parts(
     scales: np.ndarray,
     caps: np.ndarray,
     clocks: np.ndarray,
-    length: int,
     tolerance: float,
-) -> np.ndarray:
-    tally, seen = work_arrays(offsets, bounds[0], bounds[-1], len(volumes))
-    history = np.zeros(length, np.int64)
+    tally: np.ndarray,
+    seen: np.ndarray,
+    history: np.ndarray,
+) -> None:
     for part in range(len(scales)):
         for _ in range(caps[part]):
             moved = 0
@@ -299,11 +304,17 @@ def _move_parts(
             clocks[part] += moved > 0
             if moved <= tolerance * (bounds[part + 1] - bounds[part]):
                 break
-    return history
 
 
-@kernel
-def propose(
+def propose(*arguments: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows that would move if each alone did, where to, and their gains before penalties. See `_propose`."""
+    found = [np.empty(len(arguments[9]), kind) for kind in (np.uint32, np.uint32, np.float64)]
+    count = _propose(*arguments, *found)
+    return found[0][:count], found[1][:count], found[2][:count]
+
+
+@borrowing
+def _propose(
     offsets: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray | None,
@@ -318,16 +329,11 @@ def propose(
     scale: float,
     tally: np.ndarray,
     seen: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows that would move if each alone did, where to, and their gains before penalties.
-
-    Row r's label is `labels[first + r]`. The movers' neighbours are marked in `active`, unless it is empty.
-    """
-    movers, targets, gains = (
-        np.empty(len(rows), np.uint32),
-        np.empty(len(rows), np.uint32),
-        np.empty(len(rows)),
-    )
+    movers: np.ndarray,
+    targets: np.ndarray,
+    gains: np.ndarray,
+) -> int:
+    """Row r's label is `labels[first + r]`. The movers' neighbours are marked in `active`, unless it is empty."""
     count, last = 0, len(rows) - 1
     for place in range(len(rows)):
         row = rows[place]
@@ -365,7 +371,7 @@ def propose(
             for entry in range(start, end if len(active) else start):
                 if labels[neighbours[entry]] != chosen:  # other threads only ever write the same
                     active[neighbours[entry]] = True
-    return movers[:count], targets[:count], gains[:count]
+    return count
 
 
 @kernel

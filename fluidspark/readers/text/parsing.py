@@ -70,7 +70,7 @@ class Parser(ABC):
         self.constants = list(part.file.partitions.values())
         self.skip_bad_rows, self.checked = skip_bad_rows, extra is None
         self.min_weight, self.signed = part.choice.min_weight, part.choice.signed
-        self.fix = "fix the row" if "label" in self.places else advice(*self.layout.sampled)
+        self.fix = advice(*self.layout.sampled) if part.choice.may_skip_rows else "fix the row"
         self.tally = RowCounts()
 
     @abstractmethod
