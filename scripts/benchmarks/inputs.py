@@ -88,6 +88,7 @@ INPUTS: dict[str, Callable[[Path], None]] = {
     "p10-text": _with_text_ids,
     "lfr": partial(_generate, "lfr --vertices 1000000 --mixing 0.3 --max-degree 50000"),
     "p100": partial(_generate, _PLANTED + "10000000"),
+    "p1000": partial(_generate, _PLANTED + "100000000"),
 }
 
 

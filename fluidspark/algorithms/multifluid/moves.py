@@ -27,6 +27,7 @@ GAIN, COST, JOIN, STAY = range(4)  # the columns of a model
 
 _SUB_ROUNDS = 8
 _FEW_ENTRIES = 2**16  # a sweep over fewer is not worth the threads
+_APART = 1024  # spare items, so that two threads never write to one line of memory
 _CACHED = 2**16  # an array of fewer items stays in the processor's cache
 
 
@@ -165,7 +166,7 @@ def work_arrays(offsets: np.ndarray, low: int, high: int, labels: int) -> tuple[
     longest = 0
     for row in range(low, high):
         longest = max(longest, offsets[row + 1] - offsets[row])
-    return np.zeros(labels, np.float32), np.empty(longest + 1, np.uint32)
+    return np.zeros(labels, np.float32), np.empty(longest + _APART, np.uint32)
 
 
 @inline
