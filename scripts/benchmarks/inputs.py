@@ -1,17 +1,15 @@
 """The benchmark's graphs, each a folder with edges/ and truth in Parquet. One that is already there is kept."""
 
 import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-from fluidspark.cli import main as fluidspark
 
 HOME = Path(tempfile.gettempdir()) / "fluidspark-benchmark"
 
@@ -34,10 +32,9 @@ def truth_of(folder: Path) -> pd.DataFrame:
 
 
 def _generate(options: str, folder: Path) -> None:
-    with redirect_stdout(sys.stderr):
-        status = fluidspark(["generate", *options.split(), "-o", str(folder), "--quiet"])
-    if status:
-        raise RuntimeError(f"could not generate {folder}")
+    """In a process of its own, so that no JVM stays beside the runs."""
+    command = [sys.executable, "-m", "fluidspark", "generate", *options.split(), "-o", str(folder), "--quiet"]
+    subprocess.run(command, stdout=sys.stderr, check=True)
 
 
 def _save(folder: Path, edges: pd.DataFrame, truth: pd.DataFrame) -> None:

@@ -21,6 +21,8 @@ from fluidspark.runs.settings import make_options
 class Weighing(MemoryExchange):
     """Notes the largest size, as Spark would store it, of each topic of each program."""
 
+    shares_memory = False  # as on a cluster
+
     def __init__(self, blocks: int) -> None:
         super().__init__(blocks)
         self.sizes: dict[tuple[str, str], int] = {}
