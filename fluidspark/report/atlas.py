@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from fluidspark.core.arrays import least_by, place_in_group, rank_pairs, running_starts
 from fluidspark.core.arrow import from_numpy, positions, to_numpy
-from fluidspark.report.digests import BY_CONNECTION
+from fluidspark.report.digests import BY_CONNECTION, communities_of
 from fluidspark.report.exports import shorten
 from fluidspark.report.names import TITLE_MEMBERS, Names
 from fluidspark.report.network import StoredGraph
@@ -55,7 +55,7 @@ class Atlas:
         columns: dict[str, np.ndarray] = {name: np.full(len(table), None) for name in ("title", "traits")}
         for level in [None] if levels is None else np.unique(levels).tolist():
             rows = np.arange(len(table)) if levels is None else np.flatnonzero(levels == level)
-            groups = groups if level is None else self._at_level(level)
+            groups = groups if level is None else communities_of(self.result, self.members["id"], level)
             homes = np.append(rows, -1)[positions(from_numpy(groups), wanted.take(rows))]
             first = np.flatnonzero((place_in_group(homes) < TITLE_MEMBERS) & (homes >= 0))
             titles: dict[int, list[str]] = {}
@@ -68,14 +68,6 @@ class Atlas:
         for name, values in columns.items():
             table = table.append_column(name, pa.array(values, pa.string()))
         return table
-
-    def _at_level(self, level: int) -> np.ndarray:
-        """The members' communities."""
-        found = np.empty(len(self.members), np.int64)
-        for batch in self.result.large_batches("hierarchy", where=pc.field("level") == level):
-            places = positions(batch["id"], self.members["id"])
-            found[places[places >= 0]] = to_numpy(batch["community"])[places >= 0]
-        return found
 
     @cached_property
     def communities(self) -> pa.Table:
@@ -90,7 +82,8 @@ class Atlas:
         rows = self.result.table("tree").sort_by([("level", "ascending"), ("community", "ascending")])
         starts = running_starts(np.bincount(levels := to_numpy(rows["level"])))
         parents = np.where(levels > 0, starts[levels - 1] + to_numpy(rows["parent"].fill_null(0)), -1)
-        return Tree(rows, parents, starts, starts[-2] + self._at_level(len(starts) - 2))
+        finest = communities_of(self.result, self.members["id"], len(starts) - 2)
+        return Tree(rows, parents, starts, starts[-2] + finest)
 
     def for_page(self, network: StoredGraph | None, colours: dict[int, str]) -> str:
         """Deflated JSON in base 64, with as many nodes and members as fit MOST_BYTES. `atlas.js` says what is in it."""

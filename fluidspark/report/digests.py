@@ -80,9 +80,14 @@ def best_connected(result: StoredResult, communities: list[int], count: int) -> 
     return members
 
 
-def communities_of(result: StoredResult, ids: pa.ChunkedArray) -> np.ndarray:
+def communities_of(result: StoredResult, ids: pa.ChunkedArray, level: int | None = None) -> np.ndarray:
+    """In `partitions`, or at a `level` of the hierarchy."""
     found = np.full(len(ids), -1, np.int64)
-    for batch in result.batches("partitions", ["id", "community"]):
+    for batch in (
+        result.batches("partitions", ["id", "community"])
+        if level is None
+        else result.large_batches("hierarchy", where=pc.field("level") == level)
+    ):
         places = positions(batch["id"], ids)
         found[places[places >= 0]] = batch["community"].to_numpy()[places >= 0]
     return found
