@@ -6,18 +6,28 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fluidspark.engine.exchange import MemoryExchange
 from fluidspark.errors import InputError
 from fluidspark.runs.settings import make_options
 from tests import verifiers
-from tests.graphs import edge_lists, groups_of, labels_of, on_both_routes, run
+from tests.graphs import edge_lists, groups_of, labels_of, on_both_routes, planted_graph, run
 
 
 @on_both_routes
-@given(rows=edge_lists(), blocks=st.integers(1, 4))
+@given(rows=edge_lists(), blocks=st.integers(1, 7))
 def test_connected_splits_communities_into_their_pieces(route, rows, blocks):
     options = {"algorithm": "cdlp", "max_supersteps": 2, **route}
     expected = verifiers.pieces(verifiers.adjacency(rows), labels_of(run(rows, **options)))
     assert labels_of(run(rows, connected=True, blocks=blocks, **options)) == verifiers.numbered(expected)
+
+
+def test_no_task_merges_the_pieces_of_all_communities(monkeypatch):
+    largest, blocks = [], 16
+    monkeypatch.setattr(MemoryExchange, "finish_forest", lambda _, forest, pairs: largest.append(pairs))
+    edges, _ = planted_graph(20_000, 20, mixing=0.2)
+    result = run(edges, algorithm="lpa", connected=True, blocks=blocks)
+    assert result.summary["communities"] > 900
+    assert 0 < largest[-1] < 20_000 * 4 / blocks * 2
 
 
 @given(rows=edge_lists(), least=st.integers(2, 15), blocks=st.integers(2, 4))

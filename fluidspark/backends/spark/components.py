@@ -6,6 +6,7 @@ Nothing else needs its jar.
 import warnings
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as sql
@@ -15,7 +16,7 @@ from fluidspark.backends.spark.messaging.exchange import SparkExchange
 from fluidspark.backends.spark.session import STARTED_HERE, setting
 from fluidspark.core.arrow import to_numpy
 from fluidspark.engine.components import ANSWERS, Answers, Forest
-from fluidspark.engine.messages import TablePart, Task, Topic, concatenated
+from fluidspark.engine.messages import TablePart, Task, Topic
 from fluidspark.engine.scores.sending import arrow_table
 from fluidspark.errors import InputError
 
@@ -87,8 +88,9 @@ def _missing_jar(variant: str = "") -> InputError:
 
 
 def _as_rows(task: Task, forest: list[Forest]) -> None:
-    src, dst = (concatenated(tree[end] for tree in forest) for end in ("src", "dst"))
-    _PAIRED.keep(task, {"rows": (arrow_table(src=src, dst=dst, block=src * 0 + task.index))})
+    for tree in forest:
+        src, dst = (tree[end].astype(np.int64) for end in ("src", "dst"))
+        _PAIRED.keep(task, {"rows": arrow_table(src=src, dst=dst, block=np.full(len(src), tree["by"]))})
 
 
 def _send_answers(task: Task, rows: pa.Table) -> None:

@@ -169,14 +169,38 @@ class Block:
             return joined(shared, name)
         values = np.empty(self.bounds[-1], np.result_type(*{each[name].dtype for each in shared}))
         for sender, (start, end) in enumerate(pairwise(self.bounds)):
-            pick_marked(shared[sender][name], self.starts[sender], self.message["slots"], values[start:end])
+            pick_marked(
+                shared[sender][name], self.starts[sender], self.message["slots"], values[start:end], None
+            )
         return values
 
     def picked(self, sender: int, values: np.ndarray) -> np.ndarray:
         """Those of a broadcast that have slots here."""
         picked = np.empty(self.bounds[sender + 1] - self.bounds[sender], values.dtype)
-        pick_marked(values, self.starts[sender], self.message["slots"], picked)
+        pick_marked(values, self.starts[sender], self.message["slots"], picked, None)
         return picked
+
+    def decoded(self, codes: list[np.ndarray], tables: list[np.ndarray]) -> np.ndarray:
+        """For each slot, its code's item in its sender's table. A broadcast's codes may be `picked` already."""
+        if not self.broadcasts:
+            return np.concatenate(list(map(gather, tables, codes)))
+        values = np.empty(self.bounds[-1], tables[0].dtype)
+        for sender, (start, end) in enumerate(pairwise(self.bounds)):
+            if len(codes[sender]) == end - start:
+                values[start:end] = gather(tables[sender], codes[sender])
+            else:
+                pick_marked(
+                    codes[sender],
+                    self.starts[sender],
+                    self.message["slots"],
+                    values[start:end],
+                    tables[sender],
+                )
+        return values
+
+    def narrow(self, vertices: np.ndarray) -> np.ndarray:
+        """In 32 bits, where the graph allows."""
+        return vertices.astype(np.uint32 if self.starts[-1] < 2**32 else np.int64, copy=False)
 
     def packed(self, owner: int, chosen: np.ndarray) -> np.ndarray:
         """A mask of the slots for an owner's vertices, as bits for its `unpacked`."""

@@ -8,7 +8,9 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from fluidspark.core.arrays import rank, rank_pairs, rank_together, rounded, running_starts, sum_by
+from fluidspark.core.arrays import rank, rank_pairs, rank_together, rounded, running_starts, split_by, sum_by
+from fluidspark.core.hashing import mix
+from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import forest_roots, inside_groups, piece_roots, positive_edges
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import SizeTable
@@ -18,6 +20,7 @@ from fluidspark.engine.messages import LABELS, Array, Arrays, Labels, Task, Topi
 
 class Roots(Labels):
     open: Array  # those whose piece goes on in another block
+    homes: Array  # the task that merges each of those
 
 
 _ROOTS = Topic[Roots]("roots")
@@ -29,20 +32,21 @@ Answers = Arrays[Literal["nodes", "roots"]]
 ANSWERS = Topic[Answers]("answers")
 Joins = Arrays[Literal["groups", "targets", "weights"]]
 _LINKS, _REQUESTS, _LEAVING = (Topic[Joins](name) for name in ("links", "requests", "leaving"))
-Paired = dict[Literal["chosen", "pairs"], int]
+Paired = Arrays[Literal["chosen", "pairs"]]  # `pairs` has a count for each task that merges
 
 
 def connected_pieces(blocks: Blocks, within: Labels | None = None, positive: bool = False) -> Labels:
-    """Kept `labels`: the smallest vertex that each can reach, if need be `within` labels, by `positive` edges."""
+    """Kept `labels`: the smallest vertex that each can reach, if need be `within` labels, by `positive` edges.
+
+    A small group hardly contracts when it lies in many blocks. But no tree joins two labels, so many tasks merge them.
+    """
     exchange = blocks.exchange
     shared = None if within is None else blocks.share(within)
     local = exchange.run(_contract_block, adjacency=blocks.adjacency, shared=shared, positive=positive)
     roots = local.kept(_ROOTS)
     if not any(local.reports):
         return roots
-    pairing = exchange.run(
-        _pair_roots, adjacency=blocks.adjacency, roots=roots, claims=local.received(_CLAIMS)
-    )
+    pairing = exchange.run(_pair_roots, blocks.adjacency, roots, local.received(_CLAIMS), within is not None)
     return merge_forest(blocks, roots, pairing)
 
 
@@ -89,62 +93,71 @@ def _pair_with_names(task: Task, labels: Labels, names: Labels, count: int) -> P
 
 def merge_forest(blocks: Blocks, labels: Labels, step: Step[Paired]) -> Labels:
     exchange, forest = blocks.exchange, step.received(_FOREST)
-    answers = exchange.finish_forest(forest, step.total("pairs"))
+    pairs = step.total("pairs")
+    answers = exchange.finish_forest(forest, int(pairs.max()))
     if answers is None:
-        answers = exchange.run_in(1, bound(answer_roots, forest)).received(ANSWERS)
+        answers = exchange.run_in(len(pairs), bound(answer_roots, forest)).received(ANSWERS)
     return exchange.run(_relabel, labels=labels, answers=answers).kept(LABELS)
 
 
 def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | None, positive: bool) -> int:
     block = Block(adjacency)
-    graph = block.graph if shared is None else inside_groups(block.graph, block.in_slots(shared), block.first)
-    graph = positive_edges(graph) if positive else graph
-    roots = piece_roots(graph, len(block.slots), block.first)
-    reached = roots != np.arange(len(roots))
-    reached[roots[reached]] = True
-    open_roots = np.zeros(len(roots), bool)  # those whose piece goes on in another block
-    for ghosts in (slice(0, block.first), slice(block.own.stop, None)):
-        open_roots[roots[ghosts][reached[ghosts]]] = True
-    _ROOTS.keep(task, {"labels": (block.slots[roots[block.own]]), "open": (block.slots[open_roots])})
+    labels = None if shared is None else block.in_slots(shared)
+    graph = block.graph if labels is None else inside_groups(block.graph, labels, block.first)
+    roots = piece_roots(positive_edges(graph) if positive else graph, block.bounds[-1], block.first)
+    del graph
+    reached, opened = _find_open(roots, block.first, block.own.stop)
+    homes = opened[:0] if labels is None else mix(*[labels[opened].astype(np.int64)] * 2) % task.blocks
+    del labels
+    _ROOTS.keep(task, Roots(labels=block.slots[roots[block.own]], open=block.slots[opened], homes=homes))
     # An edge between blocks need only be told once, so later blocks alone hear of it.
     for owner in range(task.index + 1, task.blocks):
         span = slice(*block.bounds[owner : owner + 2])
         if reached[span].any():
             claimed, codes = rank(roots[span][reached[span]])
             codes, rows = codes.astype(np.min_scalar_type(len(claimed))), block.packed(owner, reached[span])
-            _CLAIMS.send(
-                task, owner, Claim(roots=block.slots[claimed], codes=codes, rows=rows, by=task.index)
-            )
-    return int(open_roots.sum())
+            claim = Claim(roots=block.narrow(block.slots[claimed]), codes=codes, rows=rows, by=task.index)
+            _CLAIMS.send(task, owner, claim)
+    return len(opened)
 
 
-def _pair_roots(task: Task, adjacency: Adjacency, roots: Roots, claims: list[Claim]) -> Paired:
+@kernel
+def _find_open(roots: np.ndarray, first: int, end: int) -> tuple[np.ndarray, np.ndarray]:
+    """A mask of the slots that have an edge; and the roots of the pieces that reach beyond the slots first..end."""
+    reached, is_open = np.zeros(len(roots), np.bool_), np.zeros(len(roots), np.bool_)
+    for slot, root in enumerate(roots):
+        linked = root != slot
+        reached[slot] |= linked
+        reached[root] |= linked
+        is_open[root] |= linked & ((root < first) | (slot >= end))
+    return reached, np.flatnonzero(is_open)
+
+
+def _pair_roots(task: Task, adjacency: Adjacency, roots: Roots, claims: list[Claim], apart: bool) -> Paired:
     block = Block(adjacency)
-    mine, theirs = [roots["open"]], [roots["open"]]
-    for claim in claims:
-        rows, codes = block.unpacked(claim["by"], claim["rows"]), claim["codes"]
-        own, other, _ = rank_pairs(roots["labels"][rows], codes.astype(np.uint32))
-        mine.append(own)
-        theirs.append(claim["roots"][other])
-    nodes, (src, dst) = rank_together([np.concatenate(mine), np.concatenate(theirs)])
-    _FOREST.send(
-        task,
-        task.index,
-        {"src": (nodes), "dst": (nodes[forest_roots(len(nodes), src, dst)]), "by": (task.index)},
-    )
-    return {"pairs": len(nodes)}
+    nodes, (opened, *claimed) = rank_together([roots["open"], *(claim["roots"] for claim in claims)])
+    names, codes = rank(roots["labels"])
+    own = np.searchsorted(nodes, names).astype(np.uint32)[codes]  # a claimed row's root is open
+    mine = concatenated((own[block.unpacked(claim["by"], claim["rows"])] for claim in claims), np.uint32)
+    theirs = (places[claim["codes"]] for places, claim in zip(claimed, claims, strict=True))
+    trees = forest_roots(len(nodes), mine, concatenated(theirs, np.uint32))
+    nodes, homes = block.narrow(nodes), np.full(len(nodes), task.index)
+    if apart:
+        homes[trees[opened]] = roots["homes"]
+        homes = homes[trees]
+    for home, pick in split_by(homes, task.blocks):
+        _FOREST.send(task, home, Forest(src=nodes[pick], dst=nodes[trees[pick]], by=task.index))
+    return {"pairs": np.bincount(homes, minlength=task.blocks) if apart else np.array([len(nodes)])}
 
 
 def answer_roots(task: Task, forest: list[Forest]) -> None:
     nodes, (src, dst) = rank_together([concatenated(tree[end] for tree in forest) for end in ("src", "dst")])
     roots, start = nodes[forest_roots(len(nodes), src, dst)[src]], 0
-    for message in forest:
-        ANSWERS.send(
-            task,
-            message["by"],
-            {"nodes": (message["src"]), "roots": (roots[start : start + len(message["src"])])},
-        )
-        start += len(message["src"])
+    for tree in forest:
+        asked = tree["src"]
+        answers: Answers = {"nodes": asked, "roots": roots[start : start + len(asked)].astype(asked.dtype)}
+        ANSWERS.send(task, tree["by"], answers)
+        start += len(asked)
 
 
 def _relabel(task: Task, labels: Labels, answers: list[Answers]) -> None:
@@ -216,4 +229,4 @@ def keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Lab
             "by": (task.index),
         },
     )
-    return {"chosen": len(groups), "pairs": len(groups) + len(asked)}
+    return {"chosen": np.array(len(groups)), "pairs": np.array([len(groups) + len(asked)])}

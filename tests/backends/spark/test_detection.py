@@ -203,6 +203,8 @@ def test_graphframes_finishes_a_large_forest_and_agrees_with_cdlp(spark):
     graph, edges = verifiers.adjacency(rows), spark.createDataFrame(frame(rows))
     result = run(edges, algorithm="cdlp", max_supersteps=3, blocks=3, max_forest_edges=0)
     assert groups_of(labels_of(result, "component")) == verifiers.pieces(graph)
+    parted = run(edges, algorithm="cdlp", max_supersteps=3, connected=True, blocks=3, max_forest_edges=0)
+    assert groups_of(labels_of(parted)) == verifiers.pieces(graph, labels_of(result))
     linked = [vertex for vertex in graph if graph[vertex]]
     both_ways = spark.createDataFrame(frame((a, b) for a in graph for b in graph[a]))
     peer = GraphFrame(spark.createDataFrame([(vertex,) for vertex in linked], "id long"), both_ways)

@@ -29,7 +29,7 @@ from fluidspark.engine.pregel.multifluid.partitions import (
     read_sums,
 )
 
-Rows = Arrays[str]  # of the communities' graph: see `_some_rows`
+Rows = Arrays[str]  # of the communities' graph: see `_named`
 _LINKS, _ROWS = Topic[Rows]("links"), Topic[Rows]("rows")
 Renaming = Arrays[Literal["old", "new"]]
 _NAMES = Topic[Renaming]("names")
@@ -113,65 +113,65 @@ def _send_links(
     held = np.flatnonzero(
         (np.bincount(codes[block.own], minlength=len(names)) > 0) & np.append(wanted, False)[about["parts"]]
     )
-    for owner, pick in split_by(names[held] % task.blocks, task.blocks):
-        rows = _some_rows(graph, held[pick], {name: about[name] for name in ("names", *_ABOUT)})
-        _LINKS.send(task, owner, {**rows, "parents": (above[held[pick]]), "sender": np.array(task.index)})
+    names, picks = block.narrow(names), dict(split_by(names[held] % task.blocks, task.blocks))
+    for owner, pick in ({task.index: held[:0]} | picks).items():
+        rows = take_rows(graph, held[pick])
+        # An owner is a block too, and tells itself of the communities that every block knows.
+        used = np.zeros(len(names), bool)
+        used[rows.neighbours] = used[held[pick]] = True
+        described = np.flatnonzero(np.where(about["everywhere"], owner == task.index, used))
+        columns = {name: about[name][described] for name in ("names", *_ABOUT)}
+        message = _named(rows, held[pick], names) | {
+            "parents": above[held[pick]],
+            "sender": np.array(task.index),
+        }
+        _LINKS.send(task, owner, message | columns)
 
 
-def _some_rows(graph: Graph, rows: np.ndarray, columns: Sums) -> Rows:
-    """A message of rows, with the `columns` of just the nodes that they mention."""
-    offsets, neighbours, weights = take_rows(graph, rows)
-    used, (rows, neighbours) = rank_together([rows, neighbours])
-    assert weights is not None
-    narrow = weights.astype(np.float32)
-    links = {
-        "offsets": offsets,
-        "neighbours": neighbours.astype(np.min_scalar_type(max(len(used), 256))),
-        "rows": rows,
+def _named(graph: Graph, rows: np.ndarray, names: np.ndarray) -> Rows:
+    """The graph holds just these `rows`. Its weights go in the narrowest type that keeps them."""
+    weights = np.asarray(graph.weights)
+    with np.errstate(invalid="ignore"):
+        for kind in (np.uint8, np.float32):
+            if ((narrow := weights.astype(kind)) == weights).all():
+                weights = narrow
+                break
+    return {
+        "rows": names[rows],
+        "offsets": graph.offsets,
+        "neighbours": names[graph.neighbours],
+        "weights": weights,
     }
-    return (
-        links
-        | {"weights": narrow if (narrow == weights).all() else weights}
-        | {name: values[used] for name, values in columns.items()}
-    )
 
 
 def _join_links(links: list[Rows]) -> tuple[Graph, Sums, np.ndarray, np.ndarray]:
     """The summed rows and the columns of all nodes; and the node and sender of each row received."""
-    names, places = rank_together([message["names"] for message in links])
+    names, (places, rows, neighbours) = rank_together(
+        [joined(links, name) for name in ("names", "rows", "neighbours")]
+    )
     columns = {
         name: np.zeros((len(names), *links[0][name].shape[1:]), links[0][name].dtype) for name in _ABOUT
     }
     for name, values in columns.items():
-        values[np.concatenate(places)] = joined(links, name)
-    rows, neighbours = (
-        np.concatenate([place[message[name]] for place, message in zip(places, links, strict=True)])
-        for name in ("rows", "neighbours")
-    )
+        values[places] = joined(links, name)
     offsets = running_starts(np.concatenate([np.diff(message["offsets"]) for message in links]))
     received = Graph(offsets, neighbours, joined(links, "weights").astype(np.float64))
     graph = contract(
         received, np.append(np.arange(len(names), dtype=np.uint32), rows), len(names), len(names)
     )[0]
     senders = np.repeat([message["sender"] for message in links], [len(message["rows"]) for message in links])
-    return graph, columns | {"names": names}, rows, senders
+    return graph, columns | {"names": names.astype(links[0]["rows"].dtype)}, rows, senders
 
 
 def _forward(task: Task, links: list[Rows], receivers: np.ndarray) -> None:
-    if not links:
-        return
     graph, columns, rows, senders = _join_links(links)
     own, parents = rank(rows)[0], np.zeros(graph.vertices, np.int64)
     np.maximum.at(parents, rows, joined(links, "parents"))
     for receiver, pick in split_by(receivers[columns["parts"][own]], int(receivers.max()) + 1):
         asking = receivers[columns["parts"][rows]] == receiver
         about = {name: columns[name][own[pick]] for name in _ABOUT} | {"parents": parents[own[pick]]}
-        message = _some_rows(graph, own[pick], {"names": columns["names"]})
-        _ROWS.send(
-            task,
-            receiver,
-            {**message, **about, "asked": (columns["names"][rows[asking]]), "senders": (senders[asking])},
-        )
+        about |= {"asked": columns["names"][rows[asking]], "senders": senders[asking]}
+        _ROWS.send(task, receiver, _named(take_rows(graph, own[pick]), own[pick], columns["names"]) | about)
 
 
 def _decide(
@@ -183,7 +183,7 @@ def _decide(
     components: np.ndarray,
     has_parents: bool,
 ) -> tuple[np.ndarray, Report]:
-    own = np.concatenate([message["names"][message["rows"]] for message in rows])
+    own = joined(rows, "rows").astype(np.int64)
     order = np.lexsort((own, joined(rows, "parts")))
     names, about = own[order], {name: joined(rows, name)[order] for name in ("parents", *_ABOUT)}
     by_name = np.argsort(names).astype(np.uint32)
@@ -191,11 +191,11 @@ def _decide(
     def nodes_of(wanted: np.ndarray) -> np.ndarray:
         return by_name[np.searchsorted(names, wanted, sorter=by_name)]
 
+    ranks = rank_together([names, *(message["neighbours"] for message in rows)])[1][1:]
     entries: list[tuple] = []
     for message in rows:
-        nodes = nodes_of(message["names"])
-        sources = np.repeat(nodes[message["rows"]], np.diff(message["offsets"]))
-        entries.append((sources, nodes[message["neighbours"]], message["weights"].astype(np.float64)))
+        sources = np.repeat(nodes_of(message["rows"]), np.diff(message["offsets"]))
+        entries.append((sources, by_name[ranks.pop(0)], message["weights"].astype(np.float64)))
     graph = graph_from_entries(len(names), entries)
     del entries
     parts, codes = rank(about["parts"])
@@ -218,8 +218,6 @@ def _decide(
 
 
 def _choose_partners(task: Task, links: list[Rows], objective: Objective, margin: float) -> np.ndarray:
-    if not links:
-        return np.zeros(len(objective.background), np.int64)
     graph, columns, rows, senders = _join_links(links)
     partners = objective.best_partners(
         graph, np.arange(graph.vertices, dtype=np.uint32), fit_of(columns), margin

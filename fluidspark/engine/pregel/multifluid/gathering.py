@@ -11,7 +11,7 @@ from fluidspark.core.arrays import least_by, rank, rank_together, running_starts
 from fluidspark.core.graph import Graph
 from fluidspark.core.random import draws
 from fluidspark.core.subgraphs import inside_groups, take_rows
-from fluidspark.engine.blocks import Adjacency, Block
+from fluidspark.engine.blocks import Adjacency, Block, gather
 from fluidspark.engine.exchange import bound
 from fluidspark.engine.messages import (
     LABELS,
@@ -85,11 +85,9 @@ def _send_inside(
     receivers, own = (firsts[about["owners"]] + about["loads"]) // stretch, codes[block.own]
     rows = np.flatnonzero(chosen[own])
     if len(rows):
-        inner, slots = (
-            inside_groups(block.graph, codes, block.first),
-            block.slots.astype(np.min_scalar_type(max(block.starts[-1], 2**16))),
-        )
-        columns = {"names": names[own], "vertices": block.vertices, "parts": places["labels"]}
+        inner = inside_groups(block.graph, codes, block.first)
+        inner = inner._replace(neighbours=gather(block.narrow(block.slots), inner.neighbours))
+        columns = {"names": names[own], "vertices": block.narrow(block.vertices), "parts": places["labels"]}
         columns |= {"ranks": places["ranks"], "volumes": places["volumes"]} | (
             {"other": other["labels"]} if other else {}
         )
@@ -98,7 +96,7 @@ def _send_inside(
                 take_rows(inner, rows[pick]),
                 {name: values[rows[pick]] for name, values in columns.items()},
             )
-            links = (graph.degrees(), slots[graph.neighbours], graph.weights)
+            links = (graph.degrees(), graph.neighbours, graph.weights)
             _INSIDE.send(
                 task, receiver, Inside(graph=links, columns=picked, sender=task.index, base=block.base)
             )

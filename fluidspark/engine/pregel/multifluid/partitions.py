@@ -16,7 +16,7 @@ from fluidspark.algorithms.propagation import label_type
 from fluidspark.core.arrays import rank, rank_together, rounded, running_starts, sum_by
 from fluidspark.core.graph import Graph
 from fluidspark.core.subgraphs import internal_sums, positive_edges
-from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
+from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components import connected_pieces
 from fluidspark.engine.exchange import Arguments, Report, Step
 from fluidspark.engine.messages import (
@@ -159,20 +159,20 @@ def count_ties(graph: Graph, places: Places, parts: int) -> np.ndarray:
 def hear(block: Block, told: list[Told]) -> tuple[np.ndarray, np.ndarray, Arrays[str]]:
     """Ascending names with all those in a block's slots, each slot's place among them, and the columns that came."""
     if block.broadcasts:
-        told = [each | {"codes": block.picked(sender, each["codes"])} for sender, each in enumerate(told)]
         told = [
-            _only(each, each["codes"]) if len(each["codes"]) < len(each["names"]) else each for each in told
+            _only(each, block.picked(sender, each["codes"])) if slots < len(each["names"]) else each
+            for sender, (each, slots) in enumerate(zip(told, np.diff(block.bounds), strict=True))
         ]
     names, places = rank_together([message["names"] for message in told])
-    kind, pairs = label_type(len(names)), list(zip(places, told, strict=True))
-    codes = np.concatenate([gather(place.astype(kind), message["codes"]) for place, message in pairs])
+    tables: list[np.ndarray] = [place.astype(label_type(len(names)), copy=False) for place in places]
+    codes = block.decoded([message["codes"] for message in told], tables)
     columns = {
         name: np.zeros((len(names), *values.shape[1:]), values.dtype)
         for name, values in told[0].items()
         if name not in ("names", "codes")
     }
     missing = np.ones(len(names), bool)
-    for place, message in pairs if columns else ():
+    for place, message in zip(places, told, strict=True) if columns else ():
         new = np.flatnonzero(missing[place])
         missing[place[new]] = False
         for name, values in columns.items():
@@ -183,9 +183,8 @@ def hear(block: Block, told: list[Told]) -> tuple[np.ndarray, np.ndarray, Arrays
 def read_sums(sums: list[Sums]) -> Sums:
     """The owners' answers, in the order of the names that `hear` gives. The part of the vertices outside is -1."""
     order = np.argsort(joined(sums, "names"))
-    columns = {"names": np.int64, "parts": np.int64, "owners": np.int64, "loads": np.int64} | dict.fromkeys(
-        SUMS, np.float64
-    )
+    columns: dict[str, type] = dict.fromkeys(("names", "parts", "owners", "loads"), np.int64)
+    columns |= {"everywhere": bool} | dict.fromkeys(SUMS, np.float64)
     return {name: joined(sums, name, kind)[order] for name, kind in columns.items()}
 
 
@@ -232,6 +231,7 @@ def _sum_up(task: Task, sums: list[Sums], parts: int, limit: int) -> Totals:
     names, codes = rank(joined(sums, "names"))
     totals = {name: sum_by(codes, joined(sums, name, np.float64), len(names)) for name in SUMS}
     totals |= {"names": names, "parts": np.full(len(names), -1), "owners": np.full(len(names), task.index)}
+    totals["everywhere"] = np.bincount(codes, minlength=len(names)) == task.blocks  # all blocks get its sums
     np.maximum.at(totals["parts"], codes, joined(sums, "parts"))
     inside, loads = totals["parts"] >= 0, (totals["sizes"] + totals["entries"] / 2).astype(np.int64)
     line = running_starts(loads * (inside & (loads <= limit)))
