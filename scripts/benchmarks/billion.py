@@ -1,4 +1,4 @@
-"""A billion edges under Spark, beside P100. It takes over an hour, and deletes all that it wrote."""
+"""A billion edges under Spark, beside P100. It takes an hour and a half, and deletes all that it wrote."""
 
 import argparse
 import shutil
@@ -27,10 +27,9 @@ def _by_id(table: Path, vertices: int) -> np.ndarray:
 
 def _compare(method: str, graphs: dict[str, Path], work: Path) -> None:
     who, first = f"pregel-{method}", None
+    for fluids in (100, 70_000):  # compiles the kernels, for each width of label
+        run_once(who, graphs["p1"], fluids, 0, work, "--engine local --blocks 5")
     for name, k in COMMUNITIES.items():
-        if first is None:  # compiles the kernels, for each width of label
-            for fluids in (100, 70_000):
-                run_once(who, graphs["p1"], fluids, 0, work, "--engine local --blocks 5")
         row = run_once(who, graphs[name], k, 0, work)
         if (run := row.run).failure:
             print(f"{method} on {name} {run.failure}")

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import pandas as pd
 from benchmarks import peer_scripts
+from benchmarks.contestants import fastest_run
 from benchmarks.inputs import HOME, prepared
 from benchmarks.measuring import Measured, measure, print_table
 
@@ -91,12 +92,12 @@ class Site:
             timings = pd.read_parquet(self.work / "out" / name / "timings").query("superstep.isna()")
             phases = ", ".join(f"{row.phase} {row.seconds:.1f}" for row in timings.itertuples())
         shutil.rmtree(self.work / "out" / name, ignore_errors=True)
+        about = f"modularity {run.told.get('modularity', 0):.4f}; {phases}"
         return [
             title,
             run.failure or f"{run.seconds:.1f}",
-            run.told.get("supersteps"),
-            run.told.get("steps"),
-            phases,
+            *map(run.told.get, ("supersteps", "steps")),
+            about,
         ]
 
     def peer(self, name: str, limit: float) -> list:
@@ -111,6 +112,17 @@ class Site:
         ]
         run = self.run(name, [*command, *(f"{key}={value}" for key, value in settings.items())], limit)
         return [f"P10: {name}", run.failure or f"{run.seconds:.1f}", peer_scripts.ROUNDS, "", ""]
+
+
+def beside_workstation(site: Site, graph: str) -> list[list]:
+    """The default method: on the local engine, and on the cluster by each route."""
+    folder = prepared(graph, site.data)
+    local = fastest_run("local-multifluid", folder, 0, 0, site.work / "local")
+    return [
+        [f"{graph}: the default, local engine", f"{local.run.seconds:.1f}", len(local.supersteps), "", ""],
+        site.ours(f"{graph}: the default, task route", graph, ""),
+        site.ours(f"{graph}: the default, Pregel route", graph, PREGEL),
+    ]
 
 
 def with_latency(site: Site, delay: float) -> list:
@@ -172,7 +184,8 @@ def main() -> None:
                 site.peer(name, arguments.limit) for name in ("graphframes-lpa-graphx", "graphframes-lpa")
             ]
         if "default" in parts:
-            rows.append(site.ours("com-dblp: the default", "com-dblp", PREGEL))
+            for graph in ("p10", "com-dblp"):
+                rows += beside_workstation(site, graph)
             rows.append(site.ours("com-dblp: cdlp", "com-dblp", f"{PREGEL} -a cdlp --max-supersteps 30"))
         if "latency" in parts:
             rows += [with_latency(site, delay) for delay in (0, 0.03)]

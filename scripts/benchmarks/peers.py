@@ -1,10 +1,11 @@
 """fluidspark beside what people would use instead, each from Parquet to Parquet in a process of its own.
 
-The whole plan takes about an hour and a half on two cores. For less: scripts/benchmark --plan speed,
+The whole plan takes about an hour on two cores. For less: scripts/benchmark --plan speed,
 or scripts/benchmark --inputs p1 --only local,igraph
 """
 
 import argparse
+import itertools
 import tempfile
 from pathlib import Path
 
@@ -31,16 +32,30 @@ PLANS = {  # without --only; the slow peers would just meet the time limit on th
         "real": _MODULARITY,
         "lfr": _MODULARITY[:3],
     },
-    "fluidc": {
-        "p10": _USUAL,
-        "p10-text": [*FLUIDC, "networkit-plp"],
-        "lfr": [*FLUIDC, "networkit-plp"],
-        "p100": ["local-fluidc", "pregel-unstopped"],
-        "p1": _SMALL,
-        "real": _SMALL,
+    "fluidc": {"p10": _USUAL, "p1": _SMALL, "real": _SMALL},
+    # P10 runs again in these, as the host's speed drifts over the minutes that the peers take.
+    "shapes": {"p10": FLUIDC, "p10-text": FLUIDC, "lfr": [*FLUIDC, "networkit-plp"]},
+    "large": {
+        "p10": ["pregel-fluidc"],
+        "p100": ["pregel-fluidc", "pregel-multifluid", "pregel-unstopped", "local-fluidc"],
     },
-    "large": {"p100": ["pregel-fluidc", "pregel-multifluid"]},
 }
+
+
+def _run_plan(plan: dict[str, list[str]], data: Path, limit: float, work: Path) -> None:
+    results: dict[str, dict[str, Row]] = {}
+    for graph, names in plan.items():
+        try:
+            folder = prepared(graph, data)
+        except FileNotFoundError as error:
+            print(f"{graph} is left out: {error}\n")
+            continue
+        k = truth_of(folder)["community"].nunique()
+        results[graph] = {name: fastest_run(name, folder, k, limit, work) for name in names}
+        comparing.print_input(graph, k, results[graph])
+    comparing.print_ratios(results)
+    comparing.print_scaling(results)
+    comparing.print_sweep_rates(results.get("p10", {}))
 
 
 def main() -> None:
@@ -51,41 +66,34 @@ def main() -> None:
     parser.add_argument("--limit", type=float, default=450, help="seconds for a peer (default: 450)")
     parser.add_argument("--data", type=Path, default=HOME, help="keeps the graphs (default: %(default)s)")
     arguments = parser.parse_args()
-    plan: dict[str, list[str]] = {}
-    for part in [arguments.plan] if arguments.plan else PLANS:
-        for graph, names in PLANS[part].items():
-            plan.setdefault(graph, []).extend(names)
-    graphs = arguments.inputs.split(",") if arguments.inputs else list(plan)
+    graphs = arguments.inputs.split(",") if arguments.inputs else []
     only = tuple(arguments.only.split(","))
     chosen = [name for name in EVERYONE if name.startswith(only)]
     if unknown := set(graphs) - set(INPUTS):
         parser.error(f"no input {', '.join(sorted(unknown))}: choose from {', '.join(INPUTS)}")
     if not chosen:
         parser.error(f"no name begins with {arguments.only}: choose from {', '.join(EVERYONE)}")
-    results: dict[str, dict[str, Row]] = {}
+    plans = {arguments.plan: PLANS[arguments.plan]} if arguments.plan else PLANS
+    if graphs or arguments.only:
+        planned = [
+            (graph, name) for plan in plans.values() for graph, names in plan.items() for name in names
+        ]
+        plans = {
+            "chosen": {
+                graph: [name for name in chosen if arguments.only or (graph, name) in planned]
+                for graph in graphs or dict(planned)
+            }
+        }
     print(f"{cores()} cores; a peer's limit is {arguments.limit:g} s\n")
     with tempfile.TemporaryDirectory() as work:
-        for name in OURS.keys() & set(chosen) - {
-            "local-auto"
-        }:  # compiles the kernels, which both engines share
-            run_once(name, prepared("p1", arguments.data), 100, 0, Path(work), "--engine local --blocks 2")
-        for graph in graphs:
-            try:
-                folder = prepared(graph, arguments.data)
-            except FileNotFoundError as error:
-                print(f"{graph} is left out: {error}\n")
-                continue
-            k, names = (
-                truth_of(folder)["community"].nunique(),
-                chosen if arguments.only else plan.get(graph, []),
+        # This compiles the kernels, which both engines share.
+        for name, blocks in itertools.product(OURS.keys() & set(chosen) - {"local-auto"}, (2, 5)):
+            run_once(
+                name, prepared("p1", arguments.data), 100, 0, Path(work), f"--engine local --blocks {blocks}"
             )
-            results[graph] = {
-                name: fastest_run(name, folder, k, arguments.limit, Path(work)) for name in names
-            }
-            comparing.print_input(graph, k, results[graph])
-    comparing.print_ratios(results)
-    comparing.print_scaling(results)
-    comparing.print_sweep_rates(results.get("p10", {}))
+        for title, plan in plans.items():
+            print(f"## {title}\n")
+            _run_plan(plan, arguments.data, arguments.limit, Path(work))
 
 
 if __name__ == "__main__":
