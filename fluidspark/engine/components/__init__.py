@@ -32,7 +32,7 @@ Answers = Arrays[Literal["nodes", "roots"]]
 ANSWERS = Topic[Answers]("answers")
 Joins = Arrays[Literal["groups", "targets", "weights"]]
 _LINKS, _REQUESTS, _LEAVING = (Topic[Joins](name) for name in ("links", "requests", "leaving"))
-Paired = Arrays[Literal["chosen", "pairs"]]  # `pairs` has a count for each task that merges
+Paired = dict[Literal["chosen", "pairs"], int]  # `pairs` is the most that a block sends to one merging task
 
 
 def connected_pieces(blocks: Blocks, within: Labels | None = None, positive: bool = False) -> Labels:
@@ -47,7 +47,7 @@ def connected_pieces(blocks: Blocks, within: Labels | None = None, positive: boo
     if not any(local.reports):
         return roots
     pairing = exchange.run(_pair_roots, blocks.adjacency, roots, local.received(_CLAIMS), within is not None)
-    return merge_forest(blocks, roots, pairing)
+    return merge_forest(blocks, roots, pairing, 1 if within is None else exchange.blocks)
 
 
 def fold(
@@ -91,12 +91,11 @@ def _pair_with_names(task: Task, labels: Labels, names: Labels, count: int) -> P
     return keep_forest(task, *rank_pairs(raised["labels"][named], names["labels"][named])[:2], raised, count)
 
 
-def merge_forest(blocks: Blocks, labels: Labels, step: Step[Paired]) -> Labels:
+def merge_forest(blocks: Blocks, labels: Labels, step: Step[Paired], tasks: int = 1) -> Labels:
     exchange, forest = blocks.exchange, step.received(_FOREST)
-    pairs = step.total("pairs")
-    answers = exchange.finish_forest(forest, int(pairs.max()))
+    answers = exchange.finish_forest(forest, step.total("pairs"))
     if answers is None:
-        answers = exchange.run_in(len(pairs), bound(answer_roots, forest)).received(ANSWERS)
+        answers = exchange.run_in(tasks, bound(answer_roots, forest)).received(ANSWERS)
     return exchange.run(_relabel, labels=labels, answers=answers).kept(LABELS)
 
 
@@ -147,7 +146,7 @@ def _pair_roots(task: Task, adjacency: Adjacency, roots: Roots, claims: list[Cla
         homes = homes[trees]
     for home, pick in split_by(homes, task.blocks):
         _FOREST.send(task, home, Forest(src=nodes[pick], dst=nodes[trees[pick]], by=task.index))
-    return {"pairs": np.bincount(homes, minlength=task.blocks) if apart else np.array([len(nodes)])}
+    return {"pairs": int(np.bincount(homes).max(initial=0))}
 
 
 def answer_roots(task: Task, forest: list[Forest]) -> None:
@@ -229,4 +228,4 @@ def keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Lab
             "by": (task.index),
         },
     )
-    return {"chosen": np.array(len(groups)), "pairs": np.array([len(groups) + len(asked)])}
+    return {"chosen": len(groups), "pairs": len(groups) + len(asked)}
