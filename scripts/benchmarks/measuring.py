@@ -89,6 +89,8 @@ def _high_water(pid: int) -> int:
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:
+    if not rows:
+        return
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
