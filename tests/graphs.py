@@ -114,3 +114,16 @@ def nmi(labels, truth):
 
     wanted = pd.factorize(truth.loc[list(labels)])[0]
     return normalized_mutual_info_score(wanted, list(labels.values()), average_method="geometric")
+
+
+def grid(side):
+    cells = np.arange(side * side).reshape(side, side)
+    src = np.concatenate([cells[:-1].ravel(), cells[:, :-1].ravel()])
+    dst = np.concatenate([cells[1:].ravel(), cells[:, 1:].ravel()])
+    return pd.DataFrame({"src": src, "dst": dst})
+
+
+def random_tree(edges, seed=0):
+    """Each vertex hangs from an earlier one."""
+    children = np.arange(1, edges + 1)
+    return pd.DataFrame({"src": children, "dst": np.random.default_rng(seed).integers(children)})

@@ -6,7 +6,7 @@ import numpy as np
 
 from fluidspark.core.bitmaps import bitmap_of, list_marked, places_of
 
-_BITS_PER_VALUE = 64  # a bitmap of the values' range is used while it has at most this many bits for each
+_BITS_PER_VALUE = 128  # a bitmap of the values' range is used while it has at most this many bits for each
 
 
 def rank_together(arrays: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:

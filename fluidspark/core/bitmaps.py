@@ -78,23 +78,19 @@ def members_at(places: np.ndarray, bitmap: np.ndarray, before: np.ndarray) -> np
 
 
 @kernel
-def pick_marked(
-    values: np.ndarray, start: int, bitmap: np.ndarray, picked: np.ndarray, table: np.ndarray | None
-) -> None:
-    """The `values` stand for the integers from `start` on. `picked` has just the room for those of members.
-
-    With a `table`, it gets the table's items at those values.
-    """
+def pick_marked(values: np.ndarray, start: int, bitmap: np.ndarray, picked: np.ndarray) -> None:
+    """The rows of `values` stand for the integers from `start` on. `picked` has just the room for those of members."""
     word, count, room = np.uint64(start // 64), np.uint64(0), np.uint64(len(picked))
     bits = bitmap[word] >> np.uint64(start % 64) << np.uint64(start % 64)
     while count < room:
         first = np.int64(word) * 64 - start
         for _ in range(min(np.uint64(count_bits(bits)), room - count)):
-            value = values[np.uint64(first + _lowest(bits))]
-            if table is None:
-                picked[count] = value
+            row = np.uint64(first + _lowest(bits))
+            if values.ndim == 1:
+                picked[count] = values[row]
             else:
-                picked[count] = table[value]
+                for column in range(values.shape[1]):
+                    picked[count, column] = values[row, column]
             bits &= bits - np.uint64(1)
             count += np.uint64(1)
         word += np.uint64(1)

@@ -39,6 +39,14 @@ def positive_edges(graph: Graph) -> Graph:
     return Graph(running_starts(kept)[graph.offsets], graph.neighbours[kept], graph.weights[kept])
 
 
+def symmetric(graph: Graph) -> Graph:
+    """From a weighted graph that has each edge in one of its rows."""
+    offsets = running_starts(graph.degrees() + np.bincount(graph.neighbours, minlength=graph.vertices))
+    result = Graph(offsets, np.empty(offsets[-1], np.uint32), np.empty(offsets[-1], np.float32))
+    _fill_both_ways(*graph, offsets[:-1].copy(), result.neighbours, result.weights)
+    return result
+
+
 def internal_sums(graph: Graph, labels: np.ndarray, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """For each row, the number and the weight of its edges to its own group."""
     counts, sums = np.empty(graph.vertices, np.int64), np.empty(graph.vertices)
@@ -79,6 +87,24 @@ def _copy_rows(offsets: np.ndarray, values: np.ndarray, rows: np.ndarray, target
         for step in range(targets[place + 1] - target):
             copied[np.uint64(target + step)] = values[np.uint64(source + step)]
     return copied
+
+
+@kernel
+def _fill_both_ways(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    cursors: np.ndarray,
+    both_neighbours: np.ndarray,
+    both_weights: np.ndarray,
+) -> None:
+    for row in range(len(offsets) - 1):
+        for entry in range(offsets[row], offsets[row + 1]):
+            other = np.int64(neighbours[entry])
+            for near, far in ((row, other), (other, row)):
+                both_neighbours[cursors[near]] = far
+                both_weights[cursors[near]] = weights[entry]
+                cursors[near] += 1
 
 
 @kernel

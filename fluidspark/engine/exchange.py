@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any, Concatenate, Generic, NotRequired, ParamSpec, TypedDict, TypeVar, cast
 
 import numpy as np
@@ -17,11 +17,8 @@ import pyarrow as pa
 from fluidspark.core.threads import in_threads
 from fluidspark.engine.messages import (
     EVERY_TASK,
-    FAN_IN,
     Key,
     Message,
-    Reduction,
-    Share,
     TablePart,
     Task,
     Topic,
@@ -90,18 +87,6 @@ class Step(Generic[Report]):
 
     def joined(self: "Step[Mapping[Key, np.ndarray]]", name: Key) -> np.ndarray:
         return joined(self.reports, name)
-
-    def reduced(self: "Step[Mapping[Any, Any]]", reduction: Reduction) -> np.ndarray:
-        """What the tasks gave to `Reduction.report`, combined. It can be taken once."""
-        shares = self.each(reduction.name)
-        if len(shares) > FAN_IN:
-            call = bound(_reduce, self.received(reduction), reduction.combine.__name__)
-            shares = list(self._exchange.run_in(FAN_IN, call).reports)
-        return reduce(reduction.combine, shares)
-
-
-def _reduce(task: Task, shares: list[Share], combine: str) -> np.ndarray:
-    return reduce(getattr(np, combine), (share["values"] for share in shares))
 
 
 class Exchange(ABC):
@@ -200,6 +185,14 @@ class _Messages(list):
     step = -1
 
 
+def _inboxes(sent: list[tuple[int, Mapping]], tasks: int) -> list[list[Mapping]]:
+    inboxes: list[list[Mapping]] = [[] for _ in range(tasks)]
+    for receiver, message in sent:
+        for inbox in inboxes if receiver == EVERY_TASK else [inboxes[receiver % tasks]]:
+            inbox.append(message)
+    return inboxes
+
+
 class _MemoryStep(Step[Report]):
     step = -1
 
@@ -226,14 +219,11 @@ class MemoryExchange(Exchange):
         return self._step(lambda task: loader(task, chunks[task.index]), len(chunks))
 
     def run_in(self, tasks: int, call: partial[Report]) -> Step[Report]:
+        contents = (each.content for each in handles_in(call) if each.content is not None)
+        inboxes = {id(content): _inboxes(content, tasks) for content in contents}
+
         def run(task: Task) -> Report:
-            return run_task(
-                task,
-                call,
-                lambda sent: [
-                    message for to, message in sent if to % tasks == task.index or to == EVERY_TASK
-                ],
-            )
+            return run_task(task, call, lambda content: inboxes[id(content)][task.index])
 
         sent = (getattr(each.content, "step", -1) for each in handles_in(call) if not each.kept)
         self.steps += self.steps in self.barriers or self.steps in sent or tasks != self.blocks

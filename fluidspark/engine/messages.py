@@ -5,7 +5,7 @@ a name to its message's type, so mypy checks the sender, the driver that passes 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Generic, NotRequired, TypedDict, TypeVar, cast
+from typing import Generic, NotRequired, TypedDict, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -44,23 +44,6 @@ class Topic(Generic[Message]):
         """Send each row of the columns to its own block."""
         for receiver, pick in split_by(receivers, task.blocks):
             self.send(task, receiver, cast(Message, {name: values[pick] for name, values in columns.items()}))
-
-
-Share = TypedDict("Share", {"values": Array})
-FAN_IN = 32
-
-
-class Reduction(Topic[Share]):
-    """An array that all tasks have a share of, such as a sum for each fluid. The driver gets at most FAN_IN shares."""
-
-    def __init__(self, name: str, combine: np.ufunc = np.add) -> None:
-        self.name, self.combine = name, combine
-
-    def report(self, task: Task, values: np.ndarray) -> dict[Any, np.ndarray]:
-        """For the task's report. The driver then calls `Step.reduced`."""
-        if task.blocks > FAN_IN:
-            self.send(task, task.index % FAN_IN, {"values": values})
-        return {self.name: values[:0] if task.blocks > FAN_IN else values}
 
 
 class Labels(TypedDict):

@@ -139,17 +139,27 @@ def regroup(
         return labels, {}
     between = nodes.between()
     other = between.grouped(between.merged(labels).summary().resolution() * (resolutions > 0), labels)
-    shares = [nodes.merged(each).summary().shares() for each in (labels, other)]
-    before, after = (inside - resolutions * expected for inside, expected in shares)
-    return either(nodes.network, (after >= _PLATEAU * before) & (shares[1][1] < 1), other, labels), {}
+    before, after = (nodes.merged(each).summary() for each in (labels, other))
+    return either(nodes.network, is_as_good(before, after, resolutions), other, labels), {}
+
+
+def is_as_good(before: Summary, after: Summary, resolutions: np.ndarray) -> np.ndarray:
+    """Whether the partition `after` has nearly the modularity of the other, and more than one community."""
+    old, new = (inside - resolutions * expected for inside, expected in (before.shares(), after.shares()))
+    return (new >= _PLATEAU * old) & (after.shares()[1] < 1)
 
 
 def group_if_supported(nodes: Quotient) -> tuple[np.ndarray, Report]:
     """A level above, where the edges between the nodes speak for one."""
     between = nodes.between()
     labels = between.grouped(np.ones(nodes.network.parts), cap=_SWEEPS_ABOVE)
-    grouped = _is_supported(between.merged(labels).summary(), _SUPPORT_ABOVE)
+    grouped = is_a_level_above(between.merged(labels).summary())
     return either(nodes.network, grouped, labels, nodes.apart()), {"grouped": grouped}
+
+
+def is_a_level_above(between: Summary) -> np.ndarray:
+    """Whether groups of communities are supported, by their sums over the edges between communities alone."""
+    return _is_supported(between, _SUPPORT_ABOVE)
 
 
 def are_groups(report: Report, vertices: np.ndarray, leniency: float) -> np.ndarray:

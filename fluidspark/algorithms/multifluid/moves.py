@@ -46,6 +46,18 @@ class MoveLog:
             self.rows[superstep] = (before + count, spent + seconds * count / int(moved.sum()))
             self._watch(count)
 
+    def add_superstep(self, moved: np.ndarray, start: float) -> None:
+        """One superstep of all parts at once, which began at that time. `moved` is by part."""
+        self.add(np.bincount(self.supersteps, moved).astype(np.int64), time.perf_counter() - start)
+        self.supersteps += moved > 0
+
+    def extend(self, parts: np.ndarray, rows: list[tuple[int, float]]) -> None:
+        """With the `rows` of another log, in which these parts went on."""
+        first = int(self.supersteps[parts].max())
+        for superstep, (moved, seconds) in enumerate(rows, first):
+            self.add(np.append(np.zeros(superstep, np.int64), moved), seconds)
+        self.supersteps[parts] = first + len(rows)
+
 
 class Mover:
     """Changes `labels`, of which no two parts may share one.

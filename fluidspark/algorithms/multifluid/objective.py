@@ -59,13 +59,14 @@ class Objective(NamedTuple):
         model = np.empty((len(background), 4))
         model[:, GAIN] = np.where(likely, np.log(contrasts), 1)
         model[:, COST] = np.where(likely, contrasts - 1, 1) * background
-        model[:, JOIN], model[:, STAY] = (
-            likely * np.log(fit.sizes + 1),
-            np.where(likely, np.log(fit.sizes), self.inertia),
-        )
-        if self.stiffness is not None:
-            model[:, STAY] += np.where(likely, 1, _EDGES_FOR_A_NAT) * self.stiffness[fit.parts]
+        model[:, JOIN] = likely * np.log(fit.sizes + 1)
+        model[:, STAY] = likely * np.log(fit.sizes) + self.inertias()[fit.parts]
         return rounded(model)
+
+    def inertias(self) -> np.ndarray:
+        """For each part, what a vertex must gain to move."""
+        stiffness = 0.0 if self.stiffness is None else self.stiffness
+        return np.where(self.naming > 0, stiffness, self.inertia + _EDGES_FOR_A_NAT * stiffness)
 
     def scores(self, summary: Summary, edges: np.ndarray) -> np.ndarray:
         """For each part: its modularity, or the likelihood with one density for all communities."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
+from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_labels
 from fluidspark.algorithms.multifluid.virtual import ratio
 
@@ -30,7 +31,8 @@ class Quotient(NamedTuple):
 
     def merged(self, labels: np.ndarray) -> "Quotient":
         sizes = sum_labels(labels, self.sizes, int(labels.max()) + 1)
-        return self._contract(self.network, labels, sizes, self.net_strengths(), *self[3:])
+        listed = self.internal + self.network.graph.strengths()  # a task may have only the strongest links
+        return self._contract(self.network, labels, sizes, listed, *self[3:])
 
     @classmethod
     def _contract(
@@ -73,11 +75,17 @@ class Quotient(NamedTuple):
         return Summary.of(self.fit(), self.network.parts)
 
     def grouped(
-        self, resolutions: np.ndarray, start: np.ndarray | None = None, cap: int = SWEEPS
+        self,
+        resolutions: np.ndarray,
+        start: np.ndarray | None = None,
+        cap: int = SWEEPS,
+        history: MoveLog | None = None,
     ) -> np.ndarray:
         """Connected groups of nodes, by modularity. A part with a resolution of 0 stays as it starts."""
         scales = ratio(resolutions, self.network.totals())
-        return self.network.connected(raise_modularity(self.network, scales, start, cap=cap))[0]
+        return self.network.connected(
+            raise_modularity(self.network, scales, start, cap=cap, history=history)
+        )[0]
 
 
 def either(network: Network, mask: np.ndarray, chosen: np.ndarray, other: np.ndarray) -> np.ndarray:

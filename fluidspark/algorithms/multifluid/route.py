@@ -14,7 +14,6 @@ from fluidspark.algorithms.multifluid.objective import Objective
 Labels = TypeVar("Labels")
 
 ROUGH_TOLERANCE = 0.005  # the share of unsettled vertices that is good enough for the next split or merge
-SETTLING_ROUNDS = 25
 
 
 class Route(ABC, Generic[Labels]):
@@ -69,10 +68,14 @@ class Route(ABC, Generic[Labels]):
         """See `split_down`."""
 
     @abstractmethod
-    def group(
-        self, labels: Labels, wanted: np.ndarray, decide: Decide, parents: Labels | None = None
-    ) -> tuple[Labels, Report]:
-        """Contract the communities, and group them as `decide` says. It is also told their `parents`, if any."""
+    def regroup(
+        self, pieces: Labels, parents: Labels, wanted: np.ndarray, resolutions: np.ndarray, fixed: bool
+    ) -> Labels:
+        """See `regroup`. Of the other components it promises nothing."""
+
+    @abstractmethod
+    def group(self, labels: Labels, wanted: np.ndarray) -> tuple[Labels, np.ndarray]:
+        """See `group_if_supported`. It also gives the mask of the components that changed."""
 
     @abstractmethod
     def merge(

@@ -174,9 +174,6 @@ class Search(Generic[Labels]):
             )
         if not (wanted := wanted & (route.rough | self._cpm | (route.edges <= _THOROUGH_EDGES))).any():
             return labels
-        if self._cpm and route.rough:  # its communities may be far smaller than a fluid, or a fluid's fluids
-            for _ in range(route.rounds):
-                labels = route.split(labels, wanted, scales, decisions.keep_apart)[0]
         if not self._virtual:
             return _regrouped(route, labels, wanted, scales, 1)
         objective, best = Objective.modularity(scales), np.full(len(scales), -np.inf)
@@ -217,8 +214,8 @@ class Search(Generic[Labels]):
             )
             descending = wanted & ~grouping & (report["split"] > 0)
             if resolutions is not None and eager and grouping.any():
-                regroup = partial(decisions.regroup, resolutions=resolutions, fixed=False)
-                labels = self._either(grouping, route.group(pieces, grouping, regroup, labels)[0], labels)
+                regrouped = route.regroup(pieces, labels, grouping, resolutions, fixed=False)
+                labels = self._either(grouping, regrouped, labels)
             if eager and (descending & (report["bound"] > 0)).any():
                 pieces = route.split(labels, descending, None, partial(split, sparing=True))[0]
             if descending.any():
@@ -235,8 +232,8 @@ class Search(Generic[Labels]):
         heights = np.zeros(len(self._deep), np.int64)
         wanted = self._divisible & ~self._weak & (route.summary(cut).communities > 3)
         while wanted.any() and len(above) <= _MOST_LEVELS_ABOVE:
-            labels, report = route.group(above[0], wanted, decisions.group_if_supported)
-            if (wanted := report["grouped"] > 0).any():
+            labels, wanted = route.group(above[0], wanted)
+            if wanted.any():
                 above, heights = [labels, *above], heights + wanted
         depths = np.where(self._deep, MOST_LEVELS - 1 - heights, 0)
         largest = float(self.options.max_size or math.inf)
@@ -303,8 +300,7 @@ def _regrouped(
     pieces = labels
     for _ in range(depth):
         pieces = route.split(pieces, wanted, None, decisions.keep_apart)[0]
-    regroup = partial(decisions.regroup, resolutions=scales * route.totals, fixed=True)
-    return route.group(pieces, wanted, regroup, labels)[0]
+    return route.regroup(pieces, labels, wanted, scales * route.totals, fixed=True)
 
 
 def _scores(route: Route[Labels], labels: Labels, scales: np.ndarray) -> np.ndarray:

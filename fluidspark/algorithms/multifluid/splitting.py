@@ -10,6 +10,7 @@ from fluidspark.algorithms.multifluid.virtual import ratio
 from fluidspark.core.jit import kernel
 
 INDIVISIBLE = 3  # no split of so few vertices has any evidence
+PEELED = 0.75  # a piece with this share of its parent is the same community, with a few vertices peeled off
 
 
 def split_parts(
@@ -27,6 +28,7 @@ def split_parts(
 def split_down(network: Network, volumes: np.ndarray, depths: np.ndarray, largest: float) -> list[np.ndarray]:
     """The levels below the parts: for each, up to its depth, and on while a community is larger than `largest`."""
     levels, above, nodes = [], network.whole(), np.arange(len(volumes), dtype=np.uint32)
+    stuck = np.zeros(network.parts, bool)
     while network.parts:
         labels = split_parts(
             network,
@@ -36,7 +38,7 @@ def split_down(network: Network, volumes: np.ndarray, depths: np.ndarray, larges
             lambda nodes: split_if_it_saves(nodes, largest),
         )[0]
         counts = np.diff(network.label_bounds(labels))
-        if (solid := (counts == 1) & (network.sizes() > largest)).any():
+        if (solid := ((counts == 1) | stuck) & (network.sizes() > largest)).any():
             labels = either(
                 network, solid, renumbered(_carve(*network.graph[:2], network.bounds, solid, largest)), labels
             )
@@ -47,10 +49,20 @@ def split_down(network: Network, volumes: np.ndarray, depths: np.ndarray, larges
         above[nodes] = labels + np.uint32(len(above))
         levels.append(above := renumbered(above))
         depths = np.repeat(depths - 1, counts)
-        chosen = np.repeat(counts > 1, counts) & worth_splitting(np.bincount(labels), depths, largest)
+        sizes = np.bincount(labels)
+        chosen = np.repeat(counts > 1, counts) & worth_splitting(sizes, depths, largest)
+        stuck = is_stuck(sizes, np.repeat(network.sizes(), counts), depths)[chosen]
         network, members = network.inside(labels, chosen)
         volumes, nodes, depths = volumes[members], nodes[members], depths[chosen]
     return levels
+
+
+def is_stuck(sizes: np.ndarray, parents: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """Past its depth, a piece that kept most of its parent's vertices is cut without a look for a seam.
+
+    Otherwise splits that each peel off a few vertices would add levels without end.
+    """
+    return (depths <= 0) & (sizes > PEELED * parents)
 
 
 def worth_splitting(sizes: np.ndarray, depths: np.ndarray, largest: float) -> np.ndarray:

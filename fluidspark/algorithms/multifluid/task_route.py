@@ -7,14 +7,21 @@ import numpy as np
 
 from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.algorithms.multifluid.clouds import are_clouds
-from fluidspark.algorithms.multifluid.decisions import Decide, Report, by_component, merge_if_it_gains
+from fluidspark.algorithms.multifluid.decisions import (
+    Decide,
+    Report,
+    by_component,
+    group_if_supported,
+    merge_if_it_gains,
+    regroup,
+)
 from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
 from fluidspark.algorithms.multifluid.moves import MoveLog, Mover
 from fluidspark.algorithms.multifluid.network import Network, by_first_member, renumbered, sum_labels
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
-from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, SETTLING_ROUNDS, Route
+from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, Route
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
 from fluidspark.algorithms.multifluid.virtual import TILT, at_resolution
 from fluidspark.core.graph import Graph
@@ -30,7 +37,7 @@ class TaskRoute(Route[np.ndarray]):
 
     def __init__(self, network: Network, options: Options, watch: Callable[[int], None]) -> None:
         self._network, self._options, self._tolerance = network, options, options.tolerance
-        self._cap, self._rounds = (min(most, options.max_supersteps) for most in (SWEEPS, SETTLING_ROUNDS))
+        self._cap, self._rounds = min(SWEEPS, options.max_supersteps), options.max_supersteps
         self._components = np.arange(network.parts, dtype=np.uint32)
         self.vertices, self.edges, self.totals = network.sizes(), network.entries() / 2, network.totals()
         self.ties, self.history = network.ties(), MoveLog(network.parts, watch)
@@ -67,7 +74,7 @@ class TaskRoute(Route[np.ndarray]):
         if len(network.graph.neighbours) > _MUCH_MEMORY:
             release_memory()
         labels = self._measure(either(network, scales > 0, labels, self.whole()))[0]
-        return (labels, {}) if decide is None else self.group(labels, np.ones(len(scales), bool), decide)
+        return (labels, {}) if decide is None else self._decide(labels, np.ones(len(scales), bool), decide)
 
     def clouds(self, labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         network, members = self._network.inside(self.whole(), wanted)
@@ -128,9 +135,26 @@ class TaskRoute(Route[np.ndarray]):
         network = Network(graph, fit.internal, np.arange(count + 1))
         return Quotient(network, fit.sizes, fit.internal, fit.volumes, np.zeros(count), fit.parts)
 
-    def group(
+    def regroup(
+        self,
+        pieces: np.ndarray,
+        parents: np.ndarray,
+        wanted: np.ndarray,
+        resolutions: np.ndarray,
+        fixed: bool,
+    ) -> np.ndarray:
+        return self._decide(pieces, wanted, partial(regroup, resolutions=resolutions, fixed=fixed), parents)[
+            0
+        ]
+
+    def group(self, labels: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        labels, report = self._decide(labels, wanted, group_if_supported)
+        return labels, report["grouped"] > 0
+
+    def _decide(
         self, labels: np.ndarray, wanted: np.ndarray, decide: Decide, parents: np.ndarray | None = None
     ) -> tuple[np.ndarray, Report]:
+        """Contract the communities, and group them as `decide` says. It is also told their `parents`, if any."""
         network, members, components = self._network, slice(None), self._components[wanted]
         if not wanted.all():
             network, members = network.inside(self.whole(), wanted)  # type: ignore[assignment]
@@ -148,7 +172,7 @@ class TaskRoute(Route[np.ndarray]):
     def merge(
         self, labels: np.ndarray, wanted: np.ndarray, objective: Objective, margin: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        labels, report = self.group(
+        labels, report = self._decide(
             labels, wanted, partial(merge_if_it_gains, objective=objective, margin=margin)
         )
         return labels, report["merged"] > 0

@@ -167,35 +167,10 @@ class Block:
         """A column of the messages that `share` sent here. It is a new array unless there is just one."""
         if not self.broadcasts:
             return joined(shared, name)
-        values = np.empty(self.bounds[-1], np.result_type(*{each[name].dtype for each in shared}))
+        kind = np.result_type(*{each[name].dtype for each in shared})
+        values = np.empty((self.bounds[-1], *shared[0][name].shape[1:]), kind)
         for sender, (start, end) in enumerate(pairwise(self.bounds)):
-            pick_marked(
-                shared[sender][name], self.starts[sender], self.message["slots"], values[start:end], None
-            )
-        return values
-
-    def picked(self, sender: int, values: np.ndarray) -> np.ndarray:
-        """Those of a broadcast that have slots here."""
-        picked = np.empty(self.bounds[sender + 1] - self.bounds[sender], values.dtype)
-        pick_marked(values, self.starts[sender], self.message["slots"], picked, None)
-        return picked
-
-    def decoded(self, codes: list[np.ndarray], tables: list[np.ndarray]) -> np.ndarray:
-        """For each slot, its code's item in its sender's table. A broadcast's codes may be `picked` already."""
-        if not self.broadcasts:
-            return np.concatenate(list(map(gather, tables, codes)))
-        values = np.empty(self.bounds[-1], tables[0].dtype)
-        for sender, (start, end) in enumerate(pairwise(self.bounds)):
-            if len(codes[sender]) == end - start:
-                values[start:end] = gather(tables[sender], codes[sender])
-            else:
-                pick_marked(
-                    codes[sender],
-                    self.starts[sender],
-                    self.message["slots"],
-                    values[start:end],
-                    tables[sender],
-                )
+            pick_marked(shared[sender][name], self.starts[sender], self.message["slots"], values[start:end])
         return values
 
     def narrow(self, vertices: np.ndarray) -> np.ndarray:
@@ -261,8 +236,12 @@ def _list_exports(
 @kernel
 def gather(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """NumPy's `take` would first widen all the rows to 64 bits."""
-    gathered = np.empty(len(rows), values.dtype)
+    gathered = np.empty((len(rows), *values.shape[1:]), values.dtype)
     for place in range(len(rows)):
-        prefetch_ahead(values, rows, place)
-        gathered[place] = values[rows[place]]
+        if values.ndim == 1:
+            prefetch_ahead(values, rows, place)
+            gathered[place] = values[rows[place]]
+        else:
+            for column in range(values.shape[1]):
+                gathered[place, column] = values[rows[place], column]
     return gathered

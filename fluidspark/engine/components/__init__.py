@@ -4,7 +4,8 @@ Both come down to a *forest*: pairs of labels that belong together, far fewer th
 pairs and gets back the smallest label of the tree of each `src` that it sent.
 """
 
-from typing import Literal, TypedDict
+from collections.abc import Sequence
+from typing import Literal, TypedDict, cast
 
 import numpy as np
 
@@ -40,14 +41,25 @@ def connected_pieces(blocks: Blocks, within: Labels | None = None, positive: boo
 
     A small group hardly contracts when it lies in many blocks. But no tree joins two labels, so many tasks merge them.
     """
-    exchange = blocks.exchange
-    shared = None if within is None else blocks.share(within)
-    local = exchange.run(_contract_block, adjacency=blocks.adjacency, shared=shared, positive=positive)
-    roots = local.kept(_ROOTS)
-    if not any(local.reports):
+    return connected_each(blocks, [None if within is None else blocks.share(within)], positive)[0]
+
+
+def connected_each(
+    blocks: Blocks, shared: Sequence[list[Labels] | None], positive: bool = False
+) -> list[Labels]:
+    """`connected_pieces` within each of several shared labellings, side by side, so that their steps can share jobs."""
+    run = blocks.exchange.run
+    contracted = [run(_contract_block, blocks.adjacency, labels, positive) for labels in shared]
+    roots: list[Labels] = [step.kept(_ROOTS) for step in contracted]
+    if not any(any(step.reports) for step in contracted):
         return roots
-    pairing = exchange.run(_pair_roots, blocks.adjacency, roots, local.received(_CLAIMS), within is not None)
-    return merge_forest(blocks, roots, pairing, 1 if within is None else exchange.blocks)
+    apart = shared[0] is not None
+    pairings = [
+        run(_pair_roots, blocks.adjacency, cast(Roots, own), step.received(_CLAIMS), apart)
+        for own, step in zip(roots, contracted, strict=True)
+    ]
+    answers = [_answer_forest(blocks, step, blocks.exchange.blocks if apart else 1) for step in pairings]
+    return [run(_relabel, *given).kept(LABELS) for given in zip(roots, answers, strict=True)]
 
 
 def fold(
@@ -91,12 +103,16 @@ def _pair_with_names(task: Task, labels: Labels, names: Labels, count: int) -> P
     return keep_forest(task, *rank_pairs(raised["labels"][named], names["labels"][named])[:2], raised, count)
 
 
-def merge_forest(blocks: Blocks, labels: Labels, step: Step[Paired], tasks: int = 1) -> Labels:
+def merge_forest(blocks: Blocks, labels: Labels, step: Step[Paired]) -> Labels:
+    return blocks.exchange.run(_relabel, labels, _answer_forest(blocks, step, 1)).kept(LABELS)
+
+
+def _answer_forest(blocks: Blocks, step: Step[Paired], tasks: int) -> list[Answers]:
     exchange, forest = blocks.exchange, step.received(_FOREST)
     answers = exchange.finish_forest(forest, step.total("pairs"))
-    if answers is None:
-        answers = exchange.run_in(tasks, bound(answer_roots, forest)).received(ANSWERS)
-    return exchange.run(_relabel, labels=labels, answers=answers).kept(LABELS)
+    return (
+        exchange.run_in(tasks, bound(answer_roots, forest)).received(ANSWERS) if answers is None else answers
+    )
 
 
 def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | None, positive: bool) -> int:

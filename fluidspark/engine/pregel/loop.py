@@ -22,21 +22,23 @@ from fluidspark.core.subgraphs import only_rows
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.exchange import Step, bound
 from fluidspark.engine.job import Convergence
-from fluidspark.engine.messages import Arrays, Labels, Places, Reduction, Task, Topic, joined
+from fluidspark.engine.messages import Arrays, Labels, Places, Task, Topic, joined
 from fluidspark.engine.pregel.refinement import (
     CASES,
     LANES,
     PATCHES,
     STIRRED,
+    TOTALS,
     Vertices,
     patched_state,
     refine,
     send_cases,
 )
+from fluidspark.engine.reductions import Reduction, Share, is_direct
 
 Barrier = Arrays[Literal["unsettled", "unlabelled", "entries", "moved"]]
 _STATES, _BEFORE, _RESTLESS = Topic[State]("shared"), Topic[Labels]("before"), Topic[Vertices]("restless")
-_TOTALS, _ANCHORS = Reduction("totals"), Reduction("anchors", np.minimum)
+_ANCHORS = Reduction("anchors", np.minimum)
 
 
 DAMPING = 0.8  # without it, half the vertices of a heavy-tailed graph flip for ever
@@ -59,8 +61,6 @@ class Scope:
 class Superstep(NamedTuple):
     """What the driver tells every task of a superstep."""
 
-    totals: np.ndarray
-    anchors: np.ndarray
     refined: np.ndarray
     key: int
     next_key: int
@@ -74,7 +74,6 @@ class Settled:
     tally: Convergence
     unsettled: np.ndarray  # for each part
     unlabelled: int
-    totals: np.ndarray
 
 
 def iterate(
@@ -90,8 +89,9 @@ def iterate(
     """From the labels `state`, for `cap` supersteps, or until all parts converge or no arc leads to the unlabelled."""
     exchange, parts, vertices = blocks.exchange, len(scope.sizes), int(scope.sizes.sum())
     allowed = np.floor(scope.sizes * (0 if rule.synchronous else tolerance))
-    step = exchange.run(_announce, blocks.adjacency, rule, state, draw(key, 0))
-    totals, patches, calm = step.reduced(_TOTALS), None, False
+    step: Step = exchange.run(_announce, blocks.adjacency, rule, state, draw(key, 0))
+    (rows,) = set(step.reports)  # of the totals
+    totals, patches, calm = [TOTALS.reduced(exchange, step, rows)], None, False
     watched: list[list[Vertices]] | None = None
     refined = np.zeros(parts)  # the share of each part's unsettled vertices that goes to the refinement
     tally, dry = Convergence(), 0
@@ -99,39 +99,37 @@ def iterate(
     stopped, left, restored = np.zeros(parts, bool), np.zeros(parts, np.int64), None
     while True:
         start, number = time.perf_counter(), tally.supersteps
-        inputs = (blocks.adjacency, scope.places, rule, step.received(_STATES), patches)
-        plan = Superstep(
-            totals,
-            step.reduced(_ANCHORS) if rule.keeps_every_label and not refined.all() else totals[:0],
-            refined,
-            draw(key, number),
-            draw(key, number + 1),
-            calm,
-            stopped,
-        )
+        anchored = rule.keeps_every_label and not refined.all()
+        anchors = _ANCHORS.reduced(exchange, step, rule.labels + 1) if anchored else []
+        inputs = (blocks.adjacency, scope.places, rule, step.received(_STATES), patches, totals, anchors)
+        plan = Superstep(refined, draw(key, number), draw(key, number + 1), calm, stopped)
         # Changed totals may unsettle any vertex, so only a look at all of them can end the loop.
         for chosen in (None,) if watched is None or number == cap else (watched, None):
             step = exchange.run(_superstep, *inputs, plan, restored, chosen)
             unsettled, unlabelled = left + step.total("unsettled"), step.total("unlabelled")
             if not (done := (unsettled <= allowed) & (unlabelled == 0)).all():
                 break
-        del inputs, chosen  # frees the last superstep's messages
+        del inputs, chosen, anchors  # frees the last superstep's messages
         stranded, dry = blocks.target.directed and 0 < unlabelled.sum() == dry, unlabelled.sum()
         if done.all() or number == cap or stranded:
             # The counts describe the labels as they were before this step's moves.
             tally.converged, tally.unsettled = bool(done.all()), int(unsettled.sum())
-            return Settled(step.kept(_BEFORE), tally, unsettled, int(unlabelled.sum()), totals)
+            return Settled(step.kept(_BEFORE), tally, unsettled, int(unlabelled.sum()))
         if isinstance(rule, IndependentRule):
             # The step that found a part done has also moved it.
             restored = step.kept(_BEFORE) if (done & ~stopped).any() else None
             stopped, left = done, unsettled * done
-        totals, patches, watched = step.reduced(_TOTALS), None, None
+        totals, patches, watched = [TOTALS.reduced(exchange, step, rows)], None, None
         moved = int(step.total("moved")[~stopped].sum())
         if refined[~done].any():
-            call = bound(refine, step.received(CASES), rule, totals, done, blocks.starts, plan.key, calm)
-            refinement = exchange.run_in(min(exchange.blocks, parts, LANES), call)
-            for change, count in refinement.reports:
-                totals, moved = totals + change, moved + count
+            call = bound(refine, step.received(CASES), rule, totals[0], done, blocks.starts, plan.key, calm)
+            # With fewer tasks than blocks, each would get several blocks' copies of the totals.
+            tasks = (
+                min(exchange.blocks, parts, LANES) if is_direct(exchange.blocks, rows) else exchange.blocks
+            )
+            refinement = exchange.run_in(tasks, call)
+            moved += sum(refinement.reports)
+            totals.append(TOTALS.reduced(exchange, refinement, rows))
             patches = refinement.received(PATCHES)
             if calm:
                 watched = [step.received(_RESTLESS), refinement.received(STIRRED)]
@@ -152,19 +150,22 @@ def _shares_to_refine(
     return np.where((before > 0) | ((room >= 1) & (few | impatient)), np.minimum(room, 1), 0)
 
 
-def _announce(task: Task, adjacency: Adjacency, rule: Rule, state: Labels, key: int) -> Barrier:
+def _announce(task: Task, adjacency: Adjacency, rule: Rule, state: Labels, key: int) -> int:
     return _pass_barrier(task, Block(adjacency), rule, rule.begin(state["labels"]), key)
 
 
-def _pass_barrier(task: Task, block: Block, rule: Rule, state: State, key: int | None) -> Barrier:
-    """Tell the neighbours. A label's member with the lowest draw of `key` is its anchor, and stays put next time."""
+def _pass_barrier(task: Task, block: Block, rule: Rule, state: State, key: int | None) -> int:
+    """Tell the neighbours, and give the length of the totals.
+
+    A label's member with the lowest draw of `key` is its anchor, and stays put next time.
+    """
     block.share(task, _STATES, state)
-    report = _TOTALS.report(task, rule.totals(block.graph, state["labels"]))
+    TOTALS.contribute(task, totals := rule.totals(block.graph, state["labels"]))
     if rule.keeps_every_label and key is not None:
         anchors = least_by(state["labels"], draws(key, block.vertices), rule.labels + 1)
         anchors[rule.labels] = -1
-        report |= _ANCHORS.report(task, anchors)
-    return report
+        _ANCHORS.contribute(task, anchors)
+    return len(totals)
 
 
 def _superstep(
@@ -174,12 +175,15 @@ def _superstep(
     rule: Rule,
     shared: list[State],
     patches: list[State] | None,
+    shared_totals: list[list[Share]],
+    anchors: list[Share],
     plan: Superstep,
     restored: Labels | None,
     watched: list[list[Vertices]] | None,
 ) -> Barrier:
     """Given `watched` vertices, it looks at no others. If `calm`, it lists those to watch next time."""
-    totals, anchors, refined, key, next_key, calm, stopped = plan
+    refined, key, next_key, calm, stopped = plan
+    totals = np.sum([TOTALS.read(shares) for shares in shared_totals], axis=0)
     block, parts, damping = Block(adjacency), places["labels"], not refined.all()
     state, graph = patched_state(block, shared, patches), block.graph
     if watched is not None:
@@ -212,9 +216,9 @@ def _superstep(
         restless = np.append(rows, rule.wavering(graph, state, totals, block.first))
         _RESTLESS.keep(task, {"vertices": (restless[parts[restless] >= 0] + block.base)})
     if damping and rule.keeps_every_label:
-        moving &= draws(key, vertices) != anchors[own["labels"][rows]]
+        moving &= draws(key, vertices) != _ANCHORS.read(anchors)[own["labels"][rows]]
     send_cases(task, block, state, rows[lots < share], parts, ranks)
     for name, values in own.items():
         values[rows[moving]] = proposed[name][rows[moving]]
-    barrier = _pass_barrier(task, block, rule, own, next_key if damping else None)
-    return report | barrier | {"moved": np.bincount(parts[rows[moving]], minlength=len(refined))}
+    _pass_barrier(task, block, rule, own, next_key if damping else None)
+    return report | {"moved": np.bincount(parts[rows[moving]], minlength=len(refined))}

@@ -15,6 +15,7 @@ from fluidspark.core.random import draw, draws
 from fluidspark.core.subgraphs import take_rows
 from fluidspark.engine.blocks import Block, owners
 from fluidspark.engine.messages import Array, Arrays, Task, Topic, joined, joined_weights
+from fluidspark.engine.reductions import Reduction, Share
 
 
 class Case(TypedDict):
@@ -27,6 +28,7 @@ class Case(TypedDict):
 
 Vertices = Arrays[Literal["vertices"]]
 CASES, PATCHES, STIRRED = Topic[Case]("cases"), Topic[State]("patches"), Topic[Vertices]("stirred")
+TOTALS = Reduction("totals")
 
 
 LANES = 64  # components share a refinement by their place modulo this, not modulo the number of blocks
@@ -71,16 +73,17 @@ def refine(
     task: Task,
     cases: list[Case],
     rule: Rule,
-    totals: np.ndarray,
+    shares: list[Share],
     done: np.ndarray,
     starts: np.ndarray,
     key: int,
     stirring: bool,
-) -> tuple[np.ndarray, int]:
+) -> int:
     """Send each move to the blocks that have a slot for the mover and, if `stirring`, list its neighbours.
 
-    It reports the change in the totals, and the number of moves.
+    It contributes the change in the totals, and reports the number of moves.
     """
+    totals = TOTALS.read(shares)
     current, moved = totals.copy(), 0
     for lane in sorted({case["lane"] for case in cases}):
         own = [case for case in cases if case["lane"] == lane]
@@ -108,7 +111,9 @@ def refine(
         PATCHES.split(task, receivers, {"vertices": (vertices[rows]), **patch})
         if stirring:
             STIRRED.split(task, homes, {"vertices": (hearers)})
-    return current - totals, moved
+    if cases or task.index == 0:
+        TOTALS.contribute(task, current - totals)
+    return moved
 
 
 def _assemble(cases: list[Case], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, Graph, State]:

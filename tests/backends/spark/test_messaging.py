@@ -246,3 +246,16 @@ def test_a_worker_verifies_a_file_again_once_it_has_changed(tmp_path):
         file.write(b"damage")
     with pytest.raises(DamagedScratchError):
         files.read_messages(path, lambda to: to == 0)
+
+
+def test_a_coarsened_graph_gives_the_local_result_and_goes_on_after_a_kill(
+    spark, tmp_path, monkeypatch, capsys
+):
+    """Its four communities are each too large for a task."""
+    edges, options = planted_graph(4000, 1000)[0], {"max_task_edges": 10_000}
+    edges.to_parquet(tmp_path / "edges.parquet")
+    command = words("detect", tmp_path / "edges.parquet", output=tmp_path / "out", engine="spark", **options)
+    after_jobs(monkeypatch, {16: lambda _: 1 / 0})
+    assert main(command) == 1
+    assert main(command) == 0 and "resuming an earlier run" in capsys.readouterr().err
+    assert numbers(tmp_path / "out") == numbers(run(edges, **options).partitions)

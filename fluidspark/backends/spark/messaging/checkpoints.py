@@ -19,7 +19,7 @@ from fluidspark.storage.store import Store, join
 
 CHECKPOINT_SECONDS = "spark.fluidspark.checkpointSeconds"
 
-_FORMAT = 4
+_FORMAT = 5
 _SECONDS = 120
 _MOST_SHARE = 0.1  # of the run's time that checkpoints may take
 

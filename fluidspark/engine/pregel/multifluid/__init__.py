@@ -1,4 +1,8 @@
-"""multifluid on the Pregel route: the search of the task route, on a route that stays in blocks."""
+"""multifluid on the Pregel route: the same search as in one task, on graphs and partitions that stay in blocks.
+
+This file scales the weights and starts the search. `route` has the operations that the search asks for, and
+`multilevel` the idea behind them.
+"""
 
 import math
 from dataclasses import replace
@@ -20,9 +24,10 @@ from fluidspark.core.arrays import least_by, rounded
 from fluidspark.engine.blocks import BLOCK, Adjacency, Block
 from fluidspark.engine.components import connected_pieces
 from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
-from fluidspark.engine.messages import KNOWN, LABELS, PLACES, Arrays, Known, Places, Task
+from fluidspark.engine.messages import KNOWN, LABELS, Arrays, Known, Places, Task
 from fluidspark.engine.pregel.loop import Scope
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Parts, count_ties, sum_parts
+from fluidspark.engine.pregel.multifluid.levels import NODES, Level, Nodes, Parts, count_ties, sum_parts
+from fluidspark.engine.pregel.multifluid.partitions import Partition
 from fluidspark.engine.pregel.multifluid.route import PregelRoute
 from fluidspark.metrics.objectives import SIDE, Target
 
@@ -41,29 +46,21 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
         means = ratio(rounded(step.total("totals")), large["amounts"])
         step = blocks.exchange.run(_scale_weights, *given, means, grids)
         blocks = replace(blocks, adjacency=step.kept(BLOCK))
-    places = step.kept(PLACES)
+    nodes = step.kept(NODES)
     if blocks.masses is not None:
-        step = blocks.exchange.run(_scale_masses, blocks.adjacency, places, blocks.masses, means, grids)
+        step = blocks.exchange.run(_scale_masses, blocks.adjacency, nodes, blocks.masses, means, grids)
         about = (step.total("masses"), means, blocks.target, options.resolution, blocks.totals)
-        ties, step = (
-            step.total("ties"),
-            blocks.exchange.run(_place_strengths, places, step.kept(KNOWN), *about),
-        )
-        places = step.kept(PLACES)
-    sizes = (scope.sizes, large["amounts"] / 2, ties)
-    parts = Parts(
-        blocks, places, np.arange(count, dtype=np.uint32), names, *sizes, options.task_budget, options.seed
-    )
-    totals, relative_to = step.total("totals"), flat_totals(means, blocks.target, job.graph_weight)
-    scales = (
-        ratio(np.full(count, options.resolution), relative_to)
-        if blocks.target.cpm
-        else ratio(np.ones(count), totals)
-    )
-    route = PregelRoute(parts, totals, scales, options, job.watcher())
+        ties = step.total("ties")
+        step = blocks.exchange.run(_place_strengths, nodes, step.kept(KNOWN), *about)
+        nodes = step.kept(NODES)
+    components = np.arange(count, dtype=np.uint32)
+    parts = Parts(components, scope.sizes, ties, step.total("totals"), options.task_budget, options.seed)
+    level = Level(blocks, nodes, parts, scope.sizes, large["amounts"] / 2)
+    relative_to = flat_totals(means, blocks.target, job.graph_weight)
+    route = PregelRoute(level, names, options, job.watcher())
     warm = known >= WARM_SHARE * scope.sizes
     # New vertices start as communities of their own, which the first moves dissolve.
-    earlier = Partition(parts, connected_pieces(blocks, within=initial)) if warm.any() else None
+    earlier = Partition(level, connected_pieces(blocks, within=initial)) if warm.any() else None
     answer = Search(route, options, relative_to).run(earlier, warm, job.unchanged)
     converged, history = (answer.unsettled <= options.tolerance * scope.sizes).all(), route.history.rows
     tally = Convergence(len(history), bool(converged), int(answer.unsettled.sum()), history)
@@ -88,7 +85,7 @@ def _survey(
     strengths = block.graph.strengths_by_sign().sum(axis=1) if signed else block.graph.strengths()
     return _keep_places(task, places, strengths, parts) | {
         "names": least_by(places["labels"] + 1, block.vertices, parts + 1)[1:],
-        "known": sum_parts(places, known, parts),
+        "known": sum_parts(places["labels"], known, parts),
     }
 
 
@@ -107,20 +104,20 @@ def _scale_weights(
 
 
 def _scale_masses(
-    task: Task, adjacency: Adjacency, places: Places, masses: Known, means: np.ndarray, grids: np.ndarray
+    task: Task, adjacency: Adjacency, nodes: Nodes, masses: Known, means: np.ndarray, grids: np.ndarray
 ) -> Survey:
-    parts = places["labels"]
+    parts = nodes["parts"]
     mean = np.where((parts >= 0) & (means[parts] > 0), means[parts], math.inf)
     scaled = on_grid(masses["masses"] / mean[:, None], grids[parts, None])
     scaled[:, SIDE] = masses["masses"][:, SIDE]
     KNOWN.keep(task, {"masses": scaled})
-    ties = count_ties(Block(adjacency).graph, places, len(means))
-    return {"masses": sum_parts(places, scaled, len(means)), "ties": ties}
+    ties = count_ties(Block(adjacency).graph, parts, len(means))
+    return {"masses": sum_parts(parts, scaled, len(means)), "ties": ties}
 
 
 def _place_strengths(
     task: Task,
-    places: Places,
+    nodes: Nodes,
     masses: Known,
     totals: np.ndarray,
     means: np.ndarray,
@@ -129,16 +126,15 @@ def _place_strengths(
     graph: tuple[float, float],
 ) -> Survey:
     if resolution is None:
-        strengths = modularity_strengths(masses["masses"], totals[places["labels"]])
+        strengths = modularity_strengths(masses["masses"], totals[nodes["parts"]])
     else:
-        strengths = flat_strengths(masses["masses"], means[places["labels"]], target, resolution, graph)
-    PLACES.keep(task, places | {"volumes": strengths, "strengths": strengths})
-    return {"totals": sum_parts(places, scalar(strengths), len(means))}
+        strengths = flat_strengths(masses["masses"], means[nodes["parts"]], target, resolution, graph)
+    NODES.keep(task, nodes | {"strengths": strengths})
+    return {"totals": sum_parts(nodes["parts"], scalar(strengths), len(means))}
 
 
 def _keep_places(task: Task, places: Places, strengths: np.ndarray, parts: int) -> Survey:
-    PLACES.keep(
-        task,
-        {"labels": (places["labels"].astype(np.int32)), "ranks": (places["ranks"]), "volumes": (strengths)},
+    NODES.keep(
+        task, Nodes(parts=places["labels"].astype(np.int32), ranks=places["ranks"], strengths=strengths)
     )
-    return {"totals": sum_parts(places, strengths, parts)}
+    return {"totals": sum_parts(places["labels"], strengths, parts)}

@@ -1,4 +1,4 @@
-"""Sending whole communities to tasks, many to a task, where the code of the task route splits them."""
+"""Sending whole communities to tasks, many to a task, where the code of the task route works on their vertices."""
 
 from collections.abc import Callable
 from typing import Literal, TypedDict
@@ -11,29 +11,36 @@ from fluidspark.core.arrays import least_by, rank, rank_together, running_starts
 from fluidspark.core.graph import Graph
 from fluidspark.core.random import draws
 from fluidspark.core.subgraphs import inside_groups, take_rows
-from fluidspark.engine.blocks import Adjacency, Block, gather
+from fluidspark.engine.blocks import Adjacency, gather
 from fluidspark.engine.exchange import bound
 from fluidspark.engine.messages import (
     LABELS,
     Array,
     Arrays,
     Labels,
-    Places,
     Task,
     Topic,
     concatenated,
-    joined,
     joined_weights,
 )
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Sums, Told, hear, read_sums
+from fluidspark.engine.pregel.multifluid.levels import LevelBlock, Nodes
+from fluidspark.engine.pregel.multifluid.owners import stacked
+from fluidspark.engine.pregel.multifluid.partitions import Partition, membership, narrowed
 
-Inside = TypedDict(
-    "Inside", {"graph": tuple[Array, Array, Array | None], "columns": Arrays[str], "sender": int, "base": int}
-)
-_INSIDE = Topic[Inside]("inside")
-Levels = Arrays[Literal["rows", "levels"]]
-_LEVELS = Topic[Levels]("levels")
 
+class Rows(TypedDict):
+    """Some of a block's rows, on their way to a task."""
+
+    sender: int
+    columns: Arrays[str]  # with the nodes' `names` and their `rows` in the block
+    degrees: Array
+    neighbours: Array  # by name
+    weights: Array | None
+
+
+ROWS = Topic[Rows]("rows")
+_Levels = Arrays[Literal["rows", "levels"]]
+_LEVELS = Topic[_Levels]("levels")
 
 # From the communities' sizes and components, a mask.
 Select = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -41,99 +48,160 @@ Select = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Work = Callable[[Network, Arrays[str], np.ndarray], tuple[list[np.ndarray], Report]]
 
 
-def in_tasks(
-    partition: Partition, select: Select, work: Work, other: Partition | None = None
-) -> tuple[list[Partition], Report]:
-    """`work` on each selected community that fits half the budget. The others stay as they are in each level.
+def send_rows(
+    task: Task, block: LevelBlock, graph: Graph, rows: np.ndarray, receivers: np.ndarray, columns: Arrays[str]
+) -> None:
+    """These rows of a graph on the block's slots. The `receivers` and the columns have a value for each."""
+    names = narrowed(block.slots)
+    columns = columns | {"names": names[block.own][rows], "rows": rows.astype(np.uint32)}
+    for receiver, pick in split_by(receivers, int(receivers.max(initial=0)) + 1):
+        share = take_rows(graph, rows[pick])
+        message = Rows(
+            sender=task.index,
+            columns={name: values[pick] for name, values in columns.items()},
+            degrees=narrowed(share.degrees()),
+            neighbours=gather(names, share.neighbours),
+            weights=share.weights,
+        )
+        ROWS.send(task, receiver, message)
 
-    The columns are `volumes`, and the labels of `other`. The report is added up by component.
+
+class Gathered:
+    """The rows that a task received, by their column `groups`, and in a random order within each group."""
+
+    def __init__(self, messages: list[Rows], seed: int) -> None:
+        self._messages = messages
+        columns = stacked([message["columns"] for message in messages])
+        order = np.lexsort((draws(seed, columns["ranks"]), columns["groups"]))
+        self._places = np.empty(len(order), np.uint32)
+        self._places[order] = np.arange(len(order))
+        # The senders come in the order of their names, so a neighbour's rank among those is its row.
+        targets = concatenated(message["neighbours"] for message in messages)
+        received = Graph(
+            running_starts(concatenated(message["degrees"] for message in messages)),
+            self._places[rank_together([columns["names"], targets])[1][1]],
+            joined_weights(message["weights"] for message in messages),
+        )
+        self.graph = take_rows(received, order)
+        self.columns = {name: values[order] for name, values in columns.items()}
+        self.bounds = running_starts(np.bincount(rank(self.columns["groups"])[1]))
+
+    def reply(self, task: Task, topic: Topic, columns: Arrays[str]) -> None:
+        """Send each block the values of its `rows`."""
+        start = 0
+        for message in self._messages:
+            rows = message["columns"]["rows"]
+            places = self._places[start : start + len(rows)]
+            values = {name: column[places] for name, column in columns.items()}
+            topic.send(task, message["sender"], values | {"rows": rows})
+            start += len(rows)
+
+
+class Dispatch:
+    """The selected communities that fit half the budget, on their way to tasks.
+
+    Sending them waits for no report, so it shares a job with the caller's next step.
     """
-    parts, measures, exchange = partition.parts, partition.measures, partition.parts.blocks.exchange
-    # A task takes the communities that begin in its stretch of the line, so it holds less than the budget.
-    stretch = max(min(parts.budget // 2, -(-int(measures.loads[-1]) // exchange.blocks)), 1)
-    beside = other.labels if other else None
-    sent = parts.run(_send_inside, partition.told, measures.sums, beside, select, measures.loads, stretch)
-    if not any(sent.reports):
-        return [], {}
-    tasks = -(-int(measures.loads[-1]) // stretch)
-    step = exchange.run_in(tasks, bound(_work, sent.received(_INSIDE), work, parts.seed, len(parts.names)))
-    reports = [report for _, report in step.reports if report]
-    report = {
-        name: np.sum([each[name] for each in reports], axis=0) for name in (reports[0] if reports else ())
-    }
-    if not (depth := max(depth for depth, _ in step.reports)):
-        return [], report
-    levels = step.received(_LEVELS)
-    steps = [exchange.run(_collect, partition.labels, levels, level) for level in range(depth)]
-    return [Partition(parts, each.kept(LABELS)) for each in steps], report
+
+    def __init__(self, partition: Partition, select: Select, other: Partition | None = None) -> None:
+        self._partition = partition
+        level, measures = partition.level, partition.measures
+        load = max(int(measures.line[-1]), 1)
+        # A task takes the communities that begin in its stretch of the line, so it holds less than the budget.
+        stretch = min(level.parts.budget // 2, -(-load // level.blocks.exchange.blocks))
+        self._tasks = -(-load // stretch)
+        self._sent = level.run(
+            _send_communities,
+            partition.labels,
+            partition.shared.labels,
+            partition.shared.ranges,
+            measures.answers,
+            other.labels if other else None,
+            select,
+            measures.line,
+            stretch,
+        )
+
+    def run(self, work: Work) -> tuple[list[Partition], Report]:
+        """The levels that `work` gives, in which all other communities stay as they are; and its report by part.
+
+        Its columns are `volumes`, and the labels of `other`.
+        """
+        partition, level = self._partition, self._partition.level
+        if not any(self._sent.reports):
+            return [], {}
+        call = bound(_work, self._sent.received(ROWS), work, level.parts.seed, len(level.parts))
+        step = level.blocks.exchange.run_in(self._tasks, call)
+        reports = [report for _, report in step.reports if report]
+        report = {name: np.sum([each[name] for each in reports], axis=0) for name in (reports or [{}])[0]}
+        replies = step.received(_LEVELS)
+        steps = [
+            level.run(_collect, partition.labels, partition.measures.answers, replies, depth)
+            for depth in range(max(depth for depth, _ in step.reports))
+        ]
+        return [Partition(level, each.kept(LABELS)) for each in steps], report
 
 
-def _send_inside(
+def _send_communities(
     task: Task,
     adjacency: Adjacency,
-    places: Places,
-    told: list[Told],
-    sums: list[Sums],
+    nodes: Nodes,
+    labels: Labels,
+    shared: list[Labels],
+    ranges: np.ndarray,
+    answers: list[Arrays[str]],
     other: Labels | None,
     select: Select,
-    firsts: np.ndarray,
+    line: np.ndarray,
     stretch: int,
 ) -> int:
-    block, about = Block(adjacency), read_sums(sums)
-    names, codes, _ = hear(block, told)
-    chosen = (about["loads"] >= 0) & select(about["sizes"], about["parts"])
-    receivers, own = (firsts[about["owners"]] + about["loads"]) // stretch, codes[block.own]
-    rows = np.flatnonzero(chosen[own])
+    block = LevelBlock(adjacency, nodes)
+    rows, codes, communities, places = membership(block, labels, answers)
+    chosen = ((places >= 0) & select(communities.sizes, communities.parts))[codes]
+    rows, codes = rows[chosen], codes[chosen]
     if len(rows):
-        inner = inside_groups(block.graph, codes, block.first)
-        inner = inner._replace(neighbours=gather(block.narrow(block.slots), inner.neighbours))
-        columns = {"names": names[own], "vertices": block.narrow(block.vertices), "parts": places["labels"]}
-        columns |= {"ranks": places["ranks"], "volumes": places["volumes"]} | (
-            {"other": other["labels"]} if other else {}
-        )
-        for receiver, pick in split_by(receivers[own[rows]], int(receivers[chosen].max()) + 1):
-            graph, picked = (
-                take_rows(inner, rows[pick]),
-                {name: values[rows[pick]] for name, values in columns.items()},
-            )
-            links = (graph.degrees(), graph.neighbours, graph.weights)
-            _INSIDE.send(
-                task, receiver, Inside(graph=links, columns=picked, sender=task.index, base=block.base)
-            )
+        groups = labels["labels"][rows]
+        receivers = (line[np.searchsorted(ranges, groups, side="right") - 1] + places[codes]) // stretch
+        columns = {"parts": block.parts, "ranks": block.ranks, "volumes": block.volumes}
+        if other is not None:
+            columns["other"] = other["labels"]
+        columns = {name: values[rows] for name, values in columns.items()} | {"groups": narrowed(groups)}
+        inner = inside_groups(block.graph, block.in_slots(shared), block.first)
+        send_rows(task, block, inner, rows, receivers, columns)
     return len(rows)
 
 
-def _work(task: Task, rows: list[Inside], work: Work, seed: int, components: int) -> tuple[int, Report]:
-    if not rows:
+def _work(task: Task, messages: list[Rows], work: Work, seed: int, components: int) -> tuple[int, Report]:
+    if not messages:
         return 0, {}
-    columns = {name: joined([message["columns"] for message in rows], name) for name in rows[0]["columns"]}
-    order = np.lexsort((draws(seed, columns["ranks"]), columns["names"]))
-    places = np.empty(len(order), np.uint32)
-    places[order] = np.arange(len(order))
-    # The senders come in the order of their vertices, so a neighbour's rank among those is its row.
-    degrees, targets, given = zip(*(message["graph"] for message in rows), strict=True)
-    neighbours = places[rank_together([columns["vertices"], concatenated(targets)])[1][1]]
-    graph = take_rows(Graph(running_starts(concatenated(degrees)), neighbours, joined_weights(given)), order)
-    del neighbours
-    columns = {name: values[order] for name, values in columns.items()}
-    network = Network.of(graph, running_starts(np.bincount(rank(columns["names"])[1])))
-    homes = columns["parts"][network.bounds[:-1]].astype(np.uint32)
-    levels, report = work(network, columns, homes)
-    named = np.array([least_by(level, columns["vertices"], len(order))[level][places] for level in levels])
-    start = 0
-    for message in rows if levels else []:
-        vertices = message["columns"]["vertices"]
-        _LEVELS.send(
-            task,
-            message["sender"],
-            {"rows": (vertices - message["base"]), "levels": (named[:, start : start + len(vertices)])},
-        )
-        start += len(vertices)
+    gathered = Gathered(messages, seed)
+    columns = gathered.columns
+    homes = columns["parts"][gathered.bounds[:-1]].astype(np.uint32)
+    levels, report = work(Network.of(gathered.graph, gathered.bounds), columns, homes)
+    if levels:
+        named = [least_by(labels, columns["names"], len(labels))[labels] for labels in levels]
+        gathered.reply(task, _LEVELS, {"levels": narrowed(np.column_stack(named))})
     return len(levels), by_component(report, homes, components)
 
 
-def _collect(task: Task, labels: Labels, answers: list[Levels], level: int) -> None:
-    collected = labels["labels"].astype(np.int64)
-    for answer in answers:
-        collected[answer["rows"]] = answer["levels"][min(level, len(answer["levels"]) - 1)]
-    LABELS.keep(task, {"labels": (collected)})
+def _collect(
+    task: Task,
+    adjacency: Adjacency,
+    nodes: Nodes,
+    labels: Labels,
+    answers: list[Arrays[str]],
+    replies: list[_Levels],
+    depth: int,
+) -> None:
+    """Every community is named by a member, as an old label may be a vertex that now names a piece."""
+    collected = named_by_leaders(LevelBlock(adjacency, nodes), labels, answers)
+    for reply in replies:
+        collected[reply["rows"]] = reply["levels"][:, min(depth, reply["levels"].shape[1] - 1)]
+    LABELS.keep(task, {"labels": collected})
+
+
+def named_by_leaders(block: LevelBlock, labels: Labels, answers: list[Arrays[str]]) -> np.ndarray:
+    rows, codes, communities, _ = membership(block, labels, answers)
+    leaders = np.zeros(len(block.parts), np.int64)
+    leaders[rows] = communities.leaders[codes]
+    return leaders

@@ -1,227 +1,197 @@
-"""Supersteps that move vertices: the fluids that begin a split, and the moves that settle a partition.
+"""A sweep in blocks: nodes look at their neighbours' communities, all at once, and each picks the best.
 
-All vertices look at once, and one that would move does so with probability DAMPING. Each draw is a hash of the
-vertex's rank in its component, and each part stops by itself, so neither blocks nor other parts change a result.
+No block holds a table of communities. With its label, each node tells its neighbours its community's *offer*: a
+row of a few numbers. A node of strength k, with a weight of w into a community, scores it as
+
+    GAIN * w - PRICE * k + BONUS
+
+Under modularity an offer is just the price: the resolution times the community's share of all strength. With
+virtual edges, its last three columns are the community's factors, and w includes those edges.
 """
 
-import time
-from typing import Literal
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.moves import (
-    COST,
-    GAIN,
-    JOIN,
-    STAY,
-    MoveLog,
-    propose,
-    state_of,
-    work_arrays,
-)
-from fluidspark.algorithms.multifluid.objective import Objective
-from fluidspark.algorithms.multifluid.virtual import ratio
-from fluidspark.algorithms.propagation import label_type
-from fluidspark.core.arrays import least_by, running_starts, sum_by
-from fluidspark.core.random import draw, draws
-from fluidspark.engine.blocks import SHARED, Adjacency, Block
-from fluidspark.engine.exchange import Step
-from fluidspark.engine.messages import Arrays, Labels, Places, Reduction, Task
-from fluidspark.engine.pregel.loop import DAMPING
-from fluidspark.engine.pregel.multifluid.partitions import (
-    Partition,
-    Parts,
-    Sums,
-    Told,
-    fit_of,
-    hear,
-    publish,
-    read_sums,
-    strengths_in,
-)
+from fluidspark.algorithms.multifluid.moves import ROUNDING
+from fluidspark.algorithms.multifluid.virtual import FACTORS, scalar
+from fluidspark.core.jit import inline, kernel, prefetch
+from fluidspark.engine.messages import Array, Labels, Task, Topic
+from fluidspark.engine.pregel.multifluid.levels import LevelBlock
 
-Moves = Arrays[Literal["dry", "unsettled", "moved"]]
-_TOTALS, _SEEDS, _WINNERS = Reduction("totals"), Reduction("seeds"), Reduction("winners", np.minimum)
+PRICE, GAIN, BONUS = range(3)
+
+_AHEAD = 3  # rows whose neighbours' labels are fetched early
 
 
-_FLUID_SUPERSTEPS = 12
-_MODULARITY_SUPERSTEPS = 6
-_FLUID_TOLERANCE = 0.01  # fluids need to be pure, not settled
-_NO_MARKS = np.zeros(0, np.bool_)
+class Offers(TypedDict):
+    offers: Array
 
 
-def fluid_counts(parts: Parts) -> np.ndarray:
-    """Enough fluids that each holds few communities, and few enough that their graph fits a task."""
-    return np.minimum(parts.vertices, np.sqrt(np.minimum(16 * parts.vertices, parts.budget))).astype(np.int64)
+OFFERS = Topic[Offers]("offers")
 
 
-def run_fluids(parts: Parts, scales: np.ndarray, cap: int, history: MoveLog | None) -> Partition:
-    """FluidC, and then moves by modularity, with the totals on the driver. A part whose scale is 0 is one fluid.
+class Heard(NamedTuple):
+    """For each slot."""
 
-    CPM would only drive each vertex into the smallest fluid, so under it they are FluidC's alone.
+    labels: np.ndarray
+    offers: np.ndarray
+
+
+class Choices(NamedTuple):
+    """For each row that looked."""
+
+    slots: np.ndarray  # a slot in the best community; its own, if it would stay
+    scores: np.ndarray  # of that community
+    inside: np.ndarray  # its weight into its own
+
+
+def offers_of(columns: list[np.ndarray], volumes: np.ndarray) -> np.ndarray:
+    """The price, and any gain and bonus; with the factors of the `volumes`, if they have any."""
+    factors = [] if volumes.ndim == 1 else [volumes[:, FACTORS]]
+    return np.column_stack([*columns, *factors]).astype(np.float32)
+
+
+def share_offers(task: Task, block: LevelBlock, offers: np.ndarray) -> None:
+    block.share(task, OFFERS, Offers(offers=offers))
+
+
+def hear(block: LevelBlock, labels: list[Labels], offers: list[Offers]) -> Heard:
+    return Heard(block.in_slots(labels), block.in_slots(offers, "offers"))
+
+
+def self_weights(strengths: np.ndarray) -> np.ndarray:
+    """Each node's virtual weight with itself, which its community's factors include."""
+    if strengths.ndim == 1:
+        return np.zeros(len(strengths))
+    first, second, third = strengths[:, FACTORS].T
+    return first * first + second * second - third * third
+
+
+def choose_communities(
+    block: LevelBlock,
+    heard: Heard,
+    rows: np.ndarray,
+    loyalties: np.ndarray,
+    most_prices: np.ndarray,
+    herding: float = 0.0,
+) -> Choices:
+    """Each of the `rows` adds its loyalty to its own community's score.
+
+    It joins no community above its most price, unless most of its weight leads there: a hub's leaves have nowhere
+    else to go. With `herding`, a larger community than its own counts up to that share more, and a smaller one less.
     """
-    cpm = parts.blocks.target.cpm
-    counts = np.where(scales > 0, fluid_counts(parts), 1)
-    homes, lots = np.repeat(np.arange(len(counts)), counts), (counts, draw(parts.seed, 0))
-    winners = parts.run(_draw_seeds, *lots).reduced(_WINNERS)
-    step = parts.run(_plant, *lots, winners)
-    names = np.append(step.reduced(_SEEDS), 0)
-    for phase, supersteps in enumerate((_FLUID_SUPERSTEPS, 0 if cpm else _MODULARITY_SUPERSTEPS)):
-        wanted = scales > 0
-        for superstep in range(min(supersteps, cap)):
-            start, model = time.perf_counter(), np.zeros((len(homes) + 1, 4))
-            sizes, *columns = step.reduced(_TOTALS)
-            volumes = columns[0] if len(columns) == 1 else np.column_stack(columns) * (not cpm)
-            if phase:
-                model[:-1, GAIN], model[:-1, COST] = 1, scales[homes]
-            else:  # a vertex counts itself, and a fluid's density is relative to the mean
-                model[:-1, GAIN] = model[:-1, STAY] = ratio((parts.vertices / counts)[homes], sizes[:-1])
-            model[-1, JOIN], model[-1, STAY] = -np.inf, -1  # no fluid yet
-            keys = np.full(len(counts), draw(draw(parts.seed, phase + 1), superstep))
-            step = parts.run(_flow, step.received(SHARED), volumes, model, wanted, keys)
-            record(history, step, start)
-            wanted = wanted & (
-                (step.total("unsettled") > _FLUID_TOLERANCE * parts.vertices) | (step.total("dry") > 0)
-            )
-            if not wanted.any():
-                break
-    fluids = parts.published(
-        parts.run(_name_fluids, shared=step.received(SHARED), names=names, spare=parts.names)
+    strengths = block.strengths
+    factors = None if strengths.ndim == 1 else np.ascontiguousarray(strengths[:, FACTORS])
+    choices = Choices(np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows)))
+    _choose(
+        *block.graph,
+        *heard,
+        scalar(strengths),
+        factors,
+        block.first,
+        rows,
+        loyalties,
+        most_prices,
+        herding,
+        choices,
     )
-    if (dry := step.total("dry") > 0).any():  # what no fluid reached, in a graph of long paths
-        return parts.choose([fluids, fluids.connected()], [dry.astype(np.int64)])[0]
-    return fluids
+    return choices
 
 
-def sweep(
-    partition: Partition, rates: np.ndarray, objective: Objective | None, clocks: np.ndarray
-) -> Step[Moves]:
-    """A superstep that publishes its labels. With no `objective`, the model is the one that the last passed on."""
-    sums, keys = (
-        None if objective is None else partition.measures.sums,
-        draws(draw(partition.parts.seed, 3), clocks),
-    )
-    return partition.parts.run(_settle, partition.told, objective, sums, rates, keys)
+@inline
+def _score(
+    offers: np.ndarray, slot: int, weight: float, strength: float, factors: np.ndarray | None, row: int
+) -> float:
+    width = offers.shape[1]
+    if factors is not None:
+        width -= 3
+        weight += factors[row, 0] * offers[slot, width] + factors[row, 1] * offers[slot, width + 1]
+        weight -= factors[row, 2] * offers[slot, width + 2]
+    if width > GAIN:
+        weight = offers[slot, GAIN] * weight + offers[slot, BONUS]
+    return float(weight - offers[slot, PRICE] * strength)
 
 
-def record(
-    history: MoveLog | None, step: Step[Moves], start: float, counted: np.ndarray | bool = True
-) -> None:
-    if history is not None:
-        moved = step.total("moved") * counted
-        history.add(np.bincount(history.supersteps, moved).astype(np.int64), time.perf_counter() - start)
-        history.supersteps += moved > 0
-
-
-def _lots(places: Places, counts: np.ndarray, key: int) -> tuple[np.ndarray, np.ndarray]:
-    """The fluid that each vertex may seed, and its lot. Each run of ranks is dealt round the part's fluids."""
-    parts, ranks, firsts = places["labels"], places["ranks"], running_starts(counts)
-    fluids = (
-        firsts[parts] + (ranks + draws(draw(key, 1), ranks // counts[parts]) % counts[parts]) % counts[parts]
-    )
-    return np.where(parts >= 0, fluids, firsts[-1]), draws(key, ranks)
-
-
-def _draw_seeds(task: Task, adjacency: Adjacency, places: Places, counts: np.ndarray, key: int) -> Moves:
-    return _WINNERS.report(task, least_by(*_lots(places, counts, key), int(counts.sum()) + 1))
-
-
-def _plant(
-    task: Task, adjacency: Adjacency, places: Places, counts: np.ndarray, key: int, winners: np.ndarray
-) -> Moves:
-    block, (fluids, lots), none = Block(adjacency), _lots(places, counts, key), len(winners) - 1
-    seeds = (lots == winners[fluids]) & (fluids < none)
-    labels: np.ndarray = np.where(seeds | (counts[places["labels"]] == 1), fluids, none).astype(
-        label_type(none + 1)
-    )
-    report = _share_fluids(task, block, places, labels, none, len(counts))
-    return report | _SEEDS.report(task, sum_by(fluids[seeds], block.vertices[seeds], none))
-
-
-def _flow(
-    task: Task,
-    adjacency: Adjacency,
-    places: Places,
-    shared: list[Labels],
-    volumes: np.ndarray,
-    model: np.ndarray,
-    wanted: np.ndarray,
-    keys: np.ndarray,
-) -> Moves:
-    block, none = Block(adjacency), len(model) - 1
-    labels, report = _move(
-        block, places, block.in_slots(shared), volumes, model, wanted * DAMPING, keys, none
-    )
-    return report | _share_fluids(task, block, places, labels, none, len(wanted))
-
-
-def _share_fluids(
-    task: Task, block: Block, places: Places, labels: np.ndarray, none: int, parts: int
-) -> Moves:
-    block.share(task, SHARED, Labels(labels=(labels)))
-    totals = [
-        np.bincount(labels, each, none + 1) for each in (None, *np.atleast_2d(strengths_in(block, places).T))
-    ]
-    return _TOTALS.report(task, np.array(totals, np.float64)) | {"dry": _count(places, labels == none, parts)}
-
-
-def _name_fluids(
-    task: Task,
-    adjacency: Adjacency,
-    places: Places,
-    shared: list[Labels],
-    names: np.ndarray,
-    spare: np.ndarray,
-) -> None:
-    block = Block(adjacency)
-    labels = block.in_slots(shared)[block.own]
-    publish(task, block, places, np.where(labels < len(names) - 1, names[labels], spare[places["labels"]]))
-
-
-def _settle(
-    task: Task,
-    adjacency: Adjacency,
-    places: Places,
-    told: list[Told],
-    objective: Objective | None,
-    sums: list[Sums] | None,
-    rates: np.ndarray,
-    keys: np.ndarray,
-) -> Moves:
-    block = Block(adjacency)
-    names, codes, about = hear(block, told)
-    if objective is not None and sums is not None:
-        fit = fit_of(read_sums(sums))
-        about = {"volumes": fit.volumes, "model": objective.model(fit)}
-    labels, report = _move(block, places, codes, about["volumes"], about["model"], rates, keys)
-    publish(task, block, places, names[labels], names=names, **about)
-    return report
-
-
-def _move(
-    block: Block,
-    places: Places,
+@kernel
+def _choose(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
     labels: np.ndarray,
-    volumes: np.ndarray,
-    model: np.ndarray,
-    rates: np.ndarray,
-    keys: np.ndarray,
-    none: int = -1,
-) -> tuple[np.ndarray, Moves]:
-    """The rows' new labels, by each part's probability of a move. A vertex labelled `none` does not wait."""
-    graph, own = block.graph, labels[block.own].copy()
-    rows = np.flatnonzero(np.append(rates > 0, False)[places["labels"]]).astype(np.uint32)
-    state = (*state_of(strengths_in(block, places), labels, volumes, model), _NO_MARKS)
-    work = work_arrays(graph.offsets, 0, graph.vertices, len(model))
-    rows, targets, _ = propose(*graph, *state, rows, block.first, 0.0, *work)
-    parts = places["labels"][rows]
-    moving = (draws(0, keys[parts] ^ places["ranks"][rows]) < rates[parts] * 2.0**63) | (own[rows] == none)
-    own[rows[moving]] = targets[moving]
-    return own, {
-        "unsettled": _count(places, rows, len(rates)),
-        "moved": _count(places, rows[moving], len(rates)),
-    }
+    offers: np.ndarray,
+    strengths: np.ndarray,
+    factors: np.ndarray | None,
+    first: int,
+    rows: np.ndarray,
+    loyalties: np.ndarray,
+    most_prices: np.ndarray,
+    herding: float,
+    choices: Choices,
+) -> None:
+    """A row's labels are tallied in a hash table that is as small as the row allows, and so stays in the cache."""
+    longest = 1
+    for row in rows:
+        longest = max(longest, offsets[row + 1] - offsets[row] + 1)
+    cells = np.zeros(max(4 * longest, 1024), np.uint32)  # a place in the lists below, plus one
+    met_labels = np.empty(longest, labels.dtype)
+    met_slots = np.empty(longest, np.uint32)
+    met_cells = np.empty(longest, np.uint32)
+    tally = np.empty(longest)
+    flat_offers = offers.reshape(-1)
+    width = offers.shape[1]
+    bounded = width == 1  # then the weight bounds a score
+    last = len(rows) - 1
 
+    for place, row in enumerate(rows):
+        prefetch(neighbours, offsets[rows[min(place + 2 * _AHEAD, last)]])
+        ahead = rows[min(place + _AHEAD, last)]
+        for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
+            prefetch(labels, neighbours[entry])
 
-def _count(places: Places, rows: np.ndarray, parts: int) -> np.ndarray:
-    return np.bincount(places["labels"][rows] + 1, minlength=parts + 1)[1:]
+        start, end = np.uint64(offsets[row]), np.uint64(offsets[row + 1])
+        size = np.uint64(max(4 * (offsets[row + 1] - offsets[row]), 1024))
+        own = labels[first + row]
+        inside = 0.0
+        count = np.uint64(0)
+        for entry in range(start, end):
+            slot = neighbours[entry]
+            label = labels[slot]
+            weight = 1.0 if weights is None else np.float64(weights[entry])
+            if label == own:
+                inside += weight
+                continue
+            cell = (np.uint64(label) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) * size >> np.uint64(32)
+            while cells[cell] and met_labels[cells[cell] - np.uint64(1)] != label:
+                cell = (cell + np.uint64(1)) % size
+            if cells[cell]:
+                tally[cells[cell] - np.uint64(1)] += weight
+                continue
+            prefetch(flat_offers, slot * width)
+            met_labels[count] = label
+            met_slots[count] = slot
+            met_cells[count] = cell
+            tally[count] = weight
+            count += np.uint64(1)
+            cells[cell] = count
+
+        strength = strengths[row]
+        chosen = first + row
+        best = _score(offers, chosen, inside, strength, factors, row) + loyalties[place]
+        own_price = offers[chosen, PRICE]
+        best += ROUNDING * (strength + (factors is not None))
+        for met in range(count):
+            cells[met_cells[met]] = 0
+            if bounded and tally[met] * (1 + herding) <= best:
+                continue
+            slot = met_slots[met]
+            score = _score(offers, slot, tally[met], strength, factors, row)
+            price = offers[slot, PRICE]
+            if herding:
+                score += herding * tally[met] * (price - own_price) / (price + own_price)
+            if score > best and (price <= most_prices[place] or 2 * tally[met] > strength):
+                chosen = slot
+                best = score
+        choices.slots[place] = chosen
+        choices.scores[place] = best
+        choices.inside[place] = inside

@@ -1,0 +1,151 @@
+"""Decisions on the graph of the communities: merging them, a level above them, and moving pieces between them.
+
+Where that graph fits the budget, one task decides with the code of the task route. Otherwise it stays in blocks.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fluidspark.algorithms.multifluid import decisions
+from fluidspark.algorithms.multifluid.evidence import Fit
+from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.algorithms.multifluid.virtual import inner_masses, modularity_strengths, ratio
+from fluidspark.core.arrays import rounded
+from fluidspark.engine.blocks import Adjacency
+from fluidspark.engine.messages import LABELS, Arrays, Task, Topic
+from fluidspark.engine.pregel.multifluid.contraction import Contraction, contracted
+from fluidspark.engine.pregel.multifluid.deciding import decide_in_tasks
+from fluidspark.engine.pregel.multifluid.fluids import mend
+from fluidspark.engine.pregel.multifluid.levels import NODES, Level, LevelBlock, Nodes, sum_parts
+from fluidspark.engine.pregel.multifluid.multilevel import Pyramid
+from fluidspark.engine.pregel.multifluid.partitions import Partition, either
+from fluidspark.metrics.objectives import POSITIVE
+
+_SUMS = Topic[Arrays[str]]("sums")
+
+
+def merge(
+    labels: Partition, nodes: Contraction, wanted: np.ndarray, objective: Objective, margin: float
+) -> tuple[Partition, np.ndarray]:
+    """See `Route.merge`. In blocks there is one round, in which each community takes its best partner's name."""
+    level, merged = nodes.coarse, np.zeros(len(wanted), bool)
+    if (fitting := wanted & level.fits).any():
+        decide = partial(decisions.merge_if_it_gains, objective=objective, margin=margin)
+        groups, report = decide_in_tasks(level, fitting, decide)
+        merged = report["merged"] > 0
+        if merged.any():
+            labels = either(merged, Partition(labels.level, nodes.expand(groups)), labels)
+    if (others := wanted & ~level.fits).any():
+        step = level.run(_choose_partners, level.run(_share_sums).received(_SUMS), objective, margin)
+        joined = others & (np.sum(step.reports, axis=0) > 0)
+        if joined.any():
+            labels = either(joined, Partition(labels.level, nodes.expand(step.kept(LABELS))), labels)
+        merged |= joined
+    return labels, merged
+
+
+def group(
+    labels: Partition, nodes: Contraction, wanted: np.ndarray, most_supersteps: int
+) -> tuple[Partition, np.ndarray]:
+    """See `Route.group`."""
+    level, grouped = nodes.coarse, np.zeros(len(wanted), bool)
+    if (fitting := wanted & level.fits).any():
+        groups, report = decide_in_tasks(level, fitting, decisions.group_if_supported)
+        grouped = report["grouped"] > 0
+        if grouped.any():
+            labels = either(grouped, Partition(labels.level, nodes.expand(groups)), labels)
+    if (others := wanted & ~level.fits).any():
+        between = _between(level)
+        pyramid = Pyramid(between, ratio(1.0 * others, between.parts.totals), most_supersteps)
+        pyramid.coarsen()
+        found = pyramid.divide()[0]
+        supported = others & decisions.is_a_level_above(found.measures.summary)
+        if supported.any():
+            labels = either(
+                supported, Partition(labels.level, nodes.expand(found.connected().labels)), labels
+            )
+        grouped |= supported
+    return labels, grouped
+
+
+def regroup(
+    pieces: Partition,
+    parents: Partition,
+    wanted: np.ndarray,
+    resolutions: np.ndarray,
+    fixed: bool,
+    most_supersteps: int,
+) -> Partition:
+    """See `Route.regroup`."""
+    nodes = contracted(pieces, parents)
+    level, labels = nodes.coarse, parents
+    if (fitting := wanted & level.fits).any():
+        decide = partial(decisions.regroup, resolutions=resolutions, fixed=fixed)
+        groups = decide_in_tasks(level, fitting, decide)[0]
+        labels = either(fitting, Partition(parents.level, nodes.expand(groups)), labels)
+    if (others := wanted & ~fitting).any():
+        start = level.run(_label_by_parents).kept(LABELS)
+        scales = ratio(resolutions, level.parts.totals)
+        if not fixed:
+            level = _between(level)
+            scales = ratio(Partition(level, start).measures.summary.resolution(), level.parts.totals)
+        moved = mend(level, rounded(scales), start, others, most_supersteps, level.parts.seed)
+        regrouped = Partition(parents.level, nodes.expand(moved))
+        if not fixed:
+            others &= decisions.is_as_good(parents.measures.summary, regrouped.measures.summary, resolutions)
+        labels = either(others, regrouped, labels)
+    return labels
+
+
+def _label_by_parents(task: Task, adjacency: Adjacency, nodes: Nodes) -> None:
+    LABELS.keep(task, {"labels": nodes["parents"]})
+
+
+def _between(level: Level) -> Level:
+    """Each node as one vertex, with only the edges between nodes."""
+    masses = np.sum(level.run(_sum_masses, len(level.parts)).reports, axis=0)
+    parts = replace(level.parts, vertices=level.node_counts, totals=masses[:, POSITIVE])
+    return replace(level, nodes=level.run(_as_vertices, masses).kept(NODES), parts=parts)
+
+
+def _masses(block: LevelBlock) -> np.ndarray:
+    return inner_masses(block.graph, np.zeros((len(block.parts), 5)))
+
+
+def _sum_masses(task: Task, adjacency: Adjacency, nodes: Nodes, count: int) -> np.ndarray:
+    block = LevelBlock(adjacency, nodes)
+    return sum_parts(block.parts, _masses(block), count)
+
+
+def _as_vertices(task: Task, adjacency: Adjacency, nodes: Nodes, totals: np.ndarray) -> None:
+    block = LevelBlock(adjacency, nodes)
+    if block.strengths.ndim == 1:
+        strengths = block.graph.strengths()
+    else:
+        strengths = modularity_strengths(_masses(block), totals[block.parts])
+    NODES.keep(task, Nodes(parts=block.parts, ranks=block.ranks, strengths=strengths, leaders=block.leaders))
+
+
+def _share_sums(task: Task, adjacency: Adjacency, nodes: Nodes) -> None:
+    block = LevelBlock(adjacency, nodes)
+    block.share(task, _SUMS, Fit(block.sizes, block.strengths, block.internal, block.parts)._asdict())
+
+
+def _choose_partners(
+    task: Task,
+    adjacency: Adjacency,
+    nodes: Nodes,
+    sums: list[Arrays[str]],
+    objective: Objective,
+    margin: float,
+) -> np.ndarray:
+    block = LevelBlock(adjacency, nodes)
+    fit = Fit(*(block.in_slots(sums, name) for name in Fit._fields))
+    own = np.arange(block.own.start, block.own.stop, dtype=np.uint32)
+    partners = objective.best_partners(
+        block.graph, own, fit._replace(parts=fit.parts.astype(np.uint32)), margin
+    )
+    LABELS.keep(task, {"labels": block.slots[np.where(partners >= 0, partners, own)]})
+    return sum_parts(block.parts, partners >= 0, len(objective.background))
