@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 
 HOME = Path(tempfile.gettempdir()) / "fluidspark-benchmark"
 
@@ -20,11 +21,18 @@ def public_folder(name: str) -> Path:
     return Path(os.environ["FLUIDSPARK_TEST_DATA"]) / "graphs" / name
 
 
+def public_edges(name: str, weighted: bool = False) -> pd.DataFrame:
+    """From the folder of public test data."""
+    columns = ["src", "dst", "weight"][: 2 + weighted]
+    return pd.read_csv(
+        public_folder(name) / "edges.tsv.gz", sep="\t", names=columns, usecols=range(len(columns))
+    )
+
+
 def public_graph(name: str, weighted: bool = False) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Edges (src, dst) and truth (id, community) from the folder of public test data."""
-    folder, columns = public_folder(name), ["src", "dst", "weight"][: 2 + weighted]
-    edges = pd.read_csv(folder / "edges.tsv.gz", sep="\t", names=columns, usecols=range(len(columns)))
-    return edges, pd.read_csv(folder / "truth.tsv.gz", sep="\t", names=["id", "community"])
+    """Edges (src, dst) and truth (id, community)."""
+    truth = pd.read_csv(public_folder(name) / "truth.tsv.gz", sep="\t", names=["id", "community"])
+    return public_edges(name, weighted), truth
 
 
 def truth_of(folder: Path) -> pd.DataFrame:
@@ -71,6 +79,30 @@ def _islands(folder: Path, components: int = 100_000) -> None:
     _save(folder, edges, pd.DataFrame({"id": ids, "community": truth}))
 
 
+def shared_answerers() -> pd.DataFrame:
+    """M17: two questions of mathoverflow-answers are joined if one user answered both."""
+    users, questions = (pd.factorize(ids)[0] for _, ids in public_edges("mathoverflow-answers").items())
+    answers = scipy.sparse.csr_matrix((np.ones(len(users)), (users, questions)))
+    pairs = scipy.sparse.triu(answers.T @ answers, 1).tocoo()
+    return pd.DataFrame({"src": pairs.row, "dst": pairs.col})
+
+
+def _copies_of_dblp(folder: Path, copies: int = 100) -> None:
+    """R100. One end in a hundred leads to the same vertex of another copy. The truth is each vertex's copy."""
+    rng, edges = np.random.default_rng(0), public_edges("com-dblp")
+    ends, names = pd.factorize(edges.to_numpy().ravel())
+    ids = rng.permutation(copies * len(names)).reshape(copies, -1)
+    (folder / "edges").mkdir(parents=True)
+    for copy in range(copies):
+        homes = np.where(
+            rng.random(len(ends)) < 0.01, (copy + rng.integers(1, copies, len(ends))) % copies, copy
+        )
+        rows = pd.DataFrame(ids[homes, ends].reshape(-1, 2), columns=["src", "dst"])
+        rows.to_parquet(folder / "edges" / f"part-{copy}.parquet", index=False)
+    truth = pd.DataFrame({"id": ids.ravel(), "community": np.repeat(np.arange(copies), len(names))})
+    truth.to_parquet(folder / "truth.parquet", index=False)
+
+
 _PLANTED = "planted --community-size 1000 --mixing 0.3 --vertices "
 _L6 = """lfr --vertices 1000000 --mixing 0.4 --mean-degree 12 --max-degree 500 --min-community 10
 --max-community 2000 --size-exponent 2 --degree-exponent 2.5 --seed 3"""
@@ -85,6 +117,7 @@ INPUTS: dict[str, Callable[[Path], None]] = {
     "p10-text": _with_text_ids,
     "lfr": partial(_generate, "lfr --vertices 1000000 --mixing 0.3 --max-degree 50000"),
     "p100": partial(_generate, _PLANTED + "10000000"),
+    "r100": _copies_of_dblp,
     "p1000": partial(_generate, _PLANTED + "100000000"),
 }
 

@@ -14,7 +14,7 @@ import leidenalg
 import numpy as np
 import pandas as pd
 import scipy.sparse
-from benchmarks.inputs import public_folder, public_graph
+from benchmarks.inputs import public_edges, public_graph
 from benchmarks.measuring import print_table
 from sknetwork.clustering import Leiden, Louvain
 
@@ -130,10 +130,7 @@ _HEADER = [
 def real() -> None:
     rows = []
     for name, options in REAL.items():
-        columns = ["src", "dst", "weight"][: 2 + ("weight" in options)]
-        edges = pd.read_csv(
-            public_folder(name) / "edges.tsv.gz", sep="\t", names=columns, usecols=range(len(columns))
-        )
+        edges = public_edges(name, "weight" in options)
         rows.append(_compare(name, edges, options, 5 if len(edges) < 100_000 else 1))
     print_table(_HEADER, rows)
 
