@@ -29,6 +29,7 @@ class Route(ABC, Generic[Labels]):
     history: MoveLog
     rough = False  # whether `divide` leaves small communities on the wrong side, for `regroup` to move
     rounds: int  # of splitting, merging and settling that it can afford
+    regroupings: int  # at most, with virtual edges, which Leiden's own pieces know nothing of
 
     @abstractmethod
     def at_resolution(self, times: float) -> "Route[Labels]":

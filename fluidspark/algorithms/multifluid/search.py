@@ -36,7 +36,6 @@ _WARM_MARGIN = 0.5  # more, so that communities do not flicker from run to run
 _STILL_GOOD = (
     0.93  # where evidence is weak: the share of a fresh split's modularity that a warm start must keep
 )
-_REGROUPINGS = 4  # at most, with virtual edges, which Leiden's own pieces know nothing of
 _WORTH_ANOTHER = 5e-4  # the share that one must gain
 _PROMISING = 0.7  # the share of the best modularity so far that another start must have
 _CLOUD_VERTICES = 30
@@ -177,7 +176,7 @@ class Search(Generic[Labels]):
         if not self._virtual:
             return _regrouped(route, labels, wanted, scales, 1)
         objective, best = Objective.modularity(scales), np.full(len(scales), -np.inf)
-        for round in range(_REGROUPINGS):
+        for round in range(route.regroupings):
             other = _regrouped(route, labels, wanted, scales, 1 + round % 2)
             other = route.settle(other, wanted, lambda _: objective, rough=True)[0]
             scores = _scores(route, other, scales)

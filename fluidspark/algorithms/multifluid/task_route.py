@@ -34,6 +34,7 @@ _MUCH_MEMORY = 2**22  # entries
 
 class TaskRoute(Route[np.ndarray]):
     rounds = 5
+    regroupings = 4
 
     def __init__(self, network: Network, options: Options, watch: Callable[[int], None]) -> None:
         self._network, self._options, self._tolerance = network, options, options.tolerance

@@ -22,7 +22,7 @@ from fluidspark.engine.pregel.multifluid.levels import NODES, Level, LevelBlock,
 from fluidspark.engine.pregel.multifluid.partitions import Partition, narrowed
 
 
-class _Links(owners.Question):
+class _LinkShare(owners.Question):
     """A block's share of some nodes' rows."""
 
     degrees: Array
@@ -31,7 +31,7 @@ class _Links(owners.Question):
 
 
 _Counts = Arrays[Literal["nodes", "edges"]]
-_LINKS = Topic[_Links]("links")
+_LINKS = Topic[_LinkShare]("links")
 _ASKERS = Topic[owners.Askers]("askers")
 _CODES = Topic[Labels]("codes")
 _COLUMNS = Topic[Arrays[str]]("columns")
@@ -52,6 +52,10 @@ class Contraction:
         run = self.fine.blocks.exchange.run
         answers = run(_answer, self.askers, cast(Arrays[str], columns)).received(_COLUMNS)
         return cast(Message, run(_expand, self.codes, answers).kept(_COLUMNS))
+
+    def down(self, groups: Partition) -> Partition:
+        """Each fine node in the community of its coarse node."""
+        return Partition(self.fine, self.expand(groups.labels))
 
 
 def contracted(
@@ -104,7 +108,7 @@ def _send_links(
     columns["internal"] += newly_internal[held]
     for owner, span in owners.spans_by_owner(task, labels[held], ranges):
         share = take_rows(graph, held[span])
-        links = _Links(
+        links = _LinkShare(
             sender=task.index,
             labels=labels[held[span]],
             columns={name: values[span] for name, values in columns.items()},
@@ -127,7 +131,7 @@ def _compact(weights: np.ndarray) -> np.ndarray:
     return weights
 
 
-def _build(task: Task, links: list[_Links], ranges: np.ndarray, parts: int) -> _Counts:
+def _build(task: Task, links: list[_LinkShare], ranges: np.ndarray, parts: int) -> _Counts:
     names, askers, columns = owners.collate(links)
     nodes = _merged(columns, askers["groups"], len(names))
     slots, targets = rank_together([names, *(share["neighbours"] for share in links)])

@@ -21,11 +21,11 @@ from fluidspark.core.random import draw, draws
 from fluidspark.core.subgraphs import symmetric
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.exchange import bound
-from fluidspark.engine.messages import LABELS, Array, Arrays, Labels, Task, Topic
+from fluidspark.engine.messages import LABELS, Array, Arrays, Task, Topic
 from fluidspark.engine.pregel.multifluid.contraction import contracted
-from fluidspark.engine.pregel.multifluid.gathering import ROWS, Gathered, Rows, send_rows
+from fluidspark.engine.pregel.multifluid.gathering import ROWS, Gathered, RowShare, send_rows
 from fluidspark.engine.pregel.multifluid.levels import Level, LevelBlock, Nodes, Parts
-from fluidspark.engine.pregel.multifluid.partitions import Partition, narrowed
+from fluidspark.engine.pregel.multifluid.partitions import Deferred, Partition, narrowed
 
 NODE_SHARE = 6  # with a sixth of the budget as nodes, each still has room for five edges
 
@@ -35,7 +35,7 @@ _STRENGTHS = Topic[_Strengths]("strengths")
 _GROUPS = Topic[_Groups]("groups")
 
 
-class _Request(NamedTuple):
+class _Assignment(NamedTuple):
     decide: Decide
     resolutions: np.ndarray | None
     parts: Parts
@@ -52,18 +52,18 @@ def decide_in_tasks(
     decide: Decide,
     resolutions: np.ndarray | None = None,
     history: MoveLog | None = None,
-) -> tuple[Labels, Report]:
+) -> tuple[Partition, Report]:
     """Group the nodes of the `wanted` parts as `decide` says; the others stay apart.
 
     Given `resolutions`, they are grouped by modularity before `decide` sees them, and `history` gets those sweeps.
-    The kept labels are the groups' leaders, and the report is by part.
+    The labels are the groups' leaders, and the report is by part.
     """
     parts = level.parts
     if (crowded := wanted & ~can_gather(level)).any():
         # Modularity has left too many communities. Random bundles of them have nearly the same sums.
         bundles = contracted(Partition(level, level.run(_bundle, crowded, parts).kept(LABELS)))
-        labels, report = decide_in_tasks(bundles.coarse, wanted, decide, resolutions, history)
-        return bundles.expand(labels), report
+        groups, report = decide_in_tasks(bundles.coarse, wanted, decide, resolutions, history)
+        return bundles.down(groups), report
 
     receivers, tasks = _pack(np.where(wanted, np.minimum(level.loads, parts.budget), 0), parts.budget)
     replies, report = [], Report()
@@ -71,15 +71,15 @@ def decide_in_tasks(
         most_edges = np.where(level.fits, parts.budget, parts.budget // np.maximum(level.node_counts, 1) - 1)
         strengths = None if level.fits[wanted].all() else level.run(_share_strengths).received(_STRENGTHS)
         rows = level.run(_send_parts, strengths, receivers, most_edges.astype(np.int64)).received(ROWS)
-        request = _Request(decide, resolutions, parts)
-        step = level.blocks.exchange.run_in(tasks, bound(_decide, rows, request))
+        assignment = _Assignment(decide, resolutions, parts)
+        step = level.blocks.exchange.run_in(tasks, bound(_decide, rows, assignment))
         for decided, found, sweeps in step.reports:
             if history is not None:
                 history.extend(decided, sweeps)
             for name, values in found.items():
                 report.setdefault(name, np.zeros(len(parts)))[decided] = values
         replies = step.received(_GROUPS)
-    return level.run(_collect, replies).kept(LABELS), report
+    return Deferred(level, lambda: Partition(level, level.run(_collect, replies).kept(LABELS))), report
 
 
 def _pack(loads: np.ndarray, budget: int) -> tuple[np.ndarray, int]:
@@ -172,9 +172,9 @@ def _strongest_edges(
 
 
 def _decide(
-    task: Task, messages: list[Rows], request: _Request
+    task: Task, messages: list[RowShare], assignment: _Assignment
 ) -> tuple[np.ndarray, Report, list[tuple[int, float]]]:
-    gathered = Gathered(messages, request.parts.seed)
+    gathered = Gathered(messages, assignment.parts.seed)
     columns = gathered.columns
     parts = columns["groups"][gathered.bounds[:-1]]
     nodes = Quotient(
@@ -182,19 +182,19 @@ def _decide(
         columns["sizes"],
         columns["internal"],
         columns["volumes"],
-        request.parts.ties[parts],
-        request.parts.components[parts],
+        assignment.parts.ties[parts],
+        assignment.parts.components[parts],
     )
     del gathered.graph
     history = MoveLog(len(parts))
-    if request.resolutions is not None:
-        labels = nodes.grouped(request.resolutions[parts], history=history)
-        groups, report = request.decide(nodes.merged(labels))
+    if assignment.resolutions is not None:
+        labels = nodes.grouped(assignment.resolutions[parts], history=history)
+        groups, report = assignment.decide(nodes.merged(labels))
         groups = groups[labels]
     elif "parents" in columns:
-        groups, report = request.decide(nodes, parents=renumbered(rank(columns["parents"])[1]))
+        groups, report = assignment.decide(nodes, parents=renumbered(rank(columns["parents"])[1]))
     else:
-        groups, report = request.decide(nodes)
+        groups, report = assignment.decide(nodes)
     gathered.reply(task, _GROUPS, {"labels": least_by(groups, columns["leaders"], len(groups))[groups]})
     return parts, report, history.rows
 

@@ -46,7 +46,16 @@ class Manner(NamedTuple):
 
 _MENDING = Manner(looking=0.9)  # few nodes want to move, so few neighbours swap
 _MENDING_LATE = Manner(looking=0.7)  # by then many of those that do are swapping
-_MENDED = 0.05
+
+
+class Patience(NamedTuple):
+    """When mending ends."""
+
+    supersteps: int  # after so many,
+    moving: float = 0.0  # or once no more than this share of the nodes move
+
+    def within(self, most_supersteps: int) -> "Patience":
+        return self._replace(supersteps=min(self.supersteps, most_supersteps))
 
 
 # A superstep's report. All but the sample are by part, and count only the nodes that looked. `strength` is the weight
@@ -54,7 +63,7 @@ _MENDED = 0.05
 Moves = Arrays[Literal["sample", "looked", "moved", "strength", "inside"]]
 
 
-class _Plan(NamedTuple):
+class _FlowPlan(NamedTuple):
     """What the driver tells every task of a superstep. The first three are by part."""
 
     wanted: np.ndarray
@@ -98,7 +107,7 @@ class Fluids:
             volumes = level.blocks.exchange.run(_sum_shares, shares).received(_VOLUMES)
             shares, offers = [], level.run(_offer, self.labels, volumes, self._scales).received(OFFERS)
         self._key = draw(self._key, 0)
-        plan = _Plan(
+        plan = _FlowPlan(
             wanted, self._scales, most_volumes, manner, self._key, None if self._small else self._ranges()
         )
         self._step = level.run(_flow, last.received(SHARED), offers, shares, plan)
@@ -115,20 +124,21 @@ class Fluids:
 
 
 def mend(
-    level: Level, scales: np.ndarray, labels: Labels, wanted: np.ndarray, supersteps: int, key: int
+    level: Level, scales: np.ndarray, labels: Labels, wanted: np.ndarray, patience: Patience, key: int
 ) -> Labels:
-    """Kept labels, once the nodes of the `wanted` parts have moved for so many supersteps, or until few do."""
+    """Kept labels, once the nodes of the `wanted` parts have moved to better communities."""
     if not wanted.any():
         return labels
     fluids = Fluids(level, scales, labels, key)
-    for superstep in range(1, supersteps + 1):
-        step = fluids.flow(wanted, level.parts.totals, _MENDING if superstep <= 2 else _MENDING_LATE)
-        if (
-            1 < superstep < supersteps
-        ):  # the last one's reports can wait, so that the next step shares its job
-            wanted = wanted & (step.total("moved") > _MENDED * step.total("looked"))
+    last = None
+    for superstep in range(patience.supersteps):
+        step = fluids.flow(wanted, level.parts.totals, _MENDING if superstep < 2 else _MENDING_LATE)
+        # It goes by the superstep before, as waiting for this one's reports would cost a job.
+        if last is not None:
+            wanted = wanted & (last.total("moved") > patience.moving * last.total("looked"))
         if not wanted.any():
             break
+        last = step
     return fluids.labels
 
 
@@ -206,7 +216,7 @@ def _flow(
     shared: list[Labels],
     offers: list[Offers],
     shares: list[owners.Question],
-    plan: _Plan,
+    plan: _FlowPlan,
 ) -> Moves:
     block = LevelBlock(adjacency, nodes)
     heard = _hear_shares(block, shared, shares, plan.scales) if shares else hear(block, shared, offers)
@@ -220,9 +230,8 @@ def _flow(
     choices = choose_communities(block, heard, rows, loyalties, most_prices, plan.manner.herding)
 
     labels = heard.labels[block.own].astype(np.int64)
-    chosen = np.where(
-        choices.scores < 0, block.leaders[rows], heard.labels[choices.slots]
-    )  # alone, it scores 0
+    alone = choices.scores < 0  # by itself a node scores 0
+    chosen = np.where(alone, block.leaders[rows], heard.labels[choices.slots])
     del heard
     moved = chosen != labels[rows]
     labels[rows] = chosen

@@ -28,7 +28,7 @@ from fluidspark.engine.pregel.multifluid.owners import stacked
 from fluidspark.engine.pregel.multifluid.partitions import Partition, membership, narrowed
 
 
-class Rows(TypedDict):
+class RowShare(TypedDict):
     """Some of a block's rows, on their way to a task."""
 
     sender: int
@@ -38,7 +38,7 @@ class Rows(TypedDict):
     weights: Array | None
 
 
-ROWS = Topic[Rows]("rows")
+ROWS = Topic[RowShare]("rows")
 _Levels = Arrays[Literal["rows", "levels"]]
 _LEVELS = Topic[_Levels]("levels")
 
@@ -56,7 +56,7 @@ def send_rows(
     columns = columns | {"names": names[block.own][rows], "rows": rows.astype(np.uint32)}
     for receiver, pick in split_by(receivers, int(receivers.max(initial=0)) + 1):
         share = take_rows(graph, rows[pick])
-        message = Rows(
+        message = RowShare(
             sender=task.index,
             columns={name: values[pick] for name, values in columns.items()},
             degrees=narrowed(share.degrees()),
@@ -69,7 +69,7 @@ def send_rows(
 class Gathered:
     """The rows that a task received, by their column `groups`, and in a random order within each group."""
 
-    def __init__(self, messages: list[Rows], seed: int) -> None:
+    def __init__(self, messages: list[RowShare], seed: int) -> None:
         self._messages = messages
         columns = stacked([message["columns"] for message in messages])
         order = np.lexsort((draws(seed, columns["ranks"]), columns["groups"]))
@@ -171,7 +171,7 @@ def _send_communities(
     return len(rows)
 
 
-def _work(task: Task, messages: list[Rows], work: Work, seed: int, components: int) -> tuple[int, Report]:
+def _work(task: Task, messages: list[RowShare], work: Work, seed: int, components: int) -> tuple[int, Report]:
     if not messages:
         return 0, {}
     gathered = Gathered(messages, seed)

@@ -9,15 +9,17 @@ from functools import partial
 import numpy as np
 
 from fluidspark.algorithms.multifluid import decisions
+from fluidspark.algorithms.multifluid.decisions import Report
 from fluidspark.algorithms.multifluid.evidence import Fit
 from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.algorithms.multifluid.quotient import Quotient
 from fluidspark.algorithms.multifluid.virtual import inner_masses, modularity_strengths, ratio
 from fluidspark.core.arrays import rounded
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Task, Topic
 from fluidspark.engine.pregel.multifluid.contraction import Contraction, contracted
-from fluidspark.engine.pregel.multifluid.deciding import decide_in_tasks
-from fluidspark.engine.pregel.multifluid.fluids import mend
+from fluidspark.engine.pregel.multifluid.deciding import can_gather, decide_in_tasks
+from fluidspark.engine.pregel.multifluid.fluids import Patience, mend
 from fluidspark.engine.pregel.multifluid.levels import NODES, Level, LevelBlock, Nodes, sum_parts
 from fluidspark.engine.pregel.multifluid.multilevel import Pyramid
 from fluidspark.engine.pregel.multifluid.partitions import Partition, either
@@ -36,7 +38,7 @@ def merge(
         groups, report = decide_in_tasks(level, fitting, decide)
         merged = report["merged"] > 0
         if merged.any():
-            labels = either(merged, Partition(labels.level, nodes.expand(groups)), labels)
+            labels = either(merged, nodes.down(groups), labels)
     if (others := wanted & ~level.fits).any():
         step = level.run(_choose_partners, level.run(_share_sums).received(_SUMS), objective, margin)
         joined = others & (np.sum(step.reports, axis=0) > 0)
@@ -55,7 +57,7 @@ def group(
         groups, report = decide_in_tasks(level, fitting, decisions.group_if_supported)
         grouped = report["grouped"] > 0
         if grouped.any():
-            labels = either(grouped, Partition(labels.level, nodes.expand(groups)), labels)
+            labels = either(grouped, nodes.down(groups), labels)
     if (others := wanted & ~level.fits).any():
         between = _between(level)
         pyramid = Pyramid(between, ratio(1.0 * others, between.parts.totals), most_supersteps)
@@ -63,9 +65,7 @@ def group(
         found = pyramid.divide()[0]
         supported = others & decisions.is_a_level_above(found.measures.summary)
         if supported.any():
-            labels = either(
-                supported, Partition(labels.level, nodes.expand(found.connected().labels)), labels
-            )
+            labels = either(supported, nodes.down(found.connected()), labels)
         grouped |= supported
     return labels, grouped
 
@@ -76,7 +76,7 @@ def regroup(
     wanted: np.ndarray,
     resolutions: np.ndarray,
     fixed: bool,
-    most_supersteps: int,
+    patience: Patience,
 ) -> Partition:
     """See `Route.regroup`."""
     nodes = contracted(pieces, parents)
@@ -84,19 +84,33 @@ def regroup(
     if (fitting := wanted & level.fits).any():
         decide = partial(decisions.regroup, resolutions=resolutions, fixed=fixed)
         groups = decide_in_tasks(level, fitting, decide)[0]
-        labels = either(fitting, Partition(parents.level, nodes.expand(groups)), labels)
-    if (others := wanted & ~fitting).any():
-        start = level.run(_label_by_parents).kept(LABELS)
-        scales = ratio(resolutions, level.parts.totals)
-        if not fixed:
-            level = _between(level)
-            scales = ratio(Partition(level, start).measures.summary.resolution(), level.parts.totals)
-        moved = mend(level, rounded(scales), start, others, most_supersteps, level.parts.seed)
-        regrouped = Partition(parents.level, nodes.expand(moved))
-        if not fixed:
-            others &= decisions.is_as_good(parents.measures.summary, regrouped.measures.summary, resolutions)
-        labels = either(others, regrouped, labels)
-    return labels
+        labels = either(fitting, nodes.down(groups), labels)
+    if not (others := wanted & ~fitting).any():
+        return labels
+    start = level.run(_label_by_parents).kept(LABELS)
+    if fixed:
+        scales = rounded(ratio(resolutions, level.parts.totals))
+        moved = mend(level, scales, start, others, patience, level.parts.seed)
+        return either(others, nodes.down(Partition(level, moved)), labels)
+    regrouped = nodes.down(_regroup_by_links(Partition(_between(level), start), others, patience))
+    others &= decisions.is_as_good(parents.measures.summary, regrouped.measures.summary, resolutions)
+    return either(others, regrouped, labels)
+
+
+def _regroup_by_links(parents: Partition, wanted: np.ndarray, patience: Patience) -> Partition:
+    """The parents merge at the resolution that fits them, and then their pieces move, briefly, as settling follows."""
+    level, nodes = parents.level, contracted(parents)
+    if not (wanted := wanted & can_gather(nodes.coarse)).any():
+        return parents
+    groups, report = decide_in_tasks(nodes.coarse, wanted, _merge_at_their_resolution)
+    scales = rounded(ratio(report["resolution"], level.parts.totals))
+    start = nodes.down(groups).labels
+    return Partition(level, mend(level, scales, start, wanted, patience.within(2), level.parts.seed))
+
+
+def _merge_at_their_resolution(groups: Quotient) -> tuple[np.ndarray, Report]:
+    resolutions = rounded(groups.summary().resolution())
+    return groups.grouped(resolutions), {"resolution": resolutions}
 
 
 def _label_by_parents(task: Task, adjacency: Adjacency, nodes: Nodes) -> None:

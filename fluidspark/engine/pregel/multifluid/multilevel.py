@@ -27,39 +27,36 @@ from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import LABELS, Array, Labels, Task, Topic
 from fluidspark.engine.pregel.multifluid.contraction import Contraction, contracted
 from fluidspark.engine.pregel.multifluid.deciding import NODE_SHARE, can_gather, decide_in_tasks
-from fluidspark.engine.pregel.multifluid.fluids import Fluids, Manner, Moves, mend, start_alone
+from fluidspark.engine.pregel.multifluid.fluids import Fluids, Manner, Moves, Patience, mend, start_alone
 from fluidspark.engine.pregel.multifluid.levels import Level, LevelBlock, Nodes
 from fluidspark.engine.pregel.multifluid.partitions import Partition, either, narrowed
 
-_GROWTH = (
-    3,
-    12,
-)  # the least and the most that the cap rises by; in between, as much as the level must shrink
+# The least and the most that the cap rises by; in between, as much as the level must shrink.
+_GROWTH = (3, 12)
 _GROWING = Manner(looking=0.6)
 _GROWING_SUPERSTEPS = 5
-_MENDING_SUPERSTEPS = 2
+_THOROUGH = Patience(supersteps=8, moving=0.1)  # clear communities take two, and faint ones all
+_BRIEF = Patience(supersteps=2)
 _STALLED = 0.8  # a level that keeps this share of the last one's nodes has found its communities
 _THINNING = 3  # where a decision hangs on the top level, its load is at most so many times the budget
 
 _POOLING = Manner(looking=0.8, herding=0.2)
 _POOLING_SUPERSTEPS = 10
-_LOOSE = (
-    1 / 8
-)  # small fluids that hold less than this share of the weight leave the next level as large as the last
+_LOOSE = 1 / 8  # small fluids with less of the weight leave the next level as large as the last
 _POOLED = 0.12  # the share of moving vertices at which pooling ends
 
 
-class _Lineage(Labels):
+class _Ancestors(Labels):
     fluids: Array  # for each row, a column for each level above: the name of its node there
 
 
-_LINEAGE = Topic[_Lineage]("lineage")
+_LINEAGE = Topic[_Ancestors]("lineage")
 
 
 class Ancestry(NamedTuple):
     """The fluids that each vertex was in."""
 
-    lineage: _Lineage | None  # kept
+    lineage: _Ancestors | None  # kept
     loads: np.ndarray  # by level and component
 
 
@@ -123,14 +120,15 @@ class Pyramid:
         """Communities of the lowest level's nodes, which need not be connected; and the fluids on the way."""
         level = self.top
         wanted = self.scales > 0
-        labels = self._decide(wanted & can_gather(level), decisions.keep_apart)[0]
-        labels = self._mend(level, labels, wanted & ~level.fits, self._key(-1, 0))
+        labels = self._decide(wanted & can_gather(level), decisions.keep_apart)[0].labels
+        labels = self._mend(level, labels, wanted & ~level.fits, _THOROUGH, self._key(-1, 0))
         loads, lineage = [level.loads], None
         while self._contractions:  # each level is freed on the way
             contraction = self._contractions.pop()
             lineage = contraction.expand(level.run(_extend_lineage, labels, lineage).kept(_LINEAGE))
             self.top = level = contraction.fine
-            labels = self._mend(level, lineage, self._coarsened.pop(), self._key(-2, len(self._contractions)))
+            key = self._key(-2, len(self._contractions))
+            labels = self._mend(level, lineage, self._coarsened.pop(), _THOROUGH, key)
             loads.insert(0, level.loads)
         return Partition(level, labels), Ancestry(lineage, np.array(loads))
 
@@ -142,12 +140,11 @@ class Pyramid:
         groups, report = self._decide(wanted, decide)
 
         def descend() -> Partition:
-            level, labels = self.top, groups
+            level, labels = self.top, groups.labels
             for contraction in reversed(self._contractions):
                 level, labels = contraction.fine, contraction.expand(labels)
-            return Partition(
-                level, self._mend(level, labels, np.any(self._coarsened, axis=0), self._key(-3, 0))
-            )
+            changed = np.any(self._coarsened, axis=0)
+            return Partition(level, self._mend(level, labels, changed, _BRIEF, self._key(-3, 0)))
 
         return descend, report
 
@@ -192,26 +189,26 @@ class Pyramid:
         self._coarsened.append(changed)
         self.top = contraction.coarse
 
-    def _decide(self, wanted: np.ndarray, decide: Decide) -> tuple[Labels, Report]:
+    def _decide(self, wanted: np.ndarray, decide: Decide) -> tuple[Partition, Report]:
         return decide_in_tasks(self.top, wanted, decide, self.scales * self.top.parts.totals, self.history)
 
-    def _mend(self, level: Level, labels: Labels, wanted: np.ndarray, key: int) -> Labels:
-        return mend(level, self.scales, labels, wanted, min(_MENDING_SUPERSTEPS, self.most_supersteps), key)
+    def _mend(self, level: Level, labels: Labels, wanted: np.ndarray, patience: Patience, key: int) -> Labels:
+        return mend(level, self.scales, labels, wanted, patience.within(self.most_supersteps), key)
 
     def _key(self, purpose: int, height: int) -> int:
         return cast(int, draw(draw(self.top.parts.seed, purpose), height))
 
 
 def _extend_lineage(
-    task: Task, adjacency: Adjacency, nodes: Nodes, labels: Labels, above: _Lineage | None
+    task: Task, adjacency: Adjacency, nodes: Nodes, labels: Labels, above: _Ancestors | None
 ) -> None:
     names = narrowed(LevelBlock(adjacency, nodes).names)
     fluids = np.column_stack([names] if above is None else [names, above["fluids"]])
-    _LINEAGE.keep(task, _Lineage(labels=labels["labels"], fluids=fluids))
+    _LINEAGE.keep(task, _Ancestors(labels=labels["labels"], fluids=fluids))
 
 
 def _label_by_fluids(
-    task: Task, adjacency: Adjacency, nodes: Nodes, lineage: _Lineage, heights: np.ndarray
+    task: Task, adjacency: Adjacency, nodes: Nodes, lineage: _Ancestors, heights: np.ndarray
 ) -> None:
     """A fluid that lies in two parts becomes a node in each."""
     block = LevelBlock(adjacency, nodes)

@@ -33,7 +33,7 @@ class Shared:
         return owners.cut_ranges(self._step.each("sample"))
 
 
-class Communities(NamedTuple):
+class CommunityRows(NamedTuple):
     """A row for each of some communities."""
 
     leaders: np.ndarray  # the least vertex
@@ -43,8 +43,8 @@ class Communities(NamedTuple):
     internal: np.ndarray  # the strength inside: each edge twice
     edges: np.ndarray  # inside
 
-    def take(self, rows: np.ndarray) -> "Communities":
-        return Communities(*(column[rows] for column in self))
+    def take(self, rows: np.ndarray) -> "CommunityRows":
+        return CommunityRows(*(column[rows] for column in self))
 
     def fit(self) -> Fit:
         return Fit(self.sizes, self.strengths, self.internal, self.parts.astype(np.uint32))
@@ -58,7 +58,7 @@ class Membership(NamedTuple):
 
     rows: np.ndarray  # those that are in a part
     codes: np.ndarray  # for each of them, its community's row
-    communities: Communities
+    communities: CommunityRows
     places: np.ndarray  # see `Measures.line`; -1 for a community that is too large for a task
 
 
@@ -66,7 +66,7 @@ class Measures(NamedTuple):
     answers: list[Arrays[str]]  # for `membership`
     summary: Summary
     line: np.ndarray  # the communities that fit a task stand in a line, by load: where each owner's begin
-    large: Communities  # the others, by leader
+    large: CommunityRows  # the others, by leader
 
 
 class _OwnerReport(TypedDict):
@@ -102,7 +102,7 @@ class Partition:
         summary = Summary(*np.sum([report["summary"] for report in step.reports], axis=0))
         summary = summary._replace(squares=rounded(summary.squares), orders=rounded(summary.orders))
         line = running_starts(np.array([report["load"] for report in step.reports]))
-        large = Communities(**owners.stacked([report["large"] for report in step.reports]))
+        large = CommunityRows(**owners.stacked([report["large"] for report in step.reports]))
         return Measures(step.received(_ANSWERS), summary, line, large.take(np.argsort(large.leaders)))
 
     def sampled_ranges(self) -> np.ndarray:
@@ -169,7 +169,7 @@ def membership(block: LevelBlock, labels: Labels, answers: list[Arrays[str]]) ->
     rows = np.flatnonzero(block.parts >= 0)
     columns = owners.stacked(answers)
     places = columns.pop("places")
-    return Membership(rows, rank(labels["labels"][rows])[1], Communities(**columns), places)
+    return Membership(rows, rank(labels["labels"][rows])[1], CommunityRows(**columns), places)
 
 
 def _whole(task: Task, adjacency: Adjacency, nodes: Nodes, names: np.ndarray) -> None:
@@ -201,15 +201,15 @@ def _measure(
     labels = block.in_slots(shared)
     entries, weights = internal_sums(block.graph, labels, block.first)
     rows = np.flatnonzero(block.parts >= 0)
-    own = Communities(
+    own = CommunityRows(
         block.leaders, block.parts, block.sizes, block.strengths, block.internal + weights, entries / 2
     )
     names, codes = rank(labels[block.own][rows])
     owners.ask(task, _QUESTIONS, ranges, names, _merged(own.take(rows), codes, len(names))._asdict())
 
 
-def _merged(shares: Communities, codes: np.ndarray, count: int) -> Communities:
-    return Communities(
+def _merged(shares: CommunityRows, codes: np.ndarray, count: int) -> CommunityRows:
+    return CommunityRows(
         leaders=least_by(codes, shares.leaders, count),
         parts=least_by(codes, shares.parts, count).astype(np.int32),
         sizes=sum_by(codes, shares.sizes, count),
@@ -221,7 +221,7 @@ def _merged(shares: Communities, codes: np.ndarray, count: int) -> Communities:
 
 def _sum_up(task: Task, questions: list[owners.Question], parts: int, most_load: int) -> _OwnerReport:
     labels, askers, columns = owners.collate(questions)
-    communities = _merged(Communities(**columns), askers["groups"], len(labels))
+    communities = _merged(CommunityRows(**columns), askers["groups"], len(labels))
     small = communities.loads() <= most_load
     line = running_starts(communities.loads() * small)
     places = np.where(small, line[:-1], -1)

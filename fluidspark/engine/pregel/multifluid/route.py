@@ -22,22 +22,23 @@ from fluidspark.engine.messages import LABELS, Arrays, Task
 from fluidspark.engine.pregel.multifluid import grouping
 from fluidspark.engine.pregel.multifluid.contraction import Contraction, contracted
 from fluidspark.engine.pregel.multifluid.deciding import can_gather, decide_in_tasks
-from fluidspark.engine.pregel.multifluid.fluids import mend
+from fluidspark.engine.pregel.multifluid.fluids import Patience, mend
 from fluidspark.engine.pregel.multifluid.gathering import Dispatch
 from fluidspark.engine.pregel.multifluid.levels import NODES, Level, Nodes
 from fluidspark.engine.pregel.multifluid.multilevel import Pyramid
 from fluidspark.engine.pregel.multifluid.partitions import Partition, choose, either, whole
 from fluidspark.engine.pregel.multifluid.settling import Settling
-from fluidspark.engine.pregel.multifluid.splitting import Splitter, in_parts
+from fluidspark.engine.pregel.multifluid.splitting import CommunitySplitter, in_parts
 from fluidspark.options import Options
 
 _ROUGH_ROUNDS = 2
-_PATIENCE = 8  # the most supersteps that go to mending a regrouping
+_REGROUPING = Patience(supersteps=8, moving=0.05)
 
 
 class PregelRoute(Route[Partition]):
     rough = True
     rounds = 2
+    regroupings = 6  # each gains less than in one task
 
     def __init__(
         self, level: Level, names: np.ndarray, options: Options, watch: Callable[[int], None]
@@ -46,8 +47,8 @@ class PregelRoute(Route[Partition]):
         self._level = level
         self._names = names
         self._options = options
-        self._splitter = Splitter(options.max_supersteps)
-        self._patience = min(_PATIENCE, options.max_supersteps)
+        self._splitter = CommunitySplitter(options.max_supersteps)
+        self._patience = _REGROUPING.within(options.max_supersteps)
         self._contraction: tuple[Partition, Contraction] | None = None
         self.vertices = level.parts.vertices
         self.edges = level.edge_counts
@@ -86,7 +87,7 @@ class PregelRoute(Route[Partition]):
         groups, report = decide_in_tasks(
             nodes.coarse, wanted, decide or decisions.keep_apart, scales * self.totals
         )
-        return Partition(self._level, nodes.expand(groups)), report
+        return nodes.down(groups), report
 
     def clouds(self, labels: Partition, wanted: np.ndarray) -> np.ndarray:
         report = Dispatch(self.whole(), partial(in_parts, wanted=wanted), labels).run(_find_clouds)[1]
@@ -117,9 +118,7 @@ class PregelRoute(Route[Partition]):
     def settle(
         self, labels: Partition, wanted: np.ndarray, fit: Callable[[Summary], Objective], rough: bool = False
     ) -> tuple[Partition, np.ndarray]:
-        if (
-            rough and self._options.resolution is not None
-        ):  # there is no model to fit, and so no need of rounds
+        if rough and self._options.resolution is not None:  # with no model to fit, it needs no rounds
             scales = fit(labels.measures.summary).background
             mended = mend(self._level, scales, labels.labels, wanted, self._patience, self._options.seed)
             return Partition(self._level, mended), np.zeros(len(wanted), np.int64)

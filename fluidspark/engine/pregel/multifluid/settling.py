@@ -47,7 +47,7 @@ class _Loyalties(TypedDict):
 _Moves = Arrays[Literal["sample", "unsettled", "moved"]]
 
 
-class _Plan(NamedTuple):
+class _SweepPlan(NamedTuple):
     """By part."""
 
     rates: np.ndarray  # the probability of a move
@@ -93,7 +93,7 @@ class Settling:
                 pieces = labels.connected()
                 parted = pieces.measures.summary.communities > labels.measures.summary.communities
                 wanted = parted & ~self._connected
-                labels = either(self._connected, labels, pieces)
+                labels = either(wanted, pieces, labels)
                 self._connected[:] = True
         return labels, unsettled
 
@@ -105,7 +105,7 @@ class Settling:
 
         def sweep(last: Step, shared: list[Labels], going: np.ndarray, number: int) -> Step[_Moves]:
             keys = draws(draw(level.parts.seed, 3), self._rounds * _SUPERSTEPS + number)
-            plan = _Plan(self._rates * going, keys, objective.inertias())
+            plan = _SweepPlan(self._rates * going, keys, objective.inertias())
             return level.run(_sweep, shared, last.received(OFFERS), last.kept(_LOYALTIES), plan)
 
         offering = level.run(_offer, labels.labels, labels.measures.answers, objective)
@@ -172,7 +172,7 @@ def _sweep(
     shared_labels: list[Labels],
     shared_offers: list[Offers],
     kept: _Loyalties,
-    plan: _Plan,
+    plan: _SweepPlan,
 ) -> _Moves:
     block = LevelBlock(adjacency, nodes)
     heard = hear(block, shared_labels, shared_offers)

@@ -25,7 +25,7 @@ from fluidspark.engine.pregel.multifluid.gathering import Dispatch, named_by_lea
 from fluidspark.engine.pregel.multifluid.levels import NODES, Level, LevelBlock, Nodes, count_ties, sum_parts
 from fluidspark.engine.pregel.multifluid.multilevel import Ancestry, Pyramid
 from fluidspark.engine.pregel.multifluid.partitions import (
-    Communities,
+    CommunityRows,
     Deferred,
     Partition,
     choose,
@@ -38,7 +38,7 @@ _SCATTERING = 4  # groups at most: with more, all but a clique would fall into s
 
 
 @dataclass
-class Splitter:
+class CommunitySplitter:
     most_supersteps: int
     ancestry: Ancestry | None = None
 
@@ -94,7 +94,7 @@ class Splitter:
         return _laid_over(labels, below, levels if height else connected(levels))
 
     def _divide_or_scatter(
-        self, inner: Level, large: Communities, stuck: np.ndarray, largest: float, height: int
+        self, inner: Level, large: CommunityRows, stuck: np.ndarray, largest: float, height: int
     ) -> Partition | None:
         """None if nothing changes. A part that is over the largest size and has no seam is scattered."""
         descend, report = self._divide(inner, ~stuck, partial(decisions.split_if_it_saves, largest=largest))
@@ -152,7 +152,7 @@ def _scattered(inner: Level, largest: float, height: int) -> Partition:
     return Partition(inner, inner.run(_scatter, groups, key, int(largest) * overdue).kept(LABELS)).connected()
 
 
-def _inner_level(labels: Partition, large: Communities, own: bool) -> Level:
+def _inner_level(labels: Partition, large: CommunityRows, own: bool) -> Level:
     """Each of these communities as a part. Virtual edges are those of a graph of its `own`, or stay as they are."""
     outer = labels.level
     step = outer.run(
