@@ -24,7 +24,8 @@ from tests.backends.spark import servers
 
 PREGEL = "--max-task-edges 0"
 FLUIDC = f"{PREGEL} -k 1000"
-PARTS = ("fluidc", "peers", "default", "latency", "cold")
+BUDGET = "--max-task-edges 200000"
+PARTS = ("fluidc", "budget", "peers", "default", "latency", "cold")
 
 _runs = itertools.count()
 
@@ -114,6 +115,13 @@ class Site:
         return [f"P10: {name}", run.failure or f"{run.seconds:.1f}", peer_scripts.ROUNDS, "", ""]
 
 
+def beside_checkout(site: Site, title: str, graph: str, options: str, other: Path | None) -> list[list]:
+    rows = [site.ours(title, graph, options)]
+    if other:
+        rows.append(site.ours(f"{title}, the other checkout", graph, options, other.absolute()))
+    return rows
+
+
 def beside_workstation(site: Site, graph: str) -> list[list]:
     """The default method: on the local engine, and on the cluster by each route."""
     folder = prepared(graph, site.data)
@@ -159,7 +167,7 @@ def cold_and_warm(site: Site) -> list[list]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(PARTS)}")
-    parser.add_argument("--beside", type=Path, help="another checkout, whose FluidC is run too")
+    parser.add_argument("--beside", type=Path, help="another checkout, which runs `fluidc` and `budget` too")
     parser.add_argument("--limit", type=float, default=450, help="seconds for a peer (default: 450)")
     parser.add_argument("--data", type=Path, default=HOME, help="keeps the graphs (default: %(default)s)")
     arguments = parser.parse_args()
@@ -174,11 +182,9 @@ def main() -> None:
         site = Site(cluster, Path(work), arguments.data)
         (site.work / "out").mkdir()
         if "fluidc" in parts:
-            rows.append(site.ours("P10: FluidC", "p10", FLUIDC))
-        if arguments.beside:
-            rows.append(
-                site.ours("P10: FluidC of the other checkout", "p10", FLUIDC, arguments.beside.absolute())
-            )
+            rows += beside_checkout(site, "P10: FluidC", "p10", FLUIDC, arguments.beside)
+        if "budget" in parts:
+            rows += beside_checkout(site, f"com-dblp: {BUDGET}", "com-dblp", BUDGET, arguments.beside)
         if "peers" in parts:
             rows += [
                 site.peer(name, arguments.limit) for name in ("graphframes-lpa-graphx", "graphframes-lpa")

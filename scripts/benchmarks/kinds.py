@@ -89,9 +89,8 @@ def _compare(name: str, edges: pd.DataFrame, options: dict, seeds: int, only: st
     found: dict[str, list[tuple[float, float]]] = {}
     fluidspark.detect(edges, **options)
     for seed in range(seeds):
-        for who, route in (("task", {}), ("pregel", {"max_task_edges": 0})):
-            result, seconds = _timed(partial(fluidspark.detect, edges, seed=seed, **options, **route))
-            found.setdefault(who, []).append((result.summary["objective_value"], seconds))
+        result, seconds = _timed(partial(fluidspark.detect, edges, seed=seed, **options))
+        found.setdefault("ours", []).append((result.summary["objective_value"], seconds))
         for who, run in peers.runs(seed):
             if only in who:
                 labels, seconds = _timed(run)
@@ -100,31 +99,20 @@ def _compare(name: str, edges: pd.DataFrame, options: dict, seeds: int, only: st
                 ]
                 found.setdefault(who, []).append((value, seconds))
     means = {who: np.mean(rows, axis=0) for who, rows in found.items()}
-    ours, pregel = means.pop("task"), means.pop("pregel")
+    ours = means.pop("ours")
     best = max(means, key=lambda who: means[who][0])
-    shares = [f"{each[0] / means[best][0]:.3f}" for each in (ours, pregel)]
     times = [f"{ours[1]:.2f}", f"{means['leidenalg'][1]:.2f}", f"{means['leidenalg'][1] / ours[1]:.1f}"]
     return [
         name,
         result.summary["objective"],
         f"{ours[0]:.6g}",
         f"{means[best][0]:.6g} ({best})",
-        *shares,
+        f"{ours[0] / means[best][0]:.3f}",
         *times,
     ]
 
 
-_HEADER = [
-    "",
-    "objective",
-    "ours",
-    "best peer",
-    "share",
-    "on the Pregel route",
-    "ours, whole, s",
-    "leidenalg, s",
-    "ratio",
-]
+_HEADER = ["", "objective", "ours", "best peer", "share", "ours, whole, s", "leidenalg, s", "ratio"]
 
 
 def real() -> None:
