@@ -19,10 +19,10 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"cli", "__main__", "__init__"},
     {"api"},
-    {"backends"},
     {"tracking", "report", "experiments"},
+    {"backends"},
     {"runs"},
-    {"backends.base", "backends.tables"},
+    {"backends.base", "backends.tables", "backends.timeline", "backends.ticks", "backends.overlaps"},
     {"engine"},
     {"readers", "storage"},
     {"algorithms", "metrics", "generators"},

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from fluidspark.backends.overlaps import Overlaps
     from fluidspark.backends.tables import Table
+    from fluidspark.backends.timeline import Timeline
     from fluidspark.core.progress import Progress
     from fluidspark.engine.around import Around
     from fluidspark.engine.pipeline import RunRequest
@@ -24,8 +26,6 @@ if TYPE_CHECKING:
     from fluidspark.readers.columns import Request
     from fluidspark.readers.edges import EdgeList
     from fluidspark.storage.store import Store
-    from fluidspark.tracking.events import Overlaps
-    from fluidspark.tracking.timeline import Timeline
 
 
 @dataclass

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from fluidspark.backends.base import Backend
 from fluidspark.backends.tables import as_arrow, is_arrow, without_weightless
+from fluidspark.backends.timeline import Timeline
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.options.fields import parse_options
@@ -19,7 +20,6 @@ from fluidspark.readers.files import list_files, local_path, matches
 from fluidspark.report.network import StoredGraph, join_network
 from fluidspark.report.stored import StoredResult
 from fluidspark.runs.inputs import load_edges
-from fluidspark.tracking.timeline import Timeline
 
 SMALL_ROWS, SMALL_BYTES = 10_000_000, 2**28
 _FIX = "give the run's edges with --edges"

@@ -1,6 +1,6 @@
 """Which of today's communities descend from which of yesterday's, and the numbers that follow from that.
 
-Two communities are linked if one holds most of the other (see `linked`). Along the links, largest overlap
+Two communities are linked if one holds most of the other (see `overlaps.linked`). Along the links, largest overlap
 first, each old number passes to at most one new community. The rest get numbers that were never used.
 """
 
@@ -11,43 +11,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fluidspark.backends.overlaps import CommunitySizes, Descents
 from fluidspark.errors import InputError
 
 EVENTS = ("continued", "grew", "shrank", "split", "merged", "born", "died")
 NOTABLE_CHANGE = 0.1  # a smaller change of size is "continued"
 
 
-class CommunitySizes(NamedTuple):
-    numbers: np.ndarray  # ascending
-    sizes: np.ndarray
-
-
-class Descents(NamedTuple):
-    previous: np.ndarray
-    community: np.ndarray
-    overlap: np.ndarray
-
-
-class Overlaps(NamedTuple):
-    old: CommunitySizes
-    new: CommunitySizes
-    links: Descents
-
-
 class Lineage(NamedTuple):
     numbers: np.ndarray  # what each of the new communities is called from now on
     events: pa.Table
-
-
-def linked(overlap: Any, old_size: Any, old_shared: Any, new_size: Any, new_shared: Any) -> Any:
-    """Whether two communities are linked, for arrays or Spark columns. `shared` counts the members that both
-    graphs have: vertices that came or went do not break a link, until they are three quarters of the whole.
-    """
-    return (
-        ((2 * overlap >= old_shared) & (4 * overlap >= old_size))
-        | ((2 * overlap >= new_shared) & (4 * overlap >= new_size))
-        | ((3 * overlap > old_size) & (3 * overlap > new_size))
-    )
 
 
 def trace(

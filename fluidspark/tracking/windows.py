@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from fluidspark.backends.base import Backend
 from fluidspark.backends.tables import Table, cast, id_bits
+from fluidspark.backends.ticks import check_unix_times, is_plain
 from fluidspark.core.progress import Progress
 from fluidspark.core.secrets import redact
 from fluidspark.errors import EmptyInputError, InputError
@@ -61,8 +62,8 @@ def cut_by_time(
         if (extent := timeline.extent()) is None:
             raise InputError("the input has no rows, so there is nothing to track")
         earliest, latest = extent
-        if not times.is_plain(options):
-            times.check_unix_times(earliest, latest, options)
+        if not is_plain(options):
+            check_unix_times(earliest, latest, options)
         first = times.first_start(earliest, options) if first is None else first
         spans = times.cut_windows(first, latest, options)
         borders = np.unique(spans)
@@ -163,7 +164,7 @@ def count_kept(stored: list[Window], cut: Cut, folder: str) -> int:
 
 
 def windows_table(windows: list[Window], settings: str, options: WindowOptions) -> pa.Table:
-    time = pa.float64() if times.is_plain(options) else pa.timestamp("us", "UTC")
+    time = pa.float64() if is_plain(options) else pa.timestamp("us", "UTC")
     kinds = {"snapshot": pa.int64(), "name": pa.string(), "start": time, "end": time, "rows": pa.int64()}
     columns = {name: pa.array([getattr(w, name) for w in windows], kind) for name, kind in kinds.items()}
     return pa.table({**columns, "fingerprint": [f"{settings}/{window.digest}" for window in windows]})

@@ -7,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fluidspark import InputError
+from fluidspark.backends.ticks import check_unix_times, to_ticks
 from fluidspark.options.fields import parse_options
 from fluidspark.options.tracking import WindowOptions
-from fluidspark.tracking.times import check_unix_times, cut_windows, first_start, show, to_ticks
+from fluidspark.tracking.times import cut_windows, first_start, show
 
 MIDNIGHT = 1_706_659_200  # 31 January 2024, in UTC
 

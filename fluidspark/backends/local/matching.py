@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fluidspark.backends.overlaps import CommunitySizes, Descents, Overlaps, linked
 from fluidspark.core.arrow import positions
-from fluidspark.tracking.events import CommunitySizes, Descents, Overlaps, linked
 
 
 def overlaps(partitions: pa.Table, labels: pa.Table) -> Overlaps | None:

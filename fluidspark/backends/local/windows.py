@@ -3,8 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
+from fluidspark.backends.timeline import Timeline, tally
 from fluidspark.options.tracking import WindowOptions
-from fluidspark.tracking.timeline import Timeline, tally
 
 
 def digest(table: pa.Table) -> tuple[int, int]:

@@ -10,6 +10,7 @@ from pyspark.sql import SparkSession
 
 from fluidspark.backends.base import Backend, Run
 from fluidspark.backends.local.backend import LOCAL
+from fluidspark.backends.overlaps import Overlaps
 from fluidspark.backends.spark import (
     around,
     check_version,
@@ -37,7 +38,6 @@ from fluidspark.readers.columns import Request
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.sources import spark_frame
 from fluidspark.storage.store import Store
-from fluidspark.tracking.events import Overlaps
 
 
 class SparkBackend(Backend):

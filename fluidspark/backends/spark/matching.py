@@ -7,8 +7,8 @@ import pyarrow as pa
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
+from fluidspark.backends.overlaps import CommunitySizes, Descents, Overlaps, linked
 from fluidspark.backends.spark.compat import to_arrow, try_cast
-from fluidspark.tracking.events import CommunitySizes, Descents, Overlaps, linked
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

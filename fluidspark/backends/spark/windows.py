@@ -10,9 +10,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DoubleType, LongType, StructField, StructType
 
 from fluidspark.backends.spark.session.workers import prepare_worker
+from fluidspark.backends.ticks import is_plain
+from fluidspark.backends.timeline import Timeline, tally, with_ticks
 from fluidspark.options.tracking import WindowOptions
-from fluidspark.tracking.timeline import Timeline, tally, with_ticks
-from fluidspark.tracking.times import is_plain
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

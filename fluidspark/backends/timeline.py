@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from fluidspark.backends.ticks import to_ticks
 from fluidspark.engine import ids
 from fluidspark.options.tracking import WindowOptions
-from fluidspark.tracking.times import to_ticks
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
