@@ -39,6 +39,10 @@ def find_algorithm(name: str) -> "Algorithm":
     return getattr(import_module(f"{__name__}.{MODULES[name]}"), name.upper().replace("-", "_"))
 
 
+def with_pregel_route() -> list[str]:
+    return [name for name in MODULES if name not in BASELINES and find_algorithm(name).pregel]
+
+
 def modules_needed(names: Iterable[str | None]) -> list[str]:
     """The optional packages that these algorithms import."""
     return ["igraph"] if set(names) & set(BASELINES) else []

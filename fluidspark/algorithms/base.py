@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from fluidspark.core.graph import Graph
 from fluidspark.options import Options
 
 UNLABELLED = -1
+BETTER = 1e-9  # a smaller gain in modularity may be rounding, which must not choose the result
 
 # What a vertex tells its neighbours: "labels", and whatever else its rule needs.
 State = dict[str, np.ndarray]
@@ -193,6 +194,14 @@ class Algorithm:
     # Its labels start as the ids, in `Component.initial`, and are written as they are.
     writes_ids: bool = False
     detect_all: Callable[[Components, Options], Detection] | None = None
+    # The module whose `run` drives its Pregel route, if it has one. It is imported only when a graph needs it.
+    pregel: str = ""
+    # Labels flow along the edges. With --directed a vertex then hears the arcs that come in.
+    propagates: bool = False
+    # With --fixed, the known labels are its "seeds"; or they are shared out in its communities "afterwards";
+    # or they are, and it then runs "again" from there.
+    fixing: Literal["seeds", "afterwards", "again"] = "afterwards"
+    plain_modularity: bool = False  # its summary scores a directed graph as an undirected one
 
     def __post_init__(self) -> None:
         if self.detect is None and self.detect_all is None:

@@ -72,4 +72,10 @@ def _next_labels(
     return chosen
 
 
-CDLP = Algorithm(detect, options=("directed", "weight"), writes_ids=True)
+CDLP = Algorithm(
+    detect,
+    options=("directed", "weight"),
+    writes_ids=True,
+    pregel="fluidspark.engine.pregel.cdlp",
+    plain_modularity=True,
+)

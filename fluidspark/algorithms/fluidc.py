@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from fluidspark.algorithms.base import Algorithm, Detection, Trials
+from fluidspark.algorithms.base import BETTER, Algorithm, Detection, Trials
 from fluidspark.algorithms.propagation import label_type
 from fluidspark.algorithms.ranges import Range, detect_in_ranges
 from fluidspark.algorithms.scores import modularities
@@ -17,7 +17,6 @@ from fluidspark.core.random import draw
 from fluidspark.errors import InputError
 from fluidspark.options import Options
 
-BETTER = 1e-9  # a smaller gain in modularity may be rounding, which must not choose the result
 _TINY_EDGES = 2_000  # here one unlucky seed can spoil the result, and a run takes no time
 _TINY_RESTARTS = 4
 _ROUND = 8  # values of k in each of the short search's three rounds
@@ -190,4 +189,7 @@ FLUIDC = Algorithm(
     options=("k", "k_search", "restarts", "weight", "init", "directed", "fixed"),
     check=_check,
     parameter="k",
+    pregel="fluidspark.engine.pregel.fluidc",
+    propagates=True,
+    fixing="seeds",
 )

@@ -29,4 +29,7 @@ def _detect(components: Range, options: Options) -> Detection:
 LPA = Algorithm(
     detect_all=partial(detect_in_ranges, _detect),
     options=("hop_attenuation", "weight", "init", "directed", "fixed"),
+    pregel="fluidspark.engine.pregel.lpa",
+    propagates=True,
+    fixing="again",
 )

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.algorithms import find_algorithm
-from fluidspark.algorithms.base import Trial
-from fluidspark.algorithms.fluidc import BETTER
+from fluidspark.algorithms import find_algorithm, with_pregel_route
+from fluidspark.algorithms.base import BETTER, Trial
 from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy
 from fluidspark.core.machine import release_memory
 from fluidspark.core.progress import Progress
@@ -25,7 +24,6 @@ from fluidspark.engine.exchange import Exchange, Loaded, Step
 from fluidspark.engine.fixed import FixedLabels, Pins
 from fluidspark.engine.job import Job, RouteResult, Shares
 from fluidspark.engine.messages import KNOWN, LABELS, Ids, Known, Labels, Task
-from fluidspark.engine.pregel import PREGEL_ALGORITHMS
 from fluidspark.engine.routes import Routes, as_heard
 from fluidspark.engine.scores.communities import Score, score
 from fluidspark.engine.scores.extras import extra_tables
@@ -67,10 +65,8 @@ def run_pipeline(
     options, progress, earlier = request.options, request.progress, request.earlier
     algorithm = find_algorithm(options.algorithm)
     with progress.phase("prepare"):
-        propagates = options.algorithm in ("fluidc", "lpa")
-        blocks = prepare(
-            exchange, loaded, options.weight is not None, Target.of(options), propagates and options.directed
-        )
+        inward = algorithm.propagates and options.directed
+        blocks = prepare(exchange, loaded, options.weight is not None, Target.of(options), inward)
         choices = options.k if isinstance(options.k, tuple) else ()
         if choices and max(choices) > blocks.vertices:
             raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
@@ -97,10 +93,10 @@ def run_pipeline(
     if request.dry:
         return Outcome(facts, [], {})
     method = job
-    if propagates:
+    if algorithm.propagates:
         with progress.phase("detect", announce=False):
             method = replace(job, blocks=as_heard(blocks, blocks.inward, None))
-            if pins is not None and options.algorithm == "fluidc":
+            if pins is not None and algorithm.fixing == "seeds":
                 method = pins.as_seeds(method)
     routes = Routes(method)
     runs = [_run_once(job, routes, pins, k, form) for k in choices or [None]]
@@ -121,7 +117,7 @@ def run_pipeline(
     facts |= {
         "communities": best.communities.count,
         "largest_community_size": int(best.communities.sizes[0]),
-        "modularity": best.score.plain_modularity if options.algorithm == "cdlp" else best.score.modularity,
+        "modularity": best.score.plain_modularity if algorithm.plain_modularity else best.score.modularity,
         "objective": blocks.target.name,
         "objective_value": best.score.sums.value(blocks.target, options.resolution or 1.0),
         "supersteps": tally.supersteps,
@@ -199,10 +195,10 @@ def _describe(job: Job) -> dict[str, Any]:
     largest_edges, large_edges = components.largest_amount // 2, int(components.listed["amounts"].sum()) // 2
     if job.algorithm.check is not None:
         job.algorithm.check(int(components.sizes[0]), largest_edges, options)
-    if large_edges and options.algorithm not in PREGEL_ALGORITHMS:
+    if large_edges and not job.algorithm.pregel:
         raise InputError(
             f"{options.algorithm} runs each component in one task, and the largest has {largest_edges:,} edges: "
-            f"raise --max-task-edges, or use one of {', '.join(PREGEL_ALGORITHMS)}"
+            f"raise --max-task-edges, or use one of {', '.join(with_pregel_route())}"
         )
     return {
         "route": "task" if not large_edges else "pregel" if large_edges == blocks.edges else "mixed",

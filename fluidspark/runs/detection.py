@@ -125,6 +125,6 @@ def _not_converged(facts: dict[str, Any], options: Options) -> str:
     state = f"not converged after {facts['supersteps']} supersteps"
     if facts["unsettled"]:
         state += f": {facts['unsettled']:,} of {facts['vertices']:,} vertices would still move"
-    if options.directed and options.algorithm in ("fluidc", "lpa"):
+    if options.directed and find_algorithm(options.algorithm).propagates:
         return f"{state}; a directed run may never settle"
     return state if options.algorithm == "cdlp" else f"{state}; raise --max-supersteps or --tolerance"

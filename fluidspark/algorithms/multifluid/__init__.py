@@ -140,4 +140,5 @@ MULTIFLUID = Algorithm(
     ),
     check=_check,
     parameter="resolution",
+    pregel="fluidspark.engine.pregel.multifluid",
 )

@@ -44,7 +44,7 @@ class Pins:
         return cls(labels, blocks.exchange.run(_as_codes, known, labels).kept(LABELS))
 
     def as_seeds(self, job: Job) -> Job:
-        """For FluidC: the fixed labels to start from, and elsewhere those of --init."""
+        """The fixed labels to start from, and elsewhere those of --init."""
         step = job.blocks.exchange.run(_lay_over, self.codes, job.known.get("initial"), self.labels)
         known = job.known | {"initial": step.kept(KNOWN)}
         return replace(job, blocks=as_heard(job.blocks, None, self.codes), known=known)
@@ -54,12 +54,12 @@ class Pins:
         return join_groups(blocks, labels, self.codes, len(self.labels.values))
 
     def spread(self, job: Job, found: RouteResult) -> RouteResult:
-        """The method's result, with coded labels. FluidC's fluids began on the fixed vertices, and are done."""
+        """The method's result, with coded labels. One that grew from them as seeds is done."""
         blocks, count = job.blocks, len(self.labels.values)
-        if job.options.algorithm == "fluidc":
+        if job.algorithm.fixing == "seeds":
             return replace(found, labels=self.coded(blocks, found.labels))
         labels = share_out(blocks, found.labels, self.codes, count)
-        if job.options.algorithm != "lpa":
+        if job.algorithm.fixing == "afterwards":
             return replace(found, labels=labels)
         labels = take_over(blocks, labels, job.components.numbers, count)
         known = {"initial": blocks.exchange.run(_as_initial, labels).kept(KNOWN)}

@@ -1,4 +1,4 @@
-"""The algorithms that have a Pregel route: for each, the driver's side of it."""
+"""The Pregel route: the components that are too large for a task go to the driver that their `Algorithm` names."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -12,8 +12,6 @@ from fluidspark.engine.pregel.loop import Scope
 
 Driver = Callable[[Job, Scope, Shares | None], RouteResult]
 
-PREGEL_ALGORITHMS = ("multifluid", "fluidc", "lpa", "cdlp")
-
 
 def run_on_pregel_route(job: Job, shares: Shares | None) -> RouteResult:
     large, exchange = job.components.listed, job.blocks.exchange
@@ -23,7 +21,7 @@ def run_on_pregel_route(job: Job, shares: Shares | None) -> RouteResult:
         counts = np.array(exchange.run(_count, *about).reports)
         firsts = np.cumsum(counts, axis=0) - counts
     places = exchange.run(_place, *about, firsts).kept(PLACES)
-    driver: Driver = import_module(f"{__name__}.{job.options.algorithm}").run
+    driver: Driver = import_module(job.algorithm.pregel).run
     return driver(job, Scope(places, large["sizes"]), shares)
 
 

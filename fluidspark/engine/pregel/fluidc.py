@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluidspark.algorithms.base import Trial
-from fluidspark.algorithms.fluidc import BETTER, attempt_key, candidates
+from fluidspark.algorithms.base import BETTER, Trial
+from fluidspark.algorithms.fluidc import attempt_key, candidates
 from fluidspark.algorithms.propagation import FluidRule, label_type
 from fluidspark.core.arrays import running_starts, sum_by
 from fluidspark.engine.blocks import Blocks
