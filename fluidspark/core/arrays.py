@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fluidspark.core.bitmaps import bitmap_of, list_marked, places_of
+from fluidspark.core.jit import kernel
 
 _BITS_PER_VALUE = 128  # a bitmap of the values' range is used while it has at most this many bits for each
 
@@ -43,6 +44,19 @@ def sum_by(codes: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
         return np.column_stack([sum_by(codes, column, groups) for column in values.T])
     sums = np.zeros(groups, np.float64 if values.dtype.kind == "f" else np.int64)
     np.add.at(sums, codes, _typed_like(sums, values))
+    return sums
+
+
+@kernel
+def sum_labels(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """`sum_by` for floats, compiled, as small graphs call it very often."""
+    sums = np.zeros((count, *values.shape[1:]))
+    for node in range(len(labels)):
+        if values.ndim == 1:
+            sums[labels[node]] += values[node]
+        else:
+            for column in range(values.shape[1]):
+                sums[labels[node], column] += values[node, column]
     return sums
 
 
@@ -94,6 +108,11 @@ def number_by_size(labels: np.ndarray) -> np.ndarray:
     numbers = np.full(len(labels), -1)
     numbers[known] = np.argsort(order)[codes]
     return numbers
+
+
+def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """0 where there is nothing to divide by."""
+    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
 def rounded(values: np.ndarray) -> np.ndarray:

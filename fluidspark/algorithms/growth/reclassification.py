@@ -7,7 +7,7 @@ open, so after a flood we try orders in which small communities recruit first.
 
 import numpy as np
 
-from fluidspark.algorithms.scores import fit_of
+from fluidspark.algorithms.scores import summary_of
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch
 from fluidspark.core.random import shuffle
@@ -29,7 +29,7 @@ def reclassify(graph: Graph, strengths: np.ndarray, sequence: np.ndarray, joined
         cautious, _, largest = _settle(*graph, strengths, joined, order, float(strengths.mean()), flood)
         if largest <= flood:
             # Some graphs do have a giant community. Modularity would rather cut it up, even at random.
-            return min(labels, cautious, key=lambda candidate: fit_of(graph, candidate).description_length())
+            return min(labels, cautious, key=lambda each: summary_of(graph, each).length(graph.edges).item())
     return labels
 
 

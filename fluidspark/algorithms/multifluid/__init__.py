@@ -8,13 +8,13 @@ from fluidspark.algorithms.base import Algorithm, Components, Detection, Trials
 from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_spans
 from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
 from fluidspark.algorithms.multifluid.task_route import TaskRoute
-from fluidspark.algorithms.multifluid.virtual import flat_strengths, flat_totals, modularity_strengths, ratio
 from fluidspark.algorithms.propagation import flood
-from fluidspark.core.arrays import rank_pairs
+from fluidspark.core.arrays import rank_pairs, ratio
 from fluidspark.core.jit import kernel
 from fluidspark.core.threads import in_batches
 from fluidspark.errors import InputError
 from fluidspark.metrics.objectives import Target
+from fluidspark.metrics.virtual import flat_strengths, flat_totals, modularity_strengths
 from fluidspark.options import Options
 
 

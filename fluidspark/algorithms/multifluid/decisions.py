@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary, walk_saving, walk_terms
-from fluidspark.algorithms.multifluid.network import renumbered, sum_labels, sum_spans
+from fluidspark.algorithms.multifluid.network import renumbered, sum_spans
 from fluidspark.algorithms.multifluid.objective import NOTHING, Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
-from fluidspark.algorithms.multifluid.virtual import ratio, scalar
+from fluidspark.core.arrays import ratio, sum_labels
+from fluidspark.metrics.description import Fit, Summary, walk_saving, walk_terms
+from fluidspark.metrics.virtual import scalar
 
 Report = dict[str, np.ndarray]
 Decide = Callable[..., tuple[np.ndarray, Report]]

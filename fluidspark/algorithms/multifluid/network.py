@@ -10,12 +10,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.virtual import inner_masses, modularity_strengths, scalar
-from fluidspark.core.arrays import running_starts
+from fluidspark.core.arrays import running_starts, sum_labels
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel, prefetch
 from fluidspark.core.subgraphs import join_pieces
 from fluidspark.core.threads import in_batches, in_spans, in_threads, thread_count
+from fluidspark.metrics.virtual import inner_masses, modularity_strengths, scalar
 
 Outcome = TypeVar("Outcome")
 
@@ -185,18 +185,6 @@ def by_first_member(labels: np.ndarray) -> np.ndarray:
     for node in range(len(labels)):
         result[node] = firsts[labels[node]]
     return result
-
-
-@kernel
-def sum_labels(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
-    sums = np.zeros((count, *values.shape[1:]))
-    for node in range(len(labels)):
-        if values.ndim == 1:
-            sums[labels[node]] += values[node]
-        else:
-            for column in range(values.shape[1]):
-                sums[labels[node], column] += values[node, column]
-    return sums
 
 
 @kernel

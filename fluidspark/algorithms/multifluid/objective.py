@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY
-from fluidspark.algorithms.multifluid.virtual import ratio, virtual_weight
-from fluidspark.core.arrays import rounded
+from fluidspark.core.arrays import ratio, rounded
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel
+from fluidspark.metrics.description import Fit, Summary
+from fluidspark.metrics.virtual import virtual_weight
 
 NOTHING = 1e-6  # a gain that is only rounding
 _INERTIA = 0.25  # edges: where evidence is weak, the communities' volumes alone do not move a vertex

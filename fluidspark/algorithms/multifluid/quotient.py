@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
 from fluidspark.algorithms.multifluid.moves import MoveLog
-from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_labels
-from fluidspark.algorithms.multifluid.virtual import ratio
+from fluidspark.algorithms.multifluid.network import Network, renumbered
+from fluidspark.core.arrays import ratio, sum_labels
+from fluidspark.metrics.description import Fit, Summary
 
 
 class Quotient(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from fluidspark.algorithms.multifluid.decisions import Decide, Report
-from fluidspark.algorithms.multifluid.evidence import Summary
 from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.objective import Objective
+from fluidspark.metrics.description import Summary
 
 Labels = TypeVar("Labels")
 

@@ -16,12 +16,11 @@ import numpy as np
 from fluidspark.algorithms.base import Trials
 from fluidspark.algorithms.multifluid import clouds, decisions
 from fluidspark.algorithms.multifluid.decisions import LADDER, Report
-from fluidspark.algorithms.multifluid.evidence import Summary
 from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.route import Labels, Route
-from fluidspark.algorithms.multifluid.virtual import ratio
-from fluidspark.core.arrays import rounded
+from fluidspark.core.arrays import ratio, rounded
+from fluidspark.metrics.description import Summary
 from fluidspark.metrics.objectives import Target
 from fluidspark.options import Options
 
@@ -286,7 +285,7 @@ class Search(Generic[Labels]):
         rows = [[np.zeros(0, kind) for kind in (np.int64, float, np.int64, float, float, bool)]]
         for mask, values, every in self._tried:
             summary, edges = Summary(*(each[mask] for each in every)), self.route.ties[mask]
-            length = summary.label_length() - summary.edge_saving(edges)
+            length = summary.length(edges)
             scores = (summary.communities.astype(np.int64), summary.modularity(), length)
             rows.append([np.flatnonzero(mask), values[mask], *scores, (values == self._chosen)[mask]])
         return Trials(*map(np.concatenate, zip(*rows, strict=True)))

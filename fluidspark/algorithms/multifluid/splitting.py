@@ -6,7 +6,7 @@ from fluidspark.algorithms.multifluid.decisions import Decide, Report, split_if_
 from fluidspark.algorithms.multifluid.leiden import raise_modularity
 from fluidspark.algorithms.multifluid.network import Network, renumbered
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
-from fluidspark.algorithms.multifluid.virtual import ratio
+from fluidspark.core.arrays import ratio
 from fluidspark.core.jit import kernel
 
 INDIVISIBLE = 3  # no split of so few vertices has any evidence

@@ -15,18 +15,19 @@ from fluidspark.algorithms.multifluid.decisions import (
     merge_if_it_gains,
     regroup,
 )
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
 from fluidspark.algorithms.multifluid.moves import MoveLog, Mover
-from fluidspark.algorithms.multifluid.network import Network, by_first_member, renumbered, sum_labels
+from fluidspark.algorithms.multifluid.network import Network, by_first_member, renumbered
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
 from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, Route
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
-from fluidspark.algorithms.multifluid.virtual import TILT, at_resolution
+from fluidspark.core.arrays import sum_labels
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.machine import release_memory
+from fluidspark.metrics.description import Fit, Summary
+from fluidspark.metrics.virtual import TILT, at_resolution
 from fluidspark.options import Options
 
 _MUCH_MEMORY = 2**22  # entries

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fluidspark.algorithms.particles.dynamics import Rest
-from fluidspark.algorithms.scores import fit_of
+from fluidspark.algorithms.scores import summary_of
 from fluidspark.core.arrays import rank_pairs
 from fluidspark.core.graph import Graph
 
@@ -36,8 +36,8 @@ class Simulation:
         """Modularity and description length."""
         if self.communities == 1:
             return 0.0, 0.0
-        fit = fit_of(self.graph, self.labels)
-        return fit.modularity(), fit.description_length()
+        summary = summary_of(self.graph, self.labels)
+        return summary.modularity().item(), summary.length(self.graph.edges).item()
 
     @property
     def is_trivial(self) -> bool:

@@ -3,9 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary, walk_saving, walk_terms
-from fluidspark.algorithms.multifluid.virtual import ratio
-from fluidspark.core.arrays import rank, sum_by
+from fluidspark.core.arrays import rank, ratio, sum_by
 from fluidspark.core.arrow import from_numpy
 from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.machine import release_memory
@@ -15,6 +13,7 @@ from fluidspark.engine.components.groups import Groups, SizeTable, number_each
 from fluidspark.engine.job import Job
 from fluidspark.engine.messages import LABELS, Arrays, Ids, Labels, Task, Topic, joined
 from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
+from fluidspark.metrics.description import Fit, Summary, walk_saving, walk_terms
 
 Sums = Arrays[str]  # by the names in `_COUNTS`, `_WEIGHTS` and `Summary`
 _PARTS, _COMMUNITIES, _FAMILIES, _EVIDENCES = map(

@@ -12,15 +12,7 @@ import numpy as np
 
 from fluidspark.algorithms.base import Trial
 from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
-from fluidspark.algorithms.multifluid.virtual import (
-    flat_strengths,
-    flat_totals,
-    modularity_strengths,
-    on_grid,
-    ratio,
-    scalar,
-)
-from fluidspark.core.arrays import least_by, rounded
+from fluidspark.core.arrays import least_by, ratio, rounded
 from fluidspark.engine.blocks import BLOCK, Adjacency, Block
 from fluidspark.engine.components import connected_pieces
 from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
@@ -30,6 +22,7 @@ from fluidspark.engine.pregel.multifluid.levels import NODES, Level, Nodes, Part
 from fluidspark.engine.pregel.multifluid.partitions import Partition
 from fluidspark.engine.pregel.multifluid.route import PregelRoute
 from fluidspark.metrics.objectives import SIDE, Target
+from fluidspark.metrics.virtual import flat_strengths, flat_totals, modularity_strengths, on_grid, scalar
 
 Survey = Arrays[Literal["totals", "names", "known", "masses", "ties"]]
 

@@ -13,7 +13,6 @@ from fluidspark.algorithms.multifluid.decisions import Decide, Report
 from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.network import Network, renumbered
 from fluidspark.algorithms.multifluid.quotient import Quotient
-from fluidspark.algorithms.multifluid.virtual import scalar
 from fluidspark.core.arrays import least_by, rank
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
@@ -26,6 +25,7 @@ from fluidspark.engine.pregel.multifluid.contraction import contracted
 from fluidspark.engine.pregel.multifluid.gathering import ROWS, Gathered, RowShare, send_rows
 from fluidspark.engine.pregel.multifluid.levels import Level, LevelBlock, Nodes, Parts
 from fluidspark.engine.pregel.multifluid.partitions import Deferred, Partition, narrowed
+from fluidspark.metrics.virtual import scalar
 
 NODE_SHARE = 6  # with a sixth of the budget as nodes, each still has room for five edges
 

@@ -13,7 +13,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.virtual import scalar
 from fluidspark.core.arrays import rank, rank_together, sum_by
 from fluidspark.core.random import draw, draws
 from fluidspark.engine.blocks import SHARED, Adjacency, gather
@@ -32,6 +31,7 @@ from fluidspark.engine.pregel.multifluid.sweeps import (
     self_weights,
     share_offers,
 )
+from fluidspark.metrics.virtual import scalar
 
 _SMALL_LEVEL = 2**22  # nodes
 _FEW_BLOCKS = 32

@@ -10,11 +10,9 @@ import numpy as np
 
 from fluidspark.algorithms.multifluid import decisions
 from fluidspark.algorithms.multifluid.decisions import Report
-from fluidspark.algorithms.multifluid.evidence import Fit
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient
-from fluidspark.algorithms.multifluid.virtual import inner_masses, modularity_strengths, ratio
-from fluidspark.core.arrays import rounded
+from fluidspark.core.arrays import ratio, rounded
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Task, Topic
 from fluidspark.engine.pregel.multifluid.contraction import Contraction, contracted
@@ -23,7 +21,9 @@ from fluidspark.engine.pregel.multifluid.fluids import Patience, mend
 from fluidspark.engine.pregel.multifluid.levels import NODES, Level, LevelBlock, Nodes, sum_parts
 from fluidspark.engine.pregel.multifluid.multilevel import Pyramid
 from fluidspark.engine.pregel.multifluid.partitions import Partition, either
+from fluidspark.metrics.description import Fit
 from fluidspark.metrics.objectives import POSITIVE
+from fluidspark.metrics.virtual import inner_masses, modularity_strengths
 
 _SUMS = Topic[Arrays[str]]("sums")
 

@@ -20,7 +20,7 @@ import numpy as np
 from fluidspark.algorithms.multifluid import decisions
 from fluidspark.algorithms.multifluid.decisions import Decide, Report
 from fluidspark.algorithms.multifluid.moves import MoveLog
-from fluidspark.algorithms.multifluid.virtual import ratio
+from fluidspark.core.arrays import ratio
 from fluidspark.core.random import draw
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.exchange import Step

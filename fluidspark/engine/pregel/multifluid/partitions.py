@@ -10,7 +10,6 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import Fit, Summary
 from fluidspark.core.arrays import least_by, rank, rounded, running_starts, sum_by
 from fluidspark.core.subgraphs import internal_sums
 from fluidspark.engine.blocks import SHARED, Adjacency
@@ -19,6 +18,7 @@ from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import LABELS, Array, Arrays, Labels, Task, Topic
 from fluidspark.engine.pregel.multifluid import owners
 from fluidspark.engine.pregel.multifluid.levels import Level, LevelBlock, Nodes
+from fluidspark.metrics.description import Fit, Summary
 
 
 class Shared:

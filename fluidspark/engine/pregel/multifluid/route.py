@@ -10,12 +10,10 @@ from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.algorithms.multifluid import decisions
 from fluidspark.algorithms.multifluid.clouds import are_clouds
 from fluidspark.algorithms.multifluid.decisions import Decide, Report
-from fluidspark.algorithms.multifluid.evidence import Summary
 from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.network import Network, renumbered
 from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, Route
-from fluidspark.algorithms.multifluid.virtual import TILT, at_resolution
 from fluidspark.core.arrays import rank
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Task
@@ -29,6 +27,8 @@ from fluidspark.engine.pregel.multifluid.multilevel import Pyramid
 from fluidspark.engine.pregel.multifluid.partitions import Partition, choose, either, whole
 from fluidspark.engine.pregel.multifluid.settling import Settling
 from fluidspark.engine.pregel.multifluid.splitting import CommunitySplitter, in_parts
+from fluidspark.metrics.description import Summary
+from fluidspark.metrics.virtual import TILT, at_resolution
 from fluidspark.options import Options
 
 _ROUGH_ROUNDS = 2

@@ -10,10 +10,8 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.evidence import Summary
 from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY, MoveLog
 from fluidspark.algorithms.multifluid.objective import Objective
-from fluidspark.algorithms.multifluid.virtual import scalar
 from fluidspark.core.random import draw, draws
 from fluidspark.engine.blocks import SHARED, Adjacency
 from fluidspark.engine.exchange import Step
@@ -30,6 +28,8 @@ from fluidspark.engine.pregel.multifluid.sweeps import (
     self_weights,
     share_offers,
 )
+from fluidspark.metrics.description import Summary
+from fluidspark.metrics.virtual import scalar
 
 _SUPERSTEPS = 4  # in a round
 _SETBACK = 0.05  # a round that loses this share of the score is taken back

@@ -15,8 +15,7 @@ from fluidspark.algorithms.multifluid.decisions import Decide, Report, by_compon
 from fluidspark.algorithms.multifluid.network import Network
 from fluidspark.algorithms.multifluid.search import MOST_LEVELS
 from fluidspark.algorithms.multifluid.splitting import PEELED, is_stuck, split_parts, worth_splitting
-from fluidspark.algorithms.multifluid.virtual import inner_masses, modularity_strengths, ratio, scalar
-from fluidspark.core.arrays import rounded
+from fluidspark.core.arrays import ratio, rounded
 from fluidspark.core.random import draw, draws
 from fluidspark.core.subgraphs import inside_groups, only_rows
 from fluidspark.engine.blocks import BLOCK, Adjacency
@@ -33,6 +32,7 @@ from fluidspark.engine.pregel.multifluid.partitions import (
     whole,
 )
 from fluidspark.metrics.objectives import POSITIVE
+from fluidspark.metrics.virtual import inner_masses, modularity_strengths, scalar
 
 _SCATTERING = 4  # groups at most: with more, all but a clique would fall into single vertices
 

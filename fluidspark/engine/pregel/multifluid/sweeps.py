@@ -14,10 +14,10 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from fluidspark.algorithms.multifluid.moves import ROUNDING
-from fluidspark.algorithms.multifluid.virtual import FACTORS, scalar
 from fluidspark.core.jit import inline, kernel, prefetch
 from fluidspark.engine.messages import Array, Labels, Task, Topic
 from fluidspark.engine.pregel.multifluid.levels import LevelBlock
+from fluidspark.metrics.virtual import FACTORS, scalar
 
 PRICE, GAIN, BONUS = range(3)
 

@@ -1,12 +1,20 @@
-"""How well a partition describes a graph. Lengths are in nats, and weights count as edges at a mean of 1."""
+"""How well a partition describes a graph: the shorter the description, the better the partition.
 
+To describe a graph, give each vertex's community and then the edges. The labels cost more with more communities,
+and the edges cost less where most lie inside them. Modularity has no such cost, so it splits even a random graph.
+The map equation describes a random walk in the same way, and can justify a split of fewer vertices.
+
+Lengths are in nats, and weights count as edges at a mean of 1.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.network import sum_labels
-from fluidspark.algorithms.multifluid.virtual import ratio, scalar, virtual_inside
-from fluidspark.algorithms.scores import log_factorials
+from fluidspark.core.arrays import ratio, sum_labels
+from fluidspark.core.jit import kernel
+from fluidspark.metrics.virtual import scalar, virtual_inside
 
 _TINY = 1e-300
 
@@ -41,7 +49,7 @@ class Summary(NamedTuple):
     @classmethod
     def of(cls, fit: Fit, parts: int) -> "Summary":
         fit = fit.plain()
-        terms = (np.ones(len(fit.sizes)), *fit[:3], fit.volumes**2, log_factorials(fit.sizes))
+        terms = (np.ones(len(fit.sizes)), *fit[:3], fit.volumes**2, _log_factorials(fit.sizes))
         return cls(*(sum_labels(fit.parts, values, parts) for values in terms))
 
     def shares(self) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +67,7 @@ class Summary(NamedTuple):
         within, between = ratio(inside, expected), np.maximum(ratio(1 - inside, 1 - expected), 1e-3)
         return np.where(within > 1.001 * between, ratio(within - between, _log(within / between)), 1)
 
-    def edge_saving(self, edges: np.ndarray) -> np.ndarray:
+    def edge_saving(self, edges: np.ndarray | int) -> np.ndarray:
         """What a degree-corrected planted partition saves in describing the edges."""
         inside, expected = self.shares()
         entropy = sum(p * (_log(p) - _log(q)) for p, q in ((inside, expected), (1 - inside, 1 - expected)))
@@ -68,12 +76,16 @@ class Summary(NamedTuple):
     def label_length(self) -> np.ndarray:
         """The length of the communities' sizes, and of each vertex's label."""
         count, vertices = np.maximum(self.communities, 1), np.maximum(self.vertices, 1)
-        sizes = log_factorials(vertices - 1) - log_factorials(count - 1) - log_factorials(vertices - count)
-        return log_factorials(vertices) - self.orders + sizes
+        sizes = _log_factorials(vertices - 1) - _log_factorials(count - 1) - _log_factorials(vertices - count)
+        return _log_factorials(vertices) - self.orders + sizes
+
+    def length(self, edges: np.ndarray | int) -> np.ndarray:
+        """The description length, which is 0 for one community."""
+        return self.label_length() - self.edge_saving(edges)
 
     def saving(self, edges: np.ndarray) -> np.ndarray:
         """How much shorter the description is than with one community. The order of the labels tells nothing."""
-        saved = self.edge_saving(edges) - self.label_length() + log_factorials(self.communities)
+        saved = self.edge_saving(edges) - self.label_length() + _log_factorials(self.communities)
         return np.where(self.communities > 1, saved, 0)
 
 
@@ -92,6 +104,16 @@ def walk_saving(
     """
     leaving = np.maximum(volumes - internal, 0)
     return (_entropy_term(leaving + volumes) - _entropy_term(leaving + exits) - lengths) / 2
+
+
+@kernel
+def _log_factorials(values: np.ndarray) -> np.ndarray:
+    small, logs = np.zeros(64), np.empty(len(values))
+    for value in range(len(small)):
+        small[value] = math.lgamma(value + 1)
+    for place, value in enumerate(values):
+        logs[place] = small[int(value)] if value < len(small) else math.lgamma(value + 1)
+    return logs
 
 
 def _log(values: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ they have the five columns below, and the graph's weights may be negative.
 
 import numpy as np
 
+from fluidspark.core.arrays import ratio
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline
 from fluidspark.metrics.objectives import (
@@ -25,10 +26,6 @@ from fluidspark.metrics.objectives import (
 
 STRENGTH, FACTORS, TILT = 0, slice(1, 4), 4  # the tilt is a vertex's surplus over its strength
 _FACTOR_GRID, _WEIGHT_GRID = 2.0**-30, 2.0**-16  # on these, sums are exact whatever their order
-
-
-def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
 def on_grid(values: np.ndarray, grid: np.ndarray | float) -> np.ndarray:
