@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from dataclasses import replace
 from typing import Any, Unpack
 
 from fluidspark.api.keywords import EvaluateKeywords, with_keywords
@@ -11,7 +12,7 @@ from fluidspark.backends.choice import choose_backend
 from fluidspark.backends.tables import Table
 from fluidspark.core.progress import Progress
 from fluidspark.errors import InputError
-from fluidspark.metrics.objectives import Target
+from fluidspark.metrics.objectives import Objective
 from fluidspark.metrics.quality import quality_scores, rho_matrix
 from fluidspark.options.evaluation import EvaluateOptions, ScoreOptions
 from fluidspark.options.fields import flag_name, parse_options
@@ -115,15 +116,13 @@ def _fit(labels: Table, graph: EdgeList, options: EvaluateOptions, backend: Back
         "weightless_rows": graph.weightless_rows,
         **quality_scores(fit.tally, options.resolution),
     }
-    target, value = (
-        Target.of(options)._replace(bipartite=bool(graph.kinds and graph.kinds.bipartite)),
-        scores["modularity"],
-    )
-    if any(target):
-        sums = backend.objective_sums(labels, graph.table, target.oriented)
-        value = sums.value(target, options.resolution)
-        scores["modularity"] = sums.value(target._replace(cpm=False)) if target.cpm else value
-    scores |= {"objective": target.name, "objective_value": value}
+    objective = replace(Objective.of(options), bipartite=bool(graph.kinds and graph.kinds.bipartite))
+    value = scores["modularity"]
+    if not objective.is_plain:
+        sums = backend.objective_sums(labels, graph.table, objective.oriented)
+        value = objective.value(sums, options.resolution)
+        scores["modularity"] = value if objective.is_modularity else objective.modularity.value(sums)
+    scores |= {"objective": objective.name, "objective_value": value}
     if options.rho:
         names, volumes, links = fit.largest
         matrix = rho_matrix(links, volumes, fit.tally.total_volume()).tolist()

@@ -32,7 +32,7 @@ from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, 
 from fluidspark.engine.scores.sending import Sent
 from fluidspark.engine.unchanged import EarlierRun, checksum_of, is_unchanged
 from fluidspark.errors import InputError
-from fluidspark.metrics.objectives import Target
+from fluidspark.metrics.objectives import Objective
 from fluidspark.options import Options
 from fluidspark.readers.edges import Kinds
 from fluidspark.storage.results import DEFAULT_CUT
@@ -66,7 +66,7 @@ def run_pipeline(
     algorithm = find_algorithm(options.algorithm)
     with progress.phase("prepare"):
         inward = algorithm.propagates and options.directed
-        blocks = prepare(exchange, loaded, options.weight is not None, Target.of(options), inward)
+        blocks = prepare(exchange, loaded, options.weight is not None, Objective.of(options), inward)
         choices = options.k if isinstance(options.k, tuple) else ()
         if choices and max(choices) > blocks.vertices:
             raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
@@ -118,8 +118,8 @@ def run_pipeline(
         "communities": best.communities.count,
         "largest_community_size": int(best.communities.sizes[0]),
         "modularity": best.score.plain_modularity if algorithm.plain_modularity else best.score.modularity,
-        "objective": blocks.target.name,
-        "objective_value": best.score.sums.value(blocks.target, options.resolution or 1.0),
+        "objective": blocks.objective.name,
+        "objective_value": blocks.objective.value(best.score.sums, options.resolution or 1.0),
         "supersteps": tally.supersteps,
         "converged": bool(tally.converged or 0 < tally.unsettled <= options.tolerance * blocks.vertices),
         "unsettled": tally.unsettled,

@@ -14,7 +14,7 @@ from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.messages import LABELS, Known, Task
 from fluidspark.engine.scores.communities import score
 from fluidspark.engine.scores.form import Form
-from fluidspark.metrics.objectives import NEGATIVE_SURPLUS, POSITIVE_SURPLUS
+from fluidspark.metrics.virtual import NEGATIVE_SURPLUS, POSITIVE_SURPLUS
 
 
 class EarlierRun(NamedTuple):

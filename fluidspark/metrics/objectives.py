@@ -5,41 +5,25 @@ the directed one with every edge from the first kind to the second; and signed, 
 (2009). CPM is the constant Potts model of Traag, Van Dooren and Nesterov (2011), in units of weight.
 """
 
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-# The columns of a vertex's or a community's *masses*. A surplus is the weight out less the weight in, and the side
-# is 1 for each vertex with an edge out, and -1 for each with only edges in.
-POSITIVE, POSITIVE_SURPLUS, NEGATIVE, NEGATIVE_SURPLUS, SIDE = range(5)
-MASSES = 5
-
-
-class Target(NamedTuple):
-    """Which objective a run raises."""
-
-    bipartite: bool = False
-    directed: bool = False
-    signed: bool = False
-    cpm: bool = False
-
-    @classmethod
-    def of(cls, options: Any) -> "Target":
-        return cls(bool(options.bipartite), options.directed, options.signed, options.objective == "cpm")
-
-    @property
-    def name(self) -> str:
-        kinds = [name for name in ("signed", "directed", "bipartite") if getattr(self, name)]
-        return " ".join([*kinds, "cpm" if self.cpm else "modularity"])
-
-    @property
-    def oriented(self) -> bool:
-        return self.bipartite or self.directed
-
-    @property
-    def pair_share(self) -> float:
-        """The edges that two vertices can have between them, on average."""
-        return 2.0 if self.directed else 0.5 if self.bipartite else 1.0
+from fluidspark.core.arrays import ratio
+from fluidspark.metrics.virtual import (
+    FACTORS,
+    MASSES,
+    NEGATIVE,
+    NEGATIVE_SURPLUS,
+    POSITIVE,
+    POSITIVE_SURPLUS,
+    SIDE,
+    STRENGTH,
+    at_resolution,
+    modularity_strengths,
+)
 
 
 class ObjectiveSums(NamedTuple):
@@ -67,11 +51,108 @@ class ObjectiveSums(NamedTuple):
         )
         return cls(float(inside), *(float(each.sum()) for each in terms))
 
-    def value(self, target: Target, resolution: float = 1.0) -> float:
-        if target.cpm:
-            pairs = self.crossing_pairs if target.bipartite else self.ordered_pairs * target.pair_share / 2
-            return self.inside / 2 - resolution * pairs
-        expected = self.positive_products / (self.positive or 1) - self.negative_products / (
-            self.negative or 1
-        )
-        return (self.inside - resolution * expected) / (self.positive + self.negative or 1)
+
+@dataclass(frozen=True)
+class Objective(ABC):
+    """What `--resolution` raises, and what a run and `evaluate` score. The fields say which kind of graph it is for.
+
+    The search knows one form: the weight inside communities, less resolution · volume² / total for each. An
+    objective takes that form by saying what the vertices' strengths are, and what the total is.
+    """
+
+    bipartite: bool = False
+    directed: bool = False
+    signed: bool = False
+
+    key: ClassVar[str]  # its name in --objective
+    resolution_is: ClassVar[str] = ""  # what its resolution means, where 1 would make no default
+
+    @staticmethod
+    def of(options: Any) -> "Objective":
+        kinds = {each.key: each for each in Objective.__subclasses__()}
+        return kinds[options.objective](bool(options.bipartite), options.directed, options.signed)
+
+    @property
+    def name(self) -> str:
+        kinds = [name for name in ("signed", "directed", "bipartite") if getattr(self, name)]
+        return " ".join([*kinds, self.key])
+
+    @property
+    def oriented(self) -> bool:
+        return self.bipartite or self.directed
+
+    @property
+    def modularity(self) -> "Modularity":
+        """For the same kind of graph."""
+        return Modularity(self.bipartite, self.directed, self.signed)
+
+    @property
+    def is_modularity(self) -> bool:
+        return self == self.modularity
+
+    @property
+    def is_plain(self) -> bool:
+        """Plain modularity needs neither masses nor virtual edges."""
+        return self == Modularity()
+
+    @abstractmethod
+    def value(self, sums: ObjectiveSums, resolution: float = 1.0) -> float: ...
+
+    @abstractmethod
+    def strengths(
+        self, masses: np.ndarray, means: np.ndarray, resolution: float, graph: tuple[float, float]
+    ) -> np.ndarray:
+        """Of each vertex, as in `virtual`. `graph` has the whole graph's positive and negative strength.
+
+        The `masses` are in units of the mean weight of each vertex's component, which `means` gives.
+        """
+
+    @abstractmethod
+    def totals(self, means: np.ndarray, graph_weight: float) -> np.ndarray:
+        """For each component, what the resolution is divided by, in units of its mean weight."""
+
+
+class Modularity(Objective):
+    key = "modularity"
+
+    def value(self, sums: ObjectiveSums, resolution: float = 1.0) -> float:
+        expected = sums.positive_products / (sums.positive or 1)
+        expected -= sums.negative_products / (sums.negative or 1)
+        return (sums.inside - resolution * expected) / (sums.positive + sums.negative or 1)
+
+    def strengths(
+        self, masses: np.ndarray, means: np.ndarray, resolution: float, graph: tuple[float, float]
+    ) -> np.ndarray:
+        totals = np.zeros((len(masses), MASSES))
+        for column, total in zip((POSITIVE, NEGATIVE), graph, strict=True):
+            totals[:, column] = self.totals(means, total)
+        return modularity_strengths(masses, totals, resolution)
+
+    def totals(self, means: np.ndarray, graph_weight: float) -> np.ndarray:
+        return ratio(np.full(len(means), graph_weight), means)
+
+
+class ConstantPotts(Objective):
+    key = "cpm"
+    resolution_is = "the density that a community must pass"
+
+    @property
+    def _pair_share(self) -> float:
+        """The edges that two vertices can have between them, on average."""
+        return 2.0 if self.directed else 0.5 if self.bipartite else 1.0
+
+    def value(self, sums: ObjectiveSums, resolution: float = 1.0) -> float:
+        pairs = sums.crossing_pairs if self.bipartite else sums.ordered_pairs * self._pair_share / 2
+        return sums.inside / 2 - resolution * pairs
+
+    def strengths(
+        self, masses: np.ndarray, means: np.ndarray, resolution: float, graph: tuple[float, float]
+    ) -> np.ndarray:
+        strengths = np.zeros((len(masses), 5))
+        strengths[:, STRENGTH] = 1
+        if self.bipartite:  # a virtual edge gives back what a pair of one kind was charged
+            strengths[:, FACTORS.start] = ratio(np.sign(masses[:, SIDE]), np.sqrt(means / self._pair_share))
+        return at_resolution(strengths, resolution)
+
+    def totals(self, means: np.ndarray, graph_weight: float) -> np.ndarray:
+        return means / self._pair_share

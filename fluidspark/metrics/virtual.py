@@ -14,15 +14,11 @@ import numpy as np
 from fluidspark.core.arrays import ratio
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline
-from fluidspark.metrics.objectives import (
-    MASSES,
-    NEGATIVE,
-    NEGATIVE_SURPLUS,
-    POSITIVE,
-    POSITIVE_SURPLUS,
-    SIDE,
-    Target,
-)
+
+# The columns of a vertex's or a community's *masses*. A surplus is the weight out less the weight in, and the side
+# is 1 for each vertex with an edge out, and -1 for each with only edges in.
+POSITIVE, POSITIVE_SURPLUS, NEGATIVE, NEGATIVE_SURPLUS, SIDE = range(5)
+MASSES = 5
 
 STRENGTH, FACTORS, TILT = 0, slice(1, 4), 4  # the tilt is a vertex's surplus over its strength
 _FACTOR_GRID, _WEIGHT_GRID = 2.0**-30, 2.0**-16  # on these, sums are exact whatever their order
@@ -75,31 +71,6 @@ def at_resolution(strengths: np.ndarray, times: float) -> np.ndarray:
     scaled = strengths.copy()
     scaled[:, FACTORS] = on_grid(strengths[:, FACTORS] * np.sqrt(times), _FACTOR_GRID)
     return scaled
-
-
-def flat_strengths(
-    masses: np.ndarray, means: np.ndarray, target: Target, resolution: float, graph: tuple[float, float]
-) -> np.ndarray:
-    """For a given resolution, relative to the whole `graph`'s positive and negative strength.
-
-    The `masses` are in units of the mean weight of each vertex's component, which `means` gives.
-    """
-    if target.cpm:
-        strengths = np.zeros((len(masses), 5))
-        strengths[:, STRENGTH] = 1
-        strengths[:, 1] = target.bipartite * ratio(
-            np.sign(masses[:, SIDE]), np.sqrt(means / target.pair_share)
-        )
-        return at_resolution(strengths, resolution)
-    totals = np.zeros((len(masses), MASSES))
-    for column, total in zip((POSITIVE, NEGATIVE), graph, strict=True):
-        totals[:, column] = ratio(np.full(len(means), total), means)
-    return modularity_strengths(masses, totals, resolution)
-
-
-def flat_totals(means: np.ndarray, target: Target, graph_weight: float) -> np.ndarray:
-    """For each component, what a given resolution is divided by, in units of its mean weight."""
-    return means / target.pair_share if target.cpm else ratio(np.full(len(means), graph_weight), means)
 
 
 def inner_masses(graph: Graph, outer: np.ndarray) -> np.ndarray:

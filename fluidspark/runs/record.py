@@ -17,7 +17,7 @@ from fluidspark.core.arrow import from_rows
 from fluidspark.core.progress import Progress
 from fluidspark.core.secrets import public_options, redact
 from fluidspark.engine.unchanged import EarlierRun
-from fluidspark.metrics.objectives import Target
+from fluidspark.metrics.objectives import Objective
 from fluidspark.options import Options
 from fluidspark.readers.sources import is_list_of_names, paths_in
 from fluidspark.storage.results import FORMAT_VERSION
@@ -85,7 +85,7 @@ def repeated_run(run: Table, options: Options) -> EarlierRun | None:
     same_start = options.recuts if recut else before.get("min_size", 1) in (1, options.min_size)
     finished = row["unsettled"] <= options.tolerance * row["vertices"]
     same_aim = (row.get("objective") or "modularity", before.get("resolution")) == (
-        Target.of(options).name,
+        Objective.of(options).name,
         options.resolution,
     )
     if not (same_start and finished and same_aim):

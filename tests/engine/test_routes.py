@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fluidspark
-from fluidspark.algorithms.multifluid import objective
+from fluidspark.algorithms.multifluid import criterion
 from fluidspark.engine import reductions
 from fluidspark.engine.exchange import MemoryExchange
 from fluidspark.engine.pregel.multifluid import fluids, partitions
@@ -183,7 +183,7 @@ def test_settling_goes_on_for_as_long_as_max_supersteps_allows(route, monkeypatc
         rounds.append(np.max(count))
         return self._replace(stiffness=np.full(len(self.background), 1e6 if rounds[-1] > 200 else -1e3))
 
-    monkeypatch.setattr(objective.Objective, "after", restless)
+    monkeypatch.setattr(criterion.Criterion, "after", restless)
     rows = ring_of_cliques(8, 6)
     assert not run(rows, max_supersteps=25, **route).summary["converged"]
     assert run(rows, max_supersteps=250, **route).summary["converged"]

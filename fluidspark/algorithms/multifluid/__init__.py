@@ -13,8 +13,8 @@ from fluidspark.core.arrays import rank_pairs, ratio
 from fluidspark.core.jit import kernel
 from fluidspark.core.threads import in_batches
 from fluidspark.errors import InputError
-from fluidspark.metrics.objectives import Target
-from fluidspark.metrics.virtual import flat_strengths, flat_totals, modularity_strengths
+from fluidspark.metrics.objectives import Objective
+from fluidspark.metrics.virtual import modularity_strengths
 from fluidspark.options import Options
 
 
@@ -65,7 +65,7 @@ def _detect(components: Components, options: Options) -> Detection:
     initial, warm = None, np.zeros(network.parts, bool)
     if components.initial is not None:
         initial, warm = _inherit(network, components.initial)
-    weights = flat_totals(means, Target.of(options), components.graph_weight)
+    weights = Objective.of(options).totals(means, components.graph_weight)
     answer = Search(route, options, weights).run(initial, warm, components.unchanged)
     return Detection(
         answer.labels,
@@ -85,7 +85,7 @@ def _strengths(components: Components, network: Network, means: np.ndarray, opti
     if options.resolution is None:
         return modularity_strengths(masses, network.spread(sum_spans(masses, network.bounds)))
     totals = components.graph_weight, components.negative_weight
-    return flat_strengths(masses, means, Target.of(options), options.resolution, totals)
+    return Objective.of(options).strengths(masses, means, options.resolution, totals)
 
 
 def _inherit(network: Network, initial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -114,12 +114,13 @@ def _check(vertices: int, edges: int, options: Options) -> None:
             raise InputError(
                 f"with --resolution there is no hierarchy for {flag} to choose from: drop one of them"
             )
-    if options.objective == "cpm" and options.resolution is None:
+    objective = Objective.of(options)
+    if objective.resolution_is and options.resolution is None:
         raise InputError(
-            "CPM needs the density that a community must pass: give --resolution, or drop --objective"
+            f"{objective.key.upper()} needs {objective.resolution_is}: give --resolution, or drop --objective"
         )
-    if options.objective == "cpm" and options.levels:
-        raise InputError("--levels are resolutions of modularity: drop it, or --objective cpm")
+    if options.levels and not objective.is_modularity:
+        raise InputError(f"--levels are resolutions of modularity: drop it, or --objective {objective.key}")
     if options.max_size is not None and options.max_size < options.min_size:
         raise InputError(f"--max-size {options.max_size} is below --min-size {options.min_size}")
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fluidspark.algorithms.multifluid.criterion import NOTHING, Criterion
 from fluidspark.algorithms.multifluid.network import renumbered, sum_spans
-from fluidspark.algorithms.multifluid.objective import NOTHING, Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
 from fluidspark.core.arrays import ratio, sum_labels
 from fluidspark.metrics.description import Fit, Summary, walk_saving, walk_terms
@@ -59,9 +59,9 @@ def choose_top(nodes: Quotient) -> tuple[np.ndarray, Report]:
 
 
 def split_if_it_gains(
-    nodes: Quotient, objective: Objective, margin: float, fixed: bool, eager: bool, sparing: bool = False
+    nodes: Quotient, criterion: Criterion, margin: float, fixed: bool, eager: bool, sparing: bool = False
 ) -> tuple[np.ndarray, Report]:
-    """Split each part where the objective gains `margin` for each vertex outside its largest piece.
+    """Split each part where the criterion gains `margin` for each vertex outside its largest piece.
 
     If `eager`, also where `split_if_it_saves` would, and unless `sparing`, even where the pieces are bound. It
     reports the `Summary` of the parts as a grouping of all such pieces, by the edges between pieces alone; and
@@ -70,7 +70,7 @@ def split_if_it_gains(
     labels, pieces = (nodes.apart(), nodes) if fixed else _climb_down(nodes)[:2]
     bounds, whole = pieces.network.bounds, _whole_fit(nodes)
     apart = Fit(pieces.sizes, pieces.volumes, pieces.internal, pieces.network.spread(whole.parts))
-    gains = sum_spans(objective.values(apart), bounds) - objective.values(whole)
+    gains = sum_spans(criterion.values(apart), bounds) - criterion.values(whole)
     gainful = gains > margin * (whole.sizes - np.maximum.reduceat(pieces.sizes, bounds[:-1])) + NOTHING
     described = pieces.summary().saving(nodes.edges) > 0
     divisible = described | (_walk_saving(pieces) > NOTHING)
@@ -81,8 +81,8 @@ def split_if_it_gains(
     between = Summary.of(
         Fit(counts, np.maximum(scalar(whole.volumes) - hidden, 0), whole.internal - hidden, each), len(each)
     )
-    peeled, peeling = _peel(nodes, objective, margin)
-    bound = seam & _are_bound(pieces, objective.background[whole.parts]) & (not fixed)
+    peeled, peeling = _peel(nodes, criterion, margin)
+    bound = seam & _are_bound(pieces, criterion.background[whole.parts]) & (not fixed)
     split = (gainful | (described & eager)) & ~bound
     report = between._asdict() | {"split": split | peeling, "divisible": divisible}
     report |= {"seamed": whole.sizes * seam, "bound": bound}
@@ -98,7 +98,7 @@ def _are_bound(pieces: Quotient, background: np.ndarray) -> np.ndarray:
     return (across > _BOUND_SHARE * totals) & (across > _BOUND_CONTRAST * (expected + _BOUND_CONTRAST))
 
 
-def _peel(nodes: Quotient, objective: Objective, margin: float) -> tuple[np.ndarray, np.ndarray]:
+def _peel(nodes: Quotient, criterion: Criterion, margin: float) -> tuple[np.ndarray, np.ndarray]:
     """Each node that gains by leaving its part alone does so, and the rest stay together; and the parts where one does.
 
     A small community on the side of a large one saves too little for the ladder to stop there.
@@ -109,7 +109,7 @@ def _peel(nodes: Quotient, objective: Objective, margin: float) -> tuple[np.ndar
     rest = Fit(
         sizes - own.sizes, volumes - own.volumes, internal - 2 * nodes.net_strengths() + own.internal, parts
     )
-    gains = objective.values(own) + objective.values(rest) - network.spread(objective.values(whole))
+    gains = criterion.values(own) + criterion.values(rest) - network.spread(criterion.values(whole))
     leaving = (gains > margin * own.sizes + NOTHING) & (own.sizes < rest.sizes)
     labels = np.where(leaving, nodes.apart() + np.uint32(network.parts), network.whole())
     return renumbered(labels), np.logical_or.reduceat(leaving, network.bounds[:-1])
@@ -173,12 +173,12 @@ def _is_supported(between: Summary, support: float) -> np.ndarray:
     return between.saving(between.total / 2) > support * between.total / 2
 
 
-def merge_if_it_gains(nodes: Quotient, objective: Objective, margin: float) -> tuple[np.ndarray, Report]:
+def merge_if_it_gains(nodes: Quotient, criterion: Criterion, margin: float) -> tuple[np.ndarray, Report]:
     """Let each node join its best partner, while that gains `margin` for each of its vertices."""
     labels, before = nodes.apart(), nodes.network.sizes()
     for _ in range(_MERGING_ROUNDS):
         fit = nodes.fit()._replace(parts=nodes.network.spread(nodes.components))
-        partners = objective.best_partners(nodes.network.graph, nodes.apart(), fit, margin)
+        partners = criterion.best_partners(nodes.network.graph, nodes.apart(), fit, margin)
         joining = (partners >= 0) & (partners[partners] < 0)  # one whose partner is leaving waits
         if not joining.any():
             break

@@ -6,9 +6,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from fluidspark.algorithms.multifluid.criterion import Criterion
 from fluidspark.algorithms.multifluid.decisions import Decide, Report
 from fluidspark.algorithms.multifluid.moves import MoveLog
-from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.metrics.description import Summary
 
 Labels = TypeVar("Labels")
@@ -80,15 +80,15 @@ class Route(ABC, Generic[Labels]):
 
     @abstractmethod
     def merge(
-        self, labels: Labels, wanted: np.ndarray, objective: Objective, margin: float
+        self, labels: Labels, wanted: np.ndarray, criterion: Criterion, margin: float
     ) -> tuple[Labels, np.ndarray]:
         """See `merge_if_it_gains`. It also gives the mask of the components that changed."""
 
     @abstractmethod
     def settle(
-        self, labels: Labels, wanted: np.ndarray, fit: Callable[[Summary], Objective], rough: bool = False
+        self, labels: Labels, wanted: np.ndarray, fit: Callable[[Summary], Criterion], rough: bool = False
     ) -> tuple[Labels, np.ndarray]:
-        """Move vertices under the objective `fit(summary)`, and fit it again, until at most the tolerated share would.
+        """Move vertices under the criterion `fit(summary)`, and fit it again, until at most the tolerated share would.
 
         Gives connected communities, and how many vertices would still move. `rough` asks for neither.
         """

@@ -15,13 +15,13 @@ import numpy as np
 
 from fluidspark.algorithms.base import Trials
 from fluidspark.algorithms.multifluid import clouds, decisions
+from fluidspark.algorithms.multifluid.criterion import Criterion
 from fluidspark.algorithms.multifluid.decisions import LADDER, Report
 from fluidspark.algorithms.multifluid.moves import MoveLog
-from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.route import Labels, Route
 from fluidspark.core.arrays import ratio, rounded
 from fluidspark.metrics.description import Summary
-from fluidspark.metrics.objectives import Target
+from fluidspark.metrics.objectives import Objective
 from fluidspark.options import Options
 
 LEVELS = tuple(2.0**power for power in range(-2, 7))
@@ -52,12 +52,12 @@ class Answer(Generic[Labels]):
 
 
 class Search(Generic[Labels]):
-    """`graph_weights` is what a given resolution is relative to: see `flat_totals`."""
+    """`graph_weights` is what a given resolution is relative to: see `Objective.totals`."""
 
     def __init__(self, route: Route[Labels], options: Options, graph_weights: np.ndarray) -> None:
         self.route, self.options, count = route, options, len(route.edges)
-        self._fixed, self._cpm = options.resolution is not None, options.objective == "cpm"
-        self._virtual = Target.of(options) != Target()
+        self._fixed = options.resolution is not None
+        self._objective = Objective.of(options)
         self._divisible = (
             (route.ties > 0) & (route.totals > 0) & ((route.vertices > 2) | self._fixed | options.levels)
         )
@@ -117,7 +117,9 @@ class Search(Generic[Labels]):
         if self._fixed:
             labels = self._settle(self._by_modularity(route, self._scales * wanted, counted=True), wanted)
             self._note_choice(
-                wanted & (not self._cpm), np.full(len(wanted), self.options.resolution), route.summary(labels)
+                wanted & self._objective.is_modularity,
+                np.full(len(wanted), self.options.resolution),
+                route.summary(labels),
             )
             return labels
         labels, top = route.divide(self._scales * wanted, decisions.choose_top, True)
@@ -165,19 +167,20 @@ class Search(Generic[Labels]):
 
     def _by_modularity(self, route: Route[Labels], scales: np.ndarray, counted: bool) -> Labels:
         labels, wanted = route.divide(scales, None, counted)[0], scales > 0
-        if self.options.directed and not self._cpm:
+        if self.options.directed and self._objective.is_modularity:
             other = _from_surplus(route, labels, wanted, scales)
             labels = self._either(
                 _scores(route, other, scales) > _scores(route, labels, scales), other, labels
             )
-        if not (wanted := wanted & (route.rough | self._cpm | (route.edges <= _THOROUGH_EDGES))).any():
+        always = route.rough or not self._objective.is_modularity
+        if not (wanted := wanted & (always | (route.edges <= _THOROUGH_EDGES))).any():
             return labels
-        if not self._virtual:
+        if self._objective.is_plain:
             return _regrouped(route, labels, wanted, scales, 1)
-        objective, best = Objective.modularity(scales), np.full(len(scales), -np.inf)
+        criterion, best = Criterion.modularity(scales), np.full(len(scales), -np.inf)
         for round in range(route.regroupings):
             other = _regrouped(route, labels, wanted, scales, 1 + round % 2)
-            other = route.settle(other, wanted, lambda _: objective, rough=True)[0]
+            other = route.settle(other, wanted, lambda _: criterion, rough=True)[0]
             scores = _scores(route, other, scales)
             labels = self._either(wanted & (scores > best), other, labels)
             if not (wanted := wanted & (scores - best > _WORTH_ANOTHER * abs(scores))).any():
@@ -198,10 +201,10 @@ class Search(Generic[Labels]):
         for round in range(route.rounds):
             if not wanted.any():
                 break
-            objective, eager = self._objective(labels), resolutions is not None and not round
+            criterion, eager = self._criterion(labels), resolutions is not None and not round
             split = partial(
                 decisions.split_if_it_gains,
-                objective=objective,
+                criterion=criterion,
                 margin=margin,
                 fixed=self._fixed,
                 eager=eager,
@@ -220,7 +223,7 @@ class Search(Generic[Labels]):
                 labels = self._settle(self._either(descending, pieces, labels), descending, rough=True)
             self._deep = np.where(wanted, (report["divisible"] > 0) | descending, self._deep)
             finer, wanted = finer | descending, descending
-        labels, merged = route.merge(labels, every, self._objective(labels), margin)
+        labels, merged = route.merge(labels, every, self._criterion(labels), margin)
         self._deep |= merged
         changed = finer | merged if resolutions is None else every
         return self._settle(labels, changed) if changed.any() else labels, finer
@@ -249,12 +252,12 @@ class Search(Generic[Labels]):
             levels, [np.minimum(firsts + level, len(levels) - 1) for level in range(len(levels))]
         )
 
-    def _objective(self, labels: Labels) -> Objective:
+    def _criterion(self, labels: Labels) -> Criterion:
         return self._fit(self.route.summary(labels))
 
-    def _fit(self, summary: Summary) -> Objective:
+    def _fit(self, summary: Summary) -> Criterion:
         return (
-            Objective.modularity(self._scales) if self._fixed else Objective.fitted(summary, self.route.ties)
+            Criterion.modularity(self._scales) if self._fixed else Criterion.fitted(summary, self.route.ties)
         )
 
     def _settle(self, labels: Labels, wanted: np.ndarray, rough: bool = False) -> Labels:
@@ -302,7 +305,7 @@ def _regrouped(
 
 
 def _scores(route: Route[Labels], labels: Labels, scales: np.ndarray) -> np.ndarray:
-    return rounded(Objective.modularity(scales).scores(route.summary(labels), route.ties))
+    return rounded(Criterion.modularity(scales).scores(route.summary(labels), route.ties))
 
 
 def _from_surplus(route: Route[Labels], labels: Labels, wanted: np.ndarray, scales: np.ndarray) -> Labels:
@@ -316,4 +319,4 @@ def _from_surplus(route: Route[Labels], labels: Labels, wanted: np.ndarray, scal
     ).any():
         return labels
     other = route.choose([labels, other], [wanted.astype(np.int64)])[0]
-    return route.settle(other, wanted, lambda _: Objective.modularity(scales))[0]
+    return route.settle(other, wanted, lambda _: Criterion.modularity(scales))[0]

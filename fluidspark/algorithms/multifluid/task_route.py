@@ -7,6 +7,7 @@ import numpy as np
 
 from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.algorithms.multifluid.clouds import are_clouds
+from fluidspark.algorithms.multifluid.criterion import Criterion
 from fluidspark.algorithms.multifluid.decisions import (
     Decide,
     Report,
@@ -18,7 +19,6 @@ from fluidspark.algorithms.multifluid.decisions import (
 from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
 from fluidspark.algorithms.multifluid.moves import MoveLog, Mover
 from fluidspark.algorithms.multifluid.network import Network, by_first_member, renumbered
-from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient, either
 from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, Route
 from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
@@ -172,15 +172,15 @@ class TaskRoute(Route[np.ndarray]):
         return labels, by_component(report, components, len(wanted))
 
     def merge(
-        self, labels: np.ndarray, wanted: np.ndarray, objective: Objective, margin: float
+        self, labels: np.ndarray, wanted: np.ndarray, criterion: Criterion, margin: float
     ) -> tuple[np.ndarray, np.ndarray]:
         labels, report = self._decide(
-            labels, wanted, partial(merge_if_it_gains, objective=objective, margin=margin)
+            labels, wanted, partial(merge_if_it_gains, criterion=criterion, margin=margin)
         )
         return labels, report["merged"] > 0
 
     def settle(
-        self, labels: np.ndarray, wanted: np.ndarray, fit: Callable[[Summary], Objective], rough: bool = False
+        self, labels: np.ndarray, wanted: np.ndarray, fit: Callable[[Summary], Criterion], rough: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         network, unsettled = self._network, np.zeros(len(wanted), np.int64)
         tolerance = max(self._tolerance, ROUGH_TOLERANCE * rough)

@@ -10,8 +10,9 @@ from fluidspark.core.arrow import from_numpy, is_string_view, positions, to_nump
 from fluidspark.metrics import findings
 from fluidspark.metrics.agreement import Overlap, mean_f1
 from fluidspark.metrics.findings import Comparison, GraphFindings
-from fluidspark.metrics.objectives import MASSES, NEGATIVE, POSITIVE, SIDE, ObjectiveSums
+from fluidspark.metrics.objectives import ObjectiveSums
 from fluidspark.metrics.quality import Links, merge_repeats
+from fluidspark.metrics.virtual import MASSES, NEGATIVE, POSITIVE, SIDE
 from fluidspark.readers.edges import EdgeList, check_rows
 
 

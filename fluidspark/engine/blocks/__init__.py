@@ -23,7 +23,7 @@ from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.engine.exchange import Exchange
 from fluidspark.engine.messages import EVERY_TASK, Array, Ids, Known, Labels, Message, Task, Topic, joined
-from fluidspark.metrics.objectives import Target
+from fluidspark.metrics.objectives import Objective
 
 
 class Adjacency(TypedDict):
@@ -62,8 +62,8 @@ class Blocks:
     self_loops: int
     duplicate_edges: int
     weightless_rows: int
-    target: Target = Target()
-    masses: Known | None = None  # kept, unless the target is plain modularity
+    objective: Objective
+    masses: Known | None = None  # kept, unless the objective is plain modularity
     totals: tuple[float, float] = (0.0, 0.0)  # of the positive and of the negative masses
     inward: Known | None = None  # kept, if asked for: the `weights` of the entries' arcs that come in
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
-from fluidspark.metrics.objectives import MASSES, NEGATIVE, NEGATIVE_SURPLUS, POSITIVE, POSITIVE_SURPLUS, SIDE
+from fluidspark.metrics.virtual import MASSES, NEGATIVE, NEGATIVE_SURPLUS, POSITIVE, POSITIVE_SURPLUS, SIDE
 
 
 def both_ways(inward: Graph, outward: Graph) -> tuple[Graph, np.ndarray]:

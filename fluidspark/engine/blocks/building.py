@@ -17,7 +17,8 @@ from fluidspark.engine.blocks.loading import ATTRIBUTES, EDGES, Attributes, Chun
 from fluidspark.engine.exchange import Exchange, Loaded, Step, on_executors
 from fluidspark.engine.messages import IDS, KNOWN, Array, Arrays, Ids, Known, Task, Topic, concatenated
 from fluidspark.errors import InputError
-from fluidspark.metrics.objectives import MASSES, NEGATIVE, POSITIVE, Target
+from fluidspark.metrics.objectives import Objective
+from fluidspark.metrics.virtual import MASSES, NEGATIVE, POSITIVE
 
 Question = TypedDict("Question", {"ids": pa.Array, "sender": int})
 _QUESTIONS = Topic[Question]("questions")
@@ -32,7 +33,11 @@ _BROADCAST_FROM = 5  # blocks
 
 
 def prepare(
-    exchange: Exchange, loaded: dict[str, Step[Loaded]], weighted: bool, target: Target, inward: bool = False
+    exchange: Exchange,
+    loaded: dict[str, Step[Loaded]],
+    weighted: bool,
+    objective: Objective,
+    inward: bool = False,
 ) -> Blocks:
     """In a directed graph with no weights, an edge's weight is the number of directions that it was given in."""
     rows = rows_of(loaded["edges"])
@@ -47,12 +52,12 @@ def prepare(
         _route_edges, loaded["edges"].received(EDGES), asking.kept(_ASKED), numbering.received(_RANKS), starts
     )
     broadcasts = exchange.shares_memory and exchange.blocks >= _BROADCAST_FROM
-    built = exchange.run(_build, routing.received(_ENTRIES), starts, weighted, target, inward, broadcasts)
+    built = exchange.run(_build, routing.received(_ENTRIES), starts, weighted, objective, inward, broadcasts)
     entries, arcs, weight, positive, negative, two_sided = (
         sum(column) for column in zip(*built.reports, strict=True)
     )
     edges, (loops, weightless) = entries // 2, map(sum, zip(*routing.reports, strict=True))
-    if target.bipartite and two_sided:
+    if objective.bipartite and two_sided:
         raise InputError(
             f"{two_sided:,} ids are in both --src and --dst, so these are not two kinds: drop --bipartite"
         )
@@ -67,9 +72,9 @@ def prepare(
         weight=weight if weighted else 2.0 * edges,
         self_loops=loops,
         weightless_rows=weightless,
-        duplicate_edges=rows - loops - weightless - (arcs if target.oriented else edges),
-        target=target,
-        masses=built.kept(KNOWN) if any(target) else None,
+        duplicate_edges=rows - loops - weightless - (arcs if objective.oriented else edges),
+        objective=objective,
+        masses=None if objective.is_plain else built.kept(KNOWN),
         totals=tuple(rounded(np.array([positive, negative])).tolist()) if weighted else (positive, negative),
         inward=built.kept(_INWARD) if inward else None,
     )
@@ -188,7 +193,7 @@ def _build(
     entries: list[Entries],
     starts: np.ndarray,
     weighted: bool,
-    target: Target,
+    objective: Objective,
     keeps_inward: bool,
     broadcasts: bool,
 ) -> tuple[int, int, float, float, float, int]:
@@ -202,21 +207,21 @@ def _build(
     for entry, ends in zip(entries, targets, strict=False):
         sides[entry["outward"]].append((entry["rows"], ends, entry["weights"]))
     arcs = two_sided = 0
-    if target.oriented:
+    if objective.oriented:
         inward, outward = (graph_from_entries(len(own), side) for side in sides)
         (graph, coming), masses = both_ways(inward, outward), masses_of(outward, inward)
-        graph = graph if weighted or target.directed else graph._replace(weights=None)
+        graph = graph if weighted or objective.directed else graph._replace(weights=None)
         arcs, two_sided = len(outward.neighbours), int(np.count_nonzero(inward.degrees() * outward.degrees()))
         if keeps_inward:
             _INWARD.keep(task, {"weights": coming})
     else:
         graph = graph_from_entries(len(own), sides[0] + sides[1])
-        masses = masses_of(graph) if any(target) else np.zeros((0, MASSES))
+        masses = np.zeros((0, MASSES)) if objective.is_plain else masses_of(graph)
     BLOCK.keep(task, Block.build(graph, slots, starts, task.index, broadcasts).message)
-    if any(target):
+    if not objective.is_plain:
         KNOWN.keep(task, {"masses": masses})
     weight = (
-        0.0 if graph.weights is None else (graph.weights.clip(0) if target.signed else graph.weights).sum()
+        0.0 if graph.weights is None else (graph.weights.clip(0) if objective.signed else graph.weights).sum()
     )
     positive, negative = masses[:, [POSITIVE, NEGATIVE]].sum(axis=0).tolist()
     return len(graph.neighbours), arcs, float(weight), positive, negative, two_sided

@@ -110,7 +110,7 @@ def iterate(
             if not (done := (unsettled <= allowed) & (unlabelled == 0)).all():
                 break
         del inputs, chosen, anchors  # frees the last superstep's messages
-        stranded, dry = blocks.target.directed and 0 < unlabelled.sum() == dry, unlabelled.sum()
+        stranded, dry = blocks.objective.directed and 0 < unlabelled.sum() == dry, unlabelled.sum()
         if done.all() or number == cap or stranded:
             # The counts describe the labels as they were before this step's moves.
             tally.converged, tally.unsettled = bool(done.all()), int(unsettled.sum())

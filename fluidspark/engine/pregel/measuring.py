@@ -14,7 +14,7 @@ _SUMS = Reduction("sums")
 def modularities(blocks: Blocks, labels: Labels, counts: np.ndarray) -> np.ndarray:
     """Of each part as a graph of its own. They have so many labels each, and the next label marks no part."""
     exchange, count = blocks.exchange, int(counts.sum())
-    step = exchange.run(_measure, blocks.adjacency, blocks.share(labels), count, blocks.target.directed)
+    step = exchange.run(_measure, blocks.adjacency, blocks.share(labels), count, blocks.objective.directed)
     return exchange.run(_modularities, _SUMS.reduced(exchange, step, count), counts).reports[0]
 
 

@@ -16,7 +16,8 @@ from fluidspark.engine.components.groups import Groups
 from fluidspark.engine.messages import Arrays, Ids, Known, Labels, Task, Topic, joined
 from fluidspark.engine.scores.form import Form
 from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
-from fluidspark.metrics.objectives import SIDE, ObjectiveSums, Target
+from fluidspark.metrics.objectives import Modularity, ObjectiveSums
+from fluidspark.metrics.virtual import SIDE
 
 CommunityParts = Arrays[str]
 _PARTS = Topic[CommunityParts]("parts")
@@ -65,11 +66,11 @@ def score(
         measured.received(_LINKS),
         blocks.weight,
         form,
-        blocks.target.signed,
+        blocks.objective.signed,
     )
     sums, plain = (ObjectiveSums(*np.sum(summed.each(name), axis=0).tolist()) for name in ("sums", "plain"))
-    modularity = sums.value(blocks.target._replace(cpm=False))
-    return Score(sums, modularity, plain.value(Target()), sent_tables(measured, summed))
+    modularity = blocks.objective.modularity.value(sums)
+    return Score(sums, modularity, Modularity().value(plain), sent_tables(measured, summed))
 
 
 def _measure(

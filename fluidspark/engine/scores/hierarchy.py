@@ -70,7 +70,7 @@ def hierarchy_tables(
         id_type,
         counts,
         mean_weight,
-        blocks.target.signed,
+        blocks.objective.signed,
     )
     del shared
     release_memory()

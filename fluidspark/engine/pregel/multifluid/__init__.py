@@ -21,8 +21,8 @@ from fluidspark.engine.pregel.loop import Scope
 from fluidspark.engine.pregel.multifluid.levels import NODES, Level, Nodes, Parts, count_ties, sum_parts
 from fluidspark.engine.pregel.multifluid.partitions import Partition
 from fluidspark.engine.pregel.multifluid.route import PregelRoute
-from fluidspark.metrics.objectives import SIDE, Target
-from fluidspark.metrics.virtual import flat_strengths, flat_totals, modularity_strengths, on_grid, scalar
+from fluidspark.metrics.objectives import Objective
+from fluidspark.metrics.virtual import SIDE, modularity_strengths, on_grid, scalar
 
 Survey = Arrays[Literal["totals", "names", "known", "masses", "ties"]]
 
@@ -42,14 +42,14 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     nodes = step.kept(NODES)
     if blocks.masses is not None:
         step = blocks.exchange.run(_scale_masses, blocks.adjacency, nodes, blocks.masses, means, grids)
-        about = (step.total("masses"), means, blocks.target, options.resolution, blocks.totals)
+        about = (step.total("masses"), means, blocks.objective, options.resolution, blocks.totals)
         ties = step.total("ties")
         step = blocks.exchange.run(_place_strengths, nodes, step.kept(KNOWN), *about)
         nodes = step.kept(NODES)
     components = np.arange(count, dtype=np.uint32)
     parts = Parts(components, scope.sizes, ties, step.total("totals"), options.task_budget, options.seed)
     level = Level(blocks, nodes, parts, scope.sizes, large["amounts"] / 2)
-    relative_to = flat_totals(means, blocks.target, job.graph_weight)
+    relative_to = blocks.objective.totals(means, job.graph_weight)
     route = PregelRoute(level, names, options, job.watcher())
     warm = known >= WARM_SHARE * scope.sizes
     # New vertices start as communities of their own, which the first moves dissolve.
@@ -114,14 +114,14 @@ def _place_strengths(
     masses: Known,
     totals: np.ndarray,
     means: np.ndarray,
-    target: Target,
+    objective: Objective,
     resolution: float | None,
     graph: tuple[float, float],
 ) -> Survey:
     if resolution is None:
         strengths = modularity_strengths(masses["masses"], totals[nodes["parts"]])
     else:
-        strengths = flat_strengths(masses["masses"], means[nodes["parts"]], target, resolution, graph)
+        strengths = objective.strengths(masses["masses"], means[nodes["parts"]], resolution, graph)
     NODES.keep(task, nodes | {"strengths": strengths})
     return {"totals": sum_parts(nodes["parts"], scalar(strengths), len(means))}
 

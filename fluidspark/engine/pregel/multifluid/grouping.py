@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from fluidspark.algorithms.multifluid import decisions
+from fluidspark.algorithms.multifluid.criterion import Criterion
 from fluidspark.algorithms.multifluid.decisions import Report
-from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.quotient import Quotient
 from fluidspark.core.arrays import ratio, rounded
 from fluidspark.engine.blocks import Adjacency
@@ -22,25 +22,24 @@ from fluidspark.engine.pregel.multifluid.levels import NODES, Level, LevelBlock,
 from fluidspark.engine.pregel.multifluid.multilevel import Pyramid
 from fluidspark.engine.pregel.multifluid.partitions import Partition, either
 from fluidspark.metrics.description import Fit
-from fluidspark.metrics.objectives import POSITIVE
-from fluidspark.metrics.virtual import inner_masses, modularity_strengths
+from fluidspark.metrics.virtual import POSITIVE, inner_masses, modularity_strengths
 
 _SUMS = Topic[Arrays[str]]("sums")
 
 
 def merge(
-    labels: Partition, nodes: Contraction, wanted: np.ndarray, objective: Objective, margin: float
+    labels: Partition, nodes: Contraction, wanted: np.ndarray, criterion: Criterion, margin: float
 ) -> tuple[Partition, np.ndarray]:
     """See `Route.merge`. In blocks there is one round, in which each community takes its best partner's name."""
     level, merged = nodes.coarse, np.zeros(len(wanted), bool)
     if (fitting := wanted & level.fits).any():
-        decide = partial(decisions.merge_if_it_gains, objective=objective, margin=margin)
+        decide = partial(decisions.merge_if_it_gains, criterion=criterion, margin=margin)
         groups, report = decide_in_tasks(level, fitting, decide)
         merged = report["merged"] > 0
         if merged.any():
             labels = either(merged, nodes.down(groups), labels)
     if (others := wanted & ~level.fits).any():
-        step = level.run(_choose_partners, level.run(_share_sums).received(_SUMS), objective, margin)
+        step = level.run(_choose_partners, level.run(_share_sums).received(_SUMS), criterion, margin)
         joined = others & (np.sum(step.reports, axis=0) > 0)
         if joined.any():
             labels = either(joined, Partition(labels.level, nodes.expand(step.kept(LABELS))), labels)
@@ -152,14 +151,14 @@ def _choose_partners(
     adjacency: Adjacency,
     nodes: Nodes,
     sums: list[Arrays[str]],
-    objective: Objective,
+    criterion: Criterion,
     margin: float,
 ) -> np.ndarray:
     block = LevelBlock(adjacency, nodes)
     fit = Fit(*(block.in_slots(sums, name) for name in Fit._fields))
     own = np.arange(block.own.start, block.own.stop, dtype=np.uint32)
-    partners = objective.best_partners(
+    partners = criterion.best_partners(
         block.graph, own, fit._replace(parts=fit.parts.astype(np.uint32)), margin
     )
     LABELS.keep(task, {"labels": block.slots[np.where(partners >= 0, partners, own)]})
-    return sum_parts(block.parts, partners >= 0, len(objective.background))
+    return sum_parts(block.parts, partners >= 0, len(criterion.background))

@@ -9,10 +9,10 @@ import numpy as np
 from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.algorithms.multifluid import decisions
 from fluidspark.algorithms.multifluid.clouds import are_clouds
+from fluidspark.algorithms.multifluid.criterion import Criterion
 from fluidspark.algorithms.multifluid.decisions import Decide, Report
 from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.algorithms.multifluid.network import Network, renumbered
-from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, Route
 from fluidspark.core.arrays import rank
 from fluidspark.engine.blocks import Adjacency
@@ -111,12 +111,12 @@ class PregelRoute(Route[Partition]):
         return grouping.group(labels, self._contracted(labels), wanted, self._options.max_supersteps)
 
     def merge(
-        self, labels: Partition, wanted: np.ndarray, objective: Objective, margin: float
+        self, labels: Partition, wanted: np.ndarray, criterion: Criterion, margin: float
     ) -> tuple[Partition, np.ndarray]:
-        return grouping.merge(labels, self._contracted(labels), wanted, objective, margin)
+        return grouping.merge(labels, self._contracted(labels), wanted, criterion, margin)
 
     def settle(
-        self, labels: Partition, wanted: np.ndarray, fit: Callable[[Summary], Objective], rough: bool = False
+        self, labels: Partition, wanted: np.ndarray, fit: Callable[[Summary], Criterion], rough: bool = False
     ) -> tuple[Partition, np.ndarray]:
         if rough and self._options.resolution is not None:  # with no model to fit, it needs no rounds
             scales = fit(labels.measures.summary).background

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
+from fluidspark.algorithms.multifluid.criterion import Criterion
 from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY, MoveLog
-from fluidspark.algorithms.multifluid.objective import Objective
 from fluidspark.core.random import draw, draws
 from fluidspark.engine.blocks import SHARED, Adjacency
 from fluidspark.engine.exchange import Step
@@ -63,7 +63,7 @@ class Settling:
 
     def __init__(
         self,
-        fit: Callable[[Summary], Objective],
+        fit: Callable[[Summary], Criterion],
         allowed: np.ndarray,
         cap: int,
         history: MoveLog,
@@ -101,14 +101,14 @@ class Settling:
         """Also gives the unsettled vertices that its first superstep saw, and the parts that it worked on."""
         level = labels.level
         start = time.perf_counter()
-        objective = self._fit(labels.measures.summary).after(_ROUND_WORTH * (self._rounds + 1))
+        criterion = self._fit(labels.measures.summary).after(_ROUND_WORTH * (self._rounds + 1))
 
         def sweep(last: Step, shared: list[Labels], going: np.ndarray, number: int) -> Step[_Moves]:
             keys = draws(draw(level.parts.seed, 3), self._rounds * _SUPERSTEPS + number)
-            plan = _SweepPlan(self._rates * going, keys, objective.inertias())
+            plan = _SweepPlan(self._rates * going, keys, criterion.inertias())
             return level.run(_sweep, shared, last.received(OFFERS), last.kept(_LOYALTIES), plan)
 
-        offering = level.run(_offer, labels.labels, labels.measures.answers, objective)
+        offering = level.run(_offer, labels.labels, labels.measures.answers, criterion)
         step = sweep(offering, labels.shared.labels, wanted, 0)
         unsettled = step.total("unsettled")
         going = moving = wanted & (unsettled > self._allowed) & (self._rounds < self._cap)
@@ -132,7 +132,7 @@ class Settling:
         if ending.any():
             moved = either(ending, moved.connected(), moved)
         before, after = (
-            objective.scores(each.measures.summary, level.parts.ties) for each in (labels, moved)
+            criterion.scores(each.measures.summary, level.parts.ties) for each in (labels, moved)
         )
         worse = moving & (after < before - _SETBACK * abs(before))
         self._rates[worse] *= _CAUTION
@@ -147,11 +147,11 @@ def _offer(
     nodes: Nodes,
     labels: Labels,
     answers: list[Arrays[str]],
-    objective: Objective,
+    criterion: Criterion,
 ) -> None:
     block = LevelBlock(adjacency, nodes)
     rows, codes, communities, _ = membership(block, labels, answers)
-    model = objective.model(communities.fit())
+    model = criterion.model(communities.fit())
     prices = model[:, COST] * scalar(communities.strengths)
     table = offers_of([prices, model[:, GAIN], model[:, JOIN]], communities.strengths)
     offers = np.zeros((len(block.parts), table.shape[1]), np.float32)

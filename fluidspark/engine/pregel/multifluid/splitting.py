@@ -31,8 +31,7 @@ from fluidspark.engine.pregel.multifluid.partitions import (
     connected,
     whole,
 )
-from fluidspark.metrics.objectives import POSITIVE
-from fluidspark.metrics.virtual import inner_masses, modularity_strengths, scalar
+from fluidspark.metrics.virtual import POSITIVE, inner_masses, modularity_strengths, scalar
 
 _SCATTERING = 4  # groups at most: with more, all but a clique would fall into single vertices
 

@@ -19,7 +19,7 @@ _STIFFENING = 0.25  # nats for each further round
 _EDGES_FOR_A_NAT = 0.1
 
 
-class Objective(NamedTuple):
+class Criterion(NamedTuple):
     """For each part, a planted partition in which each community has a density of its own; in nats.
 
     One resolution cannot suit both the largest and the smallest communities of a graph; this can. Where
@@ -32,11 +32,11 @@ class Objective(NamedTuple):
     stiffness: np.ndarray | None = None  # what it must gain on top, in nats
 
     @classmethod
-    def modularity(cls, scales: np.ndarray) -> "Objective":
+    def modularity(cls, scales: np.ndarray) -> "Criterion":
         return cls(scales, np.zeros(len(scales)))
 
     @classmethod
-    def fitted(cls, summary: Summary, edges: np.ndarray) -> "Objective":
+    def fitted(cls, summary: Summary, edges: np.ndarray) -> "Criterion":
         """The likelihood where the evidence carries it. Elsewhere it would run away, and modularity stands in."""
         (inside, expected), strong = summary.shares(), summary.saving(edges) > 0
         between = ratio(np.maximum(1 - inside, 0.5 / np.maximum(edges, 1)), 1 - expected)
@@ -45,7 +45,7 @@ class Objective(NamedTuple):
             rounded(ratio(np.where(strong, between, 1), summary.total)), rounded(naming * strong), _INERTIA
         )
 
-    def after(self, rounds: np.ndarray | int) -> "Objective":
+    def after(self, rounds: np.ndarray | int) -> "Criterion":
         """A vertex may prefer whichever community was fitted without it. Late rounds ask more and more of a move."""
         return self._replace(
             stiffness=_STIFFENING * np.maximum(rounds - _FREE_ROUNDS, 0) + np.zeros(len(self.background))
