@@ -9,6 +9,8 @@ from fluidspark.core.arrays import running_starts
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel, prefetch, prefetch_ahead
 
+_CACHED_LABELS = 2**21  # more do not stay in the processor's cache
+
 
 def take_rows(graph: Graph, rows: np.ndarray | slice) -> Graph:
     """The given rows, in that order. Their neighbours keep their numbers."""
@@ -70,13 +72,14 @@ def forest_roots(nodes: int, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
 
 def contract(graph: Graph, labels: np.ndarray, groups: int, first: int = 0) -> tuple[Graph, np.ndarray]:
     """The weighted graph of the groups 0..groups-1, and each group's internal weight (each edge twice)."""
-    own = labels[first : first + graph.vertices]
-    starts = running_starts(np.bincount(own, minlength=groups))
+    members, starts, _ = list_members(graph.offsets, labels[first : first + graph.vertices], groups)
     room = min(len(graph.neighbours), groups * groups) + 1
-    result = Graph(np.zeros(groups + 1, np.int64), np.empty(room, np.uint32), np.empty(room))
-    internal = _contract(*graph, labels, _members(own, starts), starts, *result)
-    end = result.offsets[-1]
-    return Graph(result.offsets, result.neighbours[:end], result[2][:end]), internal  # type: ignore[index]
+    neighbours = np.empty(room, np.uint32)
+    weights = np.empty(room)
+    internal = np.empty(groups)
+    ends = contract_span(*graph, labels, members, starts, internal, 0, groups, neighbours, weights)
+    offsets = np.append(0, ends)
+    return Graph(offsets, neighbours[: offsets[-1]], weights[: offsets[-1]]), internal
 
 
 @kernel
@@ -191,47 +194,69 @@ def _join_pairs(src: np.ndarray, dst: np.ndarray, parents: np.ndarray) -> None:
 
 
 @kernel
-def _members(labels: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def list_members(
+    offsets: np.ndarray, labels: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes by label, where each label's begin, and the running sum of the labels' entries."""
+    starts, loads = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    for node in range(len(labels)):
+        starts[labels[node] + 1] += 1
+        loads[labels[node] + 1] += offsets[node + 1] - offsets[node]
+    for label in range(count):
+        starts[label + 1] += starts[label]
+        loads[label + 1] += loads[label]
     members, cursors = np.empty(len(labels), np.uint32), starts.copy()
-    for row in range(len(labels)):
-        members[cursors[labels[row]]] = row
-        cursors[labels[row]] += 1
-    return members
+    for node in range(len(labels)):
+        members[cursors[labels[node]]] = node
+        cursors[labels[node]] += 1
+    return members, starts, loads
 
 
 @kernel
-def _contract(
+def contract_span(
     offsets: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray | None,
     labels: np.ndarray,
     members: np.ndarray,
     starts: np.ndarray,
-    group_offsets: np.ndarray,
+    internal: np.ndarray,
+    low: int,
+    high: int,
     group_neighbours: np.ndarray,
     group_weights: np.ndarray,
 ) -> np.ndarray:
-    groups, last = len(starts) - 1, len(members) - 1
-    internal, tally, met = np.zeros(groups), np.zeros(groups), np.full(groups, -1, np.int32)
+    """Write the rows and the `internal` weights of the groups from `low` up to `high`, and give the rows' ends."""
+    ends = np.empty(high - low, np.int64)
+    tally = np.full(len(internal), np.nan)  # not 0, as weights may add up to that
+    last = len(members) - 1
     end = np.uint64(0)
-    for group in range(groups):
-        met[group] = group
+    for group in range(low, high):
+        begin = end
+        tally[group] = 0.0  # so that it is never listed
         for place in range(starts[group], starts[group + 1]):
             prefetch(offsets, members[min(place + 12, last)])
-            prefetch(neighbours, offsets[members[min(place + 6, last)]])
-            prefetch(neighbours, offsets[members[min(place + 6, last)]] + 16)
-            ahead = members[min(place + 2, last)]
-            for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
-                prefetch(labels, neighbours[entry])
+            soon = offsets[members[min(place + 6, last)]]
+            prefetch(neighbours, soon)
+            prefetch(neighbours, soon + 16)
+            if weights is not None:
+                prefetch(weights, soon)
+            if len(labels) > _CACHED_LABELS:
+                ahead = members[min(place + 2, last)]
+                for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
+                    prefetch(labels, neighbours[entry])
             row = members[place]
             for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
                 other = labels[neighbours[entry]]
+                so_far = tally[other]
                 group_neighbours[end] = other
-                end += np.uint64(met[other] != group)
-                met[other] = group
-                tally[other] += 1.0 if weights is None else weights[entry]
-        internal[group], tally[group] = tally[group], 0.0
-        for entry in range(np.uint64(group_offsets[group]), end):
-            group_weights[entry], tally[group_neighbours[entry]] = tally[group_neighbours[entry]], 0.0
-        group_offsets[group + 1] = end
-    return internal
+                end += np.uint64(so_far != so_far)
+                weight = 1.0 if weights is None else np.float64(weights[entry])
+                tally[other] = weight + (so_far if so_far == so_far else 0.0)
+        internal[group] = tally[group]
+        tally[group] = np.nan
+        for entry in range(begin, end):
+            group_weights[entry] = tally[group_neighbours[entry]]
+            tally[group_neighbours[entry]] = np.nan
+        ends[group - low] = end
+    return ends

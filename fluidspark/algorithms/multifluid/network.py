@@ -13,7 +13,7 @@ import numpy as np
 from fluidspark.core.arrays import running_starts, sum_labels
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel, prefetch
-from fluidspark.core.subgraphs import join_pieces
+from fluidspark.core.subgraphs import contract_span, join_pieces, list_members
 from fluidspark.core.threads import in_batches, in_spans, in_threads, thread_count
 from fluidspark.metrics.virtual import inner_masses, modularity_strengths, scalar
 
@@ -88,14 +88,9 @@ class Network(NamedTuple):
     def contracted(self, labels: np.ndarray) -> "Network":
         """A node for each community."""
         bounds = self.label_bounds(labels)
-        members, starts, loads = _list_members(self.graph.offsets, labels, bounds[-1])
-        graph = _build_rows(
-            loads,
-            True,
-            lambda low, high, *rows: _contract(
-                *self.graph, labels, members, len(starts), starts[low : high + 1], *rows
-            ),
-        )
+        members, starts, loads = list_members(self.graph.offsets, labels, bounds[-1])
+        fill = partial(contract_span, *self.graph, labels, members, starts, np.empty(bounds[-1]))
+        graph = _build_rows(loads, True, fill)
         return Network(graph, sum_labels(labels, self.strengths, bounds[-1]), bounds)
 
     def inside(self, labels: np.ndarray, chosen: np.ndarray) -> tuple["Network", np.ndarray]:
@@ -116,7 +111,7 @@ class Network(NamedTuple):
     def _taking_inside(
         self, labels: np.ndarray, chosen: np.ndarray
     ) -> tuple[Callable[[int, int], tuple["Network", np.ndarray]], np.ndarray]:
-        members, starts, loads = _list_members(self.graph.offsets, labels, len(chosen))
+        members, starts, loads = list_members(self.graph.offsets, labels, len(chosen))
         if not chosen.all():
             members = members[np.repeat(chosen, np.diff(starts))]
             starts, loads = (running_starts(np.diff(each)[chosen]) for each in (starts, loads))
@@ -244,61 +239,6 @@ def _number_roots(roots: np.ndarray) -> np.ndarray:
         else:
             roots[node] = roots[roots[node]]
     return roots
-
-
-@kernel
-def _list_members(
-    offsets: np.ndarray, labels: np.ndarray, count: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The nodes by label, where each label's begin, and the running sum of the labels' entries."""
-    starts, loads = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
-    for node in range(len(labels)):
-        starts[labels[node] + 1] += 1
-        loads[labels[node] + 1] += offsets[node + 1] - offsets[node]
-    for label in range(count):
-        starts[label + 1] += starts[label]
-        loads[label + 1] += loads[label]
-    members, cursors = np.empty(len(labels), np.uint32), starts.copy()
-    for node in range(len(labels)):
-        members[cursors[labels[node]]] = node
-        cursors[labels[node]] += 1
-    return members, starts, loads
-
-
-@kernel
-def _contract(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    weights: np.ndarray | None,
-    labels: np.ndarray,
-    members: np.ndarray,
-    groups: int,
-    starts: np.ndarray,
-    group_neighbours: np.ndarray,
-    group_weights: np.ndarray,
-) -> np.ndarray:
-    ends, last, end = np.empty(len(starts) - 1, np.int64), len(members) - 1, np.uint64(0)
-    tally = np.zeros(groups)
-    for group in range(len(ends)):
-        begin, own = end, labels[members[starts[group]]]
-        tally[own] = np.inf  # so that it is never listed
-        for place in range(starts[group], starts[group + 1]):
-            prefetch(offsets, members[min(place + 12, last)])
-            prefetch(neighbours, offsets[members[min(place + 6, last)]])
-            prefetch(neighbours, offsets[members[min(place + 6, last)]] + 16)
-            if weights is not None:
-                prefetch(weights, offsets[members[min(place + 6, last)]])
-            row = members[place]
-            for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-                other = labels[neighbours[entry]]
-                group_neighbours[end] = other
-                end += np.uint64(tally[other] == 0)
-                tally[other] += 1.0 if weights is None else np.float64(weights[entry]) + 1e-300
-        tally[own] = 0.0
-        for entry in range(begin, end):
-            group_weights[entry], tally[group_neighbours[entry]] = tally[group_neighbours[entry]], 0.0
-        ends[group] = end
-    return ends
 
 
 @kernel
