@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from fluidspark import algorithms
 from tests import needs
 
 ROOT = Path(__file__).parents[1]
@@ -23,6 +24,7 @@ LAYERS = [
     {"backends"},
     {"runs"},
     {"backends.base", "backends.tables", "backends.timeline", "backends.ticks", "backends.overlaps"},
+    {"multifluid"},
     {"engine"},
     {"readers", "storage"},
     {"algorithms", "metrics", "generators"},
@@ -76,6 +78,12 @@ def test_folders_are_small_and_no_two_classes_share_a_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
+def test_the_engine_tells_no_method_by_its_name():
+    engine = (path for path, home in MODULES.items() if home[0] == "engine")
+    nodes = (node for path in engine for node in ast.walk(ast.parse(path.read_text())))
+    assert not {node.value for node in nodes if isinstance(node, ast.Constant)} & set(algorithms.MODULES)
+
+
 def test_spark_has_a_file_for_each_of_the_local_backends():
     local, spark = (
         {home[2] for home in MODULES.values() if home[:2] == ("backends", name)}
@@ -97,11 +105,10 @@ def test_no_modules_import_each_other():
 
 
 def test_the_help_names_every_choice():
-    from fluidspark.algorithms import MODULES
     from fluidspark.api.generate import GENERATORS
     from fluidspark.generators.evolving import CHANGES
 
-    for command, names in (("detect", MODULES), ("generate", [*GENERATORS, *CHANGES])):
+    for command, names in (("detect", algorithms.MODULES), ("generate", [*GENERATORS, *CHANGES])):
         text = subprocess.check_output(
             [sys.executable, "-m", "fluidspark", command, "--help"],
             env=os.environ | {"COLUMNS": "999"},

@@ -1,4 +1,7 @@
-"""The methods, one to a module or folder. They work on NumPy arrays, and know nothing of Spark."""
+"""The methods, one to a module or folder. They work on NumPy arrays, and know nothing of Spark.
+
+multifluid has a package of its own, above the engine, as it also holds a route that runs on it.
+"""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -20,9 +23,9 @@ BASELINES = (
     "edge-betweenness",
 )
 
-# The module that defines each name, as a constant in capitals. It is imported only when it is used.
+# The module that defines each name, as a constant in capitals; a dot leads a folder up. It is imported when used.
 MODULES = {
-    "multifluid": "multifluid",
+    "multifluid": ".multifluid",
     "fluidc": "fluidc",
     "lpa": "lpa",
     "cdlp": "cdlp",
@@ -36,7 +39,7 @@ MODULES = {
 
 def find_algorithm(name: str) -> "Algorithm":
     check_name(name, MODULES, "algorithm")
-    return getattr(import_module(f"{__name__}.{MODULES[name]}"), name.upper().replace("-", "_"))
+    return getattr(import_module(f".{MODULES[name]}", __name__), name.upper().replace("-", "_"))
 
 
 def with_pregel_route() -> list[str]:

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fluidspark
-from fluidspark.algorithms.multifluid.network import Network
 from fluidspark.cli import main
 from fluidspark.engine.exchange import MemoryExchange
 from fluidspark.generators.blocks import hierarchical, random
 from fluidspark.generators.lfr import lfr
+from fluidspark.multifluid.network import Network
 from tests import verifiers
 from tests.graphs import (
     ROUTES,

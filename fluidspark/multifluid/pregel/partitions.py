@@ -16,9 +16,9 @@ from fluidspark.engine.blocks import SHARED, Adjacency
 from fluidspark.engine.components import connected_each
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import LABELS, Array, Arrays, Labels, Task, Topic
-from fluidspark.engine.pregel.multifluid import owners
-from fluidspark.engine.pregel.multifluid.levels import Level, LevelBlock, Nodes
 from fluidspark.metrics.description import Fit, Summary
+from fluidspark.multifluid.pregel import owners
+from fluidspark.multifluid.pregel.levels import Level, LevelBlock, Nodes
 
 
 class Shared:

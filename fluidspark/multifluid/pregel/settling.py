@@ -10,16 +10,18 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.criterion import Criterion
-from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY, MoveLog
 from fluidspark.core.random import draw, draws
 from fluidspark.engine.blocks import SHARED, Adjacency
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import LABELS, Array, Arrays, Labels, Task, Topic
 from fluidspark.engine.pregel.loop import DAMPING
-from fluidspark.engine.pregel.multifluid.levels import LevelBlock, Nodes
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Shared, either, membership, share_labels
-from fluidspark.engine.pregel.multifluid.sweeps import (
+from fluidspark.metrics.description import Summary
+from fluidspark.metrics.virtual import scalar
+from fluidspark.multifluid.criterion import Criterion
+from fluidspark.multifluid.moves import COST, GAIN, JOIN, STAY, MoveLog
+from fluidspark.multifluid.pregel.levels import LevelBlock, Nodes
+from fluidspark.multifluid.pregel.partitions import Partition, Shared, either, membership, share_labels
+from fluidspark.multifluid.pregel.sweeps import (
     OFFERS,
     Offers,
     choose_communities,
@@ -28,8 +30,6 @@ from fluidspark.engine.pregel.multifluid.sweeps import (
     self_weights,
     share_offers,
 )
-from fluidspark.metrics.description import Summary
-from fluidspark.metrics.virtual import scalar
 
 _SUPERSTEPS = 4  # in a round
 _SETBACK = 0.05  # a round that loses this share of the score is taken back

@@ -8,21 +8,21 @@ from functools import partial
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid import decisions
-from fluidspark.algorithms.multifluid.criterion import Criterion
-from fluidspark.algorithms.multifluid.decisions import Report
-from fluidspark.algorithms.multifluid.quotient import Quotient
 from fluidspark.core.arrays import ratio, rounded
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Task, Topic
-from fluidspark.engine.pregel.multifluid.contraction import Contraction, contracted
-from fluidspark.engine.pregel.multifluid.deciding import can_gather, decide_in_tasks
-from fluidspark.engine.pregel.multifluid.fluids import Patience, mend
-from fluidspark.engine.pregel.multifluid.levels import NODES, Level, LevelBlock, Nodes, sum_parts
-from fluidspark.engine.pregel.multifluid.multilevel import Pyramid
-from fluidspark.engine.pregel.multifluid.partitions import Partition, either
 from fluidspark.metrics.description import Fit
 from fluidspark.metrics.virtual import POSITIVE, inner_masses, modularity_strengths
+from fluidspark.multifluid import decisions
+from fluidspark.multifluid.criterion import Criterion
+from fluidspark.multifluid.decisions import Report
+from fluidspark.multifluid.pregel.contraction import Contraction, contracted
+from fluidspark.multifluid.pregel.deciding import can_gather, decide_in_tasks
+from fluidspark.multifluid.pregel.fluids import Patience, mend
+from fluidspark.multifluid.pregel.levels import NODES, Level, LevelBlock, Nodes, sum_parts
+from fluidspark.multifluid.pregel.multilevel import Pyramid
+from fluidspark.multifluid.pregel.partitions import Partition, either
+from fluidspark.multifluid.quotient import Quotient
 
 _SUMS = Topic[Arrays[str]]("sums")
 

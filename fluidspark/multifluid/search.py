@@ -14,14 +14,14 @@ from typing import Generic
 import numpy as np
 
 from fluidspark.algorithms.base import Trials
-from fluidspark.algorithms.multifluid import clouds, decisions
-from fluidspark.algorithms.multifluid.criterion import Criterion
-from fluidspark.algorithms.multifluid.decisions import LADDER, Report
-from fluidspark.algorithms.multifluid.moves import MoveLog
-from fluidspark.algorithms.multifluid.route import Labels, Route
 from fluidspark.core.arrays import ratio, rounded
 from fluidspark.metrics.description import Summary
 from fluidspark.metrics.objectives import Objective
+from fluidspark.multifluid import clouds, decisions
+from fluidspark.multifluid.criterion import Criterion
+from fluidspark.multifluid.decisions import LADDER, Report
+from fluidspark.multifluid.moves import MoveLog
+from fluidspark.multifluid.route import Labels, Route
 from fluidspark.options import Options
 
 LEVELS = tuple(2.0**power for power in range(-2, 7))

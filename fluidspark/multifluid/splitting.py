@@ -1,13 +1,17 @@
-"""Splitting each part of a network of vertices, and the pieces again."""
+"""Splitting communities: each is taken as a graph of its own, and divided by modularity.
+
+Modularity cannot see a group that is small beside the whole graph, but inside one community the same group is
+large. It would also cut a community that has no groups, so `decisions` says which splits stand.
+"""
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.decisions import Decide, Report, split_if_it_saves
-from fluidspark.algorithms.multifluid.leiden import raise_modularity
-from fluidspark.algorithms.multifluid.network import Network, renumbered
-from fluidspark.algorithms.multifluid.quotient import Quotient, either
 from fluidspark.core.arrays import ratio
 from fluidspark.core.jit import kernel
+from fluidspark.multifluid.decisions import Decide, Report, split_if_it_saves
+from fluidspark.multifluid.leiden import raise_modularity
+from fluidspark.multifluid.network import Network, renumbered
+from fluidspark.multifluid.quotient import Quotient, either
 
 INDIVISIBLE = 3  # no split of so few vertices has any evidence
 PEELED = 0.75  # a piece with this share of its parent is the same community, with a few vertices peeled off

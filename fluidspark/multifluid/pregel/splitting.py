@@ -10,20 +10,19 @@ from functools import partial
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid import decisions, splitting
-from fluidspark.algorithms.multifluid.decisions import Decide, Report, by_component
-from fluidspark.algorithms.multifluid.network import Network
-from fluidspark.algorithms.multifluid.search import MOST_LEVELS
-from fluidspark.algorithms.multifluid.splitting import PEELED, is_stuck, split_parts, worth_splitting
 from fluidspark.core.arrays import ratio, rounded
 from fluidspark.core.random import draw, draws
 from fluidspark.core.subgraphs import inside_groups, only_rows
 from fluidspark.engine.blocks import BLOCK, Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Labels, Task
-from fluidspark.engine.pregel.multifluid.gathering import Dispatch, named_by_leaders
-from fluidspark.engine.pregel.multifluid.levels import NODES, Level, LevelBlock, Nodes, count_ties, sum_parts
-from fluidspark.engine.pregel.multifluid.multilevel import Ancestry, Pyramid
-from fluidspark.engine.pregel.multifluid.partitions import (
+from fluidspark.metrics.virtual import POSITIVE, inner_masses, modularity_strengths, scalar
+from fluidspark.multifluid import decisions, splitting
+from fluidspark.multifluid.decisions import Decide, Report, by_component
+from fluidspark.multifluid.network import Network
+from fluidspark.multifluid.pregel.gathering import Dispatch, named_by_leaders
+from fluidspark.multifluid.pregel.levels import NODES, Level, LevelBlock, Nodes, count_ties, sum_parts
+from fluidspark.multifluid.pregel.multilevel import Ancestry, Pyramid
+from fluidspark.multifluid.pregel.partitions import (
     CommunityRows,
     Deferred,
     Partition,
@@ -31,7 +30,8 @@ from fluidspark.engine.pregel.multifluid.partitions import (
     connected,
     whole,
 )
-from fluidspark.metrics.virtual import POSITIVE, inner_masses, modularity_strengths, scalar
+from fluidspark.multifluid.search import MOST_LEVELS
+from fluidspark.multifluid.splitting import PEELED, is_stuck, split_parts, worth_splitting
 
 _SCATTERING = 4  # groups at most: with more, all but a clique would fall into single vertices
 

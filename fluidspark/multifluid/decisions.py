@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.criterion import NOTHING, Criterion
-from fluidspark.algorithms.multifluid.network import renumbered, sum_spans
-from fluidspark.algorithms.multifluid.quotient import Quotient, either
 from fluidspark.core.arrays import ratio, sum_labels
 from fluidspark.metrics.description import Fit, Summary, walk_saving, walk_terms
 from fluidspark.metrics.virtual import scalar
+from fluidspark.multifluid.criterion import NOTHING, Criterion
+from fluidspark.multifluid.network import renumbered, sum_spans
+from fluidspark.multifluid.quotient import Quotient, either
 
 Report = dict[str, np.ndarray]
 Decide = Callable[..., tuple[np.ndarray, Report]]

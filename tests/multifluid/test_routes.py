@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fluidspark
-from fluidspark.algorithms.multifluid import criterion
 from fluidspark.engine import reductions
 from fluidspark.engine.exchange import MemoryExchange
-from fluidspark.engine.pregel.multifluid import fluids, partitions
 from fluidspark.generators.blocks import hierarchical
 from fluidspark.generators.lfr import lfr
+from fluidspark.multifluid import criterion
+from fluidspark.multifluid.pregel import fluids, partitions
 from tests.engine.test_hierarchy import check_hierarchy
 from tests.graphs import (
     frame,
@@ -197,7 +197,7 @@ def test_a_block_is_told_the_sums_of_its_own_communities_alone(monkeypatch):
         told.append(sum(len(answer["sizes"]) for answer in answers) / len(block.parts))
         return find(block, labels, answers)
 
-    monkeypatch.setattr("fluidspark.engine.pregel.multifluid.settling.membership", watched)
+    monkeypatch.setattr("fluidspark.multifluid.pregel.settling.membership", watched)
     run(planted_graph(20_000, 20)[0], blocks=40, **SPREAD)
     assert 0.5 < max(told) <= 1
 

@@ -6,11 +6,11 @@ counts each edge as independent evidence. But the edges across such a cut close 
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.network import Network
 from fluidspark.core.arrays import ratio, sum_labels
 from fluidspark.core.jit import kernel
 from fluidspark.core.threads import in_spans
 from fluidspark.metrics.description import Fit, Summary
+from fluidspark.multifluid.network import Network
 
 MOST_EDGES = 250_000  # larger components are not looked at: triangles are dear
 MOST_INSIDE = 0.8  # nor are those with a larger share of their weight inside communities

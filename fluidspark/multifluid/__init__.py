@@ -1,13 +1,15 @@
-"""multifluid: a nested hierarchy of communities, with nothing to choose. `search` holds the method."""
+"""multifluid: a nested hierarchy of communities, with nothing to choose.
+
+Start with `search`, which is the method. It is written against the operations in `route`, which `task_route`
+carries out on a graph that one task holds, and `pregel` on one that stays in blocks. Both call the same `decisions`,
+and the same Leiden (`leiden`, `moves`) on whatever a task can hold. This file starts the search in a task.
+"""
 
 from itertools import zip_longest
 
 import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Components, Detection, Trials
-from fluidspark.algorithms.multifluid.network import Network, renumbered, sum_spans
-from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
-from fluidspark.algorithms.multifluid.task_route import TaskRoute
 from fluidspark.algorithms.propagation import flood
 from fluidspark.core.arrays import rank_pairs, ratio
 from fluidspark.core.jit import kernel
@@ -15,6 +17,9 @@ from fluidspark.core.threads import in_batches
 from fluidspark.errors import InputError
 from fluidspark.metrics.objectives import Objective
 from fluidspark.metrics.virtual import modularity_strengths
+from fluidspark.multifluid.network import Network, renumbered, sum_spans
+from fluidspark.multifluid.search import WARM_SHARE, WEAK, Search
+from fluidspark.multifluid.task_route import TaskRoute
 from fluidspark.options import Options
 
 
@@ -141,5 +146,5 @@ MULTIFLUID = Algorithm(
     ),
     check=_check,
     parameter="resolution",
-    pregel="fluidspark.engine.pregel.multifluid",
+    pregel="fluidspark.multifluid.pregel",
 )

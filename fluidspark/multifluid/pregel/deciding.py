@@ -9,10 +9,6 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.decisions import Decide, Report
-from fluidspark.algorithms.multifluid.moves import MoveLog
-from fluidspark.algorithms.multifluid.network import Network, renumbered
-from fluidspark.algorithms.multifluid.quotient import Quotient
 from fluidspark.core.arrays import least_by, rank
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
@@ -21,11 +17,15 @@ from fluidspark.core.subgraphs import symmetric
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.exchange import bound
 from fluidspark.engine.messages import LABELS, Array, Arrays, Task, Topic
-from fluidspark.engine.pregel.multifluid.contraction import contracted
-from fluidspark.engine.pregel.multifluid.gathering import ROWS, Gathered, RowShare, send_rows
-from fluidspark.engine.pregel.multifluid.levels import Level, LevelBlock, Nodes, Parts
-from fluidspark.engine.pregel.multifluid.partitions import Deferred, Partition, narrowed
 from fluidspark.metrics.virtual import scalar
+from fluidspark.multifluid.decisions import Decide, Report
+from fluidspark.multifluid.moves import MoveLog
+from fluidspark.multifluid.network import Network, renumbered
+from fluidspark.multifluid.pregel.contraction import contracted
+from fluidspark.multifluid.pregel.gathering import ROWS, Gathered, RowShare, send_rows
+from fluidspark.multifluid.pregel.levels import Level, LevelBlock, Nodes, Parts
+from fluidspark.multifluid.pregel.partitions import Deferred, Partition, narrowed
+from fluidspark.multifluid.quotient import Quotient
 
 NODE_SHARE = 6  # with a sixth of the budget as nodes, each still has room for five edges
 

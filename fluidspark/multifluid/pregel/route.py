@@ -7,28 +7,28 @@ from functools import partial
 import numpy as np
 
 from fluidspark.algorithms.base import ignore_superstep
-from fluidspark.algorithms.multifluid import decisions
-from fluidspark.algorithms.multifluid.clouds import are_clouds
-from fluidspark.algorithms.multifluid.criterion import Criterion
-from fluidspark.algorithms.multifluid.decisions import Decide, Report
-from fluidspark.algorithms.multifluid.moves import MoveLog
-from fluidspark.algorithms.multifluid.network import Network, renumbered
-from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, Route
 from fluidspark.core.arrays import rank
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Task
-from fluidspark.engine.pregel.multifluid import grouping
-from fluidspark.engine.pregel.multifluid.contraction import Contraction, contracted
-from fluidspark.engine.pregel.multifluid.deciding import can_gather, decide_in_tasks
-from fluidspark.engine.pregel.multifluid.fluids import Patience, mend
-from fluidspark.engine.pregel.multifluid.gathering import Dispatch
-from fluidspark.engine.pregel.multifluid.levels import NODES, Level, Nodes
-from fluidspark.engine.pregel.multifluid.multilevel import Pyramid
-from fluidspark.engine.pregel.multifluid.partitions import Partition, choose, either, whole
-from fluidspark.engine.pregel.multifluid.settling import Settling
-from fluidspark.engine.pregel.multifluid.splitting import CommunitySplitter, in_parts
 from fluidspark.metrics.description import Summary
 from fluidspark.metrics.virtual import TILT, at_resolution
+from fluidspark.multifluid import decisions
+from fluidspark.multifluid.clouds import are_clouds
+from fluidspark.multifluid.criterion import Criterion
+from fluidspark.multifluid.decisions import Decide, Report
+from fluidspark.multifluid.moves import MoveLog
+from fluidspark.multifluid.network import Network, renumbered
+from fluidspark.multifluid.pregel import grouping
+from fluidspark.multifluid.pregel.contraction import Contraction, contracted
+from fluidspark.multifluid.pregel.deciding import can_gather, decide_in_tasks
+from fluidspark.multifluid.pregel.fluids import Patience, mend
+from fluidspark.multifluid.pregel.gathering import Dispatch
+from fluidspark.multifluid.pregel.levels import NODES, Level, Nodes
+from fluidspark.multifluid.pregel.multilevel import Pyramid
+from fluidspark.multifluid.pregel.partitions import Partition, choose, either, whole
+from fluidspark.multifluid.pregel.settling import Settling
+from fluidspark.multifluid.pregel.splitting import CommunitySplitter, in_parts
+from fluidspark.multifluid.route import ROUGH_TOLERANCE, Route
 from fluidspark.options import Options
 
 _ROUGH_ROUNDS = 2

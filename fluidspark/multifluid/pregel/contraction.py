@@ -17,9 +17,9 @@ from fluidspark.core.subgraphs import contract, only_rows, take_rows
 from fluidspark.engine.blocks import BLOCK, Adjacency, Block, gather
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import Array, Arrays, Labels, Message, Task, Topic, concatenated
-from fluidspark.engine.pregel.multifluid import owners
-from fluidspark.engine.pregel.multifluid.levels import NODES, Level, LevelBlock, Nodes, sum_parts
-from fluidspark.engine.pregel.multifluid.partitions import Partition, narrowed
+from fluidspark.multifluid.pregel import owners
+from fluidspark.multifluid.pregel.levels import NODES, Level, LevelBlock, Nodes, sum_parts
+from fluidspark.multifluid.pregel.partitions import Partition, narrowed
 
 
 class _LinkShare(owners.Question):

@@ -5,8 +5,6 @@ from typing import Literal, TypedDict
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.decisions import Report, by_component
-from fluidspark.algorithms.multifluid.network import Network
 from fluidspark.core.arrays import least_by, rank, rank_together, running_starts, split_by
 from fluidspark.core.graph import Graph
 from fluidspark.core.random import draws
@@ -23,9 +21,11 @@ from fluidspark.engine.messages import (
     concatenated,
     joined_weights,
 )
-from fluidspark.engine.pregel.multifluid.levels import LevelBlock, Nodes
-from fluidspark.engine.pregel.multifluid.owners import stacked
-from fluidspark.engine.pregel.multifluid.partitions import Partition, membership, narrowed
+from fluidspark.multifluid.decisions import Report, by_component
+from fluidspark.multifluid.network import Network
+from fluidspark.multifluid.pregel.levels import LevelBlock, Nodes
+from fluidspark.multifluid.pregel.owners import stacked
+from fluidspark.multifluid.pregel.partitions import Partition, membership, narrowed
 
 
 class RowShare(TypedDict):

@@ -11,18 +11,18 @@ from typing import Literal
 import numpy as np
 
 from fluidspark.algorithms.base import Trial
-from fluidspark.algorithms.multifluid.search import WARM_SHARE, WEAK, Search
 from fluidspark.core.arrays import least_by, ratio, rounded
 from fluidspark.engine.blocks import BLOCK, Adjacency, Block
 from fluidspark.engine.components import connected_pieces
 from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
 from fluidspark.engine.messages import KNOWN, LABELS, Arrays, Known, Places, Task
 from fluidspark.engine.pregel.loop import Scope
-from fluidspark.engine.pregel.multifluid.levels import NODES, Level, Nodes, Parts, count_ties, sum_parts
-from fluidspark.engine.pregel.multifluid.partitions import Partition
-from fluidspark.engine.pregel.multifluid.route import PregelRoute
 from fluidspark.metrics.objectives import Objective
 from fluidspark.metrics.virtual import SIDE, modularity_strengths, on_grid, scalar
+from fluidspark.multifluid.pregel.levels import NODES, Level, Nodes, Parts, count_ties, sum_parts
+from fluidspark.multifluid.pregel.partitions import Partition
+from fluidspark.multifluid.pregel.route import PregelRoute
+from fluidspark.multifluid.search import WARM_SHARE, WEAK, Search
 
 Survey = Arrays[Literal["totals", "names", "known", "masses", "ties"]]
 

@@ -1,16 +1,20 @@
-"""What the last moves, splits and merges raise: a likelihood, or modularity at a resolution."""
+"""What the last moves, splits and merges raise: a likelihood, or modularity at a resolution.
+
+Modularity is the likelihood of a model in which all communities are equally dense (Newman 2016), so it merges small
+communities or cuts large ones. The model here gives each community its own density, and charges for naming it.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.moves import COST, GAIN, JOIN, STAY
 from fluidspark.core.arrays import ratio, rounded
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel
 from fluidspark.metrics.description import Fit, Summary
 from fluidspark.metrics.virtual import virtual_weight
+from fluidspark.multifluid.moves import COST, GAIN, JOIN, STAY
 
 NOTHING = 1e-6  # a gain that is only rounding
 _INERTIA = 0.25  # edges: where evidence is weak, the communities' volumes alone do not move a vertex

@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fluidspark
-from fluidspark.algorithms.multifluid.moves import Mover
-from fluidspark.algorithms.multifluid.network import Network
 from fluidspark.core.graph import graph_from_edges
 from fluidspark.core.threads import using_threads
 from fluidspark.generators.lfr import lfr
+from fluidspark.multifluid.moves import Mover
+from fluidspark.multifluid.network import Network
 from tests import verifiers
 from tests.graphs import (
     ROUTES,

@@ -13,11 +13,11 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.moves import ROUNDING
 from fluidspark.core.jit import inline, kernel, prefetch
 from fluidspark.engine.messages import Array, Labels, Task, Topic
-from fluidspark.engine.pregel.multifluid.levels import LevelBlock
 from fluidspark.metrics.virtual import FACTORS, scalar
+from fluidspark.multifluid.moves import ROUNDING
+from fluidspark.multifluid.pregel.levels import LevelBlock
 
 PRICE, GAIN, BONUS = range(3)
 

@@ -18,10 +18,11 @@ from fluidspark.core.random import draw, draws
 from fluidspark.engine.blocks import SHARED, Adjacency, gather
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import LABELS, Arrays, Labels, Task, Topic
-from fluidspark.engine.pregel.multifluid import owners
-from fluidspark.engine.pregel.multifluid.levels import Level, LevelBlock, Nodes
-from fluidspark.engine.pregel.multifluid.partitions import Partition, Shared, narrowed, share_labels
-from fluidspark.engine.pregel.multifluid.sweeps import (
+from fluidspark.metrics.virtual import scalar
+from fluidspark.multifluid.pregel import owners
+from fluidspark.multifluid.pregel.levels import Level, LevelBlock, Nodes
+from fluidspark.multifluid.pregel.partitions import Partition, Shared, narrowed, share_labels
+from fluidspark.multifluid.pregel.sweeps import (
     OFFERS,
     Heard,
     Offers,
@@ -31,7 +32,6 @@ from fluidspark.engine.pregel.multifluid.sweeps import (
     self_weights,
     share_offers,
 )
-from fluidspark.metrics.virtual import scalar
 
 _SMALL_LEVEL = 2**22  # nodes
 _FEW_BLOCKS = 32

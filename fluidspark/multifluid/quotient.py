@@ -1,14 +1,18 @@
-"""The graph of the communities, on which the larger decisions are made."""
+"""The graph of the communities, on which the larger decisions are made.
+
+This is Leiden's aggregate network. Each node also remembers the vertices and the weight inside it, so a grouping
+of the nodes can be scored exactly, with no look at the vertices.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
-from fluidspark.algorithms.multifluid.moves import MoveLog
-from fluidspark.algorithms.multifluid.network import Network, renumbered
 from fluidspark.core.arrays import ratio, sum_labels
 from fluidspark.metrics.description import Fit, Summary
+from fluidspark.multifluid.leiden import SWEEPS, raise_modularity
+from fluidspark.multifluid.moves import MoveLog
+from fluidspark.multifluid.network import Network, renumbered
 
 
 class Quotient(NamedTuple):

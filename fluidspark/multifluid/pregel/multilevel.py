@@ -17,19 +17,19 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid import decisions
-from fluidspark.algorithms.multifluid.decisions import Decide, Report
-from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.core.arrays import ratio
 from fluidspark.core.random import draw
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import LABELS, Array, Labels, Task, Topic
-from fluidspark.engine.pregel.multifluid.contraction import Contraction, contracted
-from fluidspark.engine.pregel.multifluid.deciding import NODE_SHARE, can_gather, decide_in_tasks
-from fluidspark.engine.pregel.multifluid.fluids import Fluids, Manner, Moves, Patience, mend, start_alone
-from fluidspark.engine.pregel.multifluid.levels import Level, LevelBlock, Nodes
-from fluidspark.engine.pregel.multifluid.partitions import Partition, either, narrowed
+from fluidspark.multifluid import decisions
+from fluidspark.multifluid.decisions import Decide, Report
+from fluidspark.multifluid.moves import MoveLog
+from fluidspark.multifluid.pregel.contraction import Contraction, contracted
+from fluidspark.multifluid.pregel.deciding import NODE_SHARE, can_gather, decide_in_tasks
+from fluidspark.multifluid.pregel.fluids import Fluids, Manner, Moves, Patience, mend, start_alone
+from fluidspark.multifluid.pregel.levels import Level, LevelBlock, Nodes
+from fluidspark.multifluid.pregel.partitions import Partition, either, narrowed
 
 # The least and the most that the cap rises by; in between, as much as the level must shrink.
 _GROWTH = (3, 12)

@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.moves import MoveLog, Mover, work_arrays
-from fluidspark.algorithms.multifluid.network import Network, by_first_member, in_lane, renumbered
 from fluidspark.core.jit import kernel, prefetch
 from fluidspark.metrics.virtual import scalar
+from fluidspark.multifluid.moves import MoveLog, Mover, work_arrays
+from fluidspark.multifluid.network import Network, by_first_member, in_lane, renumbered
 
 SWEEPS = 20
 _MOST_REFINED = 2**20  # entries: the graph of a larger part's pieces would take as much memory again

@@ -1,4 +1,8 @@
-"""What multifluid does to the vertices of its components. Each route has its own way to do it."""
+"""What the search may do to the communities of its components. Each route has its own way to do it.
+
+The search never sees a vertex. It holds partitions as handles, passes them to these operations, and reads sums for
+each component. So one search serves a task, where a handle is an array, and the blocks, where it stays on executors.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -6,10 +10,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from fluidspark.algorithms.multifluid.criterion import Criterion
-from fluidspark.algorithms.multifluid.decisions import Decide, Report
-from fluidspark.algorithms.multifluid.moves import MoveLog
 from fluidspark.metrics.description import Summary
+from fluidspark.multifluid.criterion import Criterion
+from fluidspark.multifluid.decisions import Decide, Report
+from fluidspark.multifluid.moves import MoveLog
 
 Labels = TypeVar("Labels")
 

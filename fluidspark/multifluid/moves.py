@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from fluidspark.algorithms.base import ignore_superstep
-from fluidspark.algorithms.multifluid.network import Network
 from fluidspark.core.arrays import running_starts, sum_labels
 from fluidspark.core.jit import borrowing, inline, kernel, prefetch
 from fluidspark.core.threads import in_spans, in_threads, thread_count
 from fluidspark.metrics.virtual import scalar, virtual_weight
+from fluidspark.multifluid.network import Network
 
 Factors = tuple[np.ndarray, np.ndarray] | None
 

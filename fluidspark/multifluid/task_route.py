@@ -1,4 +1,8 @@
-"""The route of the task route: components that one task holds."""
+"""The search's operations on components that one task holds.
+
+A partition is an array with a label for each vertex. All of a task's components are searched at once, end to end,
+so that many small ones cost no more calls than one large one.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,9 +10,15 @@ from functools import partial
 import numpy as np
 
 from fluidspark.algorithms.base import ignore_superstep
-from fluidspark.algorithms.multifluid.clouds import are_clouds
-from fluidspark.algorithms.multifluid.criterion import Criterion
-from fluidspark.algorithms.multifluid.decisions import (
+from fluidspark.core.arrays import sum_labels
+from fluidspark.core.graph import Graph
+from fluidspark.core.jit import kernel
+from fluidspark.core.machine import release_memory
+from fluidspark.metrics.description import Fit, Summary
+from fluidspark.metrics.virtual import TILT, at_resolution
+from fluidspark.multifluid.clouds import are_clouds
+from fluidspark.multifluid.criterion import Criterion
+from fluidspark.multifluid.decisions import (
     Decide,
     Report,
     by_component,
@@ -16,18 +26,12 @@ from fluidspark.algorithms.multifluid.decisions import (
     merge_if_it_gains,
     regroup,
 )
-from fluidspark.algorithms.multifluid.leiden import SWEEPS, raise_modularity
-from fluidspark.algorithms.multifluid.moves import MoveLog, Mover
-from fluidspark.algorithms.multifluid.network import Network, by_first_member, renumbered
-from fluidspark.algorithms.multifluid.quotient import Quotient, either
-from fluidspark.algorithms.multifluid.route import ROUGH_TOLERANCE, Route
-from fluidspark.algorithms.multifluid.splitting import split_down, split_parts, worth_splitting
-from fluidspark.core.arrays import sum_labels
-from fluidspark.core.graph import Graph
-from fluidspark.core.jit import kernel
-from fluidspark.core.machine import release_memory
-from fluidspark.metrics.description import Fit, Summary
-from fluidspark.metrics.virtual import TILT, at_resolution
+from fluidspark.multifluid.leiden import SWEEPS, raise_modularity
+from fluidspark.multifluid.moves import MoveLog, Mover
+from fluidspark.multifluid.network import Network, by_first_member, renumbered
+from fluidspark.multifluid.quotient import Quotient, either
+from fluidspark.multifluid.route import ROUGH_TOLERANCE, Route
+from fluidspark.multifluid.splitting import split_down, split_parts, worth_splitting
 from fluidspark.options import Options
 
 _MUCH_MEMORY = 2**22  # entries
