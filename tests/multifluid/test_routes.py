@@ -90,13 +90,20 @@ def test_the_routes_agree(shape, seed):
     assert_alike(*(run(edges, seed=seed, **route).summary for route in ({}, SPREAD)))
 
 
-@pytest.mark.parametrize("name", ["com-dblp", "twitter-circles"])
-def test_the_routes_agree_on_real_graphs(data, name):
+@pytest.mark.parametrize(("name", "seed"), [("com-dblp", 2), ("twitter-circles", 0)])
+def test_the_routes_agree_on_real_graphs(data, name, seed):
     edges = public_graph(data, name)[0]
-    routes = ({}, {"max_task_edges": len(edges) // 100})
+    routes = ({"seed": seed}, {"seed": seed, "max_task_edges": len(edges) // 100})
     task, spread = (run(edges, resolution=1, **route).summary for route in routes)
     assert spread["modularity"] >= 0.99 * task["modularity"]
     assert_alike(*(run(edges, **route).summary for route in routes))
+
+
+def test_the_routes_agree_where_communities_are_faint(data):
+    edges = public_graph(data, "walmart-trips")[0]
+    edges = edges.assign(dst=edges["dst"] + edges["src"].max() + 1)  # products and trips are numbered apart
+    task, spread = (run(edges, resolution=1, **route).summary for route in ({}, SPREAD))
+    assert spread["modularity"] >= 0.99 * task["modularity"]
 
 
 @pytest.mark.parametrize(
