@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from fluidspark.algorithms.base import Algorithm, Component, Detection
+from fluidspark.algorithms.base import BETTER, Algorithm, Component, Detection
 from fluidspark.algorithms.propagation import WEIGHTED_TIE, tally_row, without_equal_weights
 from fluidspark.algorithms.rules import break_tie, lpa_rule
 from fluidspark.algorithms.scores import summary_of
@@ -75,7 +75,7 @@ def detect(component: Component, options: Options) -> Detection:
         nonlocal best
         labels[core] = inner + labels.max() + 1
         labels[:] = rank(labels)[1]
-        if (modularity := summary_of(whole, labels).modularity().item()) > best + 1e-9:
+        if (modularity := summary_of(whole, labels).modularity().item()) > best + BETTER:
             found.labels, best = labels.copy(), modularity
 
     while graph.edges:

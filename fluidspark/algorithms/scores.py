@@ -10,10 +10,11 @@ from fluidspark.metrics.description import Fit, Summary
 
 def summary_of(graph: Graph, labels: np.ndarray) -> Summary:
     """With the graph as the only part. The labels may have gaps."""
-    used = np.bincount(labels) > 0
     amounts = (np.ones(len(labels)), graph.strengths(), internal_sums(graph, labels)[1])
-    sizes, volumes, internal = (np.bincount(labels, each)[used] for each in amounts)
-    return Summary.of(Fit(sizes, volumes, internal, np.zeros(len(sizes), np.uint32)), 1)
+    sizes, volumes, internal = (np.bincount(labels, each) for each in amounts)
+    used = sizes > 0
+    parts = np.zeros(np.count_nonzero(used), np.uint32)
+    return Summary.of(Fit(sizes[used], volumes[used], internal[used], parts), 1)
 
 
 @kernel

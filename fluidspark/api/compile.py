@@ -77,9 +77,8 @@ def rehearse(weighted: bool) -> None:
             for route in ({"blocks": 1}, {"blocks": 2, "max_task_edges": 0}):
                 if not (weighted and method.get("algorithm") == "cdlp"):
                     _run(_edges(vertices, weighted, pa.int64()), method | route | {"max_supersteps": 30})
-        _run(
-            _edges(vertices, weighted, pa.int64()), {"blocks": 2, "max_task_edges": vertices // 2}
-        )  # it coarsens
+        coarsening = {"blocks": 2, "max_task_edges": vertices // 2}
+        _run(_edges(vertices, weighted, pa.int64()), coarsening)
         for kind in (pa.int32(), pa.string()):
             for blocks in (1, 2):
                 _run(_edges(vertices, weighted, kind), {"k": 2, "max_supersteps": 1, "blocks": blocks})

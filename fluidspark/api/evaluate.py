@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from dataclasses import replace
 from typing import Any, Unpack
 
 from fluidspark.api.keywords import EvaluateKeywords, with_keywords
@@ -116,7 +115,8 @@ def _fit(labels: Table, graph: EdgeList, options: EvaluateOptions, backend: Back
         "weightless_rows": graph.weightless_rows,
         **quality_scores(fit.tally, options.resolution),
     }
-    objective = replace(Objective.of(options), bipartite=bool(graph.kinds and graph.kinds.bipartite))
+    bipartite = bool(graph.kinds and graph.kinds.bipartite)
+    objective = dataclasses.replace(Objective.of(options), bipartite=bipartite)
     value = scores["modularity"]
     if not objective.is_plain:
         sums = backend.objective_sums(labels, graph.table, objective.oriented)

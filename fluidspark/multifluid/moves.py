@@ -77,7 +77,7 @@ class Mover:
         count = len(labels) * network.strengths.ndim if model is None else len(model)
         self._state = (
             *network.graph,
-            *state_of(network.strengths, labels, sum_labels(labels, network.strengths, count), model),
+            *_state_of(network.strengths, labels, sum_labels(labels, network.strengths, count), model),
         )
         self._count = count
         self._active = np.ones(len(labels), np.bool_)
@@ -90,7 +90,7 @@ class Mover:
         def look(low: int, high: int) -> np.ndarray:
             rows = (np.flatnonzero(looked[low:high]) + low).astype(np.uint32)
             work = work_arrays(network.graph.offsets, low, high, self._count)
-            return propose(*self._state, self._active[:0], rows, 0, 0.0, *work)[0]
+            return _proposals(*self._state, self._active[:0], rows, 0.0, *work)[0]
 
         movers = np.concatenate(in_spans(look, network.graph.offsets))
         self._active[:] = False
@@ -135,7 +135,7 @@ class Mover:
         cuts = [low + (high - low) * step // _SUB_ROUNDS for step in range(_SUB_ROUNDS + 1)]
 
         def propose_share(share: tuple[np.ndarray, tuple]) -> tuple:
-            return propose(*self._state, active, share[0], 0, scale, *share[1])
+            return _proposals(*self._state, active, share[0], scale, *share[1])
 
         for sweep in range(cap):
             if np.count_nonzero(active[low:high]) * (offsets[high] - offsets[low]) < _FEW_ENTRIES * (
@@ -159,7 +159,7 @@ class Mover:
                 return
 
 
-def state_of(
+def _state_of(
     strengths: np.ndarray, labels: np.ndarray, volumes: np.ndarray, model: np.ndarray | None
 ) -> tuple:
     """The kernels' arguments after the graph. `factors` are the nodes' and the labels', if there are virtual edges."""
@@ -319,7 +319,7 @@ def _move_parts(
                 break
 
 
-def propose(*arguments: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _proposals(*arguments: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows that would move if each alone did, where to, and their gains before penalties. See `_propose`."""
     found = [np.empty(len(arguments[9]), kind) for kind in (np.uint32, np.uint32, np.float64)]
     count = _propose(*arguments, *found)
@@ -338,7 +338,6 @@ def _propose(
     factors: Factors,
     active: np.ndarray,
     rows: np.ndarray,
-    first: int,
     scale: float,
     tally: np.ndarray,
     seen: np.ndarray,
@@ -346,7 +345,7 @@ def _propose(
     targets: np.ndarray,
     gains: np.ndarray,
 ) -> int:
-    """Row r's label is `labels[first + r]`. The movers' neighbours are marked in `active`, unless it is empty."""
+    """The movers' neighbours are marked in `active`, unless it is empty."""
     count, last = 0, len(rows) - 1
     for place in range(len(rows)):
         row = rows[place]
@@ -361,7 +360,7 @@ def _propose(
             for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
                 prefetch(tally, labels[neighbours[entry]])
                 prefetch(volumes, labels[neighbours[entry]])
-        start, end, own = np.uint64(offsets[row]), np.uint64(offsets[row + 1]), np.uint32(labels[first + row])
+        start, end, own = np.uint64(offsets[row]), np.uint64(offsets[row + 1]), np.uint32(labels[row])
         chosen, gain = _choose(
             neighbours,
             weights,
