@@ -13,7 +13,7 @@ from fluidspark.core.arrays import rounded, running_starts
 from fluidspark.core.progress import Progress
 from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.messages import Arrays, Known, Labels, TablePart, Topic
+from fluidspark.engine.messages import Arrays, Labels, MethodColumns, TablePart, Topic, VertexInputs
 from fluidspark.options import Options
 
 Memberships = Arrays[Literal["vertices", "leaders", "communities", "strengths"]]
@@ -27,13 +27,13 @@ class Job:
     algorithm: Algorithm
     options: Options
     progress: Progress
-    known: dict[str, Known]  # kept columns: `initial` and `earlier` from --init, `start`, and `masses`
+    inputs: VertexInputs  # kept
     unchanged: bool = False  # as in `Components`
 
     @property
     def graph_weight(self) -> float:
         """The sum of all strengths, without the bits that depend on the blocks."""
-        if "masses" in self.known:
+        if "masses" in self.inputs:
             return self.blocks.totals[0]
         return float(rounded(np.array(self.blocks.weight))) if self.blocks.weighted else self.blocks.weight
 
@@ -74,7 +74,7 @@ class RouteResult:
     levels: dict[float, Labels] = field(default_factory=dict)
     hierarchy: list[Labels] = field(default_factory=list)  # the coarsest first; a level may repeat the last
     groupings: dict[str, Labels] = field(default_factory=dict)
-    values: Known | None = None
+    values: MethodColumns | None = None
     memberships: list[Memberships] | None = None
     trials: list[tuple] = field(default_factory=list)  # (component, *Trial), where the driver made them
     task_trials: list[TablePart] | None = None

@@ -60,14 +60,41 @@ class Places(Labels):
 
 Ids = TypedDict("Ids", {"ids": pa.Array})
 TablePart = TypedDict("TablePart", {"rows": pa.Table})
-Known = Arrays[str]  # for each vertex: `label` or a method's columns from --init, or `start`
+MethodColumns = Arrays[str]  # of a method's own table, with a row for each vertex; only it knows their names
 
-LABELS, PLACES, IDS, KNOWN = (
-    Topic[Labels]("labels"),
-    Topic[Places]("places"),
-    Topic[Ids]("ids"),
-    Topic[Known]("known"),
-)
+
+class GivenLabels(TypedDict):
+    """From --init or --fixed, or the vertices' own ids."""
+
+    label: Array  # -1 for a vertex that has none
+
+
+class StartMark(TypedDict):
+    start: Array  # true for the vertex of --start
+
+
+class VertexMasses(TypedDict):
+    masses: Array  # a row for each vertex; see `metrics.virtual`
+
+
+class InwardWeights(TypedDict):
+    weights: Array  # for each entry of a block, that of the arc that comes in
+
+
+class VertexInputs(TypedDict, total=False):
+    """What a method is given for each vertex, beside its edges."""
+
+    initial: GivenLabels
+    earlier: MethodColumns  # of the result that --init names
+    start: StartMark
+    masses: VertexMasses
+
+
+LABELS = Topic[Labels]("labels")
+PLACES = Topic[Places]("places")
+IDS = Topic[Ids]("ids")
+GIVEN_LABELS = Topic[GivenLabels]("given")
+MASSES = Topic[VertexMasses]("masses")
 
 
 def concatenated(arrays: Iterable[np.ndarray], dtype: type = np.int64) -> np.ndarray:

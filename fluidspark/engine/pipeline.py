@@ -16,14 +16,24 @@ from fluidspark.core.wording import counted
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.blocks.alike import describe_alike
-from fluidspark.engine.blocks.building import attach, prepare
+from fluidspark.engine.blocks.building import attach, attach_labels, prepare
 from fluidspark.engine.blocks.loading import rows_of
 from fluidspark.engine.components import connected_pieces, fold
 from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.exchange import Exchange, Loaded, Step
 from fluidspark.engine.fixed import FixedLabels, Pins
 from fluidspark.engine.job import Job, RouteResult, Shares
-from fluidspark.engine.messages import KNOWN, LABELS, Ids, Known, Labels, Task
+from fluidspark.engine.messages import (
+    GIVEN_LABELS,
+    LABELS,
+    Ids,
+    Labels,
+    StartMark,
+    Task,
+    Topic,
+    VertexInputs,
+    VertexMasses,
+)
 from fluidspark.engine.routes import Routes, as_heard
 from fluidspark.engine.scores.communities import Score, score
 from fluidspark.engine.scores.extras import extra_tables
@@ -36,6 +46,8 @@ from fluidspark.metrics.objectives import Objective
 from fluidspark.options import Options
 from fluidspark.readers.edges import Kinds
 from fluidspark.storage.results import DEFAULT_CUT
+
+_START = Topic[StartMark]("start")
 
 
 @dataclass(frozen=True)
@@ -72,7 +84,7 @@ def run_pipeline(
             raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
         if not pa.types.is_integer(id_type) and (alike := describe_alike(blocks)):
             progress.warn(alike)
-        known, labelled = _known_columns(blocks, loaded, options, progress)
+        inputs, labelled = _vertex_inputs(blocks, loaded, options, progress)
         pins = _attach_fixed(blocks, loaded, request)
         form = _form(blocks, id_type, request)
     with progress.phase("components"):
@@ -84,11 +96,11 @@ def run_pipeline(
     unchanged = (
         earlier is not None
         and labelled == blocks.vertices
-        and is_unchanged(blocks, checksum, earlier, known["initial"], components, id_type)
+        and is_unchanged(blocks, checksum, earlier, inputs["initial"], components, id_type)
     )
     if unchanged:
         progress.note("the graph is that of the earlier result, so its partition is kept")
-    job = Job(blocks, components, algorithm, options, progress, known, unchanged)
+    job = Job(blocks, components, algorithm, options, progress, inputs, unchanged)
     facts = _describe(job) | {"graph_checksum": checksum}
     if request.dry:
         return Outcome(facts, [], {})
@@ -215,26 +227,22 @@ def _describe(job: Job) -> dict[str, Any]:
     }
 
 
-def _known_columns(
+def _vertex_inputs(
     blocks: Blocks, loaded: dict[str, Step[Loaded]], options: Options, progress: Progress
-) -> tuple[dict[str, Known], int]:
-    """See `Job.known`. It also counts the vertices that have an earlier label."""
-    known: dict[str, Known] = {}
+) -> tuple[VertexInputs, int]:
+    """Also counts the vertices that have an earlier label."""
+    inputs = VertexInputs()
     labelled = 0
-    for name in ("initial", "earlier"):
-        if name in loaded and rows_of(loaded[name]):
-            known[name], matched = attach(blocks, loaded[name], "--init")
-            if name == "initial":
-                labelled = matched
-                progress.note(
-                    f"starting from the earlier labels of {matched:,} of {blocks.vertices:,} vertices"
-                )
+    if "initial" in loaded and rows_of(loaded["initial"]):
+        inputs["initial"], labelled = attach_labels(blocks, loaded["initial"], "--init")
+        progress.note(f"starting from the earlier labels of {labelled:,} of {blocks.vertices:,} vertices")
+    if "earlier" in loaded and rows_of(loaded["earlier"]):
+        inputs["earlier"] = attach(blocks, loaded["earlier"], "--init")[0]
     if find_algorithm(options.algorithm).writes_ids:
-        known["initial"] = blocks.exchange.run(_ids_as_labels, ids=blocks.ids, starts=blocks.starts).kept(
-            KNOWN
-        )
+        step = blocks.exchange.run(_ids_as_labels, ids=blocks.ids, starts=blocks.starts)
+        inputs["initial"] = step.kept(GIVEN_LABELS)
     if blocks.masses is not None and "signed" in find_algorithm(options.algorithm).options:
-        known["masses"] = blocks.masses
+        inputs["masses"] = blocks.masses
     if options.start is not None:
         start = (
             from_strings([options.start])
@@ -244,14 +252,14 @@ def _known_columns(
         marking = blocks.exchange.run(_mark, own=blocks.ids, start=ids.widened(start))
         if not any(marking.reports):
             raise InputError(f"--start: the graph has no vertex {options.start!r}")
-        known["start"] = marking.kept(KNOWN)
-    return known, labelled
+        inputs["start"] = marking.kept(_START)
+    return inputs, labelled
 
 
 def _attach_fixed(blocks: Blocks, loaded: dict[str, Step[Loaded]], request: RunRequest) -> Pins | None:
     if request.fixed is None:
         return None
-    known, matched = attach(blocks, loaded["fixed"], "--fixed")
+    given, matched = attach_labels(blocks, loaded["fixed"], "--fixed")
     if not matched and not request.window:
         raise InputError(
             "none of the vertices of --fixed is in the graph: check that its ids are written as in the edges"
@@ -260,7 +268,7 @@ def _attach_fixed(blocks: Blocks, loaded: dict[str, Step[Loaded]], request: RunR
     request.progress.note(
         f"--fixed holds {counted(matched, 'vertex', 'vertices')} of the graph, in {counted(rows, 'row')}"
     )
-    return Pins.of(blocks, request.fixed, known)
+    return Pins.of(blocks, request.fixed, given)
 
 
 def _form(blocks: Blocks, id_type: pa.DataType, request: RunRequest) -> Form:
@@ -273,7 +281,7 @@ def _form(blocks: Blocks, id_type: pa.DataType, request: RunRequest) -> Form:
     return Form(id_type, request.kinds, kinds if len(kinds) <= MOST_KINDS else [], labels)
 
 
-def _survey(task: Task, adjacency: Adjacency, masses: Known | None) -> int:
+def _survey(task: Task, adjacency: Adjacency, masses: VertexMasses | None) -> int:
     block = Block(adjacency)
     LABELS.keep(task, {"labels": (block.graph.degrees())})
     return checksum_of(block, masses)
@@ -282,12 +290,12 @@ def _survey(task: Task, adjacency: Adjacency, masses: Known | None) -> int:
 def _ids_as_labels(task: Task, ids: Ids, starts: np.ndarray) -> None:
     """Text cannot be a label, so its rank among the ids stands in."""
     ranks = np.arange(starts[task.index], starts[task.index + 1])
-    KNOWN.keep(
+    GIVEN_LABELS.keep(
         task, {"label": (np.array(to_numpy(ids["ids"])) if pa.types.is_integer(ids["ids"].type) else ranks)}
     )
 
 
 def _mark(task: Task, own: Ids, start: pa.Array) -> bool:
     marks = positions(own["ids"], start) >= 0
-    KNOWN.keep(task, {"start": (marks)})
+    _START.keep(task, {"start": marks})
     return bool(marks.any())

@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidspark.engine.blocks import BLOCK, Adjacency, Block, Blocks
 from fluidspark.engine.job import Job, RouteResult, Shares
-from fluidspark.engine.messages import Known, Labels, Task
+from fluidspark.engine.messages import InwardWeights, Labels, Task
 from fluidspark.engine.pregel import run_on_pregel_route
 from fluidspark.engine.task_route import pack_components, run_in_tasks
 from fluidspark.engine.task_route.batches import Packed
@@ -29,7 +29,7 @@ class Routes:
         return found
 
 
-def as_heard(blocks: Blocks, inward: Known | None, fixed: Labels | None) -> Blocks:
+def as_heard(blocks: Blocks, inward: InwardWeights | None, fixed: Labels | None) -> Blocks:
     """For FluidC and LPA: each entry has the weight with which its row hears that neighbour, which may be 0.
 
     A vertex hears the arcs that come in, or if it has none those that go out. A fixed one hears nothing.
@@ -40,7 +40,7 @@ def as_heard(blocks: Blocks, inward: Known | None, fixed: Labels | None) -> Bloc
     return replace(blocks, adjacency=step.kept(BLOCK), weighted=True)
 
 
-def _hear(task: Task, adjacency: Adjacency, inward: Known | None, fixed: Labels | None) -> None:
+def _hear(task: Task, adjacency: Adjacency, inward: InwardWeights | None, fixed: Labels | None) -> None:
     block = Block(adjacency)
     graph, degrees = block.graph, block.graph.degrees()
     weights = np.ones(len(graph.neighbours)) if graph.weights is None else graph.weights

@@ -11,7 +11,7 @@ from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.random import draw
 from fluidspark.engine.blocks import Block, Blocks
 from fluidspark.engine.components.groups import Groups, number_groups
-from fluidspark.engine.messages import LABELS, Known, Task
+from fluidspark.engine.messages import LABELS, GivenLabels, Task, VertexMasses
 from fluidspark.engine.scores.communities import score
 from fluidspark.engine.scores.form import Form
 from fluidspark.metrics.virtual import NEGATIVE_SURPLUS, POSITIVE_SURPLUS
@@ -27,7 +27,7 @@ class EarlierRun(NamedTuple):
     graph_checksum: int | None  # the first release stored none
 
 
-def checksum_of(block: Block, masses: Known | None) -> int:
+def checksum_of(block: Block, masses: VertexMasses | None) -> int:
     """What a block adds to `graph_checksum`, modulo 2^63: a sum over its edges, whatever their order."""
     total = int(_hash_edges(*block.graph, block.slots, block.first))
     if masses is not None:  # all that an objective sees of the directions
@@ -41,7 +41,7 @@ def is_unchanged(
     blocks: Blocks,
     checksum: int,
     earlier: EarlierRun,
-    initial: Known,
+    initial: GivenLabels,
     components: Groups,
     id_type: pa.DataType,
 ) -> bool:
@@ -57,7 +57,7 @@ def is_unchanged(
     return math.isclose(found.modularity, earlier.modularity, abs_tol=1e-12, rel_tol=0)
 
 
-def _as_labels(task: Task, initial: Known) -> None:
+def _as_labels(task: Task, initial: GivenLabels) -> None:
     LABELS.keep(task, {"labels": (initial["label"])})
 
 

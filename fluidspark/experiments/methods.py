@@ -12,6 +12,7 @@ from fluidspark.algorithms.baselines import LIMITS
 from fluidspark.core.arrays import number_by_size
 from fluidspark.core.subgraphs import forest_roots
 from fluidspark.engine.job import Shares
+from fluidspark.engine.messages import VertexInputs
 from fluidspark.engine.task_route.batches import Batch, Packed, run_batch
 from fluidspark.generators.base import GeneratedGraph
 from fluidspark.metrics.agreement import Overlap, nmi_scores
@@ -78,14 +79,18 @@ def find(
         given["k_search"] = "full" if name == ALL_K else None
     options = parse_options(Options, {"algorithm": method, "seed": seed, **given})
     everyone = np.arange(graph.vertices)
-    known = {} if after is None else {"label": after.labels, **after.columns}
-    known |= {} if start is None else {"start": everyone == start}
+    inputs = VertexInputs()
+    if after is not None:
+        inputs["initial"] = {"label": after.labels}
+        inputs["earlier"] = after.columns
+    if start is not None:
+        inputs["start"] = {"start": everyone == start}
     rows = Packed(
         graph=graph.graph(),
         slots=everyone,
         vertices=everyone,
         components=_components(graph),
-        known=known,
+        inputs=inputs,
         owner=0,
     )
     batch = Batch([rows], seed)

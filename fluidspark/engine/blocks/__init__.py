@@ -22,7 +22,18 @@ from fluidspark.core.bitmaps import bitmap_of, count_before, list_marked, member
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.engine.exchange import Exchange
-from fluidspark.engine.messages import EVERY_TASK, Array, Ids, Known, Labels, Message, Task, Topic, joined
+from fluidspark.engine.messages import (
+    EVERY_TASK,
+    Array,
+    Ids,
+    InwardWeights,
+    Labels,
+    Message,
+    Task,
+    Topic,
+    VertexMasses,
+    joined,
+)
 from fluidspark.metrics.objectives import Objective
 
 
@@ -63,9 +74,9 @@ class Blocks:
     duplicate_edges: int
     weightless_rows: int
     objective: Objective
-    masses: Known | None = None  # kept, unless the objective is plain modularity
+    masses: VertexMasses | None = None  # kept, unless the objective is plain modularity
     totals: tuple[float, float] = (0.0, 0.0)  # of the positive and of the negative masses
-    inward: Known | None = None  # kept, if asked for: the `weights` of the entries' arcs that come in
+    inward: InwardWeights | None = None  # kept, if asked for
 
     @property
     def vertices(self) -> int:

@@ -1,7 +1,7 @@
 """From loaded chunks to blocks: number the ids in their order, and build each block's rows."""
 
 from itertools import pairwise
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict, cast
 
 import numpy as np
 import pyarrow as pa
@@ -13,12 +13,30 @@ from fluidspark.core.jit import kernel
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import BLOCK, Block, Blocks, gather, owners
 from fluidspark.engine.blocks.arcs import both_ways, masses_of
-from fluidspark.engine.blocks.loading import ATTRIBUTES, EDGES, Attributes, ChunkEdges, rows_of
+from fluidspark.engine.blocks.loading import (
+    ATTRIBUTES,
+    EDGES,
+    AttributeColumns,
+    Attributes,
+    ChunkEdges,
+    rows_of,
+)
 from fluidspark.engine.exchange import Exchange, Loaded, Step, on_executors
-from fluidspark.engine.messages import IDS, KNOWN, Array, Arrays, Ids, Known, Task, Topic, concatenated
+from fluidspark.engine.messages import (
+    IDS,
+    MASSES,
+    Array,
+    Arrays,
+    GivenLabels,
+    Ids,
+    InwardWeights,
+    Task,
+    Topic,
+    concatenated,
+)
 from fluidspark.errors import InputError
 from fluidspark.metrics.objectives import Objective
-from fluidspark.metrics.virtual import MASSES, NEGATIVE, POSITIVE
+from fluidspark.metrics.virtual import NEGATIVE, POSITIVE
 
 Question = TypedDict("Question", {"ids": pa.Array, "sender": int})
 _QUESTIONS = Topic[Question]("questions")
@@ -27,7 +45,9 @@ _ASKED = Topic[Asked]("asked")
 Ranks = TypedDict("Ranks", {"rows": Array, "owner": int})
 _RANKS = Topic[Ranks]("ranks")
 Entries = TypedDict("Entries", {"rows": Array, "neighbours": Array, "weights": Array | None, "outward": bool})
-_ENTRIES, _INWARD = Topic[Entries]("entries"), Topic[Known]("inward")
+_ENTRIES = Topic[Entries]("entries")
+_INWARD = Topic[InwardWeights]("inward")
+_ATTACHED = Topic[AttributeColumns]("attached")
 
 _BROADCAST_FROM = 5  # blocks
 
@@ -74,7 +94,7 @@ def prepare(
         weightless_rows=weightless,
         duplicate_edges=rows - loops - weightless - (arcs if objective.oriented else edges),
         objective=objective,
-        masses=None if objective.is_plain else built.kept(KNOWN),
+        masses=None if objective.is_plain else built.kept(MASSES),
         totals=tuple(rounded(np.array([positive, negative])).tolist()) if weighted else (positive, negative),
         inward=built.kept(_INWARD) if inward else None,
     )
@@ -216,10 +236,10 @@ def _build(
             _INWARD.keep(task, {"weights": coming})
     else:
         graph = graph_from_entries(len(own), sides[0] + sides[1])
-        masses = np.zeros((0, MASSES)) if objective.is_plain else masses_of(graph)
+        masses = np.zeros((0, 5)) if objective.is_plain else masses_of(graph)
     BLOCK.keep(task, Block.build(graph, slots, starts, task.index, broadcasts).message)
     if not objective.is_plain:
-        KNOWN.keep(task, {"masses": masses})
+        MASSES.keep(task, {"masses": masses})
     weight = (
         0.0 if graph.weights is None else (graph.weights.clip(0) if objective.signed else graph.weights).sum()
     )
@@ -227,13 +247,19 @@ def _build(
     return len(graph.neighbours), arcs, float(weight), positive, negative, two_sided
 
 
-def attach(blocks: Blocks, loaded: Step[Loaded], flag: str) -> tuple[Known, int]:
+def attach(blocks: Blocks, loaded: Step[Loaded], flag: str) -> tuple[AttributeColumns, int]:
     """Kept columns of a loaded table of attributes, and how many vertices it knows. The others get -1 or NaN."""
     exchange = blocks.exchange
     sent = exchange.run(_route_attributes, loaded.received(ATTRIBUTES), blocks.splitters, flag)
     names = loaded.reports[0]["columns"] if loaded.reports else []
     step = exchange.run(_place_attributes, sent.received(ATTRIBUTES), blocks.ids, names, flag)
-    return step.kept(KNOWN), sum(step.reports)
+    return step.kept(_ATTACHED), sum(step.reports)
+
+
+def attach_labels(blocks: Blocks, loaded: Step[Loaded], flag: str) -> tuple[GivenLabels, int]:
+    """`attach`, for a table of `id` and `label`."""
+    columns, matched = attach(blocks, loaded, flag)
+    return cast(GivenLabels, columns), matched
 
 
 def _route_attributes(task: Task, chunks: list[Attributes], splitters: pa.Array, flag: str) -> None:
@@ -258,5 +284,5 @@ def _place_attributes(task: Task, rows: list[Attributes], own: Ids, names: list[
         columns[name][places[found]] = values
         if name == "label" and (clashes := found[columns[name][places[found]] != values]).size:
             raise InputError(f"{flag} gives the vertex {keys[int(clashes[0])].as_py()!r} more than one label")
-    KNOWN.keep(task, columns)
+    _ATTACHED.keep(task, columns)
     return len(np.unique(places[found]))

@@ -14,12 +14,13 @@ from fluidspark.core.arrow import to_numpy
 from fluidspark.core.hashing import mix
 from fluidspark.engine import ids
 from fluidspark.engine.exchange import Loaded, Source, Step
-from fluidspark.engine.messages import IDS, Array, Known, Task, Topic
+from fluidspark.engine.messages import IDS, Array, Arrays, Task, Topic
 from fluidspark.readers.edges import EdgeList, check_rows
 
 ChunkEdges = TypedDict("ChunkEdges", {"src": Array, "dst": Array, "weights": Array | None})
 EDGES = Topic[ChunkEdges]("edges")
-Attributes = TypedDict("Attributes", {"id": pa.Array, "columns": Known})
+AttributeColumns = Arrays[str]  # whichever the loaded table has, beside its ids
+Attributes = TypedDict("Attributes", {"id": pa.Array, "columns": AttributeColumns})
 ATTRIBUTES = Topic[Attributes]("attributes")
 
 

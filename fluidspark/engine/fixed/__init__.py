@@ -17,7 +17,7 @@ from fluidspark.engine.components import fold, join_groups
 from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.fixed.spreading import share_out, take_over
 from fluidspark.engine.job import Job, RouteResult
-from fluidspark.engine.messages import KNOWN, LABELS, Known, Labels, Task
+from fluidspark.engine.messages import GIVEN_LABELS, LABELS, GivenLabels, Labels, Task, VertexInputs
 from fluidspark.engine.routes import Routes, as_heard
 
 
@@ -40,14 +40,14 @@ class Pins:
     codes: Labels  # kept; -1 for a free vertex
 
     @classmethod
-    def of(cls, blocks: Blocks, labels: FixedLabels, known: Known) -> "Pins":
-        return cls(labels, blocks.exchange.run(_as_codes, known, labels).kept(LABELS))
+    def of(cls, blocks: Blocks, labels: FixedLabels, given: GivenLabels) -> "Pins":
+        return cls(labels, blocks.exchange.run(_as_codes, given, labels).kept(LABELS))
 
     def as_seeds(self, job: Job) -> Job:
         """The fixed labels to start from, and elsewhere those of --init."""
-        step = job.blocks.exchange.run(_lay_over, self.codes, job.known.get("initial"), self.labels)
-        known = job.known | {"initial": step.kept(KNOWN)}
-        return replace(job, blocks=as_heard(job.blocks, None, self.codes), known=known)
+        step = job.blocks.exchange.run(_lay_over, self.codes, job.inputs.get("initial"), self.labels)
+        inputs = job.inputs | VertexInputs(initial=step.kept(GIVEN_LABELS))
+        return replace(job, blocks=as_heard(job.blocks, None, self.codes), inputs=inputs)
 
     def coded(self, blocks: Blocks, labels: Labels) -> Labels:
         """No community of `labels` may have two fixed labels."""
@@ -62,8 +62,8 @@ class Pins:
         if job.algorithm.fixing == "afterwards":
             return replace(found, labels=labels)
         labels = take_over(blocks, labels, job.components.numbers, count)
-        known = {"initial": blocks.exchange.run(_as_initial, labels).kept(KNOWN)}
-        settled = Routes(replace(job, blocks=as_heard(blocks, None, self.codes), known=known)).run()
+        inputs = VertexInputs(initial=blocks.exchange.run(_as_initial, labels).kept(GIVEN_LABELS))
+        settled = Routes(replace(job, blocks=as_heard(blocks, None, self.codes), inputs=inputs)).run()
         settled.tally.supersteps += found.tally.supersteps
         settled.tally.history = found.tally.history + settled.tally.history
         return replace(settled, labels=self.coded(blocks, settled.labels))
@@ -89,19 +89,21 @@ def _codes_of(hashed: np.ndarray, labels: FixedLabels) -> np.ndarray:
     return np.where(hashes[codes] == hashed, codes, -1)
 
 
-def _as_codes(task: Task, known: Known, labels: FixedLabels) -> None:
-    LABELS.keep(task, {"labels": _codes_of(known["label"], labels)})
+def _as_codes(task: Task, given: GivenLabels, labels: FixedLabels) -> None:
+    LABELS.keep(task, {"labels": _codes_of(given["label"], labels)})
 
 
-def _lay_over(task: Task, codes: Labels, earlier: Known | None, labels: FixedLabels) -> None:
+def _lay_over(task: Task, codes: Labels, earlier: GivenLabels | None, labels: FixedLabels) -> None:
     """An earlier result has a fixed label as its number, and a file may have it as its text."""
     others = np.full(len(codes["labels"]), -1) if earlier is None else earlier["label"]
     own = np.where(codes["labels"] >= 0, codes["labels"], _codes_of(others, labels))
-    KNOWN.keep(task, {"label": np.where(own >= 0, ids.hashes(from_numpy(labels.numbers))[own], others)})
+    GIVEN_LABELS.keep(
+        task, {"label": np.where(own >= 0, ids.hashes(from_numpy(labels.numbers))[own], others)}
+    )
 
 
 def _as_initial(task: Task, labels: Labels) -> None:
-    KNOWN.keep(task, {"label": labels["labels"]})
+    GIVEN_LABELS.keep(task, {"label": labels["labels"]})
 
 
 def _only_free(task: Task, coded: Labels, count: int) -> None:

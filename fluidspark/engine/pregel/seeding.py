@@ -11,7 +11,7 @@ from fluidspark.core.random import draw, sample
 from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.components.groups import Groups, Numbers, number_groups
 from fluidspark.engine.job import Job
-from fluidspark.engine.messages import LABELS, Arrays, Known, Labels, Places, Task, Topic
+from fluidspark.engine.messages import LABELS, Arrays, GivenLabels, Labels, Places, Task, Topic
 from fluidspark.engine.pregel.loop import Scope
 
 Spare = Arrays[Literal["labels", "rows", "parts"]]
@@ -20,9 +20,9 @@ _SPARE, _AMOUNTS = Topic[Spare]("spare"), Topic[Labels]("amounts")
 
 def inherited_groups(job: Job, scope: Scope, listed: bool = True) -> Groups | None:
     """The communities of --init, cut at the components' borders. A group's amount is its size times its part."""
-    if "initial" not in job.known:
+    if "initial" not in job.inputs:
         return None
-    step = job.blocks.exchange.run(_cut_at_borders, initial=job.known["initial"], places=scope.places)
+    step = job.blocks.exchange.run(_cut_at_borders, initial=job.inputs["initial"], places=scope.places)
     return number_groups(
         job.blocks, step.kept(LABELS), amounts=step.kept(_AMOUNTS), list_above=-1 if listed else None
     )
@@ -74,7 +74,7 @@ def plant(
     ).kept(LABELS)
 
 
-def _cut_at_borders(task: Task, initial: Known, places: Places) -> None:
+def _cut_at_borders(task: Task, initial: GivenLabels, places: Places) -> None:
     labels, parts = initial["label"], places["labels"]
     LABELS.keep(task, {"labels": (np.where((labels >= 0) & (parts >= 0), mix(labels, parts), -1))})
     _AMOUNTS.keep(task, {"labels": parts})

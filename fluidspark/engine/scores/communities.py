@@ -13,7 +13,7 @@ from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import internal_sums
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.messages import Arrays, Ids, Known, Labels, Task, Topic, joined
+from fluidspark.engine.messages import Arrays, Ids, Labels, Task, Topic, VertexMasses, joined
 from fluidspark.engine.scores.form import Form
 from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
 from fluidspark.metrics.objectives import Modularity, ObjectiveSums
@@ -84,7 +84,7 @@ def _measure(
     form: Form,
     count: int,
     weighted: bool,
-    masses: Known | None,
+    masses: VertexMasses | None,
 ) -> Schemas:
     block = Block(adjacency)
     labels = block.in_slots(shared)

@@ -11,7 +11,7 @@ from fluidspark.engine import ids as id_arrays
 from fluidspark.engine.blocks import owners
 from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.job import MEMBERSHIPS, Job, Memberships, RouteResult
-from fluidspark.engine.messages import Ids, Known, Labels, Task, joined
+from fluidspark.engine.messages import Ids, Labels, MethodColumns, Task, joined
 from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
 from fluidspark.engine.scores.trials import search_table
 
@@ -70,7 +70,7 @@ def _own_table(
     id_type: pa.DataType,
     name: str,
     components: Labels,
-    values: Known,
+    values: MethodColumns,
     groupings: dict[str, Labels],
 ) -> Schemas:
     numbered = {column: message["labels"] for column, message in groupings.items()}

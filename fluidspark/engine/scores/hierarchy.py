@@ -1,5 +1,7 @@
 """A method's nested partitions: numbering them, choosing a cut, and the tables `hierarchy` and `tree`."""
 
+from typing import Literal, TypedDict
+
 import numpy as np
 import pyarrow as pa
 
@@ -11,19 +13,58 @@ from fluidspark.core.wording import counted
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import Groups, SizeTable, number_each
 from fluidspark.engine.job import Job
-from fluidspark.engine.messages import LABELS, Arrays, Ids, Labels, Task, Topic, joined
+from fluidspark.engine.messages import LABELS, Array, Ids, Labels, Task, Topic, concatenated
 from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
 from fluidspark.metrics.description import Fit, Summary, walk_saving, walk_terms
 
-Sums = Arrays[str]  # by the names in `_COUNTS`, `_WEIGHTS` and `Summary`
-_PARTS, _COMMUNITIES, _FAMILIES, _EVIDENCES = map(
-    Topic[Sums], ("parts", "communities", "families", "evidences")
-)
 
+class TreeNodes(TypedDict):
+    """Communities of any level. A *node* is a place among those of all levels; a component's is negative."""
+
+    node: Array
+    parent: Array
+    size: Array
+    degree: Array
+    internal_degree: Array
+
+
+class NodeSums(TreeNodes):
+    """What one block's vertices add to each community. A sibling sum is of the edges inside the parent."""
+
+    sibling_degree: Array
+    volume: Array
+    internal: Array
+    sibling_volume: Array
+
+
+class SplitSums(TypedDict):
+    """What the children that one task holds add to the split of each parent."""
+
+    parent: Array
+    sender: Array
+    summary: Array  # a column for each field of `Summary`
+    volume: Array
+    edges: Array  # inside the parent
+    exits: Array  # this and the next are `walk_terms`
+    lengths: Array
+
+
+class SplitEvidence(TypedDict):
+    parent: Array
+    evidence: Array
+
+
+_NodeSum = Literal[
+    "size", "degree", "internal_degree", "sibling_degree", "volume", "internal", "sibling_volume"
+]
+_SplitSum = Literal["summary", "volume", "edges", "exits", "lengths"]
+
+_NODES = Topic[TreeNodes]("nodes")
+_NODE_SUMS = Topic[NodeSums]("sums")
+_SPLITS = Topic[SplitSums]("splits")
+_EVIDENCE = Topic[SplitEvidence]("evidence")
 
 _CHUNK_ROWS = 2**16  # a level's number is held once for this many rows
-_COUNTS = ("size", "degree", "internal_degree", "sibling_degree")
-_WEIGHTS = ("volume", "internal", "sibling_volume")  # a sibling sum is of the edges inside the parent
 
 
 def number_levels(blocks: Blocks, hierarchy: list[Labels]) -> list[Groups]:
@@ -74,10 +115,10 @@ def hierarchy_tables(
     )
     del shared
     release_memory()
-    summed = exchange.run(_sum_communities, measured.received(_PARTS))
-    weighed = exchange.run(_measure_evidence, summed.received(_FAMILIES))
+    summed = exchange.run(_sum_communities, measured.received(_NODE_SUMS))
+    weighed = exchange.run(_measure_evidence, summed.received(_SPLITS))
     return sent_tables(
-        measured, exchange.run(_tree, summed.kept(_COMMUNITIES), weighed.received(_EVIDENCES), counts)
+        measured, exchange.run(_tree, summed.kept(_NODES), weighed.received(_EVIDENCE), counts)
     )
 
 
@@ -103,7 +144,6 @@ def _measure(
     mean_weight: float,
     signed: bool,
 ) -> Schemas:
-    """A community's *node* is its place among those of all levels. The roots, which are components, are negative."""
     block, keys, tables = Block(adjacency), narrowed(ids["ids"], id_type), []
     graph = (
         block.graph._replace(weights=np.maximum(np.asarray(adjacency["weights"]), 0))
@@ -116,12 +156,20 @@ def _measure(
         parents[codes] = levels[level - 1]["labels"] if level else components["labels"]
         labels = [block.in_slots(shared[each]) for each in (level, max(level - 1, 0))]
         tallies, sums = _sum_edges(*graph, *labels, not level, block.first, codes, len(numbers))
-        columns = dict(zip((*_COUNTS, *_WEIGHTS), (*tallies.T, *sums.T / mean_weight), strict=True))
-        columns |= {
-            "node": numbers + sum(counts[:level]),
-            "parent": parents + sum(counts[: level - 1]) if level else -1 - parents,
-        }
-        _PARTS.split(task, numbers // -(-count // task.blocks), columns)
+        size, degree, internal_degree, sibling_degree = tallies.T
+        volume, internal, sibling_volume = sums.T / mean_weight
+        columns = NodeSums(
+            node=numbers + sum(counts[:level]),
+            parent=parents + sum(counts[: level - 1]) if level else -1 - parents,
+            size=size,
+            degree=degree,
+            internal_degree=internal_degree,
+            sibling_degree=sibling_degree,
+            volume=volume,
+            internal=internal,
+            sibling_volume=sibling_volume,
+        )
+        _NODE_SUMS.split(task, numbers // -(-count // task.blocks), columns)
         tables.append(
             arrow_table(id=keys, level=_constant(level, len(codes)), community=levels[level]["labels"])
         )
@@ -140,7 +188,7 @@ def _sum_edges(
     codes: np.ndarray,
     count: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The `_COUNTS` and `_WEIGHTS` of the rows that have each code. At the `top` every edge is inside the parent."""
+    """The counts and the weights of `NodeSums`, for each code. At the `top` every edge is inside the parent."""
     tallies, sums = np.zeros((count, 4), np.int64), np.zeros((count, 3))
     for row, code in enumerate(codes):
         own, parent = labels[first + row], parents[first + row]
@@ -163,55 +211,64 @@ def _constant(value: int, rows: int) -> pa.ChunkedArray:
     return pa.chunked_array([chunk[: rows - start] for start in range(0, rows, _CHUNK_ROWS)], chunk.type)
 
 
-def _sum_communities(task: Task, parts: list[Sums]) -> None:
-    nodes, codes = rank(joined(parts, "node"))
-    sums = {
-        name: sum_by(codes, joined(parts, name, np.float64 if name in _WEIGHTS else np.int64), len(nodes))
-        for name in (*_COUNTS, *_WEIGHTS)
-    }
+def _sum_communities(task: Task, parts: list[NodeSums]) -> None:
+    nodes, codes = rank(concatenated(part["node"] for part in parts))
+
+    def total(name: _NodeSum, dtype: type = np.int64) -> np.ndarray:
+        return sum_by(codes, concatenated((part[name] for part in parts), dtype), len(nodes))
+
     parents = np.empty(len(nodes), np.int64)
-    parents[codes] = joined(parts, "parent")
-    _COMMUNITIES.keep(
-        task, {"node": (nodes), "parent": (parents), **({name: sums[name] for name in _COUNTS[:3]})}
+    parents[codes] = concatenated(part["parent"] for part in parts)
+    sizes = total("size")
+    volumes = total("volume", np.float64)
+    internal = total("internal", np.float64)
+    kept = TreeNodes(
+        node=nodes,
+        parent=parents,
+        size=sizes,
+        degree=total("degree"),
+        internal_degree=total("internal_degree"),
     )
-    families, codes = rank(parents)
-    fit = Fit(sums["size"].astype(np.float64), sums["sibling_volume"], sums["internal"], codes)
-    exits, lengths = walk_terms(sums["volume"], sums["internal"])
-    more = {"volume": sums["volume"], "edges": sums["sibling_degree"] / 2, "exits": exits, "lengths": lengths}
-    columns = Summary.of(fit, len(families))._asdict() | {
-        name: sum_by(codes, each, len(families)) for name, each in more.items()
-    }
-    _FAMILIES.split(
-        task,
-        families % task.blocks,
-        {"parent": (families), "sender": (np.full(len(families), task.index)), **columns},
+    _NODES.keep(task, kept)
+
+    splits, split_of = rank(parents)
+    fit = Fit(sizes.astype(np.float64), total("sibling_volume", np.float64), internal, split_of)
+    exits, lengths = walk_terms(volumes, internal)
+    sums = SplitSums(
+        parent=splits,
+        sender=np.full(len(splits), task.index),
+        summary=np.column_stack(Summary.of(fit, len(splits))),
+        volume=sum_by(split_of, volumes, len(splits)),
+        edges=sum_by(split_of, total("sibling_degree") / 2, len(splits)),
+        exits=sum_by(split_of, exits, len(splits)),
+        lengths=sum_by(split_of, lengths, len(splits)),
     )
+    _SPLITS.split(task, splits % task.blocks, sums)
 
 
-def _measure_evidence(task: Task, families: list[Sums]) -> None:
+def _measure_evidence(task: Task, splits: list[SplitSums]) -> None:
     """A split's evidence is the greater of what it saves in describing the parent's edges, and a walk on them."""
-    if not families:
+    if not splits:
         return
-    parents, codes = rank(joined(families, "parent"))
-    sums = {
-        name: sum_by(codes, joined(families, name), len(parents))
-        for name in families[0]
-        if name not in ("parent", "sender")
-    }
-    summary = Summary(*(sums[name] for name in Summary._fields))
-    walk = walk_saving(sums["volume"], summary.total, sums["exits"], sums["lengths"]) * ratio(
-        2 * sums["edges"], summary.total
-    )
-    evidence = np.where(summary.communities > 1, np.maximum(summary.saving(sums["edges"]), walk), 0)
-    _EVIDENCES.split(
-        task, joined(families, "sender"), {"parent": (parents[codes]), "evidence": (evidence[codes])}
-    )
+    parents, codes = rank(concatenated(split["parent"] for split in splits))
+
+    def total(name: _SplitSum) -> np.ndarray:
+        return sum_by(codes, concatenated(split[name] for split in splits), len(parents))
+
+    summary = Summary(*np.ascontiguousarray(total("summary").T))
+    edges = total("edges")
+    walk = walk_saving(total("volume"), summary.total, total("exits"), total("lengths"))
+    walk *= ratio(2 * edges, summary.total)
+    evidence = np.where(summary.communities > 1, np.maximum(summary.saving(edges), walk), 0)
+    senders = concatenated(split["sender"] for split in splits)
+    _EVIDENCE.split(task, senders, SplitEvidence(parent=parents[codes], evidence=evidence[codes]))
 
 
-def _tree(task: Task, communities: Sums, evidences: list[Sums], counts: list[int]) -> Schemas:
+def _tree(task: Task, communities: TreeNodes, answers: list[SplitEvidence], counts: list[int]) -> Schemas:
     firsts, parents = np.cumsum([0, *counts]), communities["parent"]
     levels = np.searchsorted(firsts, communities["node"], side="right") - 1
-    evidence = joined(evidences, "evidence", np.float64)[np.argsort(joined(evidences, "parent"))]
+    by_parent = np.argsort(concatenated(answer["parent"] for answer in answers))
+    evidence = concatenated((answer["evidence"] for answer in answers), np.float64)[by_parent]
     table = arrow_table(
         level=levels,
         community=communities["node"] - firsts[levels],

@@ -12,9 +12,9 @@ from fluidspark.core.subgraphs import take_rows
 from fluidspark.engine.blocks import Adjacency, Block, owners
 from fluidspark.engine.exchange import MemoryExchange, Value, bound, on_executors
 from fluidspark.engine.job import MEMBERSHIPS, Convergence, Job, RouteResult, Shares
-from fluidspark.engine.messages import KNOWN, Arrays, Known, Labels, Task, Topic, joined
+from fluidspark.engine.messages import Arrays, Labels, MethodColumns, Task, Topic, VertexInputs, joined
 from fluidspark.engine.scores.trials import TRIALS, send_trials
-from fluidspark.engine.task_route.batches import Batch, Packed, run_batch
+from fluidspark.engine.task_route.batches import Batch, Packed, run_batch, select_inputs
 from fluidspark.options import Options
 
 
@@ -26,6 +26,7 @@ class Solved(TypedDict):
 
 
 _PACKED, _ANSWERS = Topic[Packed]("rows"), Topic[Arrays[str]]("answers")
+_VALUES = Topic[MethodColumns]("values")
 
 
 _ELEMENTS_PER_TASK = 12_000_000  # edges and vertices
@@ -38,7 +39,7 @@ def pack_components(job: Job) -> tuple[list[Packed], int]:
     tasks = max(-(-elements // min(_ELEMENTS_PER_TASK, job.options.task_rows)), blocks.exchange.blocks)
     tasks = max(1, min(tasks, job.components.count - len(large["numbers"])))
     step = blocks.exchange.run(
-        _pack, blocks.adjacency, job.components.numbers, job.known, large["numbers"], tasks
+        _pack, blocks.adjacency, job.components.numbers, job.inputs, large["numbers"], tasks
     )
     return step.received(_PACKED), tasks
 
@@ -81,7 +82,7 @@ def run_in_tasks(
             found.hierarchy.append(collected.kept(_column_topic(place)))
         elif kind == "groupings":
             found.groupings[name] = collected.kept(_column_topic(place))
-    found.values = collected.kept(KNOWN) if job.algorithm.table else None
+    found.values = collected.kept(_VALUES) if job.algorithm.table else None
     found.memberships = (
         solved.received(MEMBERSHIPS) if any(each["memberships"] for each in solved.reports) else None
     )
@@ -97,12 +98,11 @@ def _pack(
     task: Task,
     adjacency: Adjacency,
     components: Labels,
-    known: dict[str, Known],
+    inputs: VertexInputs,
     large: np.ndarray,
     receivers: int,
 ) -> None:
     block, numbers = Block(adjacency), components["labels"]
-    columns = {name: values for message in known.values() for name, values in message.items()}
     # Large components go to one more receiver, which gets nothing.
     homes = numbers % receivers if receivers > 1 else np.zeros(len(numbers), np.uint8)
     if len(large):
@@ -115,7 +115,6 @@ def _pack(
             graph = take_rows(graph, rows)
             used, neighbours = rank(graph.neighbours)
             graph, slots = graph._replace(neighbours=neighbours), slots[used]
-        about = {name: values[rows] for name, values in columns.items()}
         _PACKED.send(
             task,
             receiver,
@@ -124,7 +123,7 @@ def _pack(
                 slots=slots,
                 vertices=vertices,
                 components=numbers[rows],
-                known=about,
+                inputs=select_inputs([inputs], rows),
                 owner=task.index,
             ),
         )
@@ -202,4 +201,4 @@ def _collect(
             values[name.partition(":")[2]] = column
         else:
             _column_topic(place).keep(task, {"labels": column})
-    KNOWN.keep(task, values)
+    _VALUES.keep(task, values)

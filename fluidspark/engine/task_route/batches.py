@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypedDict
+from typing import TypedDict, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from fluidspark.core.jit import kernel, prefetch
 from fluidspark.core.random import shuffle
 from fluidspark.core.threads import THREADED_EDGES, in_threads
 from fluidspark.engine.job import Convergence, Memberships
-from fluidspark.engine.messages import Array, Known, concatenated, joined
+from fluidspark.engine.messages import Array, Arrays, VertexInputs, concatenated, joined
 from fluidspark.options import Options
 
 
@@ -26,11 +26,21 @@ class Packed(TypedDict):
     slots: Array
     vertices: Array
     components: Array
-    known: Known
+    inputs: VertexInputs
     owner: int
 
 
 _ENTRIES_AT_ONCE = 2**20  # neighbours that a thread places in one go
+
+
+def select_inputs(parts: list[VertexInputs], rows: np.ndarray | slice) -> VertexInputs:
+    """Some rows of the parts, which are taken as laid end to end."""
+    nested = cast(list[dict[str, Arrays[str]]], parts)
+    selected = {}
+    for name, columns in nested[0].items():
+        messages = [part[name] for part in nested]
+        selected[name] = {column: joined(messages, column)[rows] for column in columns}
+    return cast(VertexInputs, selected)
 
 
 class Batch:
@@ -41,9 +51,7 @@ class Batch:
         self.numbers, homes = rank(concatenated(part["components"] for part in parts))
         self.bounds, rows, self.positions = _arrange(homes, len(self.numbers), seed)
         self.sizes, self.vertices = np.diff(self.bounds), vertices[rows]
-        self.known = {
-            name: joined([part["known"] for part in parts], name)[rows] for name in parts[0]["known"]
-        }
+        self.inputs = select_inputs([part["inputs"] for part in parts], rows)
         del homes, rows
         self.graph = self._lay_out(parts, vertices)
         self.edges = np.diff(self.graph.offsets[self.bounds]) // 2
@@ -148,10 +156,10 @@ def run_batch(
         batch.numbers,
         graph_weight,
         fluids,
-        batch.known.get("label"),
+        batch.inputs["initial"]["label"] if "initial" in batch.inputs else None,
         watch,
         unchanged,
-        batch.known.get("masses"),
+        batch.inputs["masses"]["masses"] if "masses" in batch.inputs else None,
         negative_weight,
     )
     if algorithm.detect_all is not None:
@@ -162,7 +170,7 @@ def run_batch(
 
     def detect(index: int) -> Detection:
         assert algorithm.detect is not None
-        return algorithm.detect(_component(components, index, batch.known, algorithm.writes_ids), options)
+        return algorithm.detect(_component(components, index, batch.inputs, algorithm.writes_ids), options)
 
     outcome = BatchResult(np.zeros(len(batch.vertices), np.int64))
     threaded = np.flatnonzero(wanted & (batch.edges >= THREADED_EDGES)).tolist()
@@ -173,11 +181,13 @@ def run_batch(
     return outcome
 
 
-def _component(components: Components, index: int, columns: dict[str, np.ndarray], ids: bool) -> Component:
+def _component(components: Components, index: int, inputs: VertexInputs, ids: bool) -> Component:
     span = slice(components.bounds[index], components.bounds[index + 1])
-    known = {name: values[span] for name, values in columns.items()}
-    labels, marks = known.pop("label", None), known.pop("start", None)
-    axes = [known.pop(f"x{axis}") for axis in range(len(known)) if f"x{axis}" in known]
+    own = select_inputs([inputs], span)
+    labels = own["initial"]["label"] if "initial" in own else None
+    marks = own["start"]["start"] if "start" in own else None
+    earlier = own.get("earlier", {})
+    axes = [earlier.pop(f"x{axis}") for axis in range(len(earlier)) if f"x{axis}" in earlier]
     return Component(
         components.graph_of(index),
         number=int(components.numbers[index]),
@@ -186,7 +196,7 @@ def _component(components: Components, index: int, columns: dict[str, np.ndarray
         start=int(marks.argmax()) if marks is not None and marks.any() else None,
         initial=labels if labels is None or ids else number_by_size(labels),
         positions=np.column_stack(axes) if axes else None,
-        earlier=known,
+        earlier=earlier,
         watch=ignore_superstep if index else components.watch,
     )
 

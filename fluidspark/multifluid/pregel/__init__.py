@@ -15,7 +15,7 @@ from fluidspark.core.arrays import least_by, ratio, rounded
 from fluidspark.engine.blocks import BLOCK, Adjacency, Block
 from fluidspark.engine.components import connected_pieces
 from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
-from fluidspark.engine.messages import KNOWN, LABELS, Arrays, Known, Places, Task
+from fluidspark.engine.messages import LABELS, MASSES, Arrays, GivenLabels, Places, Task, VertexMasses
 from fluidspark.engine.pregel.loop import Scope
 from fluidspark.metrics.objectives import Objective
 from fluidspark.metrics.virtual import SIDE, modularity_strengths, on_grid, scalar
@@ -30,7 +30,7 @@ Survey = Arrays[Literal["totals", "names", "known", "masses", "ties"]]
 def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     blocks, options, large, count = job.blocks, job.options, job.components.listed, len(scope.sizes)
     given = (blocks.adjacency, scope.places, count)
-    step = blocks.exchange.run(_survey, *given, job.known.get("initial"), options.signed)
+    step = blocks.exchange.run(_survey, *given, job.inputs.get("initial"), options.signed)
     names, known, means = np.minimum.reduce(step.each("names")), step.total("known"), np.ones(count)
     initial, ties = step.kept(LABELS), large["amounts"] / 2
     # On this grid every sum of weights is exact, so it cannot matter where the blocks were cut.
@@ -44,7 +44,7 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
         step = blocks.exchange.run(_scale_masses, blocks.adjacency, nodes, blocks.masses, means, grids)
         about = (step.total("masses"), means, blocks.objective, options.resolution, blocks.totals)
         ties = step.total("ties")
-        step = blocks.exchange.run(_place_strengths, nodes, step.kept(KNOWN), *about)
+        step = blocks.exchange.run(_place_strengths, nodes, step.kept(MASSES), *about)
         nodes = step.kept(NODES)
     components = np.arange(count, dtype=np.uint32)
     parts = Parts(components, scope.sizes, ties, step.total("totals"), options.task_budget, options.seed)
@@ -69,7 +69,7 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
 
 
 def _survey(
-    task: Task, adjacency: Adjacency, places: Places, parts: int, initial: Known | None, signed: bool
+    task: Task, adjacency: Adjacency, places: Places, parts: int, initial: GivenLabels | None, signed: bool
 ) -> Survey:
     block, known = Block(adjacency), np.zeros(len(places["labels"]), bool)
     if initial is not None:
@@ -97,13 +97,13 @@ def _scale_weights(
 
 
 def _scale_masses(
-    task: Task, adjacency: Adjacency, nodes: Nodes, masses: Known, means: np.ndarray, grids: np.ndarray
+    task: Task, adjacency: Adjacency, nodes: Nodes, masses: VertexMasses, means: np.ndarray, grids: np.ndarray
 ) -> Survey:
     parts = nodes["parts"]
     mean = np.where((parts >= 0) & (means[parts] > 0), means[parts], math.inf)
     scaled = on_grid(masses["masses"] / mean[:, None], grids[parts, None])
     scaled[:, SIDE] = masses["masses"][:, SIDE]
-    KNOWN.keep(task, {"masses": scaled})
+    MASSES.keep(task, {"masses": scaled})
     ties = count_ties(Block(adjacency).graph, parts, len(means))
     return {"masses": sum_parts(parts, scaled, len(means)), "ties": ties}
 
@@ -111,7 +111,7 @@ def _scale_masses(
 def _place_strengths(
     task: Task,
     nodes: Nodes,
-    masses: Known,
+    masses: VertexMasses,
     totals: np.ndarray,
     means: np.ndarray,
     objective: Objective,
