@@ -14,7 +14,7 @@ from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.messages import LABELS, GivenLabels, Task, VertexMasses
 from fluidspark.engine.scores.communities import score
 from fluidspark.engine.scores.form import Form
-from fluidspark.metrics.virtual import NEGATIVE_SURPLUS, POSITIVE_SURPLUS
+from fluidspark.metrics.virtual import Masses
 
 
 class EarlierRun(NamedTuple):
@@ -31,7 +31,8 @@ def checksum_of(block: Block, masses: VertexMasses | None) -> int:
     """What a block adds to `graph_checksum`, modulo 2^63: a sum over its edges, whatever their order."""
     total = int(_hash_edges(*block.graph, block.slots, block.first))
     if masses is not None:  # all that an objective sees of the directions
-        surpluses = masses["masses"][:, [POSITIVE_SURPLUS, NEGATIVE_SURPLUS]].astype(np.float32, order="C")
+        own = Masses.of(masses["masses"])
+        surpluses = np.stack([own.positive_surplus, own.negative_surplus], axis=1, dtype=np.float32)
         hashed = surpluses.view(np.int64).ravel()
         total += int(mix(block.vertices, hashed)[hashed != 0].view(np.uint64).sum())
     return total % 2**63

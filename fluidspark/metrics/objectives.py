@@ -12,18 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from fluidspark.core.arrays import ratio
-from fluidspark.metrics.virtual import (
-    FACTORS,
-    MASSES,
-    NEGATIVE,
-    NEGATIVE_SURPLUS,
-    POSITIVE,
-    POSITIVE_SURPLUS,
-    SIDE,
-    STRENGTH,
-    at_resolution,
-    modularity_strengths,
-)
+from fluidspark.metrics.virtual import Masses, Strengths, at_resolution, modularity_strengths
 
 
 class ObjectiveSums(NamedTuple):
@@ -38,16 +27,15 @@ class ObjectiveSums(NamedTuple):
     crossing_pairs: float  # of two kinds
 
     @classmethod
-    def of(cls, inside: float, sizes: np.ndarray, masses: np.ndarray, linked: np.ndarray) -> "ObjectiveSums":
+    def of(cls, inside: float, sizes: np.ndarray, masses: Masses, linked: np.ndarray) -> "ObjectiveSums":
         """`linked` counts the members that have a side."""
-        squares = masses**2
         terms = (
-            masses[:, POSITIVE],
-            masses[:, NEGATIVE],
-            squares[:, POSITIVE] - squares[:, POSITIVE_SURPLUS],
-            squares[:, NEGATIVE] - squares[:, NEGATIVE_SURPLUS],
+            masses.positive,
+            masses.negative,
+            masses.positive**2 - masses.positive_surplus**2,
+            masses.negative**2 - masses.negative_surplus**2,
             sizes * (sizes - 1.0),
-            (linked**2.0 - squares[:, SIDE]) / 4,
+            (linked**2.0 - masses.side**2) / 4,
         )
         return cls(float(inside), *(float(each.sum()) for each in terms))
 
@@ -123,9 +111,10 @@ class Modularity(Objective):
     def strengths(
         self, masses: np.ndarray, means: np.ndarray, resolution: float, graph: tuple[float, float]
     ) -> np.ndarray:
-        totals = np.zeros((len(masses), MASSES))
-        for column, total in zip((POSITIVE, NEGATIVE), graph, strict=True):
-            totals[:, column] = self.totals(means, total)
+        positive, negative = graph
+        totals = Masses.zeros(len(masses))
+        Masses.of(totals).positive[:] = self.totals(means, positive)
+        Masses.of(totals).negative[:] = self.totals(means, negative)
         return modularity_strengths(masses, totals, resolution)
 
     def totals(self, means: np.ndarray, graph_weight: float) -> np.ndarray:
@@ -148,11 +137,13 @@ class ConstantPotts(Objective):
     def strengths(
         self, masses: np.ndarray, means: np.ndarray, resolution: float, graph: tuple[float, float]
     ) -> np.ndarray:
-        strengths = np.zeros((len(masses), 5))
-        strengths[:, STRENGTH] = 1
+        table = Strengths.zeros(len(masses))
+        strengths = Strengths.of(table)
+        strengths.strength[:] = 1
         if self.bipartite:  # a virtual edge gives back what a pair of one kind was charged
-            strengths[:, FACTORS.start] = ratio(np.sign(masses[:, SIDE]), np.sqrt(means / self._pair_share))
-        return at_resolution(strengths, resolution)
+            sides = np.sign(Masses.of(masses).side)
+            strengths.surplus_factor[:] = ratio(sides, np.sqrt(means / self._pair_share))
+        return at_resolution(table, resolution)
 
     def totals(self, means: np.ndarray, graph_weight: float) -> np.ndarray:
         return means / self._pair_share

@@ -15,7 +15,7 @@ from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.machine import release_memory
 from fluidspark.metrics.description import Fit, Summary
-from fluidspark.metrics.virtual import TILT, at_resolution
+from fluidspark.metrics.virtual import Strengths, at_resolution
 from fluidspark.multifluid.clouds import are_clouds
 from fluidspark.multifluid.criterion import Criterion
 from fluidspark.multifluid.decisions import (
@@ -61,7 +61,7 @@ class TaskRoute(Route[np.ndarray]):
         return self._network.whole()
 
     def by_surplus(self) -> np.ndarray:
-        return renumbered(2 * self.whole() + (self._network.strengths[:, TILT] > 0))
+        return renumbered(2 * self.whole() + (Strengths.of(self._network.strengths).surplus_share > 0))
 
     def choose(self, partitions: list[np.ndarray], choices: list[np.ndarray]) -> list[np.ndarray]:
         chosen = [partitions[choice[0]] for choice in choices]

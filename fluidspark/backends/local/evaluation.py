@@ -12,7 +12,7 @@ from fluidspark.metrics.agreement import Overlap, mean_f1
 from fluidspark.metrics.findings import Comparison, GraphFindings
 from fluidspark.metrics.objectives import ObjectiveSums
 from fluidspark.metrics.quality import Links, merge_repeats
-from fluidspark.metrics.virtual import MASSES, NEGATIVE, POSITIVE, SIDE
+from fluidspark.metrics.virtual import Masses
 from fluidspark.readers.edges import EdgeList, check_rows
 
 
@@ -85,13 +85,18 @@ def objective_sums(partition: pa.Table, edges: pa.Table, directed: bool) -> Obje
     scored, count = (src != dst) & (codes[src] >= 0) & (codes[dst] >= 0), len(found.labels)
     src, dst = (src, dst) if directed else (np.minimum(src, dst), np.maximum(src, dst))
     keys, _, weights = merge_repeats((src * len(ids) + dst)[scored], _weights(edges, scored))
-    (src, dst), masses = np.divmod(keys, max(len(ids), 1)), np.zeros((count, MASSES))
+    src, dst = np.divmod(keys, max(len(ids), 1))
     weights = np.ones(len(keys)) if weights is None else weights
-    for column, amounts in ((POSITIVE, weights.clip(0)), (NEGATIVE, -weights.clip(max=0))):
-        out, into = (np.bincount(codes[end], amounts, count) for end in (src, dst))
-        masses[:, column], masses[:, column + 1] = out + into, (out - into) * directed
+    positive_out, positive_in = (np.bincount(codes[end], weights.clip(0), count) for end in (src, dst))
+    negative_out, negative_in = (np.bincount(codes[end], -weights.clip(max=0), count) for end in (src, dst))
     firsts, seconds = (np.bincount(codes[np.unique(end)], minlength=count) for end in (src, dst))
-    masses[:, SIDE] = firsts - seconds
+    masses = Masses(
+        positive=positive_out + positive_in,
+        positive_surplus=(positive_out - positive_in) * directed,
+        negative=negative_out + negative_in,
+        negative_surplus=(negative_out - negative_in) * directed,
+        side=firsts - seconds,
+    )
     inside = 2 * weights[codes[src] == codes[dst]].sum()
     return ObjectiveSums.of(inside, np.bincount(found.codes, minlength=count), masses, firsts + seconds)
 

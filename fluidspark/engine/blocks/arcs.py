@@ -4,7 +4,7 @@ import numpy as np
 
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
-from fluidspark.metrics.virtual import MASSES, NEGATIVE, NEGATIVE_SURPLUS, POSITIVE, POSITIVE_SURPLUS, SIDE
+from fluidspark.metrics.virtual import Masses, undirected_masses
 
 
 def both_ways(inward: Graph, outward: Graph) -> tuple[Graph, np.ndarray]:
@@ -16,15 +16,17 @@ def both_ways(inward: Graph, outward: Graph) -> tuple[Graph, np.ndarray]:
     return Graph(offsets, neighbours[: offsets[-1]], weights[: offsets[-1]]), coming[: offsets[-1]]
 
 
-def masses_of(graph: Graph, inward: Graph | None = None) -> np.ndarray:
-    """Of an undirected graph's rows; or, given the arcs that come in, `graph` has those that go out."""
-    masses = np.zeros((graph.vertices, MASSES))
-    masses[:, [POSITIVE, NEGATIVE]] = out = graph.strengths_by_sign()
-    if inward is not None:
-        masses[:, [POSITIVE, NEGATIVE]] += (into := inward.strengths_by_sign())
-        masses[:, [POSITIVE_SURPLUS, NEGATIVE_SURPLUS]] = out - into
-        masses[:, SIDE] = np.where(graph.degrees() > 0, 1, -np.sign(inward.degrees()))
-    return masses
+def directed_masses(outward: Graph, inward: Graph) -> np.ndarray:
+    """From the rows of the arcs that go out, and of those that come in."""
+    table = undirected_masses(outward)
+    masses = Masses.of(table)
+    positive_in, negative_in = inward.strengths_by_sign().T
+    masses.positive_surplus[:] = masses.positive - positive_in
+    masses.negative_surplus[:] = masses.negative - negative_in
+    masses.positive[:] += positive_in
+    masses.negative[:] += negative_in
+    masses.side[:] = np.where(outward.degrees() > 0, 1, -np.sign(inward.degrees()))
+    return table
 
 
 @kernel

@@ -12,7 +12,7 @@ from fluidspark.core.graph import graph_from_entries
 from fluidspark.core.jit import kernel
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import BLOCK, Block, Blocks, gather, owners
-from fluidspark.engine.blocks.arcs import both_ways, masses_of
+from fluidspark.engine.blocks.arcs import both_ways, directed_masses
 from fluidspark.engine.blocks.loading import (
     ATTRIBUTES,
     EDGES,
@@ -36,7 +36,7 @@ from fluidspark.engine.messages import (
 )
 from fluidspark.errors import InputError
 from fluidspark.metrics.objectives import Objective
-from fluidspark.metrics.virtual import NEGATIVE, POSITIVE
+from fluidspark.metrics.virtual import Masses, undirected_masses
 
 Question = TypedDict("Question", {"ids": pa.Array, "sender": int})
 _QUESTIONS = Topic[Question]("questions")
@@ -229,21 +229,22 @@ def _build(
     arcs = two_sided = 0
     if objective.oriented:
         inward, outward = (graph_from_entries(len(own), side) for side in sides)
-        (graph, coming), masses = both_ways(inward, outward), masses_of(outward, inward)
+        (graph, coming), masses = both_ways(inward, outward), directed_masses(outward, inward)
         graph = graph if weighted or objective.directed else graph._replace(weights=None)
         arcs, two_sided = len(outward.neighbours), int(np.count_nonzero(inward.degrees() * outward.degrees()))
         if keeps_inward:
             _INWARD.keep(task, {"weights": coming})
     else:
         graph = graph_from_entries(len(own), sides[0] + sides[1])
-        masses = np.zeros((0, 5)) if objective.is_plain else masses_of(graph)
+        masses = Masses.zeros(0) if objective.is_plain else undirected_masses(graph)
     BLOCK.keep(task, Block.build(graph, slots, starts, task.index, broadcasts).message)
     if not objective.is_plain:
         MASSES.keep(task, {"masses": masses})
     weight = (
         0.0 if graph.weights is None else (graph.weights.clip(0) if objective.signed else graph.weights).sum()
     )
-    positive, negative = masses[:, [POSITIVE, NEGATIVE]].sum(axis=0).tolist()
+    positive = float(Masses.of(masses).positive.sum())
+    negative = float(Masses.of(masses).negative.sum())
     return len(graph.neighbours), arcs, float(weight), positive, negative, two_sided
 
 

@@ -17,7 +17,7 @@ from fluidspark.engine.messages import Arrays, Ids, Labels, Task, Topic, VertexM
 from fluidspark.engine.scores.form import Form
 from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
 from fluidspark.metrics.objectives import Modularity, ObjectiveSums
-from fluidspark.metrics.virtual import SIDE
+from fluidspark.metrics.virtual import Masses
 
 CommunityParts = Arrays[str]
 _PARTS = Topic[CommunityParts]("parts")
@@ -91,7 +91,7 @@ def _measure(
     graph, (numbers, codes) = block.graph, rank(labels[block.own])
     kinds, amounts = form.kinds_and_keys(ids["ids"])
     if masses is not None:
-        amounts |= {"masses": masses["masses"], "linked": masses["masses"][:, SIDE] != 0}
+        amounts |= {"masses": masses["masses"], "linked": Masses.of(masses["masses"]).side != 0}
         amounts |= {
             "net": internal_sums(graph, labels, block.first)[1],
             "negative": graph.strengths_by_sign()[:, 1],
@@ -174,7 +174,7 @@ def _sum_up(
     )
     objective = plain = ObjectiveSums(internal.sum(), volumes.sum(), 0, (volumes**2).sum(), 0, 0, 0)
     if "masses" in sums:
-        objective = ObjectiveSums.of(sums["net"].sum(), sizes, sums["masses"], sums["linked"])
+        objective = ObjectiveSums.of(sums["net"].sum(), sizes, Masses.of(sums["masses"]), sums["linked"])
     tables = send_table(task, "communities", communities) | send_table(task, "links", _links(links))
     return tables | {"sums": np.array(objective, np.float64), "plain": np.array(plain, np.float64)}
 

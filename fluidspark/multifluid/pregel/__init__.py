@@ -18,7 +18,7 @@ from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
 from fluidspark.engine.messages import LABELS, MASSES, Arrays, GivenLabels, Places, Task, VertexMasses
 from fluidspark.engine.pregel.loop import Scope
 from fluidspark.metrics.objectives import Objective
-from fluidspark.metrics.virtual import SIDE, modularity_strengths, on_grid, scalar
+from fluidspark.metrics.virtual import Masses, modularity_strengths, on_grid, scalar
 from fluidspark.multifluid.pregel.levels import NODES, Level, Nodes, Parts, count_ties, sum_parts
 from fluidspark.multifluid.pregel.partitions import Partition
 from fluidspark.multifluid.pregel.route import PregelRoute
@@ -102,7 +102,7 @@ def _scale_masses(
     parts = nodes["parts"]
     mean = np.where((parts >= 0) & (means[parts] > 0), means[parts], math.inf)
     scaled = on_grid(masses["masses"] / mean[:, None], grids[parts, None])
-    scaled[:, SIDE] = masses["masses"][:, SIDE]
+    Masses.of(scaled).side[:] = Masses.of(masses["masses"]).side
     MASSES.keep(task, {"masses": scaled})
     ties = count_ties(Block(adjacency).graph, parts, len(means))
     return {"masses": sum_parts(parts, scaled, len(means)), "ties": ties}

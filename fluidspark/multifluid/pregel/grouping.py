@@ -12,7 +12,7 @@ from fluidspark.core.arrays import ratio, rounded
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Task, Topic
 from fluidspark.metrics.description import Fit
-from fluidspark.metrics.virtual import POSITIVE, inner_masses, modularity_strengths
+from fluidspark.metrics.virtual import Masses, modularity_strengths, undirected_masses
 from fluidspark.multifluid import decisions
 from fluidspark.multifluid.criterion import Criterion
 from fluidspark.multifluid.decisions import Report
@@ -119,12 +119,12 @@ def _label_by_parents(task: Task, adjacency: Adjacency, nodes: Nodes) -> None:
 def _between(level: Level) -> Level:
     """Each node as one vertex, with only the edges between nodes."""
     masses = np.sum(level.run(_sum_masses, len(level.parts)).reports, axis=0)
-    parts = replace(level.parts, vertices=level.node_counts, totals=masses[:, POSITIVE])
+    parts = replace(level.parts, vertices=level.node_counts, totals=Masses.of(masses).positive)
     return replace(level, nodes=level.run(_as_vertices, masses).kept(NODES), parts=parts)
 
 
 def _masses(block: LevelBlock) -> np.ndarray:
-    return inner_masses(block.graph, np.zeros((len(block.parts), 5)))
+    return undirected_masses(block.graph)
 
 
 def _sum_masses(task: Task, adjacency: Adjacency, nodes: Nodes, count: int) -> np.ndarray:

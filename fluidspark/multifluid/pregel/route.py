@@ -11,7 +11,7 @@ from fluidspark.core.arrays import rank
 from fluidspark.engine.blocks import Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Task
 from fluidspark.metrics.description import Summary
-from fluidspark.metrics.virtual import TILT, at_resolution
+from fluidspark.metrics.virtual import Strengths, at_resolution
 from fluidspark.multifluid import decisions
 from fluidspark.multifluid.clouds import are_clouds
 from fluidspark.multifluid.criterion import Criterion
@@ -144,4 +144,4 @@ def _rescale(task: Task, adjacency: Adjacency, nodes: Nodes, times: float) -> No
 
 
 def _by_surplus(task: Task, adjacency: Adjacency, nodes: Nodes) -> None:
-    LABELS.keep(task, {"labels": (nodes["strengths"][:, TILT] > 0).astype(np.int64)})
+    LABELS.keep(task, {"labels": (Strengths.of(nodes["strengths"]).surplus_share > 0).astype(np.int64)})

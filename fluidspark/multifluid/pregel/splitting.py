@@ -15,7 +15,7 @@ from fluidspark.core.random import draw, draws
 from fluidspark.core.subgraphs import inside_groups, only_rows
 from fluidspark.engine.blocks import BLOCK, Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Labels, Task
-from fluidspark.metrics.virtual import POSITIVE, inner_masses, modularity_strengths, scalar
+from fluidspark.metrics.virtual import Masses, inner_masses, modularity_strengths, scalar
 from fluidspark.multifluid import decisions, splitting
 from fluidspark.multifluid.decisions import Decide, Report, by_component
 from fluidspark.multifluid.network import Network
@@ -171,7 +171,7 @@ def _inner_level(labels: Partition, large: CommunityRows, own: bool) -> Level:
         return inner
     summed = inner.run(_sum_masses, len(parts))
     masses = summed.total("masses")
-    parts = replace(parts, ties=summed.total("ties"), totals=masses[:, POSITIVE])
+    parts = replace(parts, ties=summed.total("ties"), totals=Masses.of(masses).positive)
     return replace(inner, nodes=inner.run(_own_strengths, masses).kept(NODES), parts=parts)
 
 
