@@ -28,6 +28,7 @@ from tests.graphs import (
     on_both_routes,
     planted_graph,
     public_graph,
+    ring_of_cliques,
     run,
 )
 
@@ -254,3 +255,21 @@ def test_the_pregel_route_takes_few_steps_at_the_task_routes_quality(data):
         task, pregel = (fluidspark.detect(edges, **route).summary for route in ROUTES.values())
         assert pregel["steps"] <= 150 and task["levels"] <= 6
         assert pregel["modularity"] == pytest.approx(task["modularity"], abs=0.02)
+
+
+@on_both_routes
+@pytest.mark.parametrize("seed", range(4))
+def test_evidence_is_finite_whatever_the_weights(route, seed):
+    rng = np.random.default_rng(seed)
+    rows = [(a, b, 10.0 ** rng.choice([-300, -215, -210, -100, 0, 99])) for a, b in ring_of_cliques(8, 3)]
+    rows += [(100 + a, 100 + b, 1e-215) for a, b in ring_of_cliques(3, 4)]
+    assert np.isfinite(run(rows, **route, max_size=1, blocks=1 + seed).tree["evidence"]).all()
+
+
+@on_both_routes
+def test_a_component_s_evidence_ignores_the_weights_of_another(route):
+    light = [(a, b, 1e-200) for a, b in ring_of_cliques(4, 6)]
+    alone = run(light, **route).tree
+    beside = run([*light, (100, 101, 1e99)], **route, blocks=3).tree
+    assert alone["evidence"].max() > 0
+    assert beside["evidence"].max() == pytest.approx(alone["evidence"].max())

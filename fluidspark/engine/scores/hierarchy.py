@@ -42,7 +42,9 @@ class SplitSums(TypedDict):
 
     parent: Array
     sender: Array
-    summary: Array  # a column for each field of `Summary`
+    summary: Array  # a column for each field of `Summary`, with weights in units of 2^exponent
+    exponent: Array
+    weight: Array  # of the edges inside the parent, each twice
     volume: Array
     edges: Array  # inside the parent
     exits: Array  # this and the next are `walk_terms`
@@ -57,7 +59,7 @@ class SplitEvidence(TypedDict):
 _NodeSum = Literal[
     "size", "degree", "internal_degree", "sibling_degree", "volume", "internal", "sibling_volume"
 ]
-_SplitSum = Literal["summary", "volume", "edges", "exits", "lengths"]
+_SplitSum = Literal["weight", "volume", "edges", "exits", "lengths"]
 
 _NODES = Topic[TreeNodes]("nodes")
 _NODE_SUMS = Topic[NodeSums]("sums")
@@ -100,7 +102,6 @@ def hierarchy_tables(
     exchange, counts = blocks.exchange, [level.count for level in levels]
     numbers: list[Labels] = [level.numbers for level in levels]
     shared = [blocks.share(level.numbers, level.count) for level in levels]
-    mean_weight = blocks.weight / (2 * blocks.edges) if blocks.weight else 1.0
     measured = exchange.run(
         _measure,
         blocks.adjacency,
@@ -110,7 +111,6 @@ def hierarchy_tables(
         blocks.ids,
         id_type,
         counts,
-        mean_weight,
         blocks.objective.signed,
     )
     del shared
@@ -141,7 +141,6 @@ def _measure(
     ids: Ids,
     id_type: pa.DataType,
     counts: list[int],
-    mean_weight: float,
     signed: bool,
 ) -> Schemas:
     block, keys, tables = Block(adjacency), narrowed(ids["ids"], id_type), []
@@ -157,7 +156,7 @@ def _measure(
         labels = [block.in_slots(shared[each]) for each in (level, max(level - 1, 0))]
         tallies, sums = _sum_edges(*graph, *labels, not level, block.first, codes, len(numbers))
         size, degree, internal_degree, sibling_degree = tallies.T
-        volume, internal, sibling_volume = sums.T / mean_weight
+        volume, internal, sibling_volume = sums.T
         columns = NodeSums(
             node=numbers + sum(counts[:level]),
             parent=parents + sum(counts[: level - 1]) if level else -1 - parents,
@@ -232,12 +231,21 @@ def _sum_communities(task: Task, parts: list[NodeSums]) -> None:
     _NODES.keep(task, kept)
 
     splits, split_of = rank(parents)
-    fit = Fit(sizes.astype(np.float64), total("sibling_volume", np.float64), internal, split_of)
+    sibling_volumes = total("sibling_volume", np.float64)
+    weights = sum_by(split_of, sibling_volumes, len(splits))
+    # Each split has a unit of its own, as the squares of tiny weights are 0. A power of two keeps sums exact.
+    exponents = np.frexp(weights)[1]
+    shifts = -exponents[split_of]
+    fit = Fit(
+        sizes.astype(np.float64), np.ldexp(sibling_volumes, shifts), np.ldexp(internal, shifts), split_of
+    )
     exits, lengths = walk_terms(volumes, internal)
     sums = SplitSums(
         parent=splits,
         sender=np.full(len(splits), task.index),
         summary=np.column_stack(Summary.of(fit, len(splits))),
+        exponent=exponents,
+        weight=weights,
         volume=sum_by(split_of, volumes, len(splits)),
         edges=sum_by(split_of, total("sibling_degree") / 2, len(splits)),
         exits=sum_by(split_of, exits, len(splits)),
@@ -255,10 +263,21 @@ def _measure_evidence(task: Task, splits: list[SplitSums]) -> None:
     def total(name: _SplitSum) -> np.ndarray:
         return sum_by(codes, concatenated(split[name] for split in splits), len(parents))
 
-    summary = Summary(*np.ascontiguousarray(total("summary").T))
+    weights = total("weight")
     edges = total("edges")
-    walk = walk_saving(total("volume"), summary.total, total("exits"), total("lengths"))
-    walk *= ratio(2 * edges, summary.total)
+    shifts = concatenated(split["exponent"] for split in splits) - np.frexp(weights)[1][codes]
+    parts = Summary(*concatenated(split["summary"] for split in splits).T)
+    parts = parts._replace(
+        total=np.ldexp(parts.total, shifts),
+        internal=np.ldexp(parts.internal, shifts),
+        squares=np.ldexp(parts.squares, 2 * shifts),
+    )
+    summary = Summary(*(sum_by(codes, column, len(parents)) for column in parts))
+    walk = walk_saving(total("volume"), weights, total("exits"), total("lengths"))
+    with np.errstate(
+        over="ignore"
+    ):  # where nearly all weight leaves, it is -inf, and the other saving counts
+        walk = 2 * edges * ratio(walk, weights)
     evidence = np.where(summary.communities > 1, np.maximum(summary.saving(edges), walk), 0)
     senders = concatenated(split["sender"] for split in splits)
     _EVIDENCE.split(task, senders, SplitEvidence(parent=parents[codes], evidence=evidence[codes]))
