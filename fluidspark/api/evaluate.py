@@ -19,7 +19,7 @@ from fluidspark.options.reading import ReadOptions
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.memory import nodes_of
 from fluidspark.readers.sources import EdgeSource, LabelSource
-from fluidspark.runs.inputs import load_edges, load_labels, only_links, tell_of
+from fluidspark.runs.inputs import load_edges, load_labels, only_links, tell_of, without_cancelled
 from fluidspark.runs.kinds import as_graph
 from fluidspark.runs.truth import compare
 
@@ -60,6 +60,8 @@ def evaluate(
     backend = choose_backend([partition, truth, edges], parsed)
     with backend.errors():
         graph = None if edges is None else only_links(load_edges(edges, parsed, backend), backend)
+        if graph is not None and parsed.signed and "weight" in graph.table.schema.names:
+            graph = without_cancelled(graph, backend, parsed.directed)
         labels = load_labels(partition, backend, graph, progress=progress)
         scores: dict[str, Any] = {}
         if truth is not None:
@@ -99,6 +101,7 @@ def _fit(labels: Table, graph: EdgeList, options: EvaluateOptions, backend: Back
             "check that it has the id in its first column, written as in the edges; "
             "ids such as 'user:1' need the run's --bipartite, or its --src and --dst"
         )
+    fit = fit._replace(duplicate_edges=fit.duplicate_edges + graph.cancelled_rows)
     gaps = (
         "self_loops",
         "duplicate_edges",

@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy
+from fluidspark.core.graph import CANCELLED, cancelling_rows
+from fluidspark.readers.edges import MAX_WEIGHT, check_rows
 
 Table: TypeAlias = Any  # pyarrow has no types, so a union with its Table would come to this
 
@@ -103,6 +105,21 @@ def without_weightless(edges: Table) -> tuple[Table, list[Table]]:
     else:
         kept, others = (edges.where(f"{word} (weight <=> 0 AND NOT src <=> dst)") for word in ("NOT", ""))
     return kept, [renamed(others.select([end]), "id") for end in ("src", "dst")]
+
+
+def with_cancelled_as_zero(edges: Table, directed: bool) -> Table:
+    """Signed rows that cancel with their repeats get the weight 0. No weight that must be refused is lost."""
+    if is_arrow(edges):
+        check_rows(edges, signed=True)
+        ids = pc.unique(pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks], edges["src"].type))
+        src, dst = (positions(edges[end], ids) for end in ("src", "dst"))
+        weights = to_numpy(edges["weight"])
+        weights = np.where(cancelling_rows(src, dst, weights, directed), 0.0, weights)
+        return edges.set_column(edges.schema.names.index("weight"), "weight", from_numpy(weights))
+    pair = f"OVER (PARTITION BY {'src, dst' if directed else 'least(src, dst), greatest(src, dst)'})"
+    cancels = f"abs(sum(weight) {pair}) < {CANCELLED} * sum(abs(weight)) {pair}"
+    weight = f"if({cancels} AND src != dst AND abs(weight) <= {MAX_WEIGHT}, 0D, weight) AS weight"
+    return edges.selectExpr(*(weight if name == "weight" else name for name in edges.columns))
 
 
 def with_snapshot(table: Table, snapshot: int) -> Table:

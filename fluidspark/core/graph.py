@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.core.jit import kernel, prefetch
+from fluidspark.core.arrays import rank_pairs, sum_by
+from fluidspark.core.jit import inline, kernel, prefetch
 
 _SHORT_ROW = 48  # up to here a row is sorted by counting, which has no branches to mispredict
 _AHEAD = 16
+CANCELLED = 1e-12  # a sum within this share of its terms' sizes is rounding, as 0.1 + 0.2 - 0.3 is
 
 
 class Graph(NamedTuple):
@@ -60,7 +62,10 @@ def graph_from_edges(
 
 
 def graph_from_entries(vertices: int, parts: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]]) -> Graph:
-    """Ascending rows from (row, neighbour, weight) arrays. Repeats merge, their weights added smallest first."""
+    """Ascending rows from (row, neighbour, weight) arrays. Repeats merge, their weights added smallest first.
+
+    Repeats whose weights cancel leave no entry.
+    """
     offsets = np.zeros(vertices + 1, np.int64)
     for rows, _, _ in parts:
         _count_rows(rows, offsets[1:])
@@ -73,6 +78,21 @@ def graph_from_entries(vertices: int, parts: list[tuple[np.ndarray, np.ndarray, 
     _sort_long_rows(offsets, neighbours, weights)
     kept = _sort_and_merge_rows(offsets, neighbours, weights)
     return Graph(offsets, neighbours[:kept], None if weights is None else weights[:kept])
+
+
+@inline
+def cancels(net: float, gross: float) -> bool:
+    """Whether weights of both signs add up to nothing. `gross` is the sum of their sizes."""
+    return abs(net) < CANCELLED * gross
+
+
+def cancelling_rows(src: np.ndarray, dst: np.ndarray, weights: np.ndarray, directed: bool) -> np.ndarray:
+    """A mask of the rows that cancel with their repeats. Loops never do."""
+    ends = (src, dst) if directed else (np.minimum(src, dst), np.maximum(src, dst))
+    firsts, _, pairs = rank_pairs(*ends)
+    net = sum_by(pairs, weights, len(firsts))
+    gross = sum_by(pairs, abs(weights), len(firsts))
+    return (abs(net) < CANCELLED * gross)[pairs] & (src != dst)
 
 
 def _sort_long_rows(offsets: np.ndarray, neighbours: np.ndarray, weights: np.ndarray | None) -> None:
@@ -139,15 +159,21 @@ def _sort_and_merge_rows(offsets: np.ndarray, neighbours: np.ndarray, weights: n
                     while j > start and neighbours[j - 1] == neighbours[j] and weights[j - 1] > weights[j]:
                         weights[j - 1], weights[j] = weights[j], weights[j - 1]
                         j -= 1
-        first = kept
-        for entry in range(start, end):
-            if kept == first or neighbours[kept - 1] != neighbours[entry]:
-                neighbours[kept] = neighbours[entry]
+        entry = start
+        while entry < end:
+            neighbour = neighbours[entry]
+            net = gross = 0.0
+            while entry < end and neighbours[entry] == neighbour:
                 if weights is not None:
-                    weights[kept] = weights[entry]
-                kept += 1
-            elif weights is not None:
-                weights[kept - 1] += weights[entry]
+                    net += weights[entry]
+                    gross += abs(weights[entry])
+                entry += 1
+            if weights is not None:
+                if cancels(net, gross):
+                    continue
+                weights[kept] = net
+            neighbours[kept] = neighbour
+            kept += 1
         start, offsets[row + 1] = end, kept
     return kept
 

@@ -32,6 +32,7 @@ class EdgeList:
     skipped_rows: int = 0
     files: Any = None  # under Spark, files that workers may read in place of `table`; drop it if that changes
     weightless_rows: int = 0  # where they have been taken out
+    cancelled_rows: int = 0  # likewise
     warnings: tuple[str, ...] = ()
     choice: Choice | None = None  # the columns that it was taken from
     binary: Any = None  # the Arrow type of ids that are bytes, which the tables hold as hexadecimal text

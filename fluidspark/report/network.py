@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrow import positions
+from fluidspark.core.graph import cancelling_rows
 from fluidspark.engine.scores.communities import LINKED
 from fluidspark.errors import InputError
 from fluidspark.metrics.quality import merge_repeats
@@ -41,7 +42,13 @@ def join_network(result: StoredResult, edges: pa.Table, name: str) -> StoredGrap
     proper = one != other
     weights = edges["weight"].to_numpy()[proper] if "weight" in edges.column_names else None
     one, other = one[proper], other[proper]
-    keys, _, net = merge_repeats(np.minimum(one, other) * count + np.maximum(one, other), weights)
+    pairs = np.minimum(one, other) * count + np.maximum(one, other)
+    directed = bool(json.loads(run["options"]).get("directed"))
+    if weights is not None and (weights < 0).any():
+        lasting = ~cancelling_rows(one, other, weights, directed)
+        if len(np.unique(pairs[lasting])) == run["edges"]:  # an older result may count the others as edges
+            one, other, weights, pairs = (column[lasting] for column in (one, other, weights, pairs))
+    keys, _, net = merge_repeats(pairs, weights)
     if len(keys) != run["edges"]:
         raise differs(f"it has {len(keys):,} edges, and the run had {run['edges']:,}")
     sources, targets = np.divmod(keys, count)
@@ -52,7 +59,7 @@ def join_network(result: StoredResult, edges: pa.Table, name: str) -> StoredGrap
             raise differs("it has other edges")
     if net is not None and not np.isclose(net.clip(0).sum(), run["total_weight"], rtol=1e-9, atol=0):
         raise differs("it has other weights")
-    if not json.loads(run["options"]).get("directed"):
+    if not directed:
         return StoredGraph(vertices, sources, targets, net)
     arcs, _, weights = merge_repeats(one * count + other, weights)
     return StoredGraph(vertices, *np.divmod(arcs, count), weights, directed=True)

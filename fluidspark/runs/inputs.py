@@ -17,6 +17,7 @@ from fluidspark.backends.tables import (
     last_snapshot,
     renamed,
     unequal,
+    with_cancelled_as_zero,
     without_weightless,
 )
 from fluidspark.core.progress import Progress
@@ -106,6 +107,15 @@ def only_links(edges: EdgeList, backend: Backend) -> EdgeList:
         return edges
     both = backend.combine([replace(edges, table=table), *(EdgeList(None, each) for each in ends)])
     return replace(edges, table=both.table, vertices=both.vertices, files=None, weightless_rows=count)
+
+
+def without_cancelled(edges: EdgeList, backend: Backend, directed: bool) -> EdgeList:
+    """After `only_links`: with the signed rows that cancel as vertices alone, as the engine has them."""
+    zeroed = replace(edges, table=with_cancelled_as_zero(edges.table, directed), weightless_rows=0)
+    rest = only_links(zeroed, backend)
+    if not rest.weightless_rows:
+        return edges
+    return replace(rest, weightless_rows=edges.weightless_rows, cancelled_rows=rest.weightless_rows)
 
 
 def load_labels(

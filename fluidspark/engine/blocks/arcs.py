@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fluidspark.core.graph import Graph
+from fluidspark.core.graph import Graph, cancels
 from fluidspark.core.jit import kernel
 from fluidspark.metrics.virtual import Masses, undirected_masses
 
@@ -54,5 +54,9 @@ def _merge_rows(
             if target <= source:
                 weights[end] += 1.0 if out_weights is None else out_weights[other]
                 other += 1
+            if cancels(weights[end], abs(coming[end]) + abs(weights[end] - coming[end])):
+                weights[end] = (
+                    0  # opposite arcs still link their ends, but rounding must not make them friends
+                )
             end += 1
         offsets[row + 1] = end

@@ -237,6 +237,10 @@ def _build(
     else:
         graph = graph_from_entries(len(own), sides[0] + sides[1])
         masses = Masses.zeros(0) if objective.is_plain else undirected_masses(graph)
+    if objective.signed and len(slots) > len(own):  # no block sends a value for an edge that has cancelled
+        used, (neighbours, _) = rank_together([graph.neighbours, np.searchsorted(slots, own)])
+        graph = graph._replace(neighbours=neighbours)
+        slots = slots[used]
     BLOCK.keep(task, Block.build(graph, slots, starts, task.index, broadcasts).message)
     if not objective.is_plain:
         MASSES.keep(task, {"masses": masses})
