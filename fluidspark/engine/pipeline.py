@@ -114,7 +114,7 @@ def run_pipeline(
     runs = [_run_once(job, routes, pins, k, form) for k in choices or [None]]
     best = next(run for run in runs if run.score.modularity >= max(r.score.modularity for r in runs) - BETTER)
     with progress.phase("score", announce=False):
-        levels = {value: _reshape(job, labels).numbers for value, labels in best.found.levels.items()}
+        levels = {value: _reshape(job, labels)[0].numbers for value, labels in best.found.levels.items()}
         if len(runs) > 1:
             for k, run in zip(choices, runs, strict=True):
                 levels[k] = run.communities.numbers
@@ -175,30 +175,35 @@ def _run_once(job: Job, routes: Routes, pins: Pins | None, k: int | None, form: 
             found = pins.spread(routes.job, found)
     with job.progress.phase("score"):
         if pins is not None:
-            communities, written = pins.numbered(job.blocks, found.labels, job.options.min_size)
+            communities, written, friendless = pins.numbered(job.blocks, found.labels, job.options.min_size)
         else:
-            communities = _reshape(job, found.labels)
+            communities, friendless = _reshape(job, found.labels)
             keeps_labels = (
                 job.algorithm.writes_ids and not job.options.connected and job.options.min_size == 1
             )
             written = found.labels if keeps_labels else communities.numbers
+        if friendless:
+            found.tally.notes[
+                f"{counted(friendless, 'community stays', 'communities stay')} under --min-size, "
+                "for want of a neighbour with a positive net weight"
+            ] = 1
         scored = score(job.blocks, communities, components, written, form, more)
         return _Attempt(found, communities, scored, hierarchy)
 
 
-def _reshape(job: Job, labels: Labels) -> Groups:
-    """Apply --connected and --min-size, and number the communities."""
+def _reshape(job: Job, labels: Labels) -> tuple[Groups, int]:
+    """Apply --connected and --min-size, and number the communities. Also counts the small ones with no friend."""
     blocks, options = job.blocks, job.options
     if options.connected:
         labels = connected_pieces(blocks, within=labels)
     groups = number_groups(blocks, labels, signed=True)
     while (lasting := int(groups.counts[groups.sizes >= options.min_size].sum())) < groups.count:
         cap = None if options.max_size is None else (groups.size_table, options.max_size)
-        labels, folded = fold(blocks, groups.numbers, lasting, cap)
-        if not folded:  # the small ones left are whole components, or have no neighbour with room
-            break
-        groups = number_groups(blocks, labels)
-    return groups
+        folded = fold(blocks, groups.numbers, lasting, cap, signed=options.signed)
+        if not folded.merged:  # the small ones left are whole components, or have no friend with room
+            return groups, folded.friendless
+        groups = number_groups(blocks, folded.labels)
+    return groups, 0
 
 
 def _describe(job: Job) -> dict[str, Any]:

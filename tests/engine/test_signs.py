@@ -1,12 +1,75 @@
 """What negative weights mean for --min-size, for repeated rows and for --init."""
 
+import json
+
+import numpy as np
 import pytest
 
 import fluidspark
 from fluidspark.cli import main
-from tests.graphs import frame, on_both_routes, run
+from tests.graphs import frame, groups_of, labels_of, on_both_routes, run
 
 TRIANGLE = [(1, 2, 1), (2, 3, 1), (3, 1, 1)]
+ALL_ALONE = {"objective": "cpm", "resolution": 1000}
+
+
+def notes_on_size(result):
+    return [note for note in json.loads(result.summary["notes"]) if "--min-size" in note]
+
+
+def noisy_rows(seed, vertices=400):
+    rng = np.random.default_rng(seed)
+    ends = rng.integers(0, vertices, (2, 2 * vertices)).tolist()
+    return list(zip(*ends, rng.choice([-3, -1, 1, 2], 2 * vertices).tolist(), strict=True))
+
+
+@on_both_routes
+@pytest.mark.parametrize("more", [{}, {"max_size": 9}, {"fixed": {1: 0}}, {"directed": True}], ids=str)
+def test_min_size_folds_nothing_into_its_enemies(route, more):
+    result = run([*TRIANGLE, (4, 1, -5), (8, 8, 1)], **route, **more, signed=True, min_size=2, blocks=2)
+    assert groups_of(labels_of(result)) == {frozenset({1, 2, 3}), frozenset({4}), frozenset({8})}
+    assert [note.split(" under")[0] for note in notes_on_size(result)] == ["1 community stays"]
+
+
+@on_both_routes
+def test_min_size_takes_a_net_weight_of_rounding_for_none(route):
+    rows = [(a, b, 5000) for a, b, _ in TRIANGLE] + [(4, 1, 0.1), (4, 2, 0.2), (4, 3, -0.3)]
+    assert run(rows, **route, **ALL_ALONE, signed=True, min_size=2).as_sets() == [{1, 2, 3}, {4}]
+
+
+@on_both_routes
+@pytest.mark.parametrize(
+    "small",
+    [[(4, 1, 2), (5, 1, 1), (4, 5, -9)], [(4, 1, 2), (5, 4, 1), (5, 1, -9)]],
+    ids=["side by side", "by way of a friend"],
+)
+def test_min_size_brings_no_enemies_together(route, small):
+    rows = [(a, b, 5000) for a, b, _ in TRIANGLE] + small
+    assert run(rows, **route, **ALL_ALONE, signed=True, min_size=3).as_sets() == [{1, 2, 3, 4}, {5}]
+
+
+@on_both_routes
+def test_min_size_folds_a_long_chain_of_friends_in_few_steps(route):
+    result = run([(n, n + 1, 1) for n in range(2000)], **route, **ALL_ALONE, signed=True, min_size=4)
+    assert result.communities["size"].min() >= 4
+    assert result.summary["steps"] < 400
+    assert not notes_on_size(result)
+
+
+@on_both_routes
+def test_signed_folding_ignores_the_blocks(route):
+    one, other = (run(noisy_rows(0), **route, signed=True, min_size=7, blocks=blocks) for blocks in (1, 5))
+    assert one.partitions.equals(other.partitions)
+    assert notes_on_size(one) == notes_on_size(other)
+
+
+@on_both_routes
+@pytest.mark.parametrize("more", [{}, {"directed": True}, {"resolution": 2}], ids=str)
+def test_an_unchanged_graph_keeps_its_folded_partition(route, more):
+    options = {"signed": True, "min_size": 7, **route, **more}
+    for seed in range(3):
+        first = run(noisy_rows(seed), **options)
+        assert labels_of(run(noisy_rows(seed), **options, init=first)) == labels_of(first)
 
 
 @on_both_routes
@@ -34,7 +97,7 @@ def test_rows_that_cancel_are_no_edge(route, blocks, kind, weights):
 @pytest.mark.parametrize(("directed", "edges"), [(False, 0), (True, 1)])
 def test_opposite_rows_cancel_only_without_direction(route, directed, edges):
     rows = [(1, 2, 0.1), (1, 2, 0.2), (2, 1, -0.3)]
-    result = run(rows, **route, signed=True, directed=directed)
+    result = run(rows, **route, signed=True, directed=directed, min_size=2)
     assert (result.summary["vertices"], result.summary["edges"]) == (2, edges)
     assert result.as_sets() == [{1}, {2}]
     scores = fluidspark.evaluate(result, edges=frame(rows), weight="weight", signed=True, directed=directed)

@@ -5,7 +5,7 @@ pairs and gets back the smallest label of the tree of each `src` that it sent.
 """
 
 from collections.abc import Sequence
-from typing import Literal, TypedDict, cast
+from typing import Literal, NamedTuple, TypedDict, cast
 
 import numpy as np
 
@@ -31,9 +31,17 @@ Forest = TypedDict("Forest", {"src": Array, "dst": Array, "by": int})
 _FOREST = Topic[Forest]("forest")
 Answers = Arrays[Literal["nodes", "roots"]]
 ANSWERS = Topic[Answers]("answers")
-Joins = Arrays[Literal["groups", "targets", "weights"]]
+Joins = Arrays[Literal["groups", "targets", "positive", "negative"]]  # the weights between the two
 _LINKS, _REQUESTS, _LEAVING = (Topic[Joins](name) for name in ("links", "requests", "leaving"))
+Enmities = Arrays[Literal["groups", "enemies"]]
+_ENEMIES = Topic[Enmities]("enemies")
 Paired = dict[Literal["chosen", "pairs"], int]  # `pairs` is the most that a block sends to one merging task
+
+
+class Folded(NamedTuple):
+    labels: Labels
+    merged: bool  # whether any group was
+    friendless: int = 0  # the small groups with neighbours, but a positive net weight to none of them
 
 
 def connected_pieces(blocks: Blocks, within: Labels | None = None, positive: bool = False) -> Labels:
@@ -68,27 +76,38 @@ def fold(
     lasting: int,
     cap: tuple[SizeTable, int] | None = None,
     by_weight_only: bool = False,
-) -> tuple[Labels, bool]:
-    """Merge each group labelled `lasting` or more with its best-linked neighbour, and say if there was any.
+    signed: bool = False,
+) -> Folded:
+    """Merge each group labelled `lasting` or more with its best-linked neighbour.
 
-    `cap` is the groups' sizes and a size that no merger may pass. Some groups must then wait for another call.
-    Unless `by_weight_only`, edges of weight 0 are a link too.
+    `cap` is the groups' sizes and a size that no merger may pass. If `signed`, a group joins only one to which its
+    net weight is positive, and never along with an enemy. With either, some groups must wait for another call.
+    Otherwise edges of weight 0 are a link too, unless `by_weight_only`.
     """
     exchange = blocks.exchange
     links = exchange.run(
         _sum_links, adjacency=blocks.adjacency, shared=blocks.share(labels), lasting=lasting
     ).received(_LINKS)
-    if cap is None:
+    friendless = 0
+    if cap is None and not signed:
         choosing = exchange.run(
             _choose_links, links=links, labels=labels, lasting=lasting, by_weight_only=by_weight_only
         )
     else:
-        asking = exchange.run(_ask_to_join, links=links, cap=cap)
-        requests, leaving = asking.received(_REQUESTS), asking.kept(_LEAVING)
+        asking = exchange.run(_ask_to_join, links=links, lasting=lasting, cap=cap)
         choosing = exchange.run(
-            _admit, requests=requests, leaving=leaving, labels=labels, lasting=lasting, cap=cap
+            _admit,
+            requests=asking.received(_REQUESTS),
+            enmities=asking.received(_ENEMIES),
+            leaving=asking.kept(_LEAVING),
+            labels=labels,
+            lasting=lasting,
+            cap=cap,
         )
-    return (merge_forest(blocks, labels, choosing), True) if choosing.total("chosen") else (labels, False)
+        friendless = sum(asking.reports)
+    if not choosing.total("chosen"):
+        return Folded(labels, False, friendless)
+    return Folded(merge_forest(blocks, labels, choosing), True, friendless)
 
 
 def join_groups(blocks: Blocks, labels: Labels, names: Labels, count: int) -> Labels:
@@ -188,19 +207,30 @@ def _sum_links(task: Task, adjacency: Adjacency, shared: list[Labels], lasting: 
     own, other = labels[block.own][graph.rows()[entries]], labels[graph.neighbours[entries]]
     weights = np.ones(len(entries)) if graph.weights is None else graph.weights[entries]
     groups, targets, codes = rank_pairs(own, other)
-    sums = sum_by(codes, weights, len(groups))
-    _LINKS.split(task, groups % task.blocks, {"groups": (groups), "targets": (targets), "weights": (sums)})
+    links: Joins = {
+        "groups": groups,
+        "targets": targets,
+        "positive": sum_by(codes, weights.clip(0), len(groups)),
+        "negative": sum_by(codes, -weights.clip(max=0), len(groups)),
+    }
+    _LINKS.split(task, groups % task.blocks, links)
+
+
+def _net_links(links: list[Joins]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each group, each other one that it touches, and the net weight between them."""
+    groups, targets, codes = rank_pairs(joined(links, "groups"), joined(links, "targets"))
+    # Rounded apart, so that weights which cancel leave exactly 0.
+    positive = rounded(sum_by(codes, joined(links, "positive", np.float64), len(groups)))
+    negative = rounded(sum_by(codes, joined(links, "negative", np.float64), len(groups)))
+    between = groups != targets
+    return groups[between], targets[between], (positive - negative)[between]
 
 
 def _best_links(
-    links: list[Joins], cap: tuple[SizeTable, int] | None = None, by_weight_only: bool = False
+    groups: np.ndarray, targets: np.ndarray, weights: np.ndarray, allowed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    groups, targets, codes = rank_pairs(joined(links, "groups"), joined(links, "targets"))
-    weights = rounded(sum_by(codes, joined(links, "weights", np.float64), len(groups)))
     order = np.lexsort((targets, -weights, groups))
-    order = order[((groups != targets) & ((weights > 0) | (not by_weight_only)))[order]]
-    if cap is not None:  # only larger groups are asked, so no two wait for each other
-        order = order[((targets < groups) & (cap[0].of(groups) + cap[0].of(targets) <= cap[1]))[order]]
+    order = order[allowed[order]]
     best = order[np.diff(groups[order], prepend=-1) != 0]
     return groups[best], targets[best]
 
@@ -208,29 +238,57 @@ def _best_links(
 def _choose_links(
     task: Task, links: list[Joins], labels: Labels, lasting: int, by_weight_only: bool
 ) -> Paired:
-    return keep_forest(task, *_best_links(links, by_weight_only=by_weight_only), labels, lasting)
+    groups, targets, weights = _net_links(links)
+    allowed = (weights > 0) | (not by_weight_only)
+    return keep_forest(task, *_best_links(groups, targets, weights, allowed), labels, lasting)
 
 
-def _ask_to_join(task: Task, links: list[Joins], cap: tuple[SizeTable, int]) -> None:
-    groups, targets = _best_links(links, cap)
-    _LEAVING.keep(task, {"groups": (groups)})
-    _REQUESTS.split(task, targets % task.blocks, {"groups": (groups), "targets": (targets)})
+def _ask_to_join(task: Task, links: list[Joins], lasting: int, cap: tuple[SizeTable, int] | None) -> int:
+    """Reports the groups that have no friend to ask."""
+    groups, neighbours, weights = _net_links(links)
+    allowed = weights > 0
+    friendless = len(np.setdiff1d(groups, groups[allowed]))
+    if cap is not None:  # only larger groups are asked, so no two wait for each other
+        allowed &= (neighbours < groups) & (cap[0].of(groups) + cap[0].of(neighbours) <= cap[1])
+    askers, targets = _best_links(groups, neighbours, weights, allowed)
+    if cap is None:  # a random order does the same, and cuts a long chain of small groups in many places
+        goes = (targets < lasting) | (mix(targets, targets) < mix(askers, askers))
+        askers, targets = askers[goes], targets[goes]
+    _LEAVING.keep(task, {"groups": askers})
+    _REQUESTS.split(task, targets % task.blocks, {"groups": askers, "targets": targets})
+    hostile = (weights < 0) & (lasting <= neighbours) & (neighbours < groups) & np.isin(groups, askers)
+    homes = targets[np.searchsorted(askers, groups[hostile])] % task.blocks
+    _ENEMIES.split(task, homes, {"groups": groups[hostile], "enemies": neighbours[hostile]})
+    return friendless
 
 
 def _admit(
     task: Task,
     requests: list[Joins],
+    enmities: list[Enmities],
     leaving: Joins,
     labels: Labels,
     lasting: int,
-    cap: tuple[SizeTable, int],
+    cap: tuple[SizeTable, int] | None,
 ) -> Paired:
     """A group that stays takes in those that ask, the largest first, while it has room."""
     targets, groups, _ = rank_pairs(joined(requests, "targets"), joined(requests, "groups"))
-    running = running_starts(cap[0].of(groups))
-    filled = cap[0].of(targets) + running[1:] - running[np.searchsorted(targets, targets)]
-    admitted = (filled <= cap[1]) & ~np.isin(targets, leaving["groups"])
-    return keep_forest(task, groups[admitted], targets[admitted], labels, lasting)
+    admitted = ~np.isin(targets, leaving["groups"]) & ~_behind_an_enemy(groups, targets, enmities)
+    targets, groups = targets[admitted], groups[admitted]
+    if cap is not None:
+        running = running_starts(cap[0].of(groups))
+        filled = cap[0].of(targets) + running[1:] - running[np.searchsorted(targets, targets)]
+        targets, groups = targets[filled <= cap[1]], groups[filled <= cap[1]]
+    return keep_forest(task, groups, targets, labels, lasting)
+
+
+def _behind_an_enemy(groups: np.ndarray, targets: np.ndarray, enmities: list[Enmities]) -> np.ndarray:
+    """A mask of the groups with an earlier enemy that asks for the same target."""
+    named = [groups, joined(enmities, "groups"), joined(enmities, "enemies")]
+    names, (askers, hostile, enemies) = rank_together(named)
+    wishes = np.full(len(names), -1)
+    wishes[askers] = targets
+    return np.isin(askers, hostile[wishes[hostile] == wishes[enemies]])
 
 
 def keep_forest(task: Task, groups: np.ndarray, targets: np.ndarray, labels: Labels, lasting: int) -> Paired:

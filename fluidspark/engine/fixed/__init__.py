@@ -68,18 +68,22 @@ class Pins:
         settled.tally.history = found.tally.history + settled.tally.history
         return replace(settled, labels=self.coded(blocks, settled.labels))
 
-    def numbered(self, blocks: Blocks, coded: Labels, min_size: int) -> tuple[Groups, Labels]:
-        """The communities, and what to write for them. --min-size folds only those with no fixed vertex."""
+    def numbered(self, blocks: Blocks, coded: Labels, min_size: int) -> tuple[Groups, Labels, int]:
+        """The communities, what to write for them, and the number of small ones that have no friend to join.
+
+        --min-size folds only those with no fixed vertex.
+        """
         count, run = len(self.labels.values), blocks.exchange.run
         while True:
+            friendless = 0
             free = number_groups(blocks, run(_only_free, coded, count).kept(LABELS))
             coded = run(_where_coded, coded, free.numbers, count).kept(LABELS)
             if (lasting := int(free.counts[free.sizes >= min_size].sum())) == free.count:
                 break
-            coded, folded = fold(blocks, coded, count + lasting)
-            if not folded:
+            coded, merged, friendless = fold(blocks, coded, count + lasting, signed=blocks.objective.signed)
+            if not merged:
                 break
-        return number_groups(blocks, coded), run(_written, coded, self.labels).kept(LABELS)
+        return number_groups(blocks, coded), run(_written, coded, self.labels).kept(LABELS), friendless
 
 
 def _codes_of(hashed: np.ndarray, labels: FixedLabels) -> np.ndarray:

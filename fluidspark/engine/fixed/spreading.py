@@ -29,7 +29,7 @@ def share_out(blocks: Blocks, communities: Labels, codes: Labels, count: int) ->
     step = blocks.exchange.run(_weigh_inner, blocks.adjacency, blocks.share(communities))
     inner = replace(blocks, adjacency=step.kept(BLOCK), weighted=True)
     step = blocks.exchange.run(_or_community, _diffused(inner, codes, count), communities, count)
-    return fold(inner, step.kept(LABELS), count, by_weight_only=True)[0]  # what lay too far to be reached
+    return fold(inner, step.kept(LABELS), count, by_weight_only=True).labels  # what lay too far to be reached
 
 
 def take_over(blocks: Blocks, coded: Labels, components: Labels, count: int) -> Labels:

@@ -102,7 +102,7 @@ def fill_unreached(blocks: Blocks, labels: Labels, fluids: int) -> Labels:
     """What no fluid has reached joins its best-linked fluid, a connected piece at a time."""
     pieces = connected_pieces(blocks, within=labels)
     named = blocks.exchange.run(_name_pieces, labels=labels, pieces=pieces, fluids=fluids).kept(LABELS)
-    return blocks.exchange.run(_narrow, labels=fold(blocks, named, fluids)[0], fluids=fluids).kept(LABELS)
+    return blocks.exchange.run(_narrow, labels=fold(blocks, named, fluids).labels, fluids=fluids).kept(LABELS)
 
 
 def _take_better(task: Task, old: Labels, new: Labels, places: Places, better: np.ndarray) -> None:

@@ -44,6 +44,21 @@ def test_each_kind_is_detected_and_scored_alike(spark, saved, kind, options):
     assert scores["objective_value"] == pytest.approx(result.summary["objective_value"])
 
 
+@pytest.mark.parametrize(("directed", "route"), [(False, PREGEL), (True, {"blocks": 2})])
+def test_cancelled_rows_and_enemies_are_treated_alike(spark, tmp_path, directed, route):
+    rows = [(1, 2, 1), (2, 3, 1), (3, 1, 1), (4, 1, -5), (1, 5, 0.1), (1, 5, 0.2), (1, 5, -0.3)]
+    rows += [(2, 6, 1), (6, 2, -1), (7, 8, 1e-300), (8, 9, 1e-300)]
+    path = tmp_path / "edges.parquet"
+    pd.DataFrame(rows, columns=["src", "dst", "weight"]).to_parquet(path)
+    kind = {"weight": "weight", "signed": True, "directed": directed}
+    result = on_both_engines(path, **kind, **route, min_size=2)
+    assert result.as_sets() == [{1, 2, 3}, {7, 8, 9}, {4}, {5}, {6}]
+    assert result.tree["evidence"].abs().lt(float("inf")).all()
+    scores = fluidspark.evaluate(result, edges=path, engine="spark", **kind)
+    assert scores["edges"] == result.summary["edges"] == 6 + directed
+    assert scores["objective_value"] == pytest.approx(result.summary["objective_value"])
+
+
 @pytest.mark.parametrize("method", ["lpa", "fluidc"])
 def test_fixed_labels_spread_alike_with_no_shared_disk(spark, saved, remote, tmp_path, method):
     path, truth = saved(directed=True)
