@@ -118,7 +118,10 @@ class Modularity(Objective):
         return modularity_strengths(masses, totals, resolution)
 
     def totals(self, means: np.ndarray, graph_weight: float) -> np.ndarray:
-        return ratio(np.full(len(means), graph_weight), means)
+        with np.errstate(
+            over="ignore"
+        ):  # inf is the right limit: nothing is expected in so light a component
+            return ratio(np.full(len(means), graph_weight), means)
 
 
 class ConstantPotts(Objective):

@@ -259,6 +259,7 @@ def test_the_pregel_route_takes_few_steps_at_the_task_routes_quality(data):
 
 @on_both_routes
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_evidence_is_finite_whatever_the_weights(route, seed):
     rng = np.random.default_rng(seed)
     rows = [(a, b, 10.0 ** rng.choice([-300, -215, -210, -100, 0, 99])) for a, b in ring_of_cliques(8, 3)]
