@@ -127,3 +127,30 @@ def random_tree(edges, seed=0):
     """Each vertex hangs from an earlier one."""
     children = np.arange(1, edges + 1)
     return pd.DataFrame({"src": children, "dst": np.random.default_rng(seed).integers(children)})
+
+
+def joined(first, second, links=1):
+    """Two graphs with their truths, as one with so many edges between them."""
+    (edges, truth), (more, more_truth) = first, second
+    bridges = frame([(n, len(truth) + n) for n in range(links)]) if links else None
+    edges = pd.concat([edges, more + len(truth), bridges], ignore_index=True)
+    return edges, pd.concat([truth, more_truth + truth.max() + 1], ignore_index=True)
+
+
+def similarities(sizes, inside, across, seed=0):
+    """All pairs, with noisy weights; and each vertex's group."""
+    truth = np.repeat(np.arange(len(sizes)), sizes)
+    src, dst = np.triu_indices(len(truth), 1)
+    noise = np.random.default_rng(seed).normal(0, 0.03, len(src))
+    weights = np.where(truth[src] == truth[dst], inside, across) + noise
+    return pd.DataFrame({"src": src, "dst": dst, "weight": weights}), pd.Series(truth)
+
+
+def cliques(sizes, density=1.0, seed=0):
+    """Separate ones, which keep that share of their edges and a path; and each vertex's clique."""
+    rng, parts = np.random.default_rng(seed), []
+    for first, size in zip(np.cumsum([0, *sizes]), sizes, strict=False):
+        src, dst = np.triu_indices(size, 1)
+        kept = (rng.random(len(src)) < density) | (dst == src + 1)
+        parts.append(pd.DataFrame({"src": src[kept], "dst": dst[kept]}) + first)
+    return pd.concat(parts, ignore_index=True), pd.Series(np.repeat(np.arange(len(sizes)), sizes))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -130,6 +131,33 @@ class Detection:
     hierarchy: list[np.ndarray] = field(default_factory=list)
 
 
+def join_spans(batches: list[Detection]) -> Detection:
+    """What `detect_all` found in each `Components.span`, as if it had been given them all at once."""
+
+    def deepened(found: Detection, level: int) -> np.ndarray:
+        return found.hierarchy[min(level, len(found.hierarchy) - 1)]
+
+    if len(batches) == 1:
+        return batches[0]
+    depth, histories = max(len(found.hierarchy) for found in batches), [found.history for found in batches]
+    history = [
+        tuple(map(sum, zip(*rows, strict=True))) for rows in zip_longest(*histories, fillvalue=(0, 0.0))
+    ]
+    return Detection(
+        np.concatenate([found.labels for found in batches]),
+        supersteps=len(history),
+        converged=all(found.converged for found in batches),
+        unsettled=sum(found.unsettled for found in batches),
+        history=history,  # type: ignore[arg-type]
+        levels={
+            value: np.concatenate([found.levels[value] for found in batches]) for value in batches[0].levels
+        },
+        hierarchy=[np.concatenate([deepened(found, level) for found in batches]) for level in range(depth)],
+        trials=Trials(*map(np.concatenate, zip(*(found.trials for found in batches), strict=True))),
+        notes=[note for found in batches for note in found.notes],
+    )
+
+
 class Rule:
     """An update rule, as the Pregel loop sees it. `state` has an entry for each slot; row r is slot first + r."""
 
@@ -201,6 +229,8 @@ class Algorithm:
     # With --fixed, the known labels are its "seeds"; or they are shared out in its communities "afterwards";
     # or they are, and it then runs "again" from there.
     fixing: Literal["seeds", "afterwards", "again"] = "afterwards"
+    # Whether, under these options, a component's vertices come by rising degree, and the seed only orders equals.
+    by_degree: Callable[[Options], bool] | None = None
     plain_modularity: bool = False  # its summary scores a directed graph as an undirected one
 
     def __post_init__(self) -> None:

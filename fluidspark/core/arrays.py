@@ -110,6 +110,61 @@ def number_by_size(labels: np.ndarray) -> np.ndarray:
     return numbers
 
 
+@kernel
+def renumbered(labels: np.ndarray) -> np.ndarray:
+    """The same groups, as 0, 1, 2... in the order of their first members. Labels are not negative."""
+    numbers, count = np.zeros(np.int64(labels.max()) + 1 if len(labels) else 0, np.uint32), np.uint32(0)
+    result = np.empty(len(labels), np.uint32)
+    for node in range(len(labels)):
+        label = np.uint64(labels[node])
+        if numbers[label] == 0:
+            count += np.uint32(1)
+            numbers[label] = count
+        result[node] = numbers[label] - np.uint32(1)
+    return result
+
+
+@kernel
+def by_first_member(labels: np.ndarray) -> np.ndarray:
+    """Each group labelled by its first member."""
+    firsts, result = np.zeros(np.int64(labels.max()) + 1, np.uint32), np.empty(len(labels), np.uint32)
+    for node in range(len(labels) - 1, -1, -1):
+        firsts[labels[node]] = node
+    for node in range(len(labels)):
+        result[node] = firsts[labels[node]]
+    return result
+
+
+@kernel
+def sum_spans(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """In plain order, so that a sum does not depend on where its span lies."""
+    sums = np.zeros((len(bounds) - 1, *values.shape[1:]))
+    for span in range(len(sums)):
+        for place in range(bounds[span], bounds[span + 1]):
+            sums[span] += values[place]
+    return sums
+
+
+def sort_spans(keys: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """The stable order that sorts each span by its keys, which are not negative, to within 1% of a key."""
+    coarse = (keys.astype(np.float32).view(np.uint32) >> 16).astype(np.uint16)  # NumPy radix-sorts 16 bits
+    return _regroup(np.argsort(coarse, kind="stable"), bounds)
+
+
+@kernel
+def _regroup(order: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    spans = np.empty(len(order), np.uint32)
+    for span in range(len(bounds) - 1):
+        for item in range(bounds[span], bounds[span + 1]):
+            spans[item] = span
+    cursors = bounds.copy()
+    regrouped = np.empty(len(order), np.uint32)
+    for item in order:
+        regrouped[cursors[spans[item]]] = item
+        cursors[spans[item]] += 1
+    return regrouped
+
+
 def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     """0 where there is nothing to divide by."""
     return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)

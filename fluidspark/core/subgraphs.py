@@ -260,3 +260,53 @@ def contract_span(
             tally[group_neighbours[entry]] = np.nan
         ends[group - low] = end
     return ends
+
+
+@inline
+def in_lane(label: np.uint32, lane: int, lanes: int) -> bool:
+    """Near labels mostly share a lane, so that threads seldom write to the same line of memory."""
+    return bool(
+        (np.uint64(label >> 2) * np.uint64(0x9E3779B9) & np.uint64(2**32 - 1)) * np.uint64(lanes)
+        >> np.uint64(32)
+        == lane
+    )
+
+
+@kernel
+def join_inside(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    weights: np.ndarray | None,
+    labels: np.ndarray,
+    roots: np.ndarray,
+    inner: np.ndarray,
+    lane: int,
+    lanes: int,
+) -> None:
+    """Join the `roots` along the edges inside this lane's labels, and note each row's `inner` weight."""
+    last = np.uint64(len(neighbours) - 1)
+    for row in range(np.uint64(len(labels))):
+        own, total = labels[row], 0.0
+        if not in_lane(own, lane, lanes):
+            continue
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])):
+            prefetch(labels, neighbours[min(entry + np.uint64(32), last)])
+            other = neighbours[entry]
+            same = labels[other] == own
+            total += same * (1.0 if weights is None else weights[entry])
+            if same & (other < row):
+                join_pieces(roots, np.uint32(row), other)
+        inner[row] = total
+
+
+@kernel
+def number_roots(roots: np.ndarray) -> np.ndarray:
+    """As `renumbered`, in place, for a forest in which each parent comes before its children."""
+    count = 0
+    for node in range(len(roots)):
+        if roots[node] == node:
+            roots[node] = count
+            count += 1
+        else:
+            roots[node] = roots[roots[node]]
+    return roots

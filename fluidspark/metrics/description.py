@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidspark.core.arrays import ratio, sum_labels
+from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.metrics.virtual import scalar, virtual_inside
 
@@ -34,6 +35,23 @@ class Fit(NamedTuple):
         return self._replace(
             volumes=scalar(self.volumes), internal=self.internal + virtual_inside(self.volumes)
         )
+
+
+class Moments(NamedTuple):
+    """Sums over the positive edges of each of some graphs. They travel as a table with these columns."""
+
+    edges: np.ndarray
+    weights: np.ndarray
+    squares: np.ndarray
+
+    def effective_edges(self, vertices: np.ndarray) -> np.ndarray:
+        """How many edges of a sparse graph these are worth as evidence.
+
+        There the variance of a pair's weight equals its mean. In a dense graph it is less, so a small contrast
+        tells more.
+        """
+        spread = self.squares - ratio(self.weights**2, vertices * (vertices - 1) / 2)
+        return np.maximum(ratio(self.weights**2, spread), self.edges)
 
 
 class Summary(NamedTuple):
@@ -69,9 +87,7 @@ class Summary(NamedTuple):
 
     def edge_saving(self, edges: np.ndarray | int) -> np.ndarray:
         """What a degree-corrected planted partition saves in describing the edges."""
-        inside, expected = self.shares()
-        entropy = sum(p * (_log(p) - _log(q)) for p, q in ((inside, expected), (1 - inside, 1 - expected)))
-        return np.where(inside > expected, edges * entropy, 0)
+        return edge_saving(edges, *self.shares())
 
     def label_length(self) -> np.ndarray:
         """The length of the communities' sizes, and of each vertex's label."""
@@ -79,14 +95,34 @@ class Summary(NamedTuple):
         sizes = _log_factorials(vertices - 1) - _log_factorials(count - 1) - _log_factorials(vertices - count)
         return _log_factorials(vertices) - self.orders + sizes
 
+    def unordered_label_length(self) -> np.ndarray:
+        """The order of the labels tells nothing."""
+        return self.label_length() - _log_factorials(self.communities)
+
     def length(self, edges: np.ndarray | int) -> np.ndarray:
         """The description length, which is 0 for one community."""
         return self.label_length() - self.edge_saving(edges)
 
     def saving(self, edges: np.ndarray) -> np.ndarray:
-        """How much shorter the description is than with one community. The order of the labels tells nothing."""
-        saved = self.edge_saving(edges) - self.label_length() + _log_factorials(self.communities)
-        return np.where(self.communities > 1, saved, 0)
+        """How much shorter the description is than with one community."""
+        return np.where(self.communities > 1, self.edge_saving(edges) - self.unordered_label_length(), 0)
+
+
+def edge_saving(edges: np.ndarray | int, inside: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """What is saved on so many edges, of which the share `inside` stays in communities, and not the `expected`.
+
+    They may be all the edges of a graph, or those of one community, which then has a density of its own.
+    """
+    entropy = sum(p * (_log(p) - _log(q)) for p, q in ((inside, expected), (1 - inside, 1 - expected)))
+    return np.where(inside > expected, edges * entropy, 0)
+
+
+def weight_moments(graph: Graph, bounds: np.ndarray) -> np.ndarray:
+    """A table of `Moments`, with a row for each span of the graph's rows."""
+    spans = graph.offsets[bounds]
+    if graph.weights is None:
+        return np.repeat(np.diff(spans)[:, None] / 2, len(Moments._fields), axis=1)
+    return _sum_powers(graph.weights, spans) / 2
 
 
 def walk_terms(volumes: np.ndarray, internal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,6 +140,20 @@ def walk_saving(
     """
     leaving = np.maximum(volumes - internal, 0)
     return (_entropy_term(leaving + volumes) - _entropy_term(leaving + exits) - lengths) / 2
+
+
+@kernel
+def _sum_powers(weights: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    sums = np.empty((len(spans) - 1, 3))
+    for span in range(len(sums)):
+        count = total = squares = 0.0
+        for entry in range(spans[span], spans[span + 1]):
+            weight = max(np.float64(weights[entry]), 0.0)
+            count += weight > 0
+            total += weight
+            squares += weight * weight
+        sums[span, 0], sums[span, 1], sums[span, 2] = count, total, squares
+    return sums
 
 
 @kernel

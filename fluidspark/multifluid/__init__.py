@@ -2,23 +2,22 @@
 
 Start with `search`, which is the method. It is written against the operations in `route`, which `task_route`
 carries out on a graph that one task holds, and `pregel` on one that stays in blocks. Both call the same `decisions`,
-and the same Leiden (`leiden`, `moves`) on whatever a task can hold. This file starts the search in a task.
+and the same Leiden (`leiden`, `moves`) on whatever a task can hold. `tuning` has every constant.
+This file starts the search in a task.
 """
-
-from itertools import zip_longest
 
 import numpy as np
 
-from fluidspark.algorithms.base import Algorithm, Components, Detection, Trials
+from fluidspark.algorithms.base import Algorithm, Components, Detection, join_spans
 from fluidspark.algorithms.propagation import flood
-from fluidspark.core.arrays import rank_pairs, ratio
+from fluidspark.core.arrays import rank_pairs, ratio, renumbered, sum_spans
 from fluidspark.core.jit import kernel
 from fluidspark.core.threads import in_batches
 from fluidspark.errors import InputError
 from fluidspark.metrics.objectives import Objective
 from fluidspark.metrics.virtual import modularity_strengths
-from fluidspark.multifluid.network import Network, renumbered, sum_spans
-from fluidspark.multifluid.search import WARM_SHARE, WEAK, Search
+from fluidspark.multifluid.network import Network
+from fluidspark.multifluid.search import WEAK, Search
 from fluidspark.multifluid.task_route import TaskRoute
 from fluidspark.options import Options
 
@@ -26,32 +25,7 @@ from fluidspark.options import Options
 def detect_all(components: Components, options: Options) -> Detection:
     """In batches of components, which bounds the memory that the search takes."""
     loads = components.graph.offsets[components.bounds] + components.bounds
-    return _joined(in_batches(lambda low, high: _detect(components.span(low, high), options), loads))
-
-
-def _joined(batches: list[Detection]) -> Detection:
-    def deepened(found: Detection, level: int) -> np.ndarray:
-        return found.hierarchy[min(level, len(found.hierarchy) - 1)]
-
-    if len(batches) == 1:
-        return batches[0]
-    depth, histories = max(len(found.hierarchy) for found in batches), [found.history for found in batches]
-    history = [
-        tuple(map(sum, zip(*rows, strict=True))) for rows in zip_longest(*histories, fillvalue=(0, 0.0))
-    ]
-    return Detection(
-        np.concatenate([found.labels for found in batches]),
-        supersteps=len(history),
-        converged=all(found.converged for found in batches),
-        unsettled=sum(found.unsettled for found in batches),
-        history=history,  # type: ignore[arg-type]
-        levels={
-            value: np.concatenate([found.levels[value] for found in batches]) for value in batches[0].levels
-        },
-        hierarchy=[np.concatenate([deepened(found, level) for found in batches]) for level in range(depth)],
-        trials=Trials(*map(np.concatenate, zip(*(found.trials for found in batches), strict=True))),
-        notes=[note for found in batches for note in found.notes],
-    )
+    return join_spans(in_batches(lambda low, high: _detect(components.span(low, high), options), loads))
 
 
 def _detect(components: Components, options: Options) -> Detection:
@@ -67,11 +41,12 @@ def _detect(components: Components, options: Options) -> Detection:
     if components.masses is not None:
         network = network._replace(strengths=_strengths(components, network, network.spread(means), options))
     route = TaskRoute(network, options, components.watch)
-    initial, warm = None, np.zeros(network.parts, bool)
+    initial, known = None, np.zeros(network.parts)
     if components.initial is not None:
-        initial, warm = _inherit(network, components.initial)
+        known = sum_spans(1.0 * (components.initial >= 0), bounds)
+        initial = _inherit(network, components.initial, known > 0)
     weights = Objective.of(options).totals(means, components.graph_weight)
-    answer = Search(route, options, weights).run(initial, warm, components.unchanged)
+    answer = Search(route, options, weights).run(initial, known, components.unchanged)
     return Detection(
         answer.labels,
         supersteps=len(route.history.rows),
@@ -93,14 +68,12 @@ def _strengths(components: Components, network: Network, means: np.ndarray, opti
     return Objective.of(options).strengths(masses, means, options.resolution, totals)
 
 
-def _inherit(network: Network, initial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The earlier communities, which each new vertex joins the nearest of; and the components that have enough."""
-    known = initial >= 0
-    warm = sum_spans(known.astype(np.float64), network.bounds) >= WARM_SHARE * network.sizes()
+def _inherit(network: Network, initial: np.ndarray, labelled: np.ndarray) -> np.ndarray:
+    """The earlier communities. In a `labelled` component, each new vertex joins the nearest."""
     groups, _, labels = rank_pairs(network.whole(), initial)
-    labels[~known & network.spread(warm)] = len(groups)
+    labels[(initial < 0) & network.spread(labelled)] = len(groups)
     flood(*network.graph[:2], labels, np.bincount(labels, minlength=len(groups) + 1))
-    return renumbered(labels), warm
+    return renumbered(labels)
 
 
 @kernel
@@ -146,5 +119,6 @@ MULTIFLUID = Algorithm(
     ),
     check=_check,
     parameter="resolution",
+    by_degree=lambda options: options.resolution is None,  # steadier; a random order gains a little more
     pregel="fluidspark.multifluid.pregel",
 )

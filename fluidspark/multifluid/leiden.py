@@ -1,77 +1,71 @@
 """Raising the modularity of each part of a network: local moving and contraction, level by level.
 
-This is Louvain, with moves again on the way back (Rotta and Noack 2011). With `refining` it is Leiden (Traag,
-Waltman and van Eck 2019): what is contracted are pieces of the communities, which can then change sides.
+This is Louvain, with moves again on the way back down (Rotta and Noack 2011). It comes in two manners:
+
+- *Refining* is Leiden (Traag, Waltman and van Eck 2019): what is contracted are pieces of the communities, which can
+  then change sides. The first level is not refined, as the graph of its pieces would be nearly as large as itself.
+- Otherwise the heaviest nodes of each contracted level move first. That costs some 0.3% of modularity, but the
+  order then follows from the graph, so another seed or a few more edges lead to much the same communities.
 """
 
 from functools import partial
 
 import numpy as np
 
+from fluidspark.core.arrays import by_first_member, ratio, renumbered, sort_spans
 from fluidspark.core.jit import kernel, prefetch
+from fluidspark.core.subgraphs import in_lane
 from fluidspark.metrics.virtual import scalar
-from fluidspark.multifluid.moves import MoveLog, Mover, work_arrays
-from fluidspark.multifluid.network import Network, by_first_member, in_lane, renumbered
-
-SWEEPS = 20
-_MOST_REFINED = 2**20  # entries: the graph of a larger part's pieces would take as much memory again
-_ROUGH = 0.01  # the share of moving nodes at which the way up goes on; the way back is ten times as strict
+from fluidspark.multifluid.history import MoveLog
+from fluidspark.multifluid.moves import move_nodes, work_arrays
+from fluidspark.multifluid.network import Network
+from fluidspark.multifluid.tuning import TUNING
 
 
 def raise_modularity(
     network: Network,
     scales: np.ndarray,
-    start: np.ndarray | None = None,
+    most_sweeps: int,
     *,
-    refining: bool = True,
-    cap: int = SWEEPS,
+    refining: bool,
+    start: np.ndarray | None = None,
     history: MoveLog | None = None,
 ) -> np.ndarray:
     """From single nodes, or from the communities `start`. A part whose scale is 0 stays as it is."""
-    labels = np.arange(len(network.strengths), dtype=np.uint32) if start is None else by_first_member(start)
-    return renumbered(_climb(network, labels, scales, scales > 0, refining, cap, history))
+    most_sweeps = min(most_sweeps, TUNING.sweeps)
 
-
-def _climb(
-    network: Network,
-    labels: np.ndarray,
-    scales: np.ndarray,
-    wanted: np.ndarray,
-    refining: bool,
-    cap: int,
-    history: MoveLog | None = None,
-) -> np.ndarray:
-    Mover(network, labels, scales).move(wanted, cap, _ROUGH, history)
-    refined = wanted & refining & (network.entries() <= _MOST_REFINED)
-    pieces = _refined(network, labels, scales * refined) if refined.any() else labels
-    if refined.any() and not refined.all():
-        pieces = np.where(network.spread(refined), pieces, labels)
-    pieces = renumbered(pieces)
-    wanted = wanted & (np.diff(network.label_bounds(pieces)) < network.sizes())
-    if not wanted.any():
+    def climb(level: Network, labels: np.ndarray, scales: np.ndarray, history: MoveLog | None) -> np.ndarray:
+        move_nodes(level, labels, scales, most_sweeps, TUNING.calm, history)
+        pieces = renumbered(_refined(level, labels, scales) if refining and level is not network else labels)
+        scales = scales * (np.diff(level.label_bounds(pieces)) < level.sizes())
+        if not scales.any():
+            return labels
+        if not refining:
+            pieces = _heaviest_first(level, pieces)
+        above = np.empty(int(pieces.max()) + 1, np.uint32)
+        above[pieces] = labels
+        above = climb(level.contracted(pieces), by_first_member(above), scales, None)
+        labels = by_first_member(above[pieces])
+        move_nodes(level, labels, scales, most_sweeps, TUNING.calm, history)
         return labels
-    above = np.empty(int(pieces.max()) + 1, np.uint32)
-    above[pieces] = labels
-    above = _climb(network.contracted(pieces), by_first_member(above), scales, wanted, refining, SWEEPS)
-    labels = by_first_member(above[pieces])
-    Mover(network, labels, scales).move(wanted, cap, _ROUGH / 10, history)
-    return labels
+
+    labels = np.arange(len(network.strengths), dtype=np.uint32) if start is None else by_first_member(start)
+    return renumbered(climb(network, labels, scales, history))
+
+
+def _heaviest_first(network: Network, labels: np.ndarray) -> np.ndarray:
+    volumes = np.bincount(labels, scalar(network.strengths))
+    order = sort_spans(ratio(np.ones(len(volumes)), volumes), network.label_bounds(labels))
+    places = np.empty(len(order), np.uint32)
+    places[order] = np.arange(len(order), dtype=np.uint32)
+    return places[labels]
 
 
 def _refined(network: Network, labels: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    pieces, strengths = np.arange(len(labels), dtype=np.uint32), scalar(network.strengths)
-    network.in_lanes(
-        partial(
-            _merge_singles,
-            *network.graph,
-            strengths,
-            network.bounds,
-            scales,
-            labels,
-            pieces,
-            strengths.copy(),
-        )
-    )
+    pieces = np.arange(len(labels), dtype=np.uint32)
+    strengths = scalar(network.strengths)
+    given = (*network.graph, strengths, network.bounds, scales, labels)
+    network.in_lanes(partial(_merge_singles, *given, pieces, strengths.copy()))
     return pieces
 
 

@@ -1,175 +1,162 @@
-"""Local moving: each node in turn joins the neighbouring community that scores best.
+"""Local moving: each node in turn joins the neighbouring community that raises modularity most.
+
+A node of strength k scores a community by w - scale · k · volume, where w is its weight into that community, and
+a part's *scale* is its resolution over its total strength. With `virtual` edges, w includes them, and a node may
+also leave for a label of its own, which is its number plus the number of nodes.
 
 Only the neighbours of a node that moved are looked at again (Ozaki et al. 2016). Small parts go whole to a
 thread. A large part is swept in sub-rounds (Hamann et al. 2018): the threads propose moves for a range of
-nodes, which lie in a random order, and the moves are then checked and made one by one.
+nodes, and the moves are then checked and made one by one.
 """
 
 import time
-from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.algorithms.base import ignore_superstep
 from fluidspark.core.arrays import running_starts, sum_labels
 from fluidspark.core.jit import borrowing, inline, kernel, prefetch
 from fluidspark.core.threads import in_spans, in_threads, thread_count
 from fluidspark.metrics.virtual import scalar, virtual_weight
+from fluidspark.multifluid.history import MoveLog
 from fluidspark.multifluid.network import Network
-
-Factors = tuple[np.ndarray, np.ndarray] | None
+from fluidspark.multifluid.tuning import TUNING
 
 ROUNDING = 1e-6  # a gain under this share of a node's strength is no gain
-LARGE_ENTRIES = 2**19  # a constant, as the two ways to sweep give different results
-GAIN, COST, JOIN, STAY = range(4)  # the columns of a model
 
-_SUB_ROUNDS = 8
-_FEW_ENTRIES = 2**16  # a sweep over fewer is not worth the threads
 _APART = 1024  # spare items, so that two threads never write to one line of memory
 _CACHED = 2**16  # an array of fewer items stays in the processor's cache
 
 
-class MoveLog:
-    """The moves of each superstep, added up over the parts. Each part counts its own supersteps."""
+class _State(NamedTuple):
+    """What the kernels read and change. The weights and the factors, which may be None, must go beside it."""
 
-    def __init__(self, parts: int, watch: Callable[[int], None] = ignore_superstep) -> None:
-        self.supersteps, self._watch = np.zeros(parts, np.int64), watch
-        self.rows: list[tuple[int, float]] = []  # (moved, seconds)
-
-    def add(self, moved: np.ndarray, seconds: float) -> None:
-        """The seconds are shared out by moves."""
-        for superstep in np.flatnonzero(moved).tolist():
-            self.rows += [(0, 0.0)] * (superstep + 1 - len(self.rows))
-            (before, spent), count = self.rows[superstep], int(moved[superstep])
-            self.rows[superstep] = (before + count, spent + seconds * count / int(moved.sum()))
-            self._watch(count)
-
-    def add_superstep(self, moved: np.ndarray, start: float) -> None:
-        """One superstep of all parts at once, which began at that time. `moved` is by part."""
-        self.add(np.bincount(self.supersteps, moved).astype(np.int64), time.perf_counter() - start)
-        self.supersteps += moved > 0
-
-    def extend(self, parts: np.ndarray, rows: list[tuple[int, float]]) -> None:
-        """With the `rows` of another log, in which these parts went on."""
-        first = int(self.supersteps[parts].max())
-        for superstep, (moved, seconds) in enumerate(rows, first):
-            self.add(np.append(np.zeros(superstep, np.int64), moved), seconds)
-        self.supersteps[parts] = first + len(rows)
+    offsets: np.ndarray
+    neighbours: np.ndarray
+    strengths: np.ndarray
+    labels: np.ndarray
+    volumes: np.ndarray  # by label
+    active: np.ndarray  # the nodes to look at
+    tally: np.ndarray  # a thread's own: see `work_arrays`
+    seen: np.ndarray
 
 
-class Mover:
-    """Changes `labels`, of which no two parts may share one.
+class _Factors(NamedTuple):
+    """Tables of `Strengths`."""
 
-    With no `model` it raises modularity: a node of strength k scores community c by w − scale·k·volume(c),
-    where w is its weight into c, and `scales` has each part's resolution over its total strength. A `model`
-    has a row for each community, and the score is GAIN·w − COST·k·volume + JOIN (for its own, STAY).
+    nodes: np.ndarray
+    labels: np.ndarray
 
-    With `virtual` edges, w includes them. With no model a node may then also leave for a label of its own,
-    which is its number plus the number of nodes.
+
+class _Sweeps(NamedTuple):
+    """What to sweep, and how it went. All but the last two are by part."""
+
+    bounds: np.ndarray
+    scales: np.ndarray
+    caps: np.ndarray
+    supersteps: np.ndarray
+    moves: np.ndarray
+    moves_by_superstep: np.ndarray
+    tolerance: float
+
+    def span(self, low: int, high: int) -> "_Sweeps":
+        return self._replace(
+            bounds=self.bounds[low : high + 1],
+            scales=self.scales[low:high],
+            caps=self.caps[low:high],
+            supersteps=self.supersteps[low:high],
+            moves=self.moves[low:high],
+            moves_by_superstep=np.zeros_like(self.moves_by_superstep),
+        )
+
+
+class _Proposals(NamedTuple):
+    rows: np.ndarray
+    targets: np.ndarray
+    gains: np.ndarray  # in weight, before the volumes are charged for
+
+
+def move_nodes(
+    network: Network,
+    labels: np.ndarray,
+    scales: np.ndarray,
+    most_sweeps: int,
+    tolerance: float,
+    history: MoveLog | None = None,
+    in_turn: bool = False,
+) -> np.ndarray:
+    """Sweep each part that has a scale until at most the tolerated share of its nodes moves, and count its moves.
+
+    This changes `labels`, of which no two parts may share one. `in_turn` forbids sub-rounds.
     """
-
-    def __init__(
-        self, network: Network, labels: np.ndarray, scales: np.ndarray, model: np.ndarray | None = None
-    ) -> None:
-        self._network, self._scales = network, scales
-        count = len(labels) * network.strengths.ndim if model is None else len(model)
-        self._state = (
-            *network.graph,
-            *_state_of(network.strengths, labels, sum_labels(labels, network.strengths, count), model),
-        )
-        self._count = count
-        self._active = np.ones(len(labels), np.bool_)
-
-    def count_unsettled(self, wanted: np.ndarray) -> np.ndarray:
-        """How many nodes of each `wanted` part would move, under a model. `move` then starts from just those."""
-        network = self._network
-        looked = network.spread(wanted)
-
-        def look(low: int, high: int) -> np.ndarray:
-            rows = (np.flatnonzero(looked[low:high]) + low).astype(np.uint32)
-            work = work_arrays(network.graph.offsets, low, high, self._count)
-            return _proposals(*self._state, self._active[:0], rows, 0.0, *work)[0]
-
-        movers = np.concatenate(in_spans(look, network.graph.offsets))
-        self._active[:] = False
-        self._active[movers] = True
-        return np.diff(np.searchsorted(movers, network.bounds))
-
-    def move(self, wanted: np.ndarray, cap: int, tolerance: float, history: MoveLog | None = None) -> None:
-        """Sweep each `wanted` part until at most the tolerated share of its nodes moves, or `cap` times."""
-        network, start = self._network, time.perf_counter()
-        clocks = np.zeros(network.parts, np.int64) if history is None else history.supersteps
-        entries, length = network.entries(), int(clocks.max()) + cap
-        large = entries > LARGE_ENTRIES
-        caps = np.where(wanted & ~large, cap, 0)
-
-        def move_small(low: int, high: int) -> np.ndarray:
-            return self._move_in_turn(low, high, caps[low:high], clocks, length, tolerance)
-
-        moved = np.zeros(length, np.int64)
-        if caps.any():
-            moved += np.sum(in_spans(move_small, running_starts(entries * (caps > 0))), axis=0)
-        for part in np.flatnonzero(wanted & large).tolist():
-            self._move_in_sub_rounds(part, cap, clocks, moved, tolerance)
-        if history is not None:
-            history.add(moved, time.perf_counter() - start)
-
-    def _move_in_turn(
-        self, low: int, high: int, caps: np.ndarray, clocks: np.ndarray, length: int, tolerance: float
-    ) -> np.ndarray:
-        parts = (self._network.bounds[low : high + 1], self._scales[low:high], caps, clocks[low:high])
-        work = work_arrays(self._network.graph.offsets, *parts[0][[0, -1]].tolist(), self._count)
-        _move_parts(
-            *self._state, self._active, *parts, float(tolerance), *work, moved := np.zeros(length, np.int64)
-        )
-        return moved
-
-    def _move_in_sub_rounds(
-        self, part: int, cap: int, clocks: np.ndarray, moved: np.ndarray, tolerance: float
-    ) -> None:
-        network, active, scale = self._network, self._active, float(self._scales[part])
-        offsets, (low, high) = network.graph.offsets, network.bounds[part : part + 2].tolist()
-        lanes = [work_arrays(offsets, low, high, self._count) for _ in range(thread_count())]
-        cuts = [low + (high - low) * step // _SUB_ROUNDS for step in range(_SUB_ROUNDS + 1)]
-
-        def propose_share(share: tuple[np.ndarray, tuple]) -> tuple:
-            return _proposals(*self._state, active, share[0], scale, *share[1])
-
-        for sweep in range(cap):
-            if np.count_nonzero(active[low:high]) * (offsets[high] - offsets[low]) < _FEW_ENTRIES * (
-                high - low
-            ):
-                moved += self._move_in_turn(
-                    part, part + 1, np.array([cap - sweep]), clocks, len(moved), tolerance
-                )
-                return
-            count = 0
-            for start, end in pairwise(cuts):
-                rows = (np.flatnonzero(active[start:end]) + start).astype(np.uint32)
-                active[start:end] = False
-                for found in in_threads(
-                    propose_share, zip(np.array_split(rows, len(lanes)), lanes, strict=True)
-                ):
-                    count += _accept(*self._state[3:], scale, *found)
-            moved[clocks[part]] += count
-            clocks[part] += count > 0
-            if count <= tolerance * (high - low):
-                return
+    start = time.perf_counter()
+    moves = np.zeros(network.parts, np.int64)
+    supersteps = moves.copy() if history is None else history.supersteps
+    by_superstep = np.zeros(int(supersteps.max()) + most_sweeps, np.int64)
+    large = (network.entries() > TUNING.threaded_entries) & (not in_turn)
+    caps = np.where((scales > 0) & ~large, most_sweeps, 0)
+    sweeps = _Sweeps(network.bounds, scales, caps, supersteps, moves, by_superstep, float(tolerance))
+    mover = _Mover(network, labels)
+    if caps.any():
+        loads = running_starts(network.entries() * (caps > 0))
+        by_superstep += sum(in_spans(lambda low, high: mover.in_turn(sweeps.span(low, high)), loads))
+    for part in np.flatnonzero((scales > 0) & large).tolist():
+        caps[part] = most_sweeps
+        by_superstep += mover.in_sub_rounds(sweeps.span(part, part + 1))
+    if history is not None:
+        history.add(by_superstep, time.perf_counter() - start)
+    return moves
 
 
-def _state_of(
-    strengths: np.ndarray, labels: np.ndarray, volumes: np.ndarray, model: np.ndarray | None
-) -> tuple:
-    """The kernels' arguments after the graph. `factors` are the nodes' and the labels', if there are virtual edges."""
-    return (
-        scalar(strengths),
-        labels,
-        scalar(volumes),
-        model,
-        None if strengths.ndim == 1 else (strengths, volumes),
-    )
+class _Mover:
+    def __init__(self, network: Network, labels: np.ndarray) -> None:
+        strengths = network.strengths
+        volumes = sum_labels(labels, strengths, len(labels) * strengths.ndim)
+        self._graph = network.graph
+        self._factors = None if strengths.ndim == 1 else _Factors(strengths, volumes)
+        self._shared = (scalar(strengths), labels, scalar(volumes), np.ones(len(labels), np.bool_))
+        self._labels = len(volumes)
+
+    def in_turn(self, sweeps: _Sweeps) -> np.ndarray:
+        _move_parts(self._thread_state(sweeps), self._graph.weights, self._factors, sweeps)
+        return sweeps.moves_by_superstep
+
+    def in_sub_rounds(self, sweeps: _Sweeps) -> np.ndarray:
+        """For one part. Once few of its nodes are active, they are not worth the threads."""
+        offsets = self._graph.offsets
+        low, high = sweeps.bounds.tolist()
+        states = [self._thread_state(sweeps) for _ in range(thread_count())]
+        cuts = np.linspace(low, high, TUNING.sub_rounds + 1).astype(np.int64).tolist()
+        worth_threads = TUNING.threaded_entries / TUNING.sub_rounds / (offsets[high] - offsets[low])
+        while sweeps.caps[0] and states[0].active[low:high].mean() >= worth_threads:
+            moved = sum(self._sub_round(states, *span, float(sweeps.scales[0])) for span in pairwise(cuts))
+            sweeps.caps[0] -= 1
+            if _ends_part(sweeps, 0, moved):
+                return sweeps.moves_by_superstep
+        return self.in_turn(sweeps)
+
+    def _sub_round(self, states: list[_State], start: int, end: int, scale: float) -> int:
+        state = states[0]
+        rows = (np.flatnonzero(state.active[start:end]) + start).astype(np.uint32)
+        state.active[start:end] = False
+        entries = np.linspace(state.offsets[start], state.offsets[end], len(states) + 1).astype(np.int64)
+        firsts = np.searchsorted(state.offsets, entries[1:-1]).astype(np.uint32)
+        shares = np.split(rows, np.searchsorted(rows, firsts))
+
+        def propose(thread: int) -> _Proposals:
+            share = shares[thread]
+            found = _Proposals(share, np.empty_like(share), np.empty(len(share)))
+            _propose(states[thread], self._graph.weights, self._factors, scale, found)
+            return found
+
+        proposals = in_threads(propose, range(len(states)))
+        return sum(_accept(state, self._factors, scale, found) for found in proposals)
+
+    def _thread_state(self, sweeps: _Sweeps) -> _State:
+        offsets, neighbours, _ = self._graph
+        work = work_arrays(offsets, sweeps.bounds[0], sweeps.bounds[-1], self._labels)
+        return _State(offsets, neighbours, *self._shared, *work)
 
 
 @kernel
@@ -182,233 +169,137 @@ def work_arrays(offsets: np.ndarray, low: int, high: int, labels: int) -> tuple[
 
 
 @inline
-def _penalty(
-    model: np.ndarray | None, label: int, strength: float, volume: float, scale: float, bonus: int
-) -> float:
-    if model is None:
-        return scale * strength * volume
-    return model[label, COST] * strength * volume - model[label, bonus]
+def _ends_part(sweeps: _Sweeps, part: int, moved: int) -> bool:
+    """Note a sweep's moves, and say whether they were few enough."""
+    sweeps.moves[part] += moved
+    sweeps.moves_by_superstep[sweeps.supersteps[part]] += moved
+    sweeps.supersteps[part] += moved > 0
+    return bool(moved <= sweeps.tolerance * (sweeps.bounds[part + 1] - sweeps.bounds[part]))
 
 
 @inline
-def _reward(model: np.ndarray | None, label: int, weight: float) -> float:
-    if model is None:
-        return weight
-    return model[label, GAIN] * weight
-
-
-@inline
-def _shift(volumes: np.ndarray, factors: Factors, row: int, strength: float, own: int, target: int) -> None:
-    volumes[own] -= strength
-    volumes[target] += strength
+def _move(state: _State, factors: _Factors | None, row: int, target: int) -> None:
+    own = state.labels[row]
+    state.labels[row] = target
+    state.volumes[own] -= state.strengths[row]
+    state.volumes[target] += state.strengths[row]
     if factors is not None:
-        for column in range(1, 4):
-            factors[1][own, column] -= factors[0][row, column]
-            factors[1][target, column] += factors[0][row, column]
+        for column in range(factors.nodes.shape[1]):
+            factors.labels[own, column] -= factors.nodes[row, column]
+            factors.labels[target, column] += factors.nodes[row, column]
+
+
+@inline
+def _wake_neighbours(state: _State, row: int, target: int) -> None:
+    for entry in range(np.uint64(state.offsets[row]), np.uint64(state.offsets[row + np.uint64(1)])):
+        if state.labels[state.neighbours[entry]] != target:  # other threads only ever write the same
+            state.active[state.neighbours[entry]] = True
 
 
 @inline
 def _choose(
-    neighbours: np.ndarray,
-    weights: np.ndarray | None,
-    labels: np.ndarray,
-    volumes: np.ndarray,
-    model: np.ndarray | None,
-    factors: Factors,
-    row: int,
-    start: np.uint64,
-    end: np.uint64,
-    own: np.uint32,
-    strength: float,
-    scale: float,
-    tally: np.ndarray,
-    seen: np.ndarray,
+    state: _State, weights: np.ndarray | None, factors: _Factors | None, row: int, scale: float
 ) -> tuple[np.uint32, float]:
-    """A row's best community, and what the move gains before penalties."""
+    """A row's best community, and how much more weight it has there than in its own."""
+    offsets, neighbours, strengths, labels, volumes, _, tally, seen = state
     count = np.uint64(0)
-    for entry in range(start, end):
+    for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])):
         label = np.uint32(labels[neighbours[entry]])
         seen[count] = label
         count += np.uint64(tally[label] == 0)
         tally[label] += np.float32(1) if weights is None else weights[entry]
-    inside, slack = np.float64(tally[own]), ROUNDING * strength
+    own = labels[row]
+    strength = strengths[row]
+    inside = np.float64(tally[own])
+    slack = ROUNDING * strength
     if factors is not None:
-        inside += virtual_weight(factors[0], row, factors[1], own) - virtual_weight(
-            factors[0], row, factors[0], row
-        )
+        inside += virtual_weight(factors.nodes, row, factors.labels, own)
+        inside -= virtual_weight(factors.nodes, row, factors.nodes, row)
         slack += ROUNDING
-        if model is None:
-            seen[count] = np.uint32(len(labels) + np.int64(row))
-            count += np.uint64(1)
-    staying = _reward(model, own, inside)
-    best = staying - _penalty(model, own, strength, volumes[own] - strength, scale, STAY) + slack
-    chosen, reward, tally[own] = own, staying, 0
+        seen[count] = np.uint32(len(labels) + np.int64(row))
+        count += np.uint64(1)
+    best = inside - scale * strength * (volumes[own] - strength) + slack
+    chosen, chosen_weight = own, inside
+    tally[own] = 0
     for place in range(count):
         label = seen[place]
         weight = np.float64(tally[label])
         if factors is None:
             tally[label] = 0
         else:
-            weight += virtual_weight(factors[0], row, factors[1], label)
-        joining = _reward(model, label, weight)
-        if model is None and joining <= best:  # most are settled without a look at their volume
+            weight += virtual_weight(factors.nodes, row, factors.labels, label)
+        if weight <= best:  # most are ruled out without a look at their volume
             continue
-        score = joining - _penalty(model, label, strength, volumes[label], scale, JOIN)
+        score = weight - scale * strength * volumes[label]
         if score > best and label != own:
-            chosen, best, reward = label, score, joining
+            chosen, best, chosen_weight = label, score, weight
     if factors is not None:  # only now, as a label whose weights cancelled is listed twice
         for place in range(count):
             tally[seen[place]] = 0
-    return chosen, reward - staying
+    return chosen, chosen_weight - inside
 
 
 @borrowing
-def _move_parts(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    weights: np.ndarray | None,
-    strengths: np.ndarray,
-    labels: np.ndarray,
-    volumes: np.ndarray,
-    model: np.ndarray | None,
-    factors: Factors,
-    active: np.ndarray,
-    bounds: np.ndarray,
-    scales: np.ndarray,
-    caps: np.ndarray,
-    clocks: np.ndarray,
-    tolerance: float,
-    tally: np.ndarray,
-    seen: np.ndarray,
-    history: np.ndarray,
-) -> None:
-    for part in range(len(scales)):
-        for _ in range(caps[part]):
+def _move_parts(state: _State, weights: np.ndarray | None, factors: _Factors | None, sweeps: _Sweeps) -> None:
+    for part in range(len(sweeps.scales)):
+        for _ in range(sweeps.caps[part]):
             moved = 0
-            for row in range(np.uint64(bounds[part]), np.uint64(bounds[part + 1])):
-                if not active[row]:
+            for row in range(np.uint64(sweeps.bounds[part]), np.uint64(sweeps.bounds[part + 1])):
+                if not state.active[row]:
                     continue
-                active[row] = False
-                start, end, own = np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)]), labels[row]
-                strength = strengths[row]
-                chosen, _gain = _choose(
-                    neighbours,
-                    weights,
-                    labels,
-                    volumes,
-                    model,
-                    factors,
-                    row,
-                    start,
-                    end,
-                    own,
-                    strength,
-                    scales[part],
-                    tally,
-                    seen,
-                )
-                if chosen != own:
-                    labels[row] = chosen
-                    _shift(volumes, factors, row, strength, own, chosen)
+                state.active[row] = False
+                chosen = _choose(state, weights, factors, row, sweeps.scales[part])[0]
+                if chosen != state.labels[row]:
+                    _move(state, factors, row, chosen)
                     moved += 1
-                    for entry in range(start, end):
-                        active[neighbours[entry]] |= labels[neighbours[entry]] != chosen
-            history[clocks[part]] += moved
-            clocks[part] += moved > 0
-            if moved <= tolerance * (bounds[part + 1] - bounds[part]):
+                    for other in state.neighbours[state.offsets[row] : state.offsets[row + np.uint64(1)]]:
+                        state.active[other] |= state.labels[other] != chosen  # no branch to mispredict
+            if _ends_part(sweeps, part, moved):
                 break
-
-
-def _proposals(*arguments: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows that would move if each alone did, where to, and their gains before penalties. See `_propose`."""
-    found = [np.empty(len(arguments[9]), kind) for kind in (np.uint32, np.uint32, np.float64)]
-    count = _propose(*arguments, *found)
-    return found[0][:count], found[1][:count], found[2][:count]
 
 
 @borrowing
 def _propose(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    weights: np.ndarray | None,
-    strengths: np.ndarray,
-    labels: np.ndarray,
-    volumes: np.ndarray,
-    model: np.ndarray | None,
-    factors: Factors,
-    active: np.ndarray,
-    rows: np.ndarray,
-    scale: float,
-    tally: np.ndarray,
-    seen: np.ndarray,
-    movers: np.ndarray,
-    targets: np.ndarray,
-    gains: np.ndarray,
-) -> int:
-    """The movers' neighbours are marked in `active`, unless it is empty."""
-    count, last = 0, len(rows) - 1
+    state: _State, weights: np.ndarray | None, factors: _Factors | None, scale: float, found: _Proposals
+) -> None:
+    """Fill in where each row would go if it alone moved."""
+    offsets, neighbours, _, labels, volumes, _, tally, _ = state
+    rows = found.rows
+    last = len(rows) - 1
     for place in range(len(rows)):
-        row = rows[place]
         prefetch(neighbours, offsets[rows[min(place + 6, last)]])
         prefetch(neighbours, offsets[rows[min(place + 6, last)]] + 16)
         if len(labels) > _CACHED:
             ahead = rows[min(place + 3, last)]
             for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
                 prefetch(labels, neighbours[entry])
-        if len(volumes) > _CACHED:
             ahead = rows[min(place + 1, last)]
             for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
                 prefetch(tally, labels[neighbours[entry]])
                 prefetch(volumes, labels[neighbours[entry]])
-        start, end, own = np.uint64(offsets[row]), np.uint64(offsets[row + 1]), np.uint32(labels[row])
-        chosen, gain = _choose(
-            neighbours,
-            weights,
-            labels,
-            volumes,
-            model,
-            factors,
-            row,
-            start,
-            end,
-            own,
-            strengths[row],
-            scale,
-            tally,
-            seen,
-        )
-        if chosen != own:
-            movers[count], targets[count], gains[count] = row, chosen, gain
-            count += 1
-            for entry in range(start, end if len(active) else start):
-                if labels[neighbours[entry]] != chosen:  # other threads only ever write the same
-                    active[neighbours[entry]] = True
-    return count
+        row = np.uint64(rows[place])
+        chosen, gain = _choose(state, weights, factors, row, scale)
+        found.targets[place] = chosen
+        found.gains[place] = gain
+        if chosen != labels[row]:
+            _wake_neighbours(state, row, chosen)
 
 
-@kernel
-def _accept(
-    strengths: np.ndarray,
-    labels: np.ndarray,
-    volumes: np.ndarray,
-    model: np.ndarray | None,
-    factors: Factors,
-    scale: float,
-    movers: np.ndarray,
-    targets: np.ndarray,
-    gains: np.ndarray,
-) -> int:
+@borrowing
+def _accept(state: _State, factors: _Factors | None, scale: float, found: _Proposals) -> int:
     """Make the moves that still gain with the volumes as they are by then. None joins a community that has left."""
+    labels, volumes = state.labels, state.volumes
     moved = 0
-    for place in range(len(movers)):
-        row, target = movers[place], targets[place]
-        prefetch(volumes, targets[min(place + 16, len(movers) - 1)])
-        own, strength = labels[row], strengths[row]
-        relief = _penalty(model, own, strength, volumes[own] - strength, scale, STAY)
-        if (volumes[target] > 0 or target == len(labels) + row) and gains[place] + relief > _penalty(
-            model, target, strength, volumes[target], scale, JOIN
+    for place in range(len(found.rows)):
+        row, target = found.rows[place], found.targets[place]
+        prefetch(volumes, found.targets[min(place + 16, len(found.rows) - 1)])
+        if target == labels[row]:
+            continue
+        strength = state.strengths[row]
+        exists = volumes[target] > 0 or target == len(labels) + row
+        if exists and found.gains[place] > scale * strength * (
+            volumes[target] - volumes[labels[row]] + strength
         ):
-            labels[row] = target
-            _shift(volumes, factors, row, strength, own, target)
+            _move(state, factors, row, target)
             moved += 1
     return moved

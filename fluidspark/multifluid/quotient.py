@@ -1,4 +1,4 @@
-"""The graph of the communities, on which the larger decisions are made.
+"""The graph of the communities, on which the decisions are made.
 
 This is Leiden's aggregate network. Each node also remembers the vertices and the weight inside it, so a grouping
 of the nodes can be scored exactly, with no look at the vertices.
@@ -9,91 +9,67 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidspark.core.arrays import ratio, sum_labels
-from fluidspark.metrics.description import Fit, Summary
-from fluidspark.multifluid.leiden import SWEEPS, raise_modularity
-from fluidspark.multifluid.moves import MoveLog
-from fluidspark.multifluid.network import Network, renumbered
+from fluidspark.metrics.description import Fit, Summary, weight_moments
+from fluidspark.multifluid.history import MoveLog
+from fluidspark.multifluid.leiden import raise_modularity
+from fluidspark.multifluid.network import Network
 
 
 class Quotient(NamedTuple):
-    """A network whose nodes are groups of vertices, with what is hidden in each."""
+    """A network whose nodes are groups of vertices."""
 
     network: Network
     sizes: np.ndarray
-    internal: np.ndarray
+    internal: np.ndarray  # the strength inside each node: each edge twice
     volumes: np.ndarray  # the strengths, with the edges that leave the part as well
-    edges: np.ndarray  # of each part's vertices
+    moments: np.ndarray  # by part: the `Moments` of the edges between its vertices
     components: np.ndarray  # that each part lies in
+    most_sweeps: int
 
     @classmethod
     def of(
-        cls, network: Network, labels: np.ndarray, volumes: np.ndarray, components: np.ndarray
+        cls, network: Network, volumes: np.ndarray, components: np.ndarray, most_sweeps: int
     ) -> "Quotient":
-        """From a network of vertices."""
-        net = network.strengths if network.strengths.ndim == 1 else network.graph.strengths()
-        return cls._contract(network, labels, np.bincount(labels), net, volumes, network.ties(), components)
+        """With a node for each vertex."""
+        moments = weight_moments(network.graph, network.bounds)
+        count = len(volumes)
+        return cls(network, np.ones(count), np.zeros(count), volumes, moments, components, most_sweeps)
 
     def merged(self, labels: np.ndarray) -> "Quotient":
-        sizes = sum_labels(labels, self.sizes, int(labels.max()) + 1)
-        listed = self.internal + self.network.graph.strengths()  # a task may have only the strongest links
-        return self._contract(self.network, labels, sizes, listed, *self[3:])
-
-    @classmethod
-    def _contract(
-        cls,
-        network: Network,
-        labels: np.ndarray,
-        sizes: np.ndarray,
-        net: np.ndarray,
-        volumes: np.ndarray,
-        *of_parts: np.ndarray,
-    ) -> "Quotient":
-        contracted = network.contracted(labels)
-        internal = sum_labels(labels, net, len(sizes)) - contracted.graph.strengths()
-        internal = np.maximum(internal, 0) if network.strengths.ndim == 1 else internal
-        return cls(
-            contracted, sizes.astype(np.float64), internal, sum_labels(labels, volumes, len(sizes)), *of_parts
+        network = self.network.contracted(labels)
+        count = len(network.strengths)
+        return self._replace(
+            network=network,
+            sizes=sum_labels(labels, self.sizes, count),
+            internal=sum_labels(labels, self.internal + self.links(), count) - network.graph.strengths(),
+            volumes=sum_labels(labels, self.volumes, count),
         )
 
-    def net_strengths(self) -> np.ndarray:
-        """The sum of each node's real weights, with those inside it."""
-        strengths = self.network.strengths
-        return strengths if strengths.ndim == 1 else self.internal + self.network.graph.strengths()
-
-    def between(self) -> "Quotient":
-        """Each node as one vertex, with only the edges between nodes."""
-        network, count = Network.of(self.network.graph, self.network.bounds), len(self.sizes)
-        network = network.like(np.zeros_like(self.network.strengths))
-        return Quotient(
-            network, np.ones(count), np.zeros(count), network.strengths, network.totals() / 2, self.components
-        )
+    def links(self) -> np.ndarray:
+        """Each node's weight to the others. Where a task has only the strongest links, it counts just those."""
+        return self.network.graph.strengths()
 
     def apart(self) -> np.ndarray:
         """Each node as a community."""
         return np.arange(len(self.sizes), dtype=np.uint32)
 
     def fit(self) -> Fit:
-        return Fit(self.sizes, self.network.strengths, self.internal, self.network.whole())
+        return Fit(self.sizes, self.network.strengths, self.internal, self.network.whole()).plain()
 
     def summary(self) -> Summary:
         return Summary.of(self.fit(), self.network.parts)
 
     def grouped(
         self,
-        resolutions: np.ndarray,
+        resolutions: np.ndarray | float,
+        refining: bool = False,
         start: np.ndarray | None = None,
-        cap: int = SWEEPS,
         history: MoveLog | None = None,
     ) -> np.ndarray:
         """Connected groups of nodes, by modularity. A part with a resolution of 0 stays as it starts."""
-        scales = ratio(resolutions, self.network.totals())
-        return self.network.connected(
-            raise_modularity(self.network, scales, start, cap=cap, history=history)
-        )[0]
-
-
-def either(network: Network, mask: np.ndarray, chosen: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The partition `chosen` in the parts of the mask, and `other` in the rest."""
-    if mask.all() or not mask.any():
-        return chosen if mask.all() else other
-    return renumbered(np.where(network.spread(mask), chosen + np.uint32(len(other)), other))
+        network = self.network
+        scales = resolutions * ratio(np.ones(network.parts), network.totals())
+        labels = raise_modularity(
+            network, scales, self.most_sweeps, refining=refining, start=start, history=history
+        )
+        return network.connected(labels)[0]

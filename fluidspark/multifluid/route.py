@@ -5,35 +5,35 @@ each component. So one search serves a task, where a handle is an array, and the
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from fluidspark.metrics.description import Summary
-from fluidspark.multifluid.criterion import Criterion
-from fluidspark.multifluid.decisions import Decide, Report
-from fluidspark.multifluid.moves import MoveLog
+from fluidspark.metrics.description import Moments, Summary
+from fluidspark.multifluid.decisions import Decide
+from fluidspark.multifluid.history import MoveLog
+from fluidspark.multifluid.splitting import Splitting
 
 Labels = TypeVar("Labels")
 
-ROUGH_TOLERANCE = 0.005  # the share of unsettled vertices that is good enough for the next split or merge
+
+class Grouping(NamedTuple, Generic[Labels]):
+    labels: Labels
+    proposed: np.ndarray  # the components in which modularity found a group,
+    accepted: np.ndarray  # and those in which one passed `is_group`
 
 
 class Route(ABC, Generic[Labels]):
-    """Arrays have an entry for each component. Only the `wanted` ones are worked on, and the rest keep their labels.
+    """Arrays have an entry for each component, and weights a mean of 1 in each.
 
-    `scales` are resolutions over total strengths, and ask for modularity. Weights have a mean of 1.
+    `scales` are resolutions over total strengths. A component whose scale is 0 keeps its communities.
     """
 
     vertices: np.ndarray
-    edges: np.ndarray
-    ties: np.ndarray  # the positive edges, which are the evidence
+    moments: Moments
     totals: np.ndarray  # of the strengths
     history: MoveLog
-    rough = False  # whether `divide` leaves small communities on the wrong side, for `regroup` to move
-    rounds: int  # of splitting, merging and settling that it can afford
-    regroupings: int  # at most, with virtual edges, which Leiden's own pieces know nothing of
+    misplaces_pieces = False  # whether `divide` leaves small groups on the wrong side, for `regroup` to move
 
     @abstractmethod
     def at_resolution(self, times: float) -> "Route[Labels]":
@@ -48,51 +48,30 @@ class Route(ABC, Generic[Labels]):
         """In each component of a directed graph, the vertices with more edges out than in, and the others."""
 
     @abstractmethod
-    def choose(self, partitions: list[Labels], choices: list[np.ndarray]) -> list[Labels]:
-        """For each of the `choices`, the partition in which each component is as in the one that it names."""
+    def choose(self, partitions: list[Labels], choice: np.ndarray) -> Labels:
+        """Each component as it is in the partition that `choice` names for it."""
 
     @abstractmethod
     def summary(self, labels: Labels) -> Summary: ...
 
     @abstractmethod
-    def divide(self, scales: np.ndarray, decide: Decide | None, counted: bool) -> tuple[Labels, Report]:
-        """Communities by modularity, grouped as `decide` says. Where the scale is 0 a component stays whole."""
-
-    @abstractmethod
-    def clouds(self, labels: Labels, wanted: np.ndarray) -> np.ndarray:
-        """See `are_clouds`."""
+    def divide(self, scales: np.ndarray, decide: Decide | None, history: MoveLog | None) -> Labels:
+        """Whole components by modularity, into pieces that `decide` then groups."""
 
     @abstractmethod
     def split(
-        self, labels: Labels, wanted: np.ndarray, scales: np.ndarray | None, decide: Decide
-    ) -> tuple[Labels, Report]:
-        """See `split_parts`: each community is a part."""
+        self, labels: Labels, depths: np.ndarray, splitting: Splitting
+    ) -> tuple[list[Labels], np.ndarray]:
+        """`split_down`, with each community as a part: the levels below, and the indivisible components."""
 
     @abstractmethod
-    def split_down(self, labels: Labels, depths: np.ndarray, largest: float) -> list[Labels]:
-        """See `split_down`."""
+    def group(self, labels: Labels, resolutions: np.ndarray, margin: float | None) -> Grouping[Labels]:
+        """Group the communities by modularity, and keep the groups that pass `is_group`."""
 
     @abstractmethod
-    def regroup(
-        self, pieces: Labels, parents: Labels, wanted: np.ndarray, resolutions: np.ndarray, fixed: bool
-    ) -> Labels:
-        """See `regroup`. Of the other components it promises nothing."""
+    def regroup(self, pieces: Labels, parents: Labels, scales: np.ndarray) -> Labels:
+        """Let pieces, and then vertices, change sides to raise modularity."""
 
     @abstractmethod
-    def group(self, labels: Labels, wanted: np.ndarray) -> tuple[Labels, np.ndarray]:
-        """See `group_if_supported`. It also gives the mask of the components that changed."""
-
-    @abstractmethod
-    def merge(
-        self, labels: Labels, wanted: np.ndarray, criterion: Criterion, margin: float
-    ) -> tuple[Labels, np.ndarray]:
-        """See `merge_if_it_gains`. It also gives the mask of the components that changed."""
-
-    @abstractmethod
-    def settle(
-        self, labels: Labels, wanted: np.ndarray, fit: Callable[[Summary], Criterion], rough: bool = False
-    ) -> tuple[Labels, np.ndarray]:
-        """Move vertices under the criterion `fit(summary)`, and fit it again, until at most the tolerated share would.
-
-        Gives connected communities, and how many vertices would still move. `rough` asks for neither.
-        """
+    def settle(self, labels: Labels, scales: np.ndarray) -> tuple[Labels, np.ndarray]:
+        """Move vertices until at most the tolerated share would. Gives connected communities, and how many would."""

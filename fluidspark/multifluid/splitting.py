@@ -1,64 +1,78 @@
-"""Splitting communities: each is taken as a graph of its own, and divided by modularity.
+"""Splitting communities, again and again: each is taken as a graph of its own, and divided by modularity.
 
 Modularity cannot see a group that is small beside the whole graph, but inside one community the same group is
 large. It would also cut a community that has no groups, so `decisions` says which splits stand.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from fluidspark.core.arrays import ratio
+from fluidspark.core.arrays import ratio, renumbered
 from fluidspark.core.jit import kernel
-from fluidspark.multifluid.decisions import Decide, Report, split_if_it_saves
+from fluidspark.multifluid.decisions import Decide, has_evidence
 from fluidspark.multifluid.leiden import raise_modularity
-from fluidspark.multifluid.network import Network, renumbered
-from fluidspark.multifluid.quotient import Quotient, either
-
-INDIVISIBLE = 3  # no split of so few vertices has any evidence
-PEELED = 0.75  # a piece with this share of its parent is the same community, with a few vertices peeled off
+from fluidspark.multifluid.network import Network
+from fluidspark.multifluid.quotient import Quotient
+from fluidspark.multifluid.tuning import TUNING
 
 
-def split_parts(
-    network: Network, volumes: np.ndarray, components: np.ndarray, scales: np.ndarray | None, decide: Decide
-) -> tuple[np.ndarray, Report]:
-    """By modularity, and then as `decide` says. With no `scales`, each part counts as a graph of its own."""
-    if volumes.ndim > 1:
-        network = network.like(volumes) if scales is None else network._replace(strengths=volumes)
-    own = ratio(np.ones(network.parts), network.totals()) if scales is None else scales[components]
-    labels = network.connected(raise_modularity(network, own, refining=False))[0]
-    groups, report = decide(Quotient.of(network, labels, volumes, components))
-    return groups[labels], report
+class Splitting(NamedTuple):
+    """How communities are split."""
+
+    most_sweeps: int
+    decide: Decide | None = None  # with none, all pieces stand
+    largest: float = (
+        math.inf
+    )  # a community with more vertices is split whatever its depth, and even with no seam
+    for_levels: bool = False  # of the hierarchy: hubs are discounted, and all pieces must be connected
+    scales: np.ndarray | None = (
+        None  # by component, to split by its modularity and not by the community's own
+    )
+
+    def chooses(self, sizes: np.ndarray, depths: np.ndarray) -> np.ndarray:
+        """The communities that are worth a look, where `depths` are the splits that each has left."""
+        return (sizes > self.largest) | ((sizes > 1 + (self.scales is None)) & (depths > 0))
 
 
-def split_down(network: Network, volumes: np.ndarray, depths: np.ndarray, largest: float) -> list[np.ndarray]:
-    """The levels below the parts: for each, up to its depth, and on while a community is larger than `largest`."""
-    levels, above, nodes = [], network.whole(), np.arange(len(volumes), dtype=np.uint32)
+class Splits(NamedTuple):
+    levels: list[np.ndarray]
+    indivisible: np.ndarray  # by vertex: its last community has no pieces with evidence
+
+
+def split_down(
+    network: Network, volumes: np.ndarray, components: np.ndarray, depths: np.ndarray, splitting: Splitting
+) -> Splits:
+    """The levels below the parts. `volumes` are the vertices' strengths in the whole graph."""
+    splits = Splits([], np.zeros(len(volumes), bool))
+    above = network.whole()
+    nodes = np.arange(len(volumes), dtype=np.uint32)
     stuck = np.zeros(network.parts, bool)
-    while network.parts:
-        labels = split_parts(
-            network,
-            volumes,
-            np.zeros(network.parts, np.uint32),
-            None,
-            lambda nodes: split_if_it_saves(nodes, largest),
-        )[0]
+    while True:
+        labels, indivisible = _split_once(network, volumes[nodes], components, splitting)
+        splits.indivisible[nodes] = network.spread(indivisible)
+        undivided = np.diff(network.label_bounds(labels)) == 1
+        if (seamless := (undivided | stuck) & (network.sizes() > splitting.largest)).any():
+            carved = _carve(*network.graph[:2], network.bounds, seamless, splitting.largest)
+            labels = network.either(seamless, renumbered(carved), labels)
         counts = np.diff(network.label_bounds(labels))
-        if (solid := ((counts == 1) | stuck) & (network.sizes() > largest)).any():
-            labels = either(
-                network, solid, renumbered(_carve(*network.graph[:2], network.bounds, solid, largest)), labels
-            )
-            counts = np.diff(network.label_bounds(labels))
         if (counts == 1).all():
-            break
+            return splits
         above = above.copy()
         above[nodes] = labels + np.uint32(len(above))
-        levels.append(above := renumbered(above))
-        depths = np.repeat(depths - 1, counts)
+        splits.levels.append(above := renumbered(above))
+
         sizes = np.bincount(labels)
-        chosen = np.repeat(counts > 1, counts) & worth_splitting(sizes, depths, largest)
+        depths = np.repeat(np.where(counts > 1, depths - 1, 0), counts)
+        chosen = splitting.chooses(sizes, depths)
+        if not chosen.any():
+            return splits
         stuck = is_stuck(sizes, np.repeat(network.sizes(), counts), depths)[chosen]
+        components = np.repeat(components, counts)[chosen]
+        depths = depths[chosen]
         network, members = network.inside(labels, chosen)
-        volumes, nodes, depths = volumes[members], nodes[members], depths[chosen]
-    return levels
+        nodes = nodes[members]
 
 
 def is_stuck(sizes: np.ndarray, parents: np.ndarray, depths: np.ndarray) -> np.ndarray:
@@ -66,11 +80,25 @@ def is_stuck(sizes: np.ndarray, parents: np.ndarray, depths: np.ndarray) -> np.n
 
     Otherwise splits that each peel off a few vertices would add levels without end.
     """
-    return (depths <= 0) & (sizes > PEELED * parents)
+    return (depths <= 0) & (sizes > TUNING.stalled * parents)
 
 
-def worth_splitting(sizes: np.ndarray, depths: np.ndarray, largest: float) -> np.ndarray:
-    return (sizes > largest) | ((sizes > INDIVISIBLE) & (depths > 0))
+def _split_once(
+    network: Network, volumes: np.ndarray, components: np.ndarray, splitting: Splitting
+) -> tuple[np.ndarray, np.ndarray]:
+    """Also gives the parts that are indivisible."""
+    if splitting.scales is None:
+        searched = (network.discounted() if splitting.for_levels else network).like(volumes)
+        scales = ratio(np.ones(network.parts), searched.totals())
+    else:
+        searched = network._replace(strengths=volumes)
+        scales = splitting.scales[components]
+    labels = network.connected(raise_modularity(searched, scales, splitting.most_sweeps, refining=False))[0]
+    if splitting.decide is None:
+        return labels, np.zeros(network.parts, bool)
+    pieces = Quotient.of(network.like(volumes), volumes, components, splitting.most_sweeps).merged(labels)
+    groups = splitting.decide(pieces)
+    return groups[labels], ~has_evidence(pieces) & (np.diff(pieces.network.label_bounds(groups)) == 1)
 
 
 @kernel

@@ -64,7 +64,7 @@ def test_signed_folding_ignores_the_blocks(route):
 
 
 @on_both_routes
-@pytest.mark.parametrize("more", [{}, {"directed": True}, {"resolution": 2}], ids=str)
+@pytest.mark.parametrize("more", [{}, {"directed": True}, {"resolution": 2}, {"max_size": 30}], ids=str)
 def test_an_unchanged_graph_keeps_its_folded_partition(route, more):
     options = {"signed": True, "min_size": 7, **route, **more}
     for seed in range(3):

@@ -13,7 +13,6 @@ from fluidspark.engine import reductions
 from fluidspark.engine.exchange import MemoryExchange
 from fluidspark.generators.blocks import hierarchical
 from fluidspark.generators.lfr import lfr
-from fluidspark.multifluid import criterion
 from fluidspark.multifluid.pregel import fluids, partitions
 from tests.engine.test_hierarchy import check_hierarchy
 from tests.graphs import (
@@ -182,18 +181,11 @@ def test_a_warm_start_keeps_a_coarsened_graphs_communities():
 
 
 @on_both_routes
-def test_settling_goes_on_for_as_long_as_max_supersteps_allows(route, monkeypatch):
-    """For 200 rounds' worth, each vertex is paid to leave its community."""
-    rounds = []
-
-    def restless(self, count):
-        rounds.append(np.max(count))
-        return self._replace(stiffness=np.full(len(self.background), 1e6 if rounds[-1] > 200 else -1e3))
-
-    monkeypatch.setattr(criterion.Criterion, "after", restless)
-    rows = ring_of_cliques(8, 6)
-    assert not run(rows, max_supersteps=25, **route).summary["converged"]
-    assert run(rows, max_supersteps=250, **route).summary["converged"]
+def test_settling_goes_on_for_as_long_as_max_supersteps_allows(route):
+    edges = planted_graph(2000, 100, mixing=0.5)[0]
+    options = {"init": dict(enumerate(np.random.default_rng(0).integers(20, size=2000).tolist())), **route}
+    assert not run(edges, max_supersteps=1, resolution=1, **options).summary["converged"]
+    assert run(edges, max_supersteps=250, resolution=1, **options).summary["converged"]
 
 
 def test_a_block_is_told_the_sums_of_its_own_communities_alone(monkeypatch):
@@ -204,7 +196,7 @@ def test_a_block_is_told_the_sums_of_its_own_communities_alone(monkeypatch):
         told.append(sum(len(answer["sizes"]) for answer in answers) / len(block.parts))
         return find(block, labels, answers)
 
-    monkeypatch.setattr("fluidspark.multifluid.pregel.settling.membership", watched)
+    monkeypatch.setattr("fluidspark.multifluid.pregel.gathering.membership", watched)
     run(planted_graph(20_000, 20)[0], blocks=40, **SPREAD)
     assert 0.5 < max(told) <= 1
 

@@ -143,7 +143,8 @@ def _solve(
 ) -> Solved:
     if not parts:
         return Solved(convergence=(0, True, 0, [], {}), dtypes={}, memberships=0, trials=0)
-    algorithm, batch = find_algorithm(options.algorithm), Batch(parts, options.seed)
+    algorithm = find_algorithm(options.algorithm)
+    batch = Batch(parts, options.seed, algorithm.by_degree is not None and algorithm.by_degree(options))
     fluids = None if shares is None else shares.of(batch.numbers)
     outcome = run_batch(batch, algorithm, options, fluids, weights[0], watch, unchanged, weights[1])
     del batch.graph

@@ -9,7 +9,7 @@ from typing import TypedDict, cast
 import numpy as np
 
 from fluidspark.algorithms.base import Algorithm, Component, Components, Detection, Trials, ignore_superstep
-from fluidspark.core.arrays import least_by, number_by_size, rank, rank_pairs, running_starts
+from fluidspark.core.arrays import least_by, number_by_size, rank, rank_pairs, running_starts, sort_spans
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch
 from fluidspark.core.random import shuffle
@@ -46,10 +46,15 @@ def select_inputs(parts: list[VertexInputs], rows: np.ndarray | slice) -> Vertex
 class Batch:
     """Built from blocks' messages of rows. A *position* is a vertex's place here, a *row* its place in those."""
 
-    def __init__(self, parts: list[Packed], seed: int) -> None:
+    def __init__(self, parts: list[Packed], seed: int, by_degree: bool = False) -> None:
         vertices = concatenated(part["vertices"] for part in parts)
         self.numbers, homes = rank(concatenated(part["components"] for part in parts))
-        self.bounds, rows, self.positions = _arrange(homes, len(self.numbers), seed)
+        self.bounds, rows = _arrange(homes, len(self.numbers), seed)
+        if by_degree:
+            degrees = concatenated(np.diff(part["graph"][0]) for part in parts)
+            rows = rows[sort_spans(degrees[rows], self.bounds)]
+        self.positions = np.empty(len(rows), np.uint32)
+        self.positions[rows] = np.arange(len(rows), dtype=np.uint32)
         self.sizes, self.vertices = np.diff(self.bounds), vertices[rows]
         self.inputs = select_inputs([part["inputs"] for part in parts], rows)
         del homes, rows
@@ -202,22 +207,20 @@ def _component(components: Components, index: int, inputs: VertexInputs, ids: bo
 
 
 @kernel
-def _arrange(homes: np.ndarray, components: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From each row's component: their bounds, each position's row, and each row's position."""
+def _arrange(homes: np.ndarray, components: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """From each row's component: their bounds, and each position's row."""
     bounds = np.zeros(components + 2, np.int64)  # shifted by one, to serve as cursors first
     for home in homes:
         bounds[home + 2] += 1
     for component in range(components):
         bounds[component + 2] += bounds[component + 1]
-    rows, positions = np.empty(len(homes), np.uint32), np.empty(len(homes), np.uint32)
+    rows = np.empty(len(homes), np.uint32)
     for row in range(len(homes)):
         rows[bounds[homes[row] + 1]] = row
         bounds[homes[row] + 1] += 1
     for component in range(components):
         shuffle(rows[bounds[component] : bounds[component + 1]], seed)
-    for position in range(len(rows)):
-        positions[rows[position]] = position
-    return bounds[:-1], rows, positions
+    return bounds[:-1], rows
 
 
 @kernel

@@ -11,7 +11,8 @@ from typing import Literal
 import numpy as np
 
 from fluidspark.algorithms.base import Trial
-from fluidspark.core.arrays import least_by, ratio, rounded
+from fluidspark.core.arrays import ratio, rounded
+from fluidspark.core.graph import Graph
 from fluidspark.engine.blocks import BLOCK, Adjacency, Block
 from fluidspark.engine.components import connected_pieces
 from fluidspark.engine.job import Convergence, Job, RouteResult, Shares
@@ -19,42 +20,48 @@ from fluidspark.engine.messages import LABELS, MASSES, Arrays, GivenLabels, Plac
 from fluidspark.engine.pregel.loop import Scope
 from fluidspark.metrics.objectives import Objective
 from fluidspark.metrics.virtual import Masses, modularity_strengths, on_grid, scalar
-from fluidspark.multifluid.pregel.levels import NODES, Level, Nodes, Parts, count_ties, sum_parts
+from fluidspark.multifluid.pregel.levels import NODES, Level, Nodes, Parts, sum_moments, sum_parts
 from fluidspark.multifluid.pregel.partitions import Partition
 from fluidspark.multifluid.pregel.route import PregelRoute
-from fluidspark.multifluid.search import WARM_SHARE, WEAK, Search
+from fluidspark.multifluid.search import WEAK, Search
 
-Survey = Arrays[Literal["totals", "names", "known", "masses", "ties"]]
+Survey = Arrays[Literal["totals", "moments", "known", "masses"]]
 
 
 def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     blocks, options, large, count = job.blocks, job.options, job.components.listed, len(scope.sizes)
     given = (blocks.adjacency, scope.places, count)
     step = blocks.exchange.run(_survey, *given, job.inputs.get("initial"), options.signed)
-    names, known, means = np.minimum.reduce(step.each("names")), step.total("known"), np.ones(count)
-    initial, ties = step.kept(LABELS), large["amounts"] / 2
+    known, initial = step.total("known"), step.kept(LABELS)
+    means = np.ones(count)
     # On this grid every sum of weights is exact, so it cannot matter where the blocks were cut.
     grids = np.ldexp(1.0, np.frexp(large["amounts"])[1] - 51)
     if blocks.weighted or options.directed:
         means = ratio(rounded(step.total("totals")), large["amounts"])
         step = blocks.exchange.run(_scale_weights, *given, means, grids)
         blocks = replace(blocks, adjacency=step.kept(BLOCK))
-    nodes = step.kept(NODES)
+    nodes, moments = step.kept(NODES), rounded(step.total("moments"))
     if blocks.masses is not None:
-        step = blocks.exchange.run(_scale_masses, blocks.adjacency, nodes, blocks.masses, means, grids)
+        step = blocks.exchange.run(_scale_masses, nodes, blocks.masses, means, grids)
         about = (step.total("masses"), means, blocks.objective, options.resolution, blocks.totals)
-        ties = step.total("ties")
         step = blocks.exchange.run(_place_strengths, nodes, step.kept(MASSES), *about)
         nodes = step.kept(NODES)
     components = np.arange(count, dtype=np.uint32)
-    parts = Parts(components, scope.sizes, ties, step.total("totals"), options.task_budget, options.seed)
+    parts = Parts(
+        components,
+        scope.sizes,
+        moments,
+        step.total("totals"),
+        options.task_budget,
+        options.seed,
+        options.max_supersteps,
+    )
     level = Level(blocks, nodes, parts, scope.sizes, large["amounts"] / 2)
     relative_to = blocks.objective.totals(means, job.graph_weight)
-    route = PregelRoute(level, names, options, job.watcher())
-    warm = known >= WARM_SHARE * scope.sizes
+    route = PregelRoute(level, options, job.watcher())
     # New vertices start as communities of their own, which the first moves dissolve.
-    earlier = Partition(level, connected_pieces(blocks, within=initial)) if warm.any() else None
-    answer = Search(route, options, relative_to).run(earlier, warm, job.unchanged)
+    earlier = Partition(level, connected_pieces(blocks, within=initial)) if known.any() else None
+    answer = Search(route, options, relative_to).run(earlier, known, job.unchanged)
     converged, history = (answer.unsettled <= options.tolerance * scope.sizes).all(), route.history.rows
     tally = Convergence(len(history), bool(converged), int(answer.unsettled.sum()), history)
     tally.notes.update([WEAK] * answer.weak)
@@ -76,9 +83,8 @@ def _survey(
         known = initial["label"] >= 0
         LABELS.keep(task, {"labels": (initial["label"])})
     strengths = block.graph.strengths_by_sign().sum(axis=1) if signed else block.graph.strengths()
-    return _keep_places(task, places, strengths, parts) | {
-        "names": least_by(places["labels"] + 1, block.vertices, parts + 1)[1:],
-        "known": sum_parts(places["labels"], known, parts),
+    return _keep_places(task, places, block.graph, strengths, parts) | {
+        "known": sum_parts(places["labels"], known, parts)
     }
 
 
@@ -93,19 +99,18 @@ def _scale_weights(
     weights = np.where(np.repeat(places["labels"] >= 0, degrees), np.asarray(adjacency["weights"]), 0) / mean
     graph = block.graph._replace(weights=on_grid(weights, grid).astype(np.float32))
     BLOCK.keep(task, block.with_graph(graph))
-    return _keep_places(task, places, graph.strengths(), parts)
+    return _keep_places(task, places, graph, graph.strengths(), parts)
 
 
 def _scale_masses(
-    task: Task, adjacency: Adjacency, nodes: Nodes, masses: VertexMasses, means: np.ndarray, grids: np.ndarray
+    task: Task, nodes: Nodes, masses: VertexMasses, means: np.ndarray, grids: np.ndarray
 ) -> Survey:
     parts = nodes["parts"]
     mean = np.where((parts >= 0) & (means[parts] > 0), means[parts], math.inf)
     scaled = on_grid(masses["masses"] / mean[:, None], grids[parts, None])
     Masses.of(scaled).side[:] = Masses.of(masses["masses"]).side
     MASSES.keep(task, {"masses": scaled})
-    ties = count_ties(Block(adjacency).graph, parts, len(means))
-    return {"masses": sum_parts(parts, scaled, len(means)), "ties": ties}
+    return {"masses": sum_parts(parts, scaled, len(means))}
 
 
 def _place_strengths(
@@ -126,8 +131,11 @@ def _place_strengths(
     return {"totals": sum_parts(nodes["parts"], scalar(strengths), len(means))}
 
 
-def _keep_places(task: Task, places: Places, strengths: np.ndarray, parts: int) -> Survey:
+def _keep_places(task: Task, places: Places, graph: Graph, strengths: np.ndarray, parts: int) -> Survey:
     NODES.keep(
         task, Nodes(parts=places["labels"].astype(np.int32), ranks=places["ranks"], strengths=strengths)
     )
-    return {"totals": sum_parts(places["labels"], strengths, parts)}
+    return {
+        "totals": sum_parts(places["labels"], strengths, parts),
+        "moments": sum_moments(graph, places["labels"], parts),
+    }

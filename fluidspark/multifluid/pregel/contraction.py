@@ -12,17 +12,16 @@ import numpy as np
 
 from fluidspark.core.arrays import least_by, rank, rank_together, running_starts, sum_by
 from fluidspark.core.graph import Graph
-from fluidspark.core.jit import kernel, prefetch_ahead
+from fluidspark.core.rows import sum_rows
 from fluidspark.core.subgraphs import contract, only_rows, take_rows
-from fluidspark.engine.blocks import BLOCK, Adjacency, Block, gather
+from fluidspark.engine.blocks import BLOCK, Adjacency, Block, gather, ownership
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import Array, Arrays, Labels, Message, Task, Topic, concatenated
-from fluidspark.multifluid.pregel import owners
 from fluidspark.multifluid.pregel.levels import NODES, Level, LevelBlock, Nodes, sum_parts
 from fluidspark.multifluid.pregel.partitions import Partition, narrowed
 
 
-class _LinkShare(owners.Question):
+class _LinkShare(ownership.Question):
     """A block's share of some nodes' rows."""
 
     degrees: Array
@@ -32,7 +31,7 @@ class _LinkShare(owners.Question):
 
 _Counts = Arrays[Literal["nodes", "edges"]]
 _LINKS = Topic[_LinkShare]("links")
-_ASKERS = Topic[owners.Askers]("askers")
+_ASKERS = Topic[ownership.Askers]("askers")
 _CODES = Topic[Labels]("codes")
 _COLUMNS = Topic[Arrays[str]]("columns")
 
@@ -44,7 +43,7 @@ class Contraction:
     fine: Level
     coarse: Level
     codes: Labels  # kept: for each fine row, its node's place among those that its block has members of
-    askers: owners.Askers  # kept
+    askers: ownership.Askers  # kept
     prepared: Step | None
 
     def expand(self, columns: Message) -> Message:
@@ -106,7 +105,7 @@ def _send_links(
         columns["parents"] = parents["labels"]
     columns = _merged({name: values[rows] for name, values in columns.items()}, codes, len(held))
     columns["internal"] += newly_internal[held]
-    for owner, span in owners.spans_by_owner(task, labels[held], ranges):
+    for owner, span in ownership.spans_by_owner(task, labels[held], ranges):
         share = take_rows(graph, held[span])
         links = _LinkShare(
             sender=task.index,
@@ -132,7 +131,7 @@ def _compact(weights: np.ndarray) -> np.ndarray:
 
 
 def _build(task: Task, links: list[_LinkShare], ranges: np.ndarray, parts: int) -> _Counts:
-    names, askers, columns = owners.collate(links)
+    names, askers, columns = ownership.collate(links)
     nodes = _merged(columns, askers["groups"], len(names))
     slots, targets = rank_together([names, *(share["neighbours"] for share in links)])
     received = Graph(
@@ -141,7 +140,7 @@ def _build(task: Task, links: list[_LinkShare], ranges: np.ndarray, parts: int) 
         np.concatenate([share["weights"] for share in links], dtype=np.float64),
     )
     del targets
-    graph = Graph(*_sum_rows(*received, askers["groups"], len(names), len(slots)))
+    graph = Graph(*sum_rows(*received, askers["groups"], len(names), len(slots)))
     del received
     BLOCK.keep(task, Block.build(graph, slots, ranges, task.index).message)
     NODES.keep(task, cast(Nodes, nodes))
@@ -152,71 +151,14 @@ def _build(task: Task, links: list[_LinkShare], ranges: np.ndarray, parts: int) 
     }
 
 
-@kernel
-def _sum_rows(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    weights: np.ndarray,
-    targets: np.ndarray,
-    rows: int,
-    slots: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Add each given row to the row that `targets` names. Passing the entries by slot leaves each row ascending."""
-    ends = np.zeros(slots + 1, np.int64)
-    for slot in neighbours:
-        ends[slot + 1] += 1
-    ends = np.cumsum(ends)
-    sources = np.empty(len(neighbours), np.uint32)
-    amounts = np.empty(len(neighbours))
-    for given in range(len(targets)):
-        for entry in range(offsets[given], offsets[given + 1]):
-            prefetch_ahead(ends, neighbours, entry)
-            place = ends[neighbours[entry]]
-            ends[neighbours[entry]] = place + 1
-            sources[place] = targets[given]
-            amounts[place] = weights[entry]
-
-    tally = np.zeros(rows)
-    last_slots = np.full(rows, -1)
-    starts = np.zeros(rows + 1, np.int64)
-    start = kept = 0
-    for slot in range(slots):  # merge the repeats in place
-        first = kept
-        for place in range(start, ends[slot]):
-            row = sources[place]
-            tally[row] += amounts[place]
-            sources[kept] = row
-            kept += last_slots[row] != slot
-            last_slots[row] = slot
-        for place in range(first, kept):
-            row = sources[place]
-            amounts[place] = tally[row]
-            tally[row] = 0
-            starts[row + 1] += 1
-        start = ends[slot]
-        ends[slot] = kept
-
-    starts = np.cumsum(starts)
-    cursors = starts.copy()
-    summed_neighbours = np.empty(kept, np.uint32)
-    summed_weights = np.empty(kept, np.float32)
-    for slot in range(slots):
-        for place in range(ends[slot - 1] if slot else 0, ends[slot]):
-            entry = cursors[sources[place]]
-            cursors[sources[place]] = entry + 1
-            summed_neighbours[entry] = slot
-            summed_weights[entry] = amounts[place]
-    return starts, summed_neighbours, summed_weights
-
-
-def _answer(task: Task, askers: owners.Askers, columns: Arrays[str]) -> None:
-    owners.answer(task, _COLUMNS, askers, columns)
+def _answer(task: Task, askers: ownership.Askers, columns: Arrays[str]) -> None:
+    ownership.answer(task, _COLUMNS, askers, columns)
 
 
 def _expand(task: Task, codes: Labels, answers: list[Arrays[str]]) -> None:
     """A row that is in no part gets zeros."""
     columns = {}
-    for name, values in owners.stacked(answers).items():
+    for name, values in ownership.stacked(answers).items():
         nothing = np.zeros((1, *values.shape[1:]), values.dtype)
         columns[name] = np.concatenate([values, nothing])[codes["labels"]]
     _COLUMNS.keep(task, columns)

@@ -9,58 +9,28 @@ one the shares go to the owners, the sums to the members, and the offers to thei
 two pass over no edge. The result is the same.
 """
 
+import time
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fluidspark.core.arrays import rank, rank_together, sum_by
+from fluidspark.core.arrays import rank, rank_together, ratio, sum_by
 from fluidspark.core.random import draw, draws
-from fluidspark.engine.blocks import SHARED, Adjacency, gather
+from fluidspark.engine.blocks import SHARED, Adjacency, gather, ownership
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import LABELS, Arrays, Labels, Task, Topic
-from fluidspark.metrics.virtual import scalar
-from fluidspark.multifluid.pregel import owners
+from fluidspark.multifluid.history import MoveLog
 from fluidspark.multifluid.pregel.levels import Level, LevelBlock, Nodes
 from fluidspark.multifluid.pregel.partitions import Partition, Shared, narrowed, share_labels
-from fluidspark.multifluid.pregel.sweeps import (
-    OFFERS,
-    Heard,
-    Offers,
-    choose_communities,
-    hear,
-    offers_of,
-    self_weights,
-    share_offers,
-)
+from fluidspark.multifluid.pregel.sweeps import choose_communities, offers_of
+from fluidspark.multifluid.tuning import TUNING
 
 _SMALL_LEVEL = 2**22  # nodes
 _FEW_BLOCKS = 32
 
-
-class Manner(NamedTuple):
-    """How the nodes move in a superstep."""
-
-    looking: float  # the share of them that may
-    herding: float = 0.0  # see `choose_communities`
-
-
-_MENDING = Manner(looking=0.9)  # few nodes want to move, so few neighbours swap
-_MENDING_LATE = Manner(looking=0.7)  # by then many of those that do are swapping
-
-
-class Patience(NamedTuple):
-    """When mending ends."""
-
-    supersteps: int  # after so many,
-    moving: float = 0.0  # or once no more than this share of the nodes move
-
-    def within(self, most_supersteps: int) -> "Patience":
-        return self._replace(supersteps=min(self.supersteps, most_supersteps))
-
-
 # A superstep's report. All but the sample are by part, and count only the nodes that looked. `strength` is the weight
 # of their edges, and `inside` that of the edges into their own fluids before they moved.
-Moves = Arrays[Literal["sample", "looked", "moved", "strength", "inside"]]
+_Moves = Arrays[Literal["sample", "looked", "unsettled", "moved", "strength", "inside"]]
 
 
 class _FlowPlan(NamedTuple):
@@ -68,14 +38,16 @@ class _FlowPlan(NamedTuple):
 
     wanted: np.ndarray
     scales: np.ndarray
-    most_volumes: np.ndarray
-    manner: Manner
+    most_volumes: np.ndarray  # no node joins a fluid that would then pass it
+    herding: float  # see `choose_communities`
+    stiffness: float | None  # if given, all nodes look, and a move must gain this share of a node's strength
     key: int
     ranges: np.ndarray | None  # the owners'; None on a small level
 
 
-_SHARES = Topic[owners.Question]("shares")
+_SHARES = Topic[ownership.Question]("shares")
 _VOLUMES = Topic[Arrays[str]]("volumes")
+_OFFERS = Topic[Arrays[str]]("offers")
 
 
 def start_alone(level: Level, scales: np.ndarray) -> Step:
@@ -84,66 +56,93 @@ def start_alone(level: Level, scales: np.ndarray) -> Step:
 
 
 class Fluids:
-    """`scales` are each part's resolution over its total strength."""
-
-    def __init__(self, level: Level, scales: np.ndarray, start: Step | Labels, key: int) -> None:
+    def __init__(
+        self, level: Level, scales: np.ndarray, start: Step | Labels, key: int, history: MoveLog | None = None
+    ) -> None:
         """It starts from `start_alone`, or from kept labels."""
         self._level = level
         self._scales = scales
         self._key = key
+        self._history = history
         self._small = level.node_counts.sum() <= _SMALL_LEVEL and level.blocks.exchange.blocks <= _FEW_BLOCKS
         self._offered = isinstance(start, Step)  # whether the last step sent offers, and not shares
         if not isinstance(start, Step):
-            ranges = None if self._small else Partition(level, start).sampled_ranges()
+            ranges = None if self._small else ownership.cut_ranges(level.run(_sample, start).reports)
             start = level.run(_start_from, start, ranges)
         self._step = start
         self.labels = start.kept(LABELS)
 
-    def flow(self, wanted: np.ndarray, most_volumes: np.ndarray, manner: Manner) -> Step[Moves]:
-        """One superstep of the `wanted` parts. No node joins a fluid that would then pass the most volume."""
+    def flow(
+        self,
+        wanted: np.ndarray,
+        most_volumes: np.ndarray,
+        herding: float = 0.0,
+        stiffness: float | None = None,
+    ) -> Step[_Moves]:
+        """One superstep of the `wanted` parts."""
+        start = time.perf_counter()
         level, last = self._level, self._step
-        shares, offers = last.received(_SHARES), last.received(OFFERS)
+        shares, offers = last.received(_SHARES), last.received(_OFFERS)
         if not (self._small or self._offered):
             volumes = level.blocks.exchange.run(_sum_shares, shares).received(_VOLUMES)
-            shares, offers = [], level.run(_offer, self.labels, volumes, self._scales).received(OFFERS)
+            shares, offers = [], level.run(_offer, self.labels, volumes, self._scales).received(_OFFERS)
         self._key = draw(self._key, 0)
-        plan = _FlowPlan(
-            wanted, self._scales, most_volumes, manner, self._key, None if self._small else self._ranges()
-        )
+        ranges = None if self._small else ownership.cut_ranges(last.each("sample"))
+        plan = _FlowPlan(wanted, self._scales, most_volumes, herding, stiffness, self._key, ranges)
         self._step = level.run(_flow, last.received(SHARED), offers, shares, plan)
         self._offered = False
         self.labels = self._step.kept(LABELS)
+        if self._history is not None:
+            self._history.add_superstep(self._step.total("moved"), start)
         return self._step
+
+    def flow_until_calm(
+        self, supersteps: int, wanted: np.ndarray, most_volumes: np.ndarray, herding: float = 0.0
+    ) -> np.ndarray:
+        """Gives the share of each part's weight that lay inside fluids before its last superstep."""
+        inside = np.zeros(len(wanted))
+        for _ in range(min(supersteps, self._level.parts.most_supersteps)):
+            step = self.flow(wanted, most_volumes, herding)
+            inside = np.where(wanted, ratio(step.total("inside"), step.total("strength")), inside)
+            wanted = wanted & (step.total("moved") > TUNING.calm * step.total("looked"))
+            if not wanted.any():
+                break
+        return inside
 
     def partition(self) -> Partition:
         """As the last superstep left it. No superstep can follow."""
         return Partition(self._level, self.labels, Shared(self._step))
 
-    def _ranges(self) -> np.ndarray:
-        return owners.cut_ranges(self._step.each("sample"))
 
-
-def mend(
-    level: Level, scales: np.ndarray, labels: Labels, wanted: np.ndarray, patience: Patience, key: int
-) -> Labels:
-    """Kept labels, once the nodes of the `wanted` parts have moved to better communities."""
-    if not wanted.any():
+def mend(labels: Partition, scales: np.ndarray, key: int) -> Partition:
+    """Once most nodes of the parts that have a scale have moved to better communities."""
+    if not scales.any():
         return labels
-    fluids = Fluids(level, scales, labels, key)
-    last = None
-    for superstep in range(patience.supersteps):
-        step = fluids.flow(wanted, level.parts.totals, _MENDING if superstep < 2 else _MENDING_LATE)
-        # It goes by the superstep before, as waiting for this one's reports would cost a job.
-        if last is not None:
-            wanted = wanted & (last.total("moved") > patience.moving * last.total("looked"))
+    fluids = Fluids(labels.level, scales, labels.labels, key)
+    fluids.flow(scales > 0, labels.level.parts.totals)  # one leaves out too many, however few move
+    fluids.flow_until_calm(TUNING.patience - 1, scales > 0, labels.level.parts.totals)
+    return fluids.partition()
+
+
+def settle(
+    labels: Partition, scales: np.ndarray, allowed: np.ndarray, history: MoveLog
+) -> tuple[Partition, np.ndarray]:
+    """Until at most the `allowed` number of each part's nodes would move. Also gives that number."""
+    parts = labels.level.parts
+    fluids = Fluids(labels.level, scales, labels.labels, draw(parts.seed, 3), history)
+    wanted = scales > 0
+    unsettled = np.zeros(len(parts), np.int64)
+    for superstep in range(parts.most_supersteps):
+        step = fluids.flow(wanted, parts.totals, stiffness=TUNING.indifference * superstep)
+        unsettled = np.where(wanted, step.total("unsettled"), unsettled)
+        wanted = wanted & (unsettled > allowed)
         if not wanted.any():
             break
-        last = step
-    return fluids.labels
+    return fluids.partition(), unsettled
 
 
-def _offers(volumes: np.ndarray, scales: np.ndarray) -> np.ndarray:
-    return offers_of([scales * scalar(volumes)], volumes)
+def _sample(task: Task, adjacency: Adjacency, nodes: Nodes, labels: Labels) -> np.ndarray:
+    return ownership.sample_labels(labels["labels"][nodes["parts"] >= 0])
 
 
 def _publish(task: Task, block: LevelBlock, labels: np.ndarray, ranges: np.ndarray | None) -> np.ndarray:
@@ -155,18 +154,18 @@ def _publish(task: Task, block: LevelBlock, labels: np.ndarray, ranges: np.ndarr
     if ranges is None:
         columns["parts"] = np.zeros(len(names), np.int32)
         columns["parts"][codes] = block.parts[rows]
-        shares = owners.Question(sender=task.index, labels=narrowed(names), columns=columns)
+        shares = ownership.Question(sender=task.index, labels=narrowed(names), columns=columns)
         for receiver in range(task.blocks):
             _SHARES.send(task, receiver, shares)
     else:
-        owners.ask(task, _SHARES, ranges, narrowed(names), columns)
+        ownership.ask(task, _SHARES, ranges, narrowed(names), columns)
     return share_labels(task, block, labels)
 
 
 def _start_alone(task: Task, adjacency: Adjacency, nodes: Nodes, scales: np.ndarray) -> Arrays[str]:
     block = LevelBlock(adjacency, nodes)
     LABELS.keep(task, {"labels": narrowed(block.leaders)})
-    share_offers(task, block, _offers(block.strengths, scales[block.parts]))
+    block.share(task, _OFFERS, {"offers": offers_of(block.strengths, scales[block.parts])})
     return {"sample": share_labels(task, block, block.leaders)}
 
 
@@ -176,9 +175,9 @@ def _start_from(
     return {"sample": _publish(task, LevelBlock(adjacency, nodes), labels["labels"], ranges)}
 
 
-def _sum_shares(task: Task, shares: list[owners.Question]) -> None:
-    names, askers, columns = owners.collate(shares)
-    owners.answer(
+def _sum_shares(task: Task, shares: list[ownership.Question]) -> None:
+    names, askers, columns = ownership.collate(shares)
+    ownership.answer(
         task, _VOLUMES, askers, {"volumes": sum_by(askers["groups"], columns["volumes"], len(names))}
     )
 
@@ -194,19 +193,19 @@ def _offer(
     block = LevelBlock(adjacency, nodes)
     rows = np.flatnonzero(block.parts >= 0)
     volumes = np.zeros_like(block.strengths)
-    volumes[rows] = owners.stacked(answers)["volumes"][rank(labels["labels"][rows])[1]]
-    share_offers(task, block, _offers(volumes, scales[block.parts]))
+    volumes[rows] = ownership.stacked(answers)["volumes"][rank(labels["labels"][rows])[1]]
+    block.share(task, _OFFERS, {"offers": offers_of(volumes, scales[block.parts])})
 
 
-def _hear_shares(
-    block: LevelBlock, shared: list[Labels], shares: list[owners.Question], scales: np.ndarray
-) -> Heard:
-    labels = block.in_slots(shared)
+def _offers_from_shares(
+    labels: np.ndarray, shares: list[ownership.Question], scales: np.ndarray
+) -> np.ndarray:
     names, (slots, *places) = rank_together([labels, *(share["labels"] for share in shares)])
-    columns, codes = owners.stacked([share["columns"] for share in shares]), np.concatenate(places)
+    columns = ownership.stacked([share["columns"] for share in shares])
+    codes = np.concatenate(places)
     parts = np.zeros(len(names), np.int32)
     parts[codes] = columns["parts"]
-    return Heard(labels, gather(_offers(sum_by(codes, columns["volumes"], len(names)), scales[parts]), slots))
+    return gather(offers_of(sum_by(codes, columns["volumes"], len(names)), scales[parts]), slots)
 
 
 def _flow(
@@ -214,32 +213,31 @@ def _flow(
     adjacency: Adjacency,
     nodes: Nodes,
     shared: list[Labels],
-    offers: list[Offers],
-    shares: list[owners.Question],
+    offered: list[Arrays[str]],
+    shares: list[ownership.Question],
     plan: _FlowPlan,
-) -> Moves:
+) -> _Moves:
     block = LevelBlock(adjacency, nodes)
-    heard = _hear_shares(block, shared, shares, plan.scales) if shares else hear(block, shared, offers)
-    lots = draws(plan.key, block.ranks)
-    rows = np.flatnonzero((lots < plan.manner.looking * 2.0**63) & np.append(plan.wanted, False)[block.parts])
+    labels = block.in_slots(shared)
+    offers = _offers_from_shares(labels, shares, plan.scales) if shares else block.in_slots(offered, "offers")
+    rows = block.rows_in(plan.wanted)
+    may_move = draws(plan.key, block.ranks) < TUNING.turnout * 2.0**63
+    rows = rows if plan.stiffness is not None else rows[may_move[rows]]
     parts = block.parts[rows]
-    strengths = block.strengths[rows]
-    prices = plan.scales[parts] * scalar(strengths)  # what each adds to its fluid's
-    loyalties = prices * scalar(strengths) - self_weights(strengths)
-    most_prices = (plan.scales * plan.most_volumes)[parts] - prices
-    choices = choose_communities(block, heard, rows, loyalties, most_prices, plan.manner.herding)
+    given = (plan.scales[parts], plan.most_volumes[parts], plan.herding, plan.stiffness or 0.0)
+    chosen, inside = choose_communities(block, labels, offers, rows, *given)
+    del offers
 
-    labels = heard.labels[block.own].astype(np.int64)
-    alone = choices.scores < 0  # by itself a node scores 0
-    chosen = np.where(alone, block.leaders[rows], heard.labels[choices.slots])
-    del heard
-    moved = chosen != labels[rows]
-    labels[rows] = chosen
+    labels = labels[block.own].astype(np.int64)
+    unsettled = chosen != labels[rows]
+    moved = unsettled & may_move[rows]
+    labels[rows[moved]] = chosen[moved]
     count = len(plan.wanted)
     return {
         "sample": _publish(task, block, labels, plan.ranges),
         "looked": np.bincount(parts, minlength=count),
+        "unsettled": np.bincount(parts[unsettled], minlength=count),
         "moved": np.bincount(parts[moved], minlength=count),
         "strength": np.bincount(parts, block.graph.strengths()[rows], count),
-        "inside": np.bincount(parts, choices.inside, count),
+        "inside": np.bincount(parts, inside, count),
     }

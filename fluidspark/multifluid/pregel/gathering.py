@@ -1,7 +1,6 @@
-"""Sending whole communities to tasks, many to a task, where the code of the task route works on their vertices."""
+"""Sending whole communities to tasks, many to a task, where the code of the task route splits them."""
 
-from collections.abc import Callable
-from typing import Literal, TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from fluidspark.core.arrays import least_by, rank, rank_together, running_starts
 from fluidspark.core.graph import Graph
 from fluidspark.core.random import draws
 from fluidspark.core.subgraphs import inside_groups, take_rows
-from fluidspark.engine.blocks import Adjacency, gather
+from fluidspark.engine.blocks import Adjacency, gather, owners
+from fluidspark.engine.blocks.ownership import stacked
 from fluidspark.engine.exchange import bound
 from fluidspark.engine.messages import (
     LABELS,
@@ -21,11 +21,11 @@ from fluidspark.engine.messages import (
     concatenated,
     joined_weights,
 )
-from fluidspark.multifluid.decisions import Report, by_component
+from fluidspark.metrics.virtual import scalar
 from fluidspark.multifluid.network import Network
-from fluidspark.multifluid.pregel.levels import LevelBlock, Nodes
-from fluidspark.multifluid.pregel.owners import stacked
+from fluidspark.multifluid.pregel.levels import LevelBlock, Nodes, Parts
 from fluidspark.multifluid.pregel.partitions import Partition, membership, narrowed
+from fluidspark.multifluid.splitting import Splitting, split_down
 
 
 class RowShare(TypedDict):
@@ -38,14 +38,23 @@ class RowShare(TypedDict):
     weights: Array | None
 
 
+class _DispatchPlan(NamedTuple):
+    depths: np.ndarray  # by part
+    splitting: Splitting
+    parts: Parts
+    ranges: np.ndarray  # the owners'
+    line: np.ndarray  # see `Measures`
+    stretch: int
+
+
+class _SplitReport(TypedDict):
+    levels: int
+    indivisible: Array  # the vertices, by part
+
+
 ROWS = Topic[RowShare]("rows")
 _Levels = Arrays[Literal["rows", "levels"]]
 _LEVELS = Topic[_Levels]("levels")
-
-# From the communities' sizes and components, a mask.
-Select = Callable[[np.ndarray, np.ndarray], np.ndarray]
-# From a network with a part for each community, its vertices' columns and its parts' components: levels and a report.
-Work = Callable[[Network, Arrays[str], np.ndarray], tuple[list[np.ndarray], Report]]
 
 
 def send_rows(
@@ -67,12 +76,14 @@ def send_rows(
 
 
 class Gathered:
-    """The rows that a task received, by their column `groups`, and in a random order within each group."""
+    """The rows that a task received, by their column `groups`, and within each in a random order or by volume."""
 
-    def __init__(self, messages: list[RowShare], seed: int) -> None:
+    def __init__(self, messages: list[RowShare], seed: int, by_volume: bool = False) -> None:
         self._messages = messages
         columns = stacked([message["columns"] for message in messages])
-        order = np.lexsort((draws(seed, columns["ranks"]), columns["groups"]))
+        order = np.lexsort(
+            (draws(seed, columns["ranks"]), scalar(columns["volumes"]) * by_volume, columns["groups"])
+        )
         self._places = np.empty(len(order), np.uint32)
         self._places[order] = np.arange(len(order))
         # The senders come in the order of their names, so a neighbour's rank among those is its row.
@@ -97,49 +108,46 @@ class Gathered:
             start += len(rows)
 
 
-class Dispatch:
-    """The selected communities that fit half the budget, on their way to tasks.
+class SmallCommunities:
+    """The communities that fit half the budget, on their way to tasks.
 
     Sending them waits for no report, so it shares a job with the caller's next step.
     """
 
-    def __init__(self, partition: Partition, select: Select, other: Partition | None = None) -> None:
+    def __init__(self, partition: Partition, depths: np.ndarray, splitting: Splitting) -> None:
         self._partition = partition
-        level, measures = partition.level, partition.measures
+        level, measures, shared = partition.level, partition.measures, partition.shared
         load = max(int(measures.line[-1]), 1)
         # A task takes the communities that begin in its stretch of the line, so it holds less than the budget.
         stretch = min(level.parts.budget // 2, -(-load // level.blocks.exchange.blocks))
         self._tasks = -(-load // stretch)
+        self._plan = _DispatchPlan(depths, splitting, level.parts, shared.ranges, measures.line, stretch)
         self._sent = level.run(
-            _send_communities,
-            partition.labels,
-            partition.shared.labels,
-            partition.shared.ranges,
-            measures.answers,
-            other.labels if other else None,
-            select,
-            measures.line,
-            stretch,
+            _send_communities, partition.labels, shared.labels, measures.answers, self._plan
         )
 
-    def run(self, work: Work) -> tuple[list[Partition], Report]:
-        """The levels that `work` gives, in which all other communities stay as they are; and its report by part.
-
-        Its columns are `volumes`, and the labels of `other`.
-        """
-        partition, level = self._partition, self._partition.level
+    def split(self) -> tuple[list[Partition], np.ndarray]:
+        """The levels below, in which all other communities stay as they are; and the parts that are all indivisible."""
+        level = self._partition.level
         if not any(self._sent.reports):
-            return [], {}
-        call = bound(_work, self._sent.received(ROWS), work, level.parts.seed, len(level.parts))
-        step = level.blocks.exchange.run_in(self._tasks, call)
-        reports = [report for _, report in step.reports if report]
-        report = {name: np.sum([each[name] for each in reports], axis=0) for name in (reports or [{}])[0]}
+            return [], np.zeros(len(level.parts), bool)
+        step = level.blocks.exchange.run_in(self._tasks, bound(_split, self._sent.received(ROWS), self._plan))
         replies = step.received(_LEVELS)
-        steps = [
-            level.run(_collect, partition.labels, partition.measures.answers, replies, depth)
-            for depth in range(max(depth for depth, _ in step.reports))
+        levels = [
+            self._collected(replies, depth)
+            for depth in range(max(report["levels"] for report in step.reports))
         ]
-        return [Partition(level, each.kept(LABELS)) for each in steps], report
+        return levels, step.total("indivisible") == level.parts.vertices
+
+    def unsplit(self) -> Partition:
+        return self._collected([], 0)
+
+    def _collected(self, replies: list[_Levels], depth: int) -> Partition:
+        partition, level = self._partition, self._partition.level
+        return Partition(
+            level,
+            level.run(_collect, partition.labels, partition.measures.answers, replies, depth).kept(LABELS),
+        )
 
 
 def _send_communities(
@@ -148,40 +156,40 @@ def _send_communities(
     nodes: Nodes,
     labels: Labels,
     shared: list[Labels],
-    ranges: np.ndarray,
     answers: list[Arrays[str]],
-    other: Labels | None,
-    select: Select,
-    line: np.ndarray,
-    stretch: int,
+    plan: _DispatchPlan,
 ) -> int:
     block = LevelBlock(adjacency, nodes)
     rows, codes, communities, places = membership(block, labels, answers)
-    chosen = ((places >= 0) & select(communities.sizes, communities.parts))[codes]
+    chosen = ((places >= 0) & plan.splitting.chooses(communities.sizes, plan.depths[communities.parts]))[
+        codes
+    ]
     rows, codes = rows[chosen], codes[chosen]
     if len(rows):
         groups = labels["labels"][rows]
-        receivers = (line[np.searchsorted(ranges, groups, side="right") - 1] + places[codes]) // stretch
-        columns = {"parts": block.parts, "ranks": block.ranks, "volumes": block.volumes}
-        if other is not None:
-            columns["other"] = other["labels"]
-        columns = {name: values[rows] for name, values in columns.items()} | {"groups": narrowed(groups)}
+        receivers = (plan.line[owners(plan.ranges, groups)] + places[codes]) // plan.stretch
+        columns = {"parts": block.parts[rows], "ranks": block.ranks[rows], "volumes": block.volumes[rows]}
         inner = inside_groups(block.graph, block.in_slots(shared), block.first)
-        send_rows(task, block, inner, rows, receivers, columns)
+        send_rows(task, block, inner, rows, receivers, columns | {"groups": narrowed(groups)})
     return len(rows)
 
 
-def _work(task: Task, messages: list[RowShare], work: Work, seed: int, components: int) -> tuple[int, Report]:
+def _split(task: Task, messages: list[RowShare], plan: _DispatchPlan) -> _SplitReport:
     if not messages:
-        return 0, {}
-    gathered = Gathered(messages, seed)
+        return _SplitReport(levels=0, indivisible=np.zeros(len(plan.parts), np.int64))
+    gathered = Gathered(messages, plan.parts.seed, by_volume=plan.splitting.decide is not None)
     columns = gathered.columns
-    homes = columns["parts"][gathered.bounds[:-1]].astype(np.uint32)
-    levels, report = work(Network.of(gathered.graph, gathered.bounds), columns, homes)
+    parts = columns["parts"][gathered.bounds[:-1]]
+    network = Network.of(gathered.graph, gathered.bounds)
+    levels, indivisible = split_down(
+        network, columns["volumes"], plan.parts.components[parts], plan.depths[parts], plan.splitting
+    )
     if levels:
         named = [least_by(labels, columns["names"], len(labels))[labels] for labels in levels]
         gathered.reply(task, _LEVELS, {"levels": narrowed(np.column_stack(named))})
-    return len(levels), by_component(report, homes, components)
+    return _SplitReport(
+        levels=len(levels), indivisible=np.bincount(columns["parts"][indivisible], minlength=len(plan.parts))
+    )
 
 
 def _collect(

@@ -14,10 +14,10 @@ import numpy as np
 
 from fluidspark.core.arrays import sum_by
 from fluidspark.core.graph import Graph
-from fluidspark.core.subgraphs import positive_edges
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.exchange import Arguments, Report, Step
 from fluidspark.engine.messages import Array, Task, Topic
+from fluidspark.metrics.description import weight_moments
 
 
 class Nodes(TypedDict):
@@ -42,10 +42,11 @@ class Parts:
 
     components: np.ndarray  # that each lies in
     vertices: np.ndarray
-    ties: np.ndarray  # the positive edges between its vertices
+    moments: np.ndarray  # a table of the `Moments` of the edges between its vertices
     totals: np.ndarray  # of the strengths
     budget: int  # the most nodes and edges that a task may gather
     seed: int
+    most_supersteps: int  # in a row
 
     def __len__(self) -> int:
         return len(self.components)
@@ -115,7 +116,6 @@ def sum_parts(parts: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     return sum_by(parts + 1, values, count + 1)[1:]
 
 
-def count_ties(graph: Graph, parts: np.ndarray, count: int) -> np.ndarray:
-    """What a block adds to `Parts.ties`."""
-    positive = graph if graph.weights is None else positive_edges(graph)
-    return sum_parts(parts, positive.degrees(), count) / 2
+def sum_moments(graph: Graph, parts: np.ndarray, count: int) -> np.ndarray:
+    """What a block adds to `Parts.moments`."""
+    return sum_parts(parts, weight_moments(graph, np.arange(len(parts) + 1)), count)

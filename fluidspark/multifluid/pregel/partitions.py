@@ -4,7 +4,6 @@ A community's label is a number that no other has, as a rule one of its vertices
 tells its members. The driver sees sums for each part, and for each community that is too large for a task.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, TypedDict
 
@@ -12,12 +11,11 @@ import numpy as np
 
 from fluidspark.core.arrays import least_by, rank, rounded, running_starts, sum_by
 from fluidspark.core.subgraphs import internal_sums
-from fluidspark.engine.blocks import SHARED, Adjacency
+from fluidspark.engine.blocks import SHARED, Adjacency, ownership
 from fluidspark.engine.components import connected_each
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import LABELS, Array, Arrays, Labels, Task, Topic
 from fluidspark.metrics.description import Fit, Summary
-from fluidspark.multifluid.pregel import owners
 from fluidspark.multifluid.pregel.levels import Level, LevelBlock, Nodes
 
 
@@ -30,7 +28,7 @@ class Shared:
 
     @cached_property
     def ranges(self) -> np.ndarray:
-        return owners.cut_ranges(self._step.each("sample"))
+        return ownership.cut_ranges(self._step.each("sample"))
 
 
 class CommunityRows(NamedTuple):
@@ -75,7 +73,7 @@ class _OwnerReport(TypedDict):
     large: Arrays[str]
 
 
-_QUESTIONS = Topic[owners.Question]("questions")
+_QUESTIONS = Topic[ownership.Question]("questions")
 _ANSWERS = Topic[Arrays[str]]("answers")
 
 
@@ -102,39 +100,18 @@ class Partition:
         summary = Summary(*np.sum([report["summary"] for report in step.reports], axis=0))
         summary = summary._replace(squares=rounded(summary.squares), orders=rounded(summary.orders))
         line = running_starts(np.array([report["load"] for report in step.reports]))
-        large = CommunityRows(**owners.stacked([report["large"] for report in step.reports]))
+        large = CommunityRows(**ownership.stacked([report["large"] for report in step.reports]))
         return Measures(step.received(_ANSWERS), summary, line, large.take(np.argsort(large.leaders)))
-
-    def sampled_ranges(self) -> np.ndarray:
-        """`shared.ranges`, without sharing."""
-        return owners.cut_ranges(self.level.run(_sample, self.labels).reports)
 
     def connected(self) -> "Partition":
         """Each connected piece as a community, named by its first node."""
         return connected([self])[0]
 
 
-class Deferred(Partition):
-    """A partition whose steps run only if something asks for its labels."""
-
-    def __init__(self, level: Level, make: Callable[[], Partition]) -> None:
-        self.level = level
-        self._make = make
-
-    @cached_property
-    def labels(self) -> Labels:  # type: ignore[override]
-        return self._make().labels
-
-
-def whole(level: Level, names: np.ndarray) -> Partition:
-    """Each part as one community, with that name."""
-    return Partition(level, level.run(_whole, names).kept(LABELS))
-
-
-def connected(partitions: list[Partition]) -> list[Partition]:
-    """`Partition.connected` of several, side by side."""
+def connected(partitions: list[Partition], positive: bool = False) -> list[Partition]:
+    """`Partition.connected` of several, side by side; if need be by their `positive` edges."""
     blocks = partitions[0].level.blocks
-    pieces = connected_each(blocks, [each.shared.labels for each in partitions])
+    pieces = connected_each(blocks, [each.shared.labels for each in partitions], positive)
     return [Partition(each.level, labels) for each, labels in zip(partitions, pieces, strict=True)]
 
 
@@ -157,7 +134,7 @@ def share_labels(task: Task, block: LevelBlock, labels: np.ndarray) -> np.ndarra
     """Send the rows' labels to the neighbours, and give a sample of them for `cut_ranges`."""
     inside = block.parts >= 0
     block.share(task, SHARED, Labels(labels=narrowed(np.where(inside, labels, 0))))
-    return owners.sample_labels(labels[inside])
+    return ownership.sample_labels(labels[inside])
 
 
 def narrowed(labels: np.ndarray) -> np.ndarray:
@@ -167,13 +144,9 @@ def narrowed(labels: np.ndarray) -> np.ndarray:
 
 def membership(block: LevelBlock, labels: Labels, answers: list[Arrays[str]]) -> Membership:
     rows = np.flatnonzero(block.parts >= 0)
-    columns = owners.stacked(answers)
+    columns = ownership.stacked(answers)
     places = columns.pop("places")
     return Membership(rows, rank(labels["labels"][rows])[1], CommunityRows(**columns), places)
-
-
-def _whole(task: Task, adjacency: Adjacency, nodes: Nodes, names: np.ndarray) -> None:
-    LABELS.keep(task, {"labels": names[nodes["parts"]]})
 
 
 def _choose(
@@ -184,10 +157,6 @@ def _choose(
     for place, partition in enumerate(partitions):
         np.copyto(labels, partition["labels"], where=chosen == place)
     LABELS.keep(task, {"labels": labels})
-
-
-def _sample(task: Task, adjacency: Adjacency, nodes: Nodes, labels: Labels) -> np.ndarray:
-    return owners.sample_labels(labels["labels"][nodes["parts"] >= 0])
 
 
 def _share(task: Task, adjacency: Adjacency, nodes: Nodes, labels: Labels) -> Arrays[str]:
@@ -205,7 +174,7 @@ def _measure(
         block.leaders, block.parts, block.sizes, block.strengths, block.internal + weights, entries / 2
     )
     names, codes = rank(labels[block.own][rows])
-    owners.ask(task, _QUESTIONS, ranges, names, _merged(own.take(rows), codes, len(names))._asdict())
+    ownership.ask(task, _QUESTIONS, ranges, names, _merged(own.take(rows), codes, len(names))._asdict())
 
 
 def _merged(shares: CommunityRows, codes: np.ndarray, count: int) -> CommunityRows:
@@ -219,13 +188,13 @@ def _merged(shares: CommunityRows, codes: np.ndarray, count: int) -> CommunityRo
     )
 
 
-def _sum_up(task: Task, questions: list[owners.Question], parts: int, most_load: int) -> _OwnerReport:
-    labels, askers, columns = owners.collate(questions)
+def _sum_up(task: Task, questions: list[ownership.Question], parts: int, most_load: int) -> _OwnerReport:
+    labels, askers, columns = ownership.collate(questions)
     communities = _merged(CommunityRows(**columns), askers["groups"], len(labels))
     small = communities.loads() <= most_load
     line = running_starts(communities.loads() * small)
     places = np.where(small, line[:-1], -1)
-    owners.answer(task, _ANSWERS, askers, communities._asdict() | {"places": places})
+    ownership.answer(task, _ANSWERS, askers, communities._asdict() | {"places": places})
     return _OwnerReport(
         summary=Summary.of(communities.fit(), parts),
         load=int(line[-1]),

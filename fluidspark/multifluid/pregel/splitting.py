@@ -4,9 +4,8 @@ Such a large community is not coarsened afresh. The first division has left flui
 contracting those gives a graph that one task can split.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -16,127 +15,65 @@ from fluidspark.core.subgraphs import inside_groups, only_rows
 from fluidspark.engine.blocks import BLOCK, Adjacency
 from fluidspark.engine.messages import LABELS, Arrays, Labels, Task
 from fluidspark.metrics.virtual import Masses, inner_masses, modularity_strengths, scalar
-from fluidspark.multifluid import decisions, splitting
-from fluidspark.multifluid.decisions import Decide, Report, by_component
-from fluidspark.multifluid.network import Network
-from fluidspark.multifluid.pregel.gathering import Dispatch, named_by_leaders
-from fluidspark.multifluid.pregel.levels import NODES, Level, LevelBlock, Nodes, count_ties, sum_parts
+from fluidspark.multifluid.pregel.gathering import SmallCommunities, named_by_leaders
+from fluidspark.multifluid.pregel.levels import NODES, Level, LevelBlock, Nodes, sum_moments, sum_parts
 from fluidspark.multifluid.pregel.multilevel import Ancestry, Pyramid
-from fluidspark.multifluid.pregel.partitions import (
-    CommunityRows,
-    Deferred,
-    Partition,
-    choose,
-    connected,
-    whole,
-)
-from fluidspark.multifluid.search import MOST_LEVELS
-from fluidspark.multifluid.splitting import PEELED, is_stuck, split_parts, worth_splitting
+from fluidspark.multifluid.pregel.partitions import CommunityRows, Partition, connected, either
+from fluidspark.multifluid.splitting import Splitting, is_stuck
+from fluidspark.multifluid.tuning import TUNING
 
-_SCATTERING = 4  # groups at most: with more, all but a clique would fall into single vertices
+_InnerSums = Arrays[Literal["moments", "masses"]]
 
 
-@dataclass
-class CommunitySplitter:
-    most_supersteps: int
-    ancestry: Ancestry | None = None
+def split_down(
+    labels: Partition, depths: np.ndarray, splitting: Splitting, ancestry: Ancestry | None, height: int = 0
+) -> tuple[list[Partition], np.ndarray]:
+    """The levels below, and the parts in which all is then indivisible.
 
-    def split(
-        self, labels: Partition, wanted: np.ndarray, scales: np.ndarray | None, decide: Decide
-    ) -> tuple[Partition, Report]:
-        """See `Route.split`."""
-        small = Dispatch(labels, partial(in_parts, wanted=wanted))
-        work = partial(_split, scales=scales, decide=decide)
-        large = labels.measures.large
-        pieces: Partition
-        if (chosen := wanted[large.parts]).any():
-            inner = _inner_level(labels, large.take(chosen), own=scales is None)
-            components = inner.parts.components
-            descend, more = self._divide(
-                inner, np.ones(len(components), bool), decide, None if scales is None else scales[components]
-            )
-            below, report = small.run(work)
-            pieces = Deferred(labels.level, lambda: _laid_over(labels, below, [descend().connected()])[0])
-            more = by_component(more, components, len(wanted))
-            report = {name: report.get(name, 0) + values for name, values in more.items()}
-        else:
-            below, report = small.run(work)
-            pieces = below[0] if below else labels
-        for name in {"squares", "orders"} & set(report):
-            report[name] = rounded(report[name])
-        return pieces, report
-
-    def split_down(
-        self, labels: Partition, depths: np.ndarray, largest: float, height: int = 0
-    ) -> list[Partition]:
-        """See `Route.split_down`. Small communities get all their levels at once, and large ones one in each round.
-
-        After the first round, whose `height` is 0, the parts are the communities that the last round split.
-        """
-        small = Dispatch(labels, partial(_worth_splitting, depths=depths, largest=largest))
-        work = partial(_split_down, depths=depths, largest=largest)
-        large = labels.measures.large
-        parents = labels.level.parts.vertices[large.parts] if height else np.full(len(large.parts), np.inf)
-        depths = np.where(large.sizes == parents, 0, depths[large.parts])
-        divided = None
-        if (chosen := worth_splitting(large.sizes, depths, largest)).any():
-            large, parents, depths = large.take(chosen), parents[chosen], depths[chosen]
-            inner = _inner_level(labels, large, own=True)
-            divided = self._divide_or_scatter(
-                inner, large, is_stuck(large.sizes, parents, depths), largest, height
-            )
-        below = small.run(work)[0]
-        if divided is None:
-            return below
-        levels = [divided, *self.split_down(divided, depths - 1, largest, height + 1)]
-        # Moves may have left a piece in bits. All levels are checked at once, when the first round returns.
-        return _laid_over(labels, below, levels if height else connected(levels))
-
-    def _divide_or_scatter(
-        self, inner: Level, large: CommunityRows, stuck: np.ndarray, largest: float, height: int
-    ) -> Partition | None:
-        """None if nothing changes. A part that is over the largest size and has no seam is scattered."""
-        descend, report = self._divide(inner, ~stuck, partial(decisions.split_if_it_saves, largest=largest))
-        split = report.get("split", np.zeros(len(stuck))) > 0
-        solid = ~split & (large.sizes > largest)
-        if not (split | solid).any():
-            return None
-        undivided = Deferred(inner, partial(whole, inner, large.leaders))
-        scattered = Deferred(inner, partial(_scattered, inner, largest, height))
-        return choose([undivided, Deferred(inner, descend), scattered], split + 2 * solid)
-
-    def _divide(
-        self, inner: Level, wanted: np.ndarray, decide: Decide, scales: np.ndarray | None = None
-    ) -> tuple[Callable[[], Partition], Report]:
-        """With no `scales`, each part counts as a graph of its own."""
-        if scales is None:
-            scales = ratio(np.ones(len(inner.parts)), inner.parts.totals)
-        pyramid = Pyramid(inner, scales * wanted, self.most_supersteps)
-        if self.ancestry is not None:
-            pyramid.reuse(self.ancestry)
-        pyramid.coarsen(for_decision=decide is not decisions.keep_apart)
-        return pyramid.decide(wanted, decide)
+    Small communities get all their levels at once, and large ones one in each round. After the first round, whose
+    `height` is 0, the parts are the communities that the last round split.
+    """
+    small = SmallCommunities(labels, depths, splitting)
+    large = labels.measures.large
+    parents = labels.level.parts.vertices[large.parts] if height else np.full(len(large.parts), np.inf)
+    depths = np.where(large.sizes == parents, 0, depths[large.parts])
+    if not splitting.for_levels:  # a round costs twelve steps, and a third seldom moves the cut
+        depths = depths * (height < 2)
+    divided = None
+    if (chosen := splitting.chooses(large.sizes, depths)).any():
+        inner = _inner_level(labels, large.take(chosen), own=splitting.scales is None)
+        divided = _divide(inner, is_stuck(large.sizes, parents, depths)[chosen], splitting, ancestry, height)
+    below, indivisible = small.split()
+    if divided is None:
+        return below, indivisible
+    levels = [divided, *split_down(divided, depths[chosen] - 1, splitting, ancestry, height + 1)[0]]
+    # Moves may have left a piece in bits. All levels are checked at once, when the first round returns.
+    levels = connected(levels) if splitting.for_levels and not height else levels
+    return _laid_over(below or [small.unsplit()], levels), indivisible
 
 
-def in_parts(sizes: np.ndarray, parts: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    return wanted[parts]
-
-
-def _worth_splitting(sizes: np.ndarray, parts: np.ndarray, depths: np.ndarray, largest: float) -> np.ndarray:
-    return worth_splitting(sizes, depths[parts], largest)
-
-
-def _split(
-    network: Network, columns: Arrays[str], components: np.ndarray, scales: np.ndarray | None, decide: Decide
-) -> tuple[list[np.ndarray], Report]:
-    labels, report = split_parts(network, columns["volumes"], components, scales, decide)
-    return [labels], report
-
-
-def _split_down(
-    network: Network, columns: Arrays[str], parts: np.ndarray, depths: np.ndarray, largest: float
-) -> tuple[list[np.ndarray], Report]:
-    return splitting.split_down(network, columns["volumes"], depths[parts], largest), {}
+def _divide(
+    inner: Level, stuck: np.ndarray, splitting: Splitting, ancestry: Ancestry | None, height: int
+) -> Partition | None:
+    """None if nothing changes. A part that is over the largest size and has no seam is scattered."""
+    parts = inner.parts
+    scales = (
+        ratio(np.ones(len(parts)), parts.totals)
+        if splitting.scales is None
+        else splitting.scales[parts.components]
+    )
+    pyramid = Pyramid(inner, scales * ~stuck)
+    if ancestry is not None:
+        pyramid.reuse(ancestry)
+    pyramid.coarsen(for_decision=splitting.decide is not None)
+    groups, counts = pyramid.decide(splitting.decide)
+    seamless = (stuck | (counts == 1)) & (parts.vertices > splitting.largest)
+    if not (seamless | (counts > 1)).any():
+        return None
+    divided = pyramid.expand(groups)
+    return (
+        either(seamless, _scattered(inner, splitting.largest, height), divided) if seamless.any() else divided
+    )
 
 
 def _scattered(inner: Level, largest: float, height: int) -> Partition:
@@ -145,8 +82,8 @@ def _scattered(inner: Level, largest: float, height: int) -> Partition:
     Of two rounds in a row, one shrinks a part by a fixed share. Should chance keep one together for longer than that
     allows, runs of consecutive ranks end it.
     """
-    groups = np.clip(np.ceil(inner.parts.vertices / largest), 1, _SCATTERING).astype(np.int64)
-    overdue = height > MOST_LEVELS + 2 * np.log(inner.blocks.vertices) / -np.log(PEELED)
+    groups = np.clip(np.ceil(inner.parts.vertices / largest), 1, TUNING.scattered_groups).astype(np.int64)
+    overdue = height > TUNING.depth + 2 * np.log(inner.blocks.vertices) / -np.log(TUNING.stalled)
     key = draw(draw(inner.parts.seed, 6), height)
     return Partition(inner, inner.run(_scatter, groups, key, int(largest) * overdue).kept(LABELS)).connected()
 
@@ -157,34 +94,30 @@ def _inner_level(labels: Partition, large: CommunityRows, own: bool) -> Level:
     step = outer.run(
         _keep_inside, labels.labels, labels.shared.labels, labels.measures.answers, large.leaders
     )
-    virtual = large.strengths.ndim > 1
+    nodes = step.kept(NODES)
+    inner = replace(outer, blocks=replace(outer.blocks, adjacency=step.kept(BLOCK)), nodes=nodes)
+    totals = large.internal if large.strengths.ndim == 1 else scalar(large.strengths)
+    if own and large.strengths.ndim > 1:
+        nodes = inner.run(_own_strengths, step.total("masses")).kept(NODES)
+        totals = Masses.of(step.total("masses")).positive
     parts = replace(
         outer.parts,
         components=outer.parts.components[large.parts],
         vertices=large.sizes,
-        ties=large.edges,
-        totals=scalar(large.strengths) if virtual else large.internal,
+        moments=rounded(step.total("moments")),
+        totals=totals,
     )
-    blocks = replace(outer.blocks, adjacency=step.kept(BLOCK))
-    inner = Level(blocks, step.kept(NODES), parts, large.sizes, large.edges)
-    if not (virtual and own):
-        return inner
-    summed = inner.run(_sum_masses, len(parts))
-    masses = summed.total("masses")
-    parts = replace(parts, ties=summed.total("ties"), totals=Masses.of(masses).positive)
-    return replace(inner, nodes=inner.run(_own_strengths, masses).kept(NODES), parts=parts)
+    return Level(inner.blocks, nodes, parts, large.sizes, large.edges)
 
 
-def _laid_over(labels: Partition, below: list[Partition], inner: list[Partition]) -> list[Partition]:
+def _laid_over(small: list[Partition], large: list[Partition]) -> list[Partition]:
     """The levels of the large communities, with those of the others. The shorter list repeats its last."""
-    level, levels = labels.level, []
-    # An old label may be a vertex that has moved, and now names a piece.
-    below = below or [
-        Partition(level, level.run(_rename, labels.labels, labels.measures.answers).kept(LABELS))
-    ]
-    for depth in range(max(len(below), len(inner))):
-        under, over = below[min(depth, len(below) - 1)], inner[min(depth, len(inner) - 1)]
-        levels.append(Partition(level, over.level.run(_lay_over, under.labels, over.labels).kept(LABELS)))
+    levels = []
+    for depth in range(max(len(small), len(large))):
+        under, over = (each[min(depth, len(each) - 1)] for each in (small, large))
+        levels.append(
+            Partition(under.level, over.level.run(_lay_over, under.labels, over.labels).kept(LABELS))
+        )
     return levels
 
 
@@ -196,26 +129,22 @@ def _keep_inside(
     shared: list[Labels],
     answers: list[Arrays[str]],
     leaders: np.ndarray,
-) -> None:
+) -> _InnerSums:
     block = LevelBlock(adjacency, nodes)
     named = named_by_leaders(block, labels, answers)
     places = np.searchsorted(leaders, named)
-    parts = np.where((leaders.take(places, mode="clip") == named) & (block.parts >= 0), places, -1)
+    parts = np.where((leaders.take(places, mode="clip") == named) & (block.parts >= 0), places, -1).astype(
+        np.int32
+    )
     graph = inside_groups(
         only_rows(block.graph, np.flatnonzero(parts >= 0)), block.in_slots(shared), block.first
     )
     BLOCK.keep(task, block.with_graph(graph))
-    strengths = graph.strengths() if block.volumes.ndim == 1 else block.volumes
-    NODES.keep(
-        task,
-        Nodes(parts=parts.astype(np.int32), ranks=block.ranks, strengths=strengths, volumes=block.volumes),
-    )
-
-
-def _sum_masses(task: Task, adjacency: Adjacency, nodes: Nodes, count: int) -> Arrays[str]:
-    block = LevelBlock(adjacency, nodes)
-    masses = sum_parts(block.parts, inner_masses(block.graph, block.volumes), count)
-    return {"masses": masses, "ties": count_ties(block.graph, block.parts, count)}
+    plain = block.volumes.ndim == 1
+    strengths = graph.strengths() if plain else block.volumes
+    NODES.keep(task, Nodes(parts=parts, ranks=block.ranks, strengths=strengths, volumes=block.volumes))
+    masses = np.zeros(0) if plain else sum_parts(parts, inner_masses(graph, block.volumes), len(leaders))
+    return {"moments": sum_moments(graph, parts, len(leaders)), "masses": masses}
 
 
 def _own_strengths(task: Task, adjacency: Adjacency, nodes: Nodes, totals: np.ndarray) -> None:
@@ -228,12 +157,6 @@ def _scatter(task: Task, adjacency: Adjacency, nodes: Nodes, groups: np.ndarray,
     """At random into each part's number of groups; or, given a `run`, into so many consecutive ranks each."""
     ranks = nodes["ranks"]
     LABELS.keep(task, {"labels": ranks // run if run else draws(key, ranks) % groups[nodes["parts"]]})
-
-
-def _rename(
-    task: Task, adjacency: Adjacency, nodes: Nodes, labels: Labels, answers: list[Arrays[str]]
-) -> None:
-    LABELS.keep(task, {"labels": named_by_leaders(LevelBlock(adjacency, nodes), labels, answers)})
 
 
 def _lay_over(task: Task, adjacency: Adjacency, nodes: Nodes, under: Labels, over: Labels) -> None:

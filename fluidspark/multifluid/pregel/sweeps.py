@@ -1,116 +1,74 @@
 """A sweep in blocks: nodes look at their neighbours' communities, all at once, and each picks the best.
 
-No block holds a table of communities. With its label, each node tells its neighbours its community's *offer*: a
-row of a few numbers. A node of strength k, with a weight of w into a community, scores it as
-
-    GAIN * w - PRICE * k + BONUS
-
-Under modularity an offer is just the price: the resolution times the community's share of all strength. With
-virtual edges, its last three columns are the community's factors, and w includes those edges.
+No block holds a table of communities. With its label, each node tells its neighbours its community's *offer*. That is
+its *price*, the scale times its volume, so a node of strength k with a weight of w into it scores it w - price · k.
+With virtual edges, an offer is a row of `Strengths` that has the price as its strength, and w includes those edges.
 """
 
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple
 
 import numpy as np
 
 from fluidspark.core.jit import inline, kernel, prefetch
-from fluidspark.engine.messages import Array, Labels, Task, Topic
-from fluidspark.metrics.virtual import FACTORS, scalar
+from fluidspark.metrics.virtual import FACTORS, scalar, virtual_inside, virtual_weight
 from fluidspark.multifluid.moves import ROUNDING
 from fluidspark.multifluid.pregel.levels import LevelBlock
 
-PRICE, GAIN, BONUS = range(3)
-
+_PRICE = 0  # the column of an offer
 _AHEAD = 3  # rows whose neighbours' labels are fetched early
 
 
-class Offers(TypedDict):
-    offers: Array
+class _Choices(NamedTuple):
+    """For each row that looks. The kernel fills in the last three."""
 
-
-OFFERS = Topic[Offers]("offers")
-
-
-class Heard(NamedTuple):
-    """For each slot."""
-
-    labels: np.ndarray
-    offers: np.ndarray
-
-
-class Choices(NamedTuple):
-    """For each row that looked."""
-
+    rows: np.ndarray
+    loyalties: np.ndarray  # what it adds to its own community's score
+    most_prices: np.ndarray
     slots: np.ndarray  # a slot in the best community; its own, if it would stay
     scores: np.ndarray  # of that community
     inside: np.ndarray  # its weight into its own
 
 
-def offers_of(columns: list[np.ndarray], volumes: np.ndarray) -> np.ndarray:
-    """The price, and any gain and bonus; with the factors of the `volumes`, if they have any."""
+def offers_of(volumes: np.ndarray, scales: np.ndarray) -> np.ndarray:
     factors = [] if volumes.ndim == 1 else [volumes[:, FACTORS]]
-    return np.column_stack([*columns, *factors]).astype(np.float32)
-
-
-def share_offers(task: Task, block: LevelBlock, offers: np.ndarray) -> None:
-    block.share(task, OFFERS, Offers(offers=offers))
-
-
-def hear(block: LevelBlock, labels: list[Labels], offers: list[Offers]) -> Heard:
-    return Heard(block.in_slots(labels), block.in_slots(offers, "offers"))
-
-
-def self_weights(strengths: np.ndarray) -> np.ndarray:
-    """Each node's virtual weight with itself, which its community's factors include."""
-    if strengths.ndim == 1:
-        return np.zeros(len(strengths))
-    first, second, third = strengths[:, FACTORS].T
-    return first * first + second * second - third * third
+    return np.column_stack([scales * scalar(volumes), *factors]).astype(np.float32)
 
 
 def choose_communities(
     block: LevelBlock,
-    heard: Heard,
+    labels: np.ndarray,
+    offers: np.ndarray,
     rows: np.ndarray,
-    loyalties: np.ndarray,
-    most_prices: np.ndarray,
-    herding: float = 0.0,
-) -> Choices:
-    """Each of the `rows` adds its loyalty to its own community's score.
+    scales: np.ndarray,
+    most_volumes: np.ndarray,
+    herding: float,
+    stiffness: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's best label, and its weight into its own. `labels` and `offers` are the slots'.
 
-    It joins no community above its most price, unless most of its weight leads there: a hub's leaves have nowhere
-    else to go. With `herding`, a larger community than its own counts up to that share more, and a smaller one less.
+    It joins no community that would pass its most volume, unless most of its weight leads there: a hub's leaves have
+    nowhere else to go. With `herding`, a community counts up to that share more for being the larger.
     """
-    strengths = block.strengths
-    factors = None if strengths.ndim == 1 else np.ascontiguousarray(strengths[:, FACTORS])
-    choices = Choices(np.empty(len(rows), np.int64), np.empty(len(rows)), np.empty(len(rows)))
-    _choose(
-        *block.graph,
-        *heard,
-        scalar(strengths),
-        factors,
-        block.first,
-        rows,
-        loyalties,
-        most_prices,
-        herding,
-        choices,
-    )
-    return choices
+    strengths = scalar(block.strengths)
+    factors = None if block.strengths.ndim == 1 else block.strengths
+    prices = scales * strengths[rows]  # its own community's offer counts the row itself
+    loyalties = (prices + stiffness) * strengths[rows]
+    if factors is not None:
+        loyalties -= virtual_inside(factors[rows])
+    results = (np.empty(len(rows), kind) for kind in (np.int64, np.float64, np.float64))
+    choices = _Choices(rows, loyalties, scales * most_volumes - prices, *results)
+    _choose(*block.graph, labels, offers, strengths, factors, block.first, herding, choices)
+    alone = choices.scores < 0  # by itself a node scores 0
+    return np.where(alone, block.leaders[rows], labels[choices.slots]), choices.inside
 
 
 @inline
 def _score(
     offers: np.ndarray, slot: int, weight: float, strength: float, factors: np.ndarray | None, row: int
 ) -> float:
-    width = offers.shape[1]
     if factors is not None:
-        width -= 3
-        weight += factors[row, 0] * offers[slot, width] + factors[row, 1] * offers[slot, width + 1]
-        weight -= factors[row, 2] * offers[slot, width + 2]
-    if width > GAIN:
-        weight = offers[slot, GAIN] * weight + offers[slot, BONUS]
-    return float(weight - offers[slot, PRICE] * strength)
+        weight += virtual_weight(factors, row, offers, slot)
+    return float(weight - offers[slot, _PRICE] * strength)
 
 
 @kernel
@@ -123,13 +81,11 @@ def _choose(
     strengths: np.ndarray,
     factors: np.ndarray | None,
     first: int,
-    rows: np.ndarray,
-    loyalties: np.ndarray,
-    most_prices: np.ndarray,
     herding: float,
-    choices: Choices,
+    choices: _Choices,
 ) -> None:
     """A row's labels are tallied in a hash table that is as small as the row allows, and so stays in the cache."""
+    rows, loyalties, most_prices = choices.rows, choices.loyalties, choices.most_prices
     longest = 1
     for row in rows:
         longest = max(longest, offsets[row + 1] - offsets[row] + 1)
@@ -140,7 +96,6 @@ def _choose(
     tally = np.empty(longest)
     flat_offers = offers.reshape(-1)
     width = offers.shape[1]
-    bounded = width == 1  # then the weight bounds a score
     last = len(rows) - 1
 
     for place, row in enumerate(rows):
@@ -178,15 +133,15 @@ def _choose(
         strength = strengths[row]
         chosen = first + row
         best = _score(offers, chosen, inside, strength, factors, row) + loyalties[place]
-        own_price = offers[chosen, PRICE]
+        own_price = offers[chosen, _PRICE]
         best += ROUNDING * (strength + (factors is not None))
         for met in range(count):
             cells[met_cells[met]] = 0
-            if bounded and tally[met] * (1 + herding) <= best:
+            if factors is None and tally[met] * (1 + herding) <= best:  # the weight bounds the score
                 continue
             slot = met_slots[met]
             score = _score(offers, slot, tally[met], strength, factors, row)
-            price = offers[slot, PRICE]
+            price = offers[slot, _PRICE]
             if herding:
                 score += herding * tally[met] * (price - own_price) / (price + own_price)
             if score > best and (price <= most_prices[place] or 2 * tally[met] > strength):
