@@ -15,6 +15,9 @@ from fluidspark.core.arrays import ratio
 from fluidspark.metrics.virtual import Masses, Strengths, at_resolution, modularity_strengths
 
 
+_KINDS: dict[str, type["Objective"]] = {}  # by key
+
+
 class ObjectiveSums(NamedTuple):
     """Sums over the communities of a partition. Those of separate communities add up."""
 
@@ -53,12 +56,14 @@ class Objective(ABC):
     signed: bool = False
 
     key: ClassVar[str]  # its name in --objective
-    resolution_is: ClassVar[str] = ""  # what its resolution means, where 1 would make no default
+    resolution_is: ClassVar[str] = "a resolution"  # what that means for it; only modularity has a default
+
+    def __init_subclass__(cls) -> None:
+        _KINDS[cls.key] = cls
 
     @staticmethod
     def of(options: Any) -> "Objective":
-        kinds = {each.key: each for each in Objective.__subclasses__()}
-        return kinds[options.objective](bool(options.bipartite), options.directed, options.signed)
+        return _KINDS[options.objective](bool(options.bipartite), options.directed, options.signed)
 
     @property
     def name(self) -> str:

@@ -93,7 +93,7 @@ def _check(vertices: int, edges: int, options: Options) -> None:
                 f"with --resolution there is no hierarchy for {flag} to choose from: drop one of them"
             )
     objective = Objective.of(options)
-    if objective.resolution_is and options.resolution is None:
+    if not objective.is_modularity and options.resolution is None:
         raise InputError(
             f"{objective.key.upper()} needs {objective.resolution_is}: give --resolution, or drop --objective"
         )
@@ -101,6 +101,11 @@ def _check(vertices: int, edges: int, options: Options) -> None:
         raise InputError(f"--levels are resolutions of modularity: drop it, or --objective {objective.key}")
     if options.max_size is not None and options.max_size < options.min_size:
         raise InputError(f"--max-size {options.max_size} is below --min-size {options.min_size}")
+
+
+def _by_degree(options: Options) -> bool:
+    """That order is steadier. But it moves one side of a bipartite graph first, which costs its objective 1%."""
+    return options.resolution is None or not options.bipartite
 
 
 MULTIFLUID = Algorithm(
@@ -119,6 +124,6 @@ MULTIFLUID = Algorithm(
     ),
     check=_check,
     parameter="resolution",
-    by_degree=lambda options: options.resolution is None,  # steadier; a random order gains a little more
+    by_degree=_by_degree,
     pregel="fluidspark.multifluid.pregel",
 )

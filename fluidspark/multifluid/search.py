@@ -112,6 +112,7 @@ class Search(Generic[Labels]):
             kept &= summary.modularity() >= TUNING.still_good * best.modularity()
             labels = _either(route, cold & ~kept, fresh, labels)
             self._unsettled = np.where(kept, unsettled, self._unsettled)
+            self._indivisible &= ~kept
         return labels
 
     def _revise(self, labels: Labels, wanted: np.ndarray) -> Labels:
@@ -119,7 +120,7 @@ class Search(Generic[Labels]):
         route = self._route
         caution = TUNING.hysteresis
         before = route.summary(labels).communities
-        resolutions = caution * self._scales * route.totals * wanted
+        resolutions = self._scales * route.totals * wanted / TUNING.still_good
         merging = route.group(labels, resolutions, None if self._flat else TUNING.chance_margin * caution)
         if self._flat:
             splitting = self._splitting._replace(scales=self._scales / caution)

@@ -33,7 +33,8 @@ class Tuning:
     indifference: float = 0.02
     # A warm start asks this many times as much of a split or a merger, so that communities do not flicker.
     hysteresis: float = 2.0
-    # With no evidence, a warm start is kept while it has this share of a fresh one's modularity.
+    # With no evidence, a warm start is kept while it has this share of a fresh one's modularity. Its
+    # communities merge only if that would gain even with this share of their links.
     still_good: float = 0.93
     # A regrouping that gains a smaller share of the objective is the last.
     worth_another: float = 5e-4

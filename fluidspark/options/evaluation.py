@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fluidspark.options.fields import number, one_of, option, whole
-from fluidspark.options.methods import OBJECTIVES
+from fluidspark.options.methods import OBJECTIVES, OBJECTIVES_HELP
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.running import RunOptions
 
@@ -13,7 +13,7 @@ class ScoreOptions:
     """scores"""
 
     resolution: float = option(1.0, number(), "the objective's resolution (default: 1)", metavar="GAMMA")
-    objective: str = option("modularity", one_of(*OBJECTIVES), "modularity (the default) or cpm")
+    objective: str = option("modularity", one_of(*OBJECTIVES), OBJECTIVES_HELP)
     rho: int = option(0, whole(0, 1000), "also give the ρ matrix of the N largest communities", metavar="N")
 
 

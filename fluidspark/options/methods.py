@@ -8,6 +8,7 @@ from fluidspark.options.fields import as_given, number, one_of, option, several,
 # A constant, so that results do not depend on the machine. Such a task needs about 1.5 GB.
 MAX_TASK_EDGES = 25_000_000
 OBJECTIVES = ("modularity", "cpm")
+OBJECTIVES_HELP = " or ".join([f"{OBJECTIVES[0]} (the default)", *OBJECTIVES[1:]])
 
 
 def fluid_counts(value: Any) -> str | tuple[int, ...]:
@@ -69,7 +70,7 @@ class MethodOptions:
     objective: str = option(
         "modularity",
         one_of(*OBJECTIVES),
-        "multifluid: what --resolution is the resolution of, modularity (the default) or cpm",
+        f"multifluid: what --resolution is the resolution of, {OBJECTIVES_HELP}",
     )
     levels: bool = option(False, switch, "multifluid: also write the partitions at other resolutions")
     hop_attenuation: float = option(

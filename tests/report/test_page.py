@@ -71,7 +71,9 @@ def test_a_run_that_hit_the_cap_says_so(tmp_path):
 def test_rho_is_that_of_evaluate(novel):
     communities = digests.read_communities(stored_result(novel), 100)
     expected = fluidspark.evaluate(novel, edges=LES_MISERABLES, weight="weight", rho=4)["rho"]["matrix"]
-    assert maps.rho_of(communities, communities.largest[:4]) == pytest.approx(np.array(expected))
+    volumes = table(novel, "communities").eval("2 * internal_weight + external_weight")
+    heaviest = [communities.largest[place] for place in volumes.nlargest(4).index]
+    assert maps.rho_of(communities, heaviest) == pytest.approx(np.array(expected))
 
 
 def test_digests_do_not_depend_on_the_batches(novel, monkeypatch):

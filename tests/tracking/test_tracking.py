@@ -42,7 +42,7 @@ def computed(monkeypatch):
 
 
 def changes(events):
-    rows = events[events["event"] != "continued"].sort_values(["snapshot", "community", "previous"])
+    rows = events[events["event"] != "continued"].sort_values(["snapshot", "community", "previous", "event"])
     return list(rows[["snapshot", "event", "community", "previous"]].itertuples(index=False, name=None))
 
 
