@@ -14,7 +14,6 @@ import numpy as np
 from fluidspark.core.arrays import ratio
 from fluidspark.metrics.virtual import Masses, Strengths, at_resolution, modularity_strengths
 
-
 _KINDS: dict[str, type["Objective"]] = {}  # by key
 
 

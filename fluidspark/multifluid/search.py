@@ -122,11 +122,10 @@ class Search(Generic[Labels]):
         before = route.summary(labels).communities
         resolutions = self._scales * route.totals * wanted / TUNING.still_good
         merging = route.group(labels, resolutions, None if self._flat else TUNING.chance_margin * caution)
-        if self._flat:
-            splitting = self._splitting._replace(scales=self._scales / caution)
-            labels = _finest(route, merging.labels, 1 * wanted, splitting)
-        else:
-            labels = self._descend(merging.labels, wanted, TUNING.chance_margin / caution)
+        decide = None if self._flat else self._below_cut(math.inf)
+        splitting = self._splitting._replace(scales=self._scales * TUNING.still_good, decide=decide)
+        labels = _finest(route, merging.labels, 1 * wanted, splitting)
+        labels = self._descend(labels, wanted & (not self._flat), TUNING.chance_margin / caution)
         return self._settle(labels, merging.accepted | (route.summary(labels).communities > before))
 
     def _descend(self, labels: Labels, wanted: np.ndarray, margin: float) -> Labels:
@@ -180,16 +179,21 @@ class Search(Generic[Labels]):
                     levels.insert(0, grouping.labels)
                     distinct.insert(1, grouping.accepted)
         largest = float(self._options.max_size or math.inf)
-        decide = partial(
-            decisions.split_below_cut, totals=route.totals, vertices=route.vertices, largest=largest
+        splitting = self._splitting._replace(
+            decide=self._below_cut(largest), largest=largest, for_levels=True
         )
-        splitting = self._splitting._replace(decide=decide, largest=largest, for_levels=True)
         depths = TUNING.depth * ((communities > 1) & ~self._indivisible)
         if splitting.chooses(route.vertices, depths).any():
             levels += route.split(cut, depths, splitting)[0]
         # Each component begins with its own coarsest level. The engine drops levels that repeat the last.
         places = np.cumsum(distinct + distinct[:1] * (len(levels) - len(distinct)), axis=0)
         return [route.choose(levels, (places[1:] <= depth + 1).sum(axis=0)) for depth in range(len(levels))]
+
+    def _below_cut(self, largest: float) -> decisions.Decide:
+        route = self._route
+        return partial(
+            decisions.split_below_cut, totals=route.totals, vertices=route.vertices, largest=largest
+        )
 
     def _has_evidence(self, summary: Summary) -> np.ndarray:
         return summary.saving(self._route.moments.effective_edges(self._route.vertices)) > 0

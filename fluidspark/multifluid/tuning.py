@@ -34,7 +34,7 @@ class Tuning:
     # A warm start asks this many times as much of a split or a merger, so that communities do not flicker.
     hysteresis: float = 2.0
     # With no evidence, a warm start is kept while it has this share of a fresh one's modularity. Its
-    # communities merge only if that would gain even with this share of their links.
+    # communities merge or part only if that would gain even at a resolution that is off by so much.
     still_good: float = 0.93
     # A regrouping that gains a smaller share of the objective is the last.
     worth_another: float = 5e-4

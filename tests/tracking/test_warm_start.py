@@ -123,3 +123,11 @@ def test_track_keeps_the_partition_of_an_unchanged_window_and_writes_its_levels(
             rows.drop(columns="snapshot").reset_index(drop=True) for _, rows in table.groupby("snapshot")
         )
         assert first.equals(second)
+
+
+@pytest.mark.parametrize("route", ROUTES, ids=["task", "pregel"])
+def test_large_communities_that_merge_by_degrees_part_again(route):
+    edges = fluidspark.generate("evolving", change="merge-split", snapshots=12).edges
+    result = fluidspark.track(edges, time="time", window=1, **route)
+    counts = result.partitions.groupby("snapshot")["community"].nunique().tolist()
+    assert (counts[0], min(counts), counts[-1]) == (4, 2, 4)
