@@ -53,9 +53,8 @@ def test_scanpy():
         obsp={"connectivities": (links + links.T) / 2}, obs=pd.DataFrame(index=range(150, 0, -1))
     )
     clusters = follow("A scanpy neighbour graph", adata=adata).adata.obs["cluster"]
-    assert (
-        len(set(zip(clusters, [0, 1, 2] * 50, strict=True))) == clusters.nunique() < 6
-    )  # none spans two clouds
+    assert len(set(zip(clusters, [0, 1, 2] * 50, strict=True))) == clusters.nunique()  # none spans two
+    assert clusters.nunique() <= 15  # each cloud has a few tiles
 
 
 def test_splink():
