@@ -105,7 +105,9 @@ def tiles(page):
 
 @pytest.mark.parametrize("width", [1280, 390])
 def test_zooming_the_way_back_and_search(browser, tmp_path, width):
-    out = detect(tmp_path, nested_cliques(2, 5, 8))
+    # With one edge between sibling cliques, four of the five would be a level of their own.
+    second_edges = [(8 * a + 7, 8 * b + 6) for a in range(25) for b in range(a // 5 * 5, a)]
+    out = detect(tmp_path, nested_cliques(2, 5, 8) + second_edges)
     rows = [(n, f"Émile {n}", f"town {n // 40}") for n in range(199)]
     names = write_edges(tmp_path / "names.csv", rows, ("id", "name", "town"))
     with opened(browser, out, "--names", names, viewport={"width": width, "height": 800}) as page:
