@@ -191,8 +191,9 @@ def _move(state: _State, factors: _Factors | None, row: int, target: int) -> Non
 
 @inline
 def _wake_neighbours(state: _State, row: int, target: int) -> None:
+    """For threads. The faster `|=` of `_move_parts` would write back a False over another thread's True."""
     for entry in range(np.uint64(state.offsets[row]), np.uint64(state.offsets[row + np.uint64(1)])):
-        if state.labels[state.neighbours[entry]] != target:  # other threads only ever write the same
+        if state.labels[state.neighbours[entry]] != target:
             state.active[state.neighbours[entry]] = True
 
 

@@ -65,9 +65,7 @@ class Search(Generic[Labels]):
             cut = self._afresh(self._divisible)
         elif unchanged:
             cut = initial
-            self._descend(
-                cut, warm & (not self._flat), TUNING.chance_margin
-            )  # only to learn what is indivisible
+            self._descend(cut, warm & (not self._flat), TUNING.chance_margin)  # to learn what is indivisible
         else:
             cut = self._from(initial, warm)
         summary = route.summary(cut)
@@ -172,9 +170,8 @@ class Search(Generic[Labels]):
         for resolution in TUNING.lower_resolutions:
             if wanted.any():
                 grouping = route.group(levels[0], resolution * wanted, TUNING.chance_margin)
-                wanted &= (
-                    grouping.accepted | ~grouping.proposed
-                )  # links that are chance stay so at any resolution
+                # Links that are chance stay so at any resolution.
+                wanted &= grouping.accepted | ~grouping.proposed
                 if grouping.accepted.any():
                     levels.insert(0, grouping.labels)
                     distinct.insert(1, grouping.accepted)

@@ -23,13 +23,9 @@ class Splitting(NamedTuple):
 
     most_sweeps: int
     decide: Decide | None = None  # with none, all pieces stand
-    largest: float = (
-        math.inf
-    )  # a community with more vertices is split whatever its depth, and even with no seam
+    largest: float = math.inf  # a larger community is split whatever its depth, and even with no seam
     for_levels: bool = False  # of the hierarchy: hubs are discounted, and all pieces must be connected
-    scales: np.ndarray | None = (
-        None  # by component, to split by its modularity and not by the community's own
-    )
+    scales: np.ndarray | None = None  # by component: its modularity then splits, not the community's own
 
     def chooses(self, sizes: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """The communities that are worth a look, where `depths` are the splits that each has left."""
@@ -98,7 +94,8 @@ def _split_once(
         return labels, np.zeros(network.parts, bool)
     pieces = Quotient.of(network.like(volumes), volumes, components, splitting.most_sweeps).merged(labels)
     groups = splitting.decide(pieces)
-    return groups[labels], ~has_evidence(pieces) & (np.diff(pieces.network.label_bounds(groups)) == 1)
+    whole = np.diff(pieces.network.label_bounds(groups)) == 1
+    return groups[labels], whole & ~has_evidence(pieces)
 
 
 @kernel

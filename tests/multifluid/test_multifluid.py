@@ -87,6 +87,10 @@ def test_the_search_is_recorded_and_levels_leave_the_result_alone(route):
     assert counts[0.25] < counts[chosen.value] == 100
 
 
+def test_the_search_table_is_there_when_nothing_is_divided():
+    assert run(ring_of_cliques(1, 5)).search.empty
+
+
 def test_the_description_length_follows_its_formula():
     rows = ring_of_cliques(100, 10)
     (chosen,) = run(rows).search.query("chosen").itertuples()

@@ -26,13 +26,12 @@ _SEARCH = pa.schema(
 )
 
 
-def send_trials(task: Task, trials: list[tuple] | Trials, parameter: str, components: int) -> int:
-    """Send each trial to the block of its component, and return their number."""
+def send_trials(task: Task, trials: list[tuple] | Trials, parameter: str, components: int) -> None:
+    """Send each trial to the block of its component."""
     table = _from_columns(trials, parameter) if isinstance(trials, Trials) else from_rows(trials, _SEARCH)
     if len(table):
         for block, pick in split_by(_components(table) * task.blocks // components, task.blocks):
             TRIALS.send(task, block, {"rows": (table if isinstance(pick, slice) else _take(table, pick))})
-    return len(table)
 
 
 def search_table(task: Task, parts: list[TablePart] | None, trials: list[tuple], components: int) -> Schemas:

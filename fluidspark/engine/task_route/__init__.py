@@ -7,6 +7,7 @@ from typing import TypedDict
 import numpy as np
 
 from fluidspark.algorithms import find_algorithm
+from fluidspark.algorithms.base import Trials
 from fluidspark.core.arrays import rank, split_by
 from fluidspark.core.subgraphs import take_rows
 from fluidspark.engine.blocks import Adjacency, Block, owners
@@ -22,7 +23,7 @@ class Solved(TypedDict):
     convergence: tuple[int, bool, int, list[tuple[int, float]], dict[str, int]]
     dtypes: dict[str, str]  # of each column of the answers
     memberships: int
-    trials: int
+    searched: bool  # then there is a table `search`, even if no component could be divided
 
 
 _PACKED, _ANSWERS = Topic[Packed]("rows"), Topic[Arrays[str]]("answers")
@@ -86,7 +87,7 @@ def run_in_tasks(
     found.memberships = (
         solved.received(MEMBERSHIPS) if any(each["memberships"] for each in solved.reports) else None
     )
-    found.task_trials = solved.received(TRIALS) if any(each["trials"] for each in solved.reports) else None
+    found.task_trials = solved.received(TRIALS) if any(each["searched"] for each in solved.reports) else None
     return found
 
 
@@ -142,7 +143,7 @@ def _solve(
     unchanged: bool,
 ) -> Solved:
     if not parts:
-        return Solved(convergence=(0, True, 0, [], {}), dtypes={}, memberships=0, trials=0)
+        return Solved(convergence=(0, True, 0, [], {}), dtypes={}, memberships=0, searched=False)
     algorithm = find_algorithm(options.algorithm)
     batch = Batch(parts, options.seed, algorithm.by_degree is not None and algorithm.by_degree(options))
     fluids = None if shares is None else shares.of(batch.numbers)
@@ -162,6 +163,7 @@ def _solve(
     if outcome.memberships:
         rows = {name: joined(outcome.memberships, name) for name in outcome.memberships[0]}
         MEMBERSHIPS.split(task, owners(starts, rows["leaders"]), rows)
+    send_trials(task, outcome.trials, algorithm.parameter, components)
     tally = outcome.tally
     return Solved(
         convergence=(tally.supersteps, tally.converged, tally.unsettled, tally.history, dict(tally.notes)),
@@ -169,7 +171,7 @@ def _solve(
             name: values.dtype.str if name.startswith("values:") else "i8" for name, values in columns.items()
         },
         memberships=len(outcome.memberships),
-        trials=send_trials(task, outcome.trials, algorithm.parameter, components),
+        searched=isinstance(outcome.trials, Trials) or bool(outcome.trials),
     )
 
 
