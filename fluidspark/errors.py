@@ -21,6 +21,10 @@ class EmptyInputError(InputError):
     """An input with no rows at all, which `track` skips."""
 
 
+class OutOfMemory(FluidsparkError, MemoryError):
+    """With the memory that the graph needs."""
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:

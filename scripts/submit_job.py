@@ -43,7 +43,7 @@ def main(submit: str, *words: str) -> None:
     if not job:
         sys.exit("usage: scripts/submit [spark-submit options] jobs/NAME.py ARGUMENTS...")
     if not shutil.which("java") and not os.environ.get("JAVA_HOME"):
-        print("fluidspark: error: Spark needs Java: install Java 17 or newer", file=sys.stderr)
+        print("fluidspark: error: Spark needs Java: install Java 17 or 21", file=sys.stderr)
         sys.exit(2)
     given = dict(options)
     settings = dict(str(value).partition("=")[::2] for name, value in options if name in ("--conf", "-c"))

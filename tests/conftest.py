@@ -62,16 +62,11 @@ def data():
     return Path(folder)
 
 
-@pytest.fixture(scope="session")
-def time_zones():
-    """Arrow reads the system's database, and not the one that pip installs."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    try:
-        pc.assume_timezone(pa.array([0], pa.timestamp("us")), "Asia/Tokyo")
-    except pa.ArrowInvalid:
-        pytest.skip("needs the system's time zone database (tzdata)")
+@pytest.fixture(params=["local", pytest.param("spark", marks=[pytest.mark.spark, pytest.mark.slow])])
+def engine(request):
+    if request.param == "spark":
+        request.getfixturevalue("spark")
+    return request.param
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -33,6 +34,18 @@ def working(what, *command):
     if done.returncode:
         lines = [line for line in done.stderr.splitlines() if line[:1].strip()]  # less the stack's frames
         pytest.skip(f"needs {what}: {lines[-1][:200] if lines else f'exit status {done.returncode}'}")
+
+
+@contextmanager
+def bound(folder, mount):
+    """The folder at another path, through FUSE."""
+    __tracebackhide__ = True
+    mount.mkdir()
+    working("bindfs, and the right to mount with FUSE", "bindfs", folder, mount)
+    try:
+        yield mount
+    finally:
+        subprocess.run([program("FUSE", "fusermount3", "fusermount"), "-uz", mount], check=True)
 
 
 def jars(*packages):

@@ -87,7 +87,7 @@ def rehearse(weighted: bool) -> None:
 def _run(edges: pa.Table, given: dict) -> None:
     options = make_options(given | {"weight": "weight" if "weight" in edges.column_names else None})
     exchange = MemoryExchange(options.blocks or 1)
-    loaded = exchange.load(sources_of(EdgeList(edges), {}, stamped=True))
+    loaded = exchange.load(sources_of(EdgeList(edges), {}, options, stamped=True))
     run_pipeline(exchange, loaded, edges["src"].type, RunRequest(options, Progress(quiet=True)))
 
 

@@ -7,6 +7,7 @@ from fluidspark.api.keywords import DetectKeywords, with_keywords
 from fluidspark.api.nodes import in_node_order
 from fluidspark.api.result import Result
 from fluidspark.backends.choice import start_backend
+from fluidspark.backends.local.planning import explaining_memory
 from fluidspark.core.progress import Progress
 from fluidspark.options import Options
 from fluidspark.options.output import OutputOptions
@@ -48,4 +49,6 @@ def detect(edges: EdgeSource, algorithm: str | None = None, **options: Unpack[De
     settings = make_options(given)
     progress = Progress(settings.quiet)
     backend = start_backend(edges, settings, OutputOptions(), progress)
-    return Result._of(detect_and_compare(edges, settings, backend, progress), backend, edges, settings)
+    with explaining_memory(edges, settings):
+        run = detect_and_compare(edges, settings, backend, progress)
+    return Result._of(run, backend, edges, settings)

@@ -5,6 +5,7 @@ from typing import Any
 
 from fluidspark.backends.base import Backend, Run
 from fluidspark.backends.choice import start_backend
+from fluidspark.backends.local.planning import explaining_memory
 from fluidspark.backends.tables import Table
 from fluidspark.core.progress import Progress
 from fluidspark.engine.pipeline import RunRequest
@@ -12,7 +13,9 @@ from fluidspark.options import Options
 from fluidspark.options.output import OutputOptions
 from fluidspark.readers.sources import EdgeSource
 from fluidspark.runs import record
+from fluidspark.runs.catalog import write_output_table
 from fluidspark.runs.detection import plan, read_and_detect
+from fluidspark.runs.ids import restore_ids
 from fluidspark.runs.outputs import check_output, publishing, read_table, table_of
 from fluidspark.runs.truth import add_nmi
 from fluidspark.tracking.matching import first_unused, match_labels
@@ -25,12 +28,13 @@ def detect_to_folder(
     if output.dry_run:
         return plan(source, options, start_backend(source, options, OutputOptions(), progress), progress)
     check_output(folder := output.output or "", output.overwrite)
-    backend = start_backend(source, options, output, progress)
+    backend = start_backend(source, options, output, progress, command=True)
     with (
+        explaining_memory(source, options),
         publishing(folder, output.overwrite, backend) as out,
         backend.scratch(options.scratch, out.work) as scratch,
     ):
-        run = detect_and_compare(source, options, backend, progress, scratch)
+        run = detect_and_compare(source, options, backend, progress, scratch, output.output_table)
         with progress.phase("write") as stop_clock:
 
             def last_table(name: str) -> Table:
@@ -41,31 +45,34 @@ def detect_to_folder(
 
             out.commit(run.tables | {name: partial(last_table, name) for name in ("timings", "run")})
         if output.output_table:
-            backend.write_catalog_table(read_table(folder, "partitions", backend), output.output_table)
+            write_output_table(output.output_table, read_table(folder, "partitions", backend), backend)
     return run.summary
 
 
 def detect_and_compare(
-    source: EdgeSource, options: Options, backend: Backend, progress: Progress, scratch: str | None = None
+    source: EdgeSource,
+    options: Options,
+    backend: Backend,
+    progress: Progress,
+    scratch: str | None = None,
+    table: str | None = None,
 ) -> Run:
-    run, labels = read_and_detect(source, RunRequest(options, progress), backend, scratch)
-    with progress.phase("score", announce=False):
-        if "truth" in labels:
-            add_nmi(run, labels["truth"], backend, progress)
-        if "match" in labels:
-            unused, timings = (
-                first_unused(table_of(options.match, "events", backend)),
-                run.tables.pop("timings"),
-            )
-            run.tables = match_labels(run.tables, labels["match"], unused, backend, run.fixed) | {
-                "timings": timings
-            }
-            if not any(run.tables["events"]["overlap"].to_pylist()):
-                progress.warn(
-                    "no community of --match survives, so all numbers are new: is it the right file?"
-                )
-    if run.binary is not None:
-        with_ids = [name for name, table in run.tables.items() if "id" in table.schema.names]
-        run.tables |= {name: backend.with_binary_ids(run.tables[name], run.binary) for name in with_ids}
+    with progress.deferring("score"):
+        run, labels = read_and_detect(source, RunRequest(options, progress), backend, scratch, table)
+        with progress.phase("score", announce=False):
+            if "truth" in labels:
+                add_nmi(run, labels["truth"], backend, progress, scratch or options.scratch)
+            if "match" in labels:
+                _match(run, labels["match"], options, backend, progress)
+            restore_ids(run, backend)
+    del run.tables["timings"]  # it comes after all but `run`
+    run.tables["timings"] = record.timings_table(progress, run.history)
     run.tables["run"] = record.run_table(run.summary, progress)
     return run
+
+
+def _match(run: Run, labels: Table, options: Options, backend: Backend, progress: Progress) -> None:
+    unused = first_unused(table_of(options.match, "events", backend))
+    run.tables = match_labels(run.tables, labels, unused, backend, run.fixed)
+    if not any(run.tables["events"]["overlap"].to_pylist()):
+        progress.warn("no community of --match survives, so all numbers are new: is it the right file?")

@@ -2,14 +2,18 @@
 
 import dataclasses
 import math
+from functools import partial
 from typing import Any, Unpack
 
 from fluidspark.api.keywords import EvaluateKeywords, with_keywords
 from fluidspark.api.nodes import in_node_order
 from fluidspark.backends.base import Backend
 from fluidspark.backends.choice import choose_backend
+from fluidspark.backends.local.planning import explaining_memory
 from fluidspark.backends.tables import Table
 from fluidspark.core.progress import Progress
+from fluidspark.engine.blocks.loading import sources_of
+from fluidspark.engine.evaluation.fitting import fit_labels, load_partition
 from fluidspark.errors import InputError
 from fluidspark.metrics.objectives import Objective
 from fluidspark.metrics.quality import quality_scores, rho_matrix
@@ -19,9 +23,10 @@ from fluidspark.options.reading import ReadOptions
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.memory import nodes_of
 from fluidspark.readers.sources import EdgeSource, LabelSource
-from fluidspark.runs.inputs import load_edges, load_labels, only_links, tell_of, without_cancelled
+from fluidspark.runs.inputs import load_edges, tell_of
 from fluidspark.runs.kinds import as_graph
-from fluidspark.runs.truth import compare
+from fluidspark.runs.labels import load_labels
+from fluidspark.runs.truth import compare, count_labels
 
 _GAPS = {
     "missing_from_truth": "vertices of the partition that the truth lacks, which were not compared",
@@ -52,33 +57,26 @@ def evaluate(
     parsed = parse_options(EvaluateOptions, {"quiet": True, **options})
     if edges is None:
         for field in (*dataclasses.fields(ReadOptions), *dataclasses.fields(ScoreOptions)):
-            if options.get(field.name) is not None:
+            if options.get(field.name) is not None and field.name != "scratch":
                 raise InputError(f"{flag_name(field.name)} applies to the graph: give --edges as well")
     progress = Progress(parsed.quiet)
     nodes = nodes_of(edges) or getattr(partition, "_nodes", None) or getattr(truth, "_nodes", None)
     partition, truth = (in_node_order(labels, nodes) for labels in (partition, truth))
     backend = choose_backend([partition, truth, edges], parsed)
-    with backend.errors():
-        graph = None if edges is None else only_links(load_edges(edges, parsed, backend), backend)
-        if graph is not None and parsed.signed and "weight" in graph.table.schema.names:
-            graph = without_cancelled(graph, backend, parsed.directed)
+    with explaining_memory(partition if edges is None else edges, parsed), backend.errors():
+        graph = None if edges is None else load_edges(edges, parsed, backend)
         labels = load_labels(partition, backend, graph, progress=progress)
         scores: dict[str, Any] = {}
         if truth is not None:
+            like = graph if graph and (graph.kinds or graph.id_type) else as_graph(labels, partition, backend)
             scores |= compare(
-                labels,
-                load_labels(
-                    truth,
-                    backend,
-                    graph if graph and graph.kinds else as_graph(labels, partition, backend),
-                    progress=progress,
-                ),
-                backend,
+                labels, load_labels(truth, backend, like, progress=progress), backend, parsed.scratch
             )
         if graph is not None:
-            scores |= _fit(labels, graph, parsed, backend)
+            scores |= _fit(labels, graph, parsed, backend, progress)
         if not scores:
-            scores = dict(zip(("vertices", "communities"), backend.count_labels(labels), strict=True))
+            found = count_labels(labels, None, backend, parsed.scratch)
+            scores = {"vertices": found.vertices, "communities": found.communities}
             progress.note("nothing to score against: give --truth, --edges or both")
     if graph is not None:
         tell_of(graph, progress)
@@ -93,38 +91,37 @@ def evaluate(
     return scores
 
 
-def _fit(labels: Table, graph: EdgeList, options: EvaluateOptions, backend: Backend) -> dict[str, Any]:
-    fit = backend.fit_labels(labels, graph, options.rho, options.signed)
-    if fit.vertices == fit.vertices_outside_graph and (fit.unassigned_vertices or not fit.vertices):
+def _fit(
+    labels: Table, graph: EdgeList, options: EvaluateOptions, backend: Backend, progress: Progress
+) -> dict[str, Any]:
+    objective = dataclasses.replace(
+        Objective.of(options), bipartite=bool(graph.kinds and graph.kinds.bipartite)
+    )
+    sources = sources_of(graph, {}, options, stamped=False) | {"partition": (labels, load_partition)}
+    fit = backend.run_steps(
+        sources, partial(fit_labels, options=options, objective=objective), options.scratch
+    )
+    vertices = fit.counts["vertices"]
+    if vertices == fit.counts["vertices_outside_graph"]:
         raise InputError(
-            f"none of the partition's {fit.vertices:,} vertices is in the graph: "
+            f"none of the partition's {vertices:,} vertices is in the graph: "
             "check that it has the id in its first column, written as in the edges; "
             "ids such as 'user:1' need the run's --bipartite, or its --src and --dst"
         )
-    fit = fit._replace(duplicate_edges=fit.duplicate_edges + graph.cancelled_rows)
-    gaps = (
-        "self_loops",
-        "duplicate_edges",
-        "unscored_edges",
-        "unassigned_vertices",
-        "vertices_outside_graph",
-    )
-    scores = {
-        "vertices": fit.vertices,
+    for note in fit.notes:
+        progress.note(note)
+    scores: dict[str, Any] = {
+        "vertices": vertices,
         "communities": fit.tally.communities,
         "edges": fit.tally.edges,
-        **{name: getattr(fit, name) for name in gaps},
+        **fit.counts,
         "skipped_rows": graph.skipped_rows,
-        "weightless_rows": graph.weightless_rows,
         **quality_scores(fit.tally, options.resolution),
     }
-    bipartite = bool(graph.kinds and graph.kinds.bipartite)
-    objective = dataclasses.replace(Objective.of(options), bipartite=bipartite)
     value = scores["modularity"]
-    if not objective.is_plain:
-        sums = backend.objective_sums(labels, graph.table, objective.oriented)
-        value = objective.value(sums, options.resolution)
-        scores["modularity"] = value if objective.is_modularity else objective.modularity.value(sums)
+    if fit.sums is not None:
+        value = objective.value(fit.sums, options.resolution)
+        scores["modularity"] = value if objective.is_modularity else objective.modularity.value(fit.sums)
     scores |= {"objective": objective.name, "objective_value": value}
     if options.rho:
         names, volumes, links = fit.largest

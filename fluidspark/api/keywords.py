@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any, Literal, TypedDict, TypeVar
 
@@ -23,8 +23,12 @@ class RunKeywords(TypedDict, total=False):
 class ReadKeywords(TypedDict, total=False):
     src: str | int | Sequence[str | int] | None
     dst: str | int | Sequence[str | int] | None
-    weight: str | int | None
+    weight: str | int | Collection[float] | None
+    distance: str | int | None
+    repeats: Literal["sum", "count", "mean", "max"] | None
     min_weight: float | None
+    max_degree: int | None
+    missing: str | int | Sequence[str | int]
     bipartite: bool | None
     directed: bool
     signed: bool
@@ -102,6 +106,7 @@ class EvaluateKeywords(ReadKeywords, RunKeywords, total=False):
     resolution: float
     objective: Literal["modularity", "cpm"]
     rho: int
+    scratch: Location | None
 
 
 class GenerateKeywords(TypedDict, total=False):

@@ -15,6 +15,7 @@ import pyarrow as pa
 
 import fluidspark
 from fluidspark.core.arrow import from_numpy, to_numpy
+from fluidspark.readers.weights import MAX_WEIGHT
 
 
 @dataclass
@@ -50,7 +51,16 @@ def convert_to_nx(value: Any, **_: Any) -> Any:
 
 def can_run(name: str, args: tuple, kwargs: dict) -> bool | str:
     graph = args[0] if args else kwargs["G"]
-    return "direction would be ignored" if graph.is_directed() else True
+    graph = convert_to_nx(graph)
+    if graph.is_directed():
+        return "direction would be ignored"
+    if nx.number_of_selfloops(graph):
+        return "self-loops would be dropped"
+    weight = args[1] if len(args) > 1 else kwargs.get("weight")
+    if name == "asyn_lpa_communities" and weight is not None:
+        sound = all(0 <= value <= MAX_WEIGHT for _, _, value in graph.edges(data=weight, default=1))
+        return sound or "a weight is negative, NaN or over 1e100"
+    return True
 
 
 def asyn_fluidc(G: ConvertedGraph, k: int, max_iter: int = 100, seed: Any = None) -> Iterator[set[Any]]:

@@ -21,7 +21,9 @@ def objects_by_text(source: Any) -> dict[str, Any]:
         from pandas.api.types import infer_dtype
 
         columns = (column for _, column in source.items() if column.dtype == object)
-        nodes = [cell for column in columns if infer_dtype(column) != "string" for cell in column]
+        kinds = [(column, infer_dtype(column)) for column in columns]
+        mixed = any(kind != "string" for _, kind in kinds)
+        nodes = [cell for column, _ in kinds for cell in column] if mixed else []
     texts = {node for node in nodes or () if isinstance(node, str)}
     found = {as_text(node) or str(node): node for node in reversed(nodes or []) if not isinstance(node, str)}
     return {text: node for text, node in found.items() if text not in texts}

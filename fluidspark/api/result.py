@@ -3,8 +3,11 @@
 import os
 import tempfile
 from functools import cached_property
+from numbers import Number
 from typing import TYPE_CHECKING, Any, Literal, Self
+from uuid import UUID
 
+import numpy as np
 import pyarrow as pa
 
 from fluidspark.api.nodes import objects_by_text
@@ -18,17 +21,19 @@ from fluidspark.backends.tables import (
     first_rows,
     id_bits,
     last_snapshot,
-    without_weightless,
 )
+from fluidspark.core.arrow import with_column
 from fluidspark.core.progress import Progress
 from fluidspark.options.fields import parse_options
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.reporting import ReportOptions
 from fluidspark.options.running import RunOptions
 from fluidspark.readers.files import local_path
+from fluidspark.readers.ids import as_text_ids
 from fluidspark.readers.memory import nodes_of
 from fluidspark.readers.sources import Location, paths_in, spark_frame
-from fluidspark.runs.inputs import load_edges
+from fluidspark.runs.ids import own_column
+from fluidspark.runs.inputs import load_edges, only_links
 from fluidspark.runs.outputs import publishing, read_runs, read_table
 from fluidspark.storage.results import RESULT_TABLES
 
@@ -59,7 +64,7 @@ class Result:
         result = cls(run.tables, run.summary)
         result._run, result._backend, result._as_pandas = run, backend, spark_frame(source) is None
         result._nodes = nodes_of(source)
-        if id_bits(run.tables["partitions"].select(["id"])) is None:
+        if run.id_type is not None or id_bits(run.tables["partitions"].select(["id"])) is None:
             result._objects = objects_by_text(source)
         if reading is not None and run.summary["edges"] <= _SMALL_EDGES and not paths_in(source):
             result._input = source, reading
@@ -74,8 +79,30 @@ class Result:
         if name.startswith("_") or name not in self._run.tables:
             raise AttributeError(f"this result has no table or attribute {name!r}")
         table = self._run.tables[name]
-        setattr(self, name, as_arrow(table).to_pandas() if self._as_pandas else self._backend.table(table))
+        setattr(self, name, self._to_pandas(table) if self._as_pandas else self._backend.table(table))
         return getattr(self, name)
+
+    def _to_pandas(self, table: Table) -> Any:
+        rows = as_arrow(table)
+        if (column := own_column(rows)) not in rows.column_names:
+            return rows.to_pandas()
+        frame = with_column(rows, column, self._own_ids(rows[column])).to_pandas()
+        # Tuples and other objects stay text here, as pandas treats them in ways of its own.
+        if any(isinstance(each, UUID | Number) for each in self._objects.values()):
+            frame[column] = np.fromiter(self._own_objects(rows[column], UUID | Number), object, len(rows))
+        return frame
+
+    def _own_ids(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
+        """Spark has no unsigned integers and no UUIDs."""
+        own = self._run.id_type
+        return (
+            ids if own is None or own.arrow == ids.type else own.restored(as_text_ids(ids, own.hexadecimal))
+        )
+
+    def _own_objects(self, ids: pa.ChunkedArray, kinds: Any = object) -> list[Any]:
+        values = self._own_ids(ids).to_pylist()
+        objects = {text: each for text, each in self._objects.items() if isinstance(each, kinds)}
+        return [objects.get(str(each), each) for each in values] if objects else values
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._run.tables]
@@ -103,7 +130,7 @@ class Result:
         # A graph object's nodes are distinct whatever their kind.
         name = "key" if self._nodes is not None and "key" in partitions.schema.names else "id"
         rows = as_arrow(partitions.select([name, "community"]))
-        nodes = (self._objects.get(each, each) for each in rows[name].to_pylist())
+        nodes = self._own_objects(rows[name]) if name == own_column(partitions) else rows[name].to_pylist()
         found = dict(zip(nodes, rows["community"].to_pylist(), strict=True))
         return (
             found
@@ -143,7 +170,8 @@ class Result:
 
     def _edges(self) -> pa.Table:
         assert self._input is not None
-        return without_weightless(as_arrow(load_edges(*self._input, self._backend).table))[0]
+        source, reading = self._input
+        return as_arrow(only_links(load_edges(source, reading, self._backend), self._backend, reading).table)
 
     def write(self, path: Location, overwrite: bool = False) -> None:
         """Write the tables to a folder, all or none."""

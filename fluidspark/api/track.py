@@ -49,7 +49,7 @@ def _shaping(snapshots: list[EdgeSource]) -> EdgeSource:
 
 
 def start_tracker(
-    source: EdgeSource, options: Options, rules: WindowOptions, output: OutputOptions
+    source: EdgeSource, options: Options, rules: WindowOptions, output: OutputOptions, command: bool = False
 ) -> Tracker:
     output, deciding, progress = (
         OutputOptions() if output.dry_run else output,
@@ -64,5 +64,5 @@ def start_tracker(
         if not all(isinstance(each, str | os.PathLike) for each in source):
             deciding = next((each for each in source if spark_frame(each) is not None), source[0])
     return Tracker(
-        source, options, rules, output, progress, start_backend(deciding, options, output, progress)
+        source, options, rules, output, progress, start_backend(deciding, options, output, progress, command)
     )

@@ -6,26 +6,31 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from fluidspark.errors import InputError
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from fluidspark.backends.overlaps import Overlaps
+    from fluidspark.backends.spark.storage.catalog import CatalogTable
     from fluidspark.backends.tables import Table
     from fluidspark.backends.timeline import Timeline
     from fluidspark.core.progress import Progress
     from fluidspark.engine.around import Around
+    from fluidspark.engine.exchange import Exchange, Loaded, Source, Step
     from fluidspark.engine.pipeline import RunRequest
     from fluidspark.generators.planted import PlantedModel
-    from fluidspark.metrics.findings import Comparison, GraphFindings
-    from fluidspark.metrics.objectives import ObjectiveSums
     from fluidspark.options import Options
     from fluidspark.options.growth import FitnessOptions
     from fluidspark.options.tracking import WindowOptions
     from fluidspark.readers.columns import Request
     from fluidspark.readers.edges import EdgeList
+    from fluidspark.readers.ids import IdType
     from fluidspark.storage.store import Store
+
+Finding = TypeVar("Finding")
 
 
 @dataclass
@@ -36,7 +41,7 @@ class Run:
     summary: dict[str, Any]  # the row of the table `run`
     history: list[tuple[int, float]] = field(default_factory=list)  # (moved, seconds) of each superstep
     releases: list[Callable[[], None]] = field(default_factory=list)
-    binary: pa.DataType | None = None  # see `EdgeList`
+    id_type: IdType | None = None  # see `EdgeList`
     fixed: Any = ()  # the numbers that --fixed gives, and that --match leaves alone
 
     def release(self) -> None:
@@ -68,13 +73,17 @@ class Backend(ABC):
     @abstractmethod
     def combine(self, pieces: list[EdgeList]) -> EdgeList: ...
 
-    @abstractmethod
-    def with_id_type(self, labels: Table, bits: int | None) -> Table:
-        """With ids as integers of that width, or as text for None, unless that would lose something."""
+    def survey(self, table: Table, function: Callable[[pa.Table], Finding]) -> list[Finding]:
+        """The function of each chunk of the rows."""
+        return [function(table)]
 
-    @abstractmethod
-    def with_binary_ids(self, table: Table, kind: pa.DataType) -> Table:
-        """With the hexadecimal column `id` as the bytes that it stands for."""
+    def rewrite(self, table: Table, function: Callable[[pa.Table], pa.Table]) -> Table:
+        """Each chunk of the rows through a function, whose types do not depend on the rows."""
+        return function(table)
+
+    def storable(self, id_type: IdType) -> IdType | None:
+        """The nearest type that this engine's tables have, unless that is a run's own."""
+        return id_type
 
     @abstractmethod
     def with_kinds(self, table: Table, kinds: dict[str, str]) -> Table:
@@ -99,12 +108,11 @@ class Backend(ABC):
     @abstractmethod
     def write_table(self, store: Store, folder: str, name: str, table: Table) -> None: ...
 
-    def check_catalog_table(self, name: str) -> None:
-        """The early refusal for `write_catalog_table`."""
-        self.require_spark("--output-table needs Spark's catalog: use --engine spark")
+    def refresh(self, store: Store, folder: str) -> None:
+        """Forget what is cached of a folder whose files have been replaced."""
 
-    def write_catalog_table(self, table: Table, name: str) -> None:
-        self.check_catalog_table(name)
+    def catalog_table(self, name: str) -> CatalogTable:
+        raise InputError("--output-table needs Spark's catalog: use --engine spark")
 
     def scratch(self, given: str | None, work: str) -> AbstractContextManager[str]:
         """The working folder of the run that holds an output's `work` folder. It outlives a failure."""
@@ -122,27 +130,20 @@ class Backend(ABC):
         """
 
     @abstractmethod
+    def run_steps(
+        self,
+        sources: dict[str, Source],
+        program: Callable[[Exchange, dict[str, Step[Loaded]]], Finding],
+        scratch: str | None,
+    ) -> Finding:
+        """Load the sources, and run steps that give no table. They need `scratch` only where nothing can be cached."""
+
+    @abstractmethod
     def plan(self, facts: dict[str, Any], options: Options) -> dict[str, Any]:
         """For --dry-run: `memory_bytes`, `peak_scratch_bytes` and the `conf` to ask for."""
 
     def check_room(self, paths: list[str]) -> None:
         """Raise InputError if these files are too large for the engine to read."""
-
-    # evaluation: the first two columns of a partition or a truth are ids and labels
-
-    @abstractmethod
-    def count_labels(self, partition: Table) -> tuple[int, int]: ...
-
-    @abstractmethod
-    def compare_labels(self, partition: Table, truth: Table) -> Comparison: ...
-
-    @abstractmethod
-    def fit_labels(self, partition: Table, edges: EdgeList, largest: int, signed: bool) -> GraphFindings:
-        """With `signed`, an edge whose weights add up to less than 0 counts as one of weight 0."""
-
-    @abstractmethod
-    def objective_sums(self, partition: Table, edges: Table, directed: bool) -> ObjectiveSums:
-        """Of the edges whose ends both have a community."""
 
     # matching and windows
 

@@ -17,7 +17,7 @@ from fluidspark.options import Options
 from fluidspark.options.output import OutputOptions
 from fluidspark.options.running import RunOptions
 from fluidspark.readers.files import local_path, matches, missing
-from fluidspark.readers.lakes import table_format
+from fluidspark.readers.listing.lakes import table_format
 from fluidspark.readers.sources import is_list_of_names, paths_in, spark_frame
 from fluidspark.storage.store import LocalStore, scheme_of
 
@@ -53,8 +53,14 @@ def choose_backend(
     return backend_of(get_session(options))
 
 
-def start_backend(source: object, options: Options, output: OutputOptions, progress: Progress) -> Backend:
-    """The backend of `detect` or `track`, once it is seen to have what the run needs."""
+def start_backend(
+    source: object, options: Options, output: OutputOptions, progress: Progress, command: bool = False
+) -> Backend:
+    """The backend of `detect` or `track`, once it is seen to have what the run needs.
+
+    A session that a `command` starts ends with it.
+    """
+    session_ends = command and _running_session() is None
     with progress.phase("startup"):
         sources = [
             *_items(source),
@@ -66,8 +72,9 @@ def start_backend(source: object, options: Options, output: OutputOptions, progr
         ]
         backend = choose_backend(sources, options, output.output, bool(output.output_table))
         backend.check_workers(modules_needed([options.algorithm]))
-    if output.output_table:
-        backend.check_catalog_table(output.output_table)
+        if output.output_table:
+            with backend.errors():
+                backend.catalog_table(output.output_table).check(session_ends)
     return backend
 
 
@@ -114,8 +121,12 @@ def _may_see_other_files(options: RunOptions, asked: bool) -> bool:
 
 
 def _session_has_other_default() -> bool:
+    return not isinstance(backend_of(_running_session()).store(""), LocalStore)
+
+
+def _running_session() -> "SparkSession | None":
     if "pyspark.sql" not in sys.modules:
-        return False
+        return None
     from fluidspark.backends.spark.session import running_session
 
-    return not isinstance(backend_of(running_session()).store(""), LocalStore)
+    return running_session()

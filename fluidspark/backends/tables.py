@@ -6,9 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy
-from fluidspark.core.graph import CANCELLED, cancelling_rows
-from fluidspark.readers.edges import MAX_WEIGHT, check_rows
+from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy, with_column
+from fluidspark.readers.ids import IdType
 
 Table: TypeAlias = Any  # pyarrow has no types, so a union with its Table would come to this
 
@@ -35,12 +34,15 @@ def id_bits(table: Table) -> int | None:
     return INTEGER_BITS.get(field.dataType.simpleString())
 
 
+def id_type_of(table: Table, column: str) -> IdType | None:
+    return IdType.of(first_rows(table.select([column]), 0)[column].type)
+
+
 def cast(table: Table, columns: tuple[str, ...], integers: bool) -> Table:
     """With these columns as int64, or as text."""
     for name in columns:
         if is_arrow(table):
-            values = table[name].cast("int64" if integers else "string")
-            table = table.set_column(table.column_names.index(name), name, values)
+            table = with_column(table, name, table[name].cast("int64" if integers else "string"))
         else:
             table = table.withColumn(name, table[name].cast("bigint" if integers else "string"))
     return table
@@ -107,19 +109,14 @@ def without_weightless(edges: Table) -> tuple[Table, list[Table]]:
     return kept, [renamed(others.select([end]), "id") for end in ("src", "dst")]
 
 
-def with_cancelled_as_zero(edges: Table, directed: bool) -> Table:
-    """Signed rows that cancel with their repeats get the weight 0. No weight that must be refused is lost."""
-    if is_arrow(edges):
-        check_rows(edges, signed=True)
-        ids = pc.unique(pa.chunked_array([*edges["src"].chunks, *edges["dst"].chunks], edges["src"].type))
-        src, dst = (positions(edges[end], ids) for end in ("src", "dst"))
-        weights = to_numpy(edges["weight"])
-        weights = np.where(cancelling_rows(src, dst, weights, directed), 0.0, weights)
-        return edges.set_column(edges.schema.names.index("weight"), "weight", from_numpy(weights))
-    pair = f"OVER (PARTITION BY {'src, dst' if directed else 'least(src, dst), greatest(src, dst)'})"
-    cancels = f"abs(sum(weight) {pair}) < {CANCELLED} * sum(abs(weight)) {pair}"
-    weight = f"if({cancels} AND src != dst AND abs(weight) <= {MAX_WEIGHT}, 0D, weight) AS weight"
-    return edges.selectExpr(*(weight if name == "weight" else name for name in edges.columns))
+def with_lone_ends_as_loops(edges: Table) -> Table:
+    """A row that lacks one end names the other twice, which keeps it as a vertex. One that lacks both is left out."""
+    if not is_arrow(edges):
+        ends = {"src": "coalesce(src, dst) AS src", "dst": "coalesce(dst, src) AS dst"}
+        return edges.selectExpr(*(ends.get(name, name) for name in edges.columns)).where("src IS NOT NULL")
+    for end, other in (("src", "dst"), ("dst", "src")):
+        edges = with_column(edges, end, pc.coalesce(edges[end], edges[other]))
+    return edges.filter(edges["src"].is_valid())
 
 
 def with_snapshot(table: Table, snapshot: int) -> Table:

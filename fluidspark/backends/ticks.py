@@ -6,6 +6,7 @@ no unit.
 
 from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from fluidspark.errors import InputError
 from fluidspark.options.tracking import WindowOptions
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_DAY = 86_400 * 10**6
 _SECONDS_BELOW = 10**11  # as seconds this is the year 5138, and as milliseconds 1973
 _YEARS_1_TO_9998 = (-62135510400 * 10**6, 253370764800 * 10**6)
 
@@ -25,7 +27,9 @@ def is_plain(options: WindowOptions) -> bool:
 
 def to_ticks(column: Any, options: WindowOptions) -> np.ndarray:
     if isinstance(column, pa.ChunkedArray):
-        column = column.combine_chunks()
+        return np.concatenate(
+            [to_ticks(chunk, options) for chunk in column.chunks or [column.combine_chunks()]]
+        )
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     if column.null_count:
@@ -49,9 +53,28 @@ def _instants(column: pa.Array, zone: str) -> pa.Array:
     if pa.types.is_timestamp(column.type) and column.type.unit == "ns":
         column = pa.array(column.cast(pa.int64()).to_numpy() // 1000, pa.timestamp("us", column.type.tz))
     if getattr(column.type, "tz", None) is None and zone != "UTC":
-        wall = column.cast(pa.timestamp("us"))
-        column = pc.assume_timezone(wall, zone, ambiguous="earliest", nonexistent="latest")
+        wall = column.cast(pa.timestamp("us")).cast(pa.int64())
+        ticks = wall.fill_null(0).to_numpy()
+        column = pc.subtract(wall, pa.array(_offsets(ticks, ZoneInfo(zone))))
     return column.cast(pa.timestamp("us", "UTC"))
+
+
+def _offsets(wall: np.ndarray, zone: ZoneInfo) -> np.ndarray:
+    """From UTC, at these wall-clock times; where one comes twice, the earlier.
+
+    Arrow's own function needs the system's time zone database, which Windows and small images lack.
+    """
+
+    def at(ticks: np.ndarray) -> np.ndarray:
+        distinct, places = np.unique(ticks.clip(*_YEARS_1_TO_9998), return_inverse=True)
+        offsets = [zone.utcoffset(time) for time in distinct.astype("datetime64[us]").tolist()]
+        return np.array(offsets, "timedelta64[us]").astype(np.int64)[places]
+
+    days, places = np.unique(wall // _DAY, return_inverse=True)
+    first, last = at(days * _DAY), at((days + 1) * _DAY)
+    offsets, changing = first[places], (first != last)[places]
+    offsets[changing] = at(wall[changing] // 10**6 * 10**6)
+    return offsets
 
 
 def _parsed(text: pa.Array, zone: str) -> pa.Array:

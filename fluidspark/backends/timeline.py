@@ -6,7 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.backends.ticks import to_ticks
+from fluidspark.core.arrow import narrowed, with_column
 from fluidspark.engine import ids
+from fluidspark.engine.messages import concatenated
 from fluidspark.options.tracking import WindowOptions
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -40,7 +42,8 @@ def tally(rows: Any, borders: np.ndarray) -> np.ndarray:
 
 def _hashes(column: Any) -> np.ndarray:
     """Stored histories hold sums of these, so they must never change."""
-    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if isinstance(column, pa.ChunkedArray):
+        return concatenated(map(_hashes, column.chunks), np.uint64)
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float64()).view(pa.int64())
     return ids.hashes(column).view(np.uint64)
@@ -50,6 +53,11 @@ class Timeline:
     """Edges in order of time, so that a window is a slice. An engine with other tables overrides all of it."""
 
     def __init__(self, edges: pa.Table, options: WindowOptions) -> None:
+        self._text = [
+            field.name for field in edges.schema if field.name != "time" and field.type == pa.string()
+        ]
+        for name in self._text:  # sorting joins the chunks, and one of plain text holds at most 2 GiB
+            edges = with_column(edges, name, ids.widened(edges[name]))
         self._table = with_ticks(edges, options).sort_by("time")
         self._ticks = self._table["time"].to_numpy()
 
@@ -61,7 +69,10 @@ class Timeline:
 
     def between(self, start: Any, end: Any) -> pa.Table:
         first, last = np.searchsorted(self._ticks, [start, end])
-        return self._table.slice(first, last - first).drop_columns("time")
+        rows = self._table.slice(first, last - first).drop_columns("time")
+        for name in self._text:
+            rows = with_column(rows, name, narrowed(rows[name], pa.string()))
+        return rows
 
     def close(self) -> None:
         """Free the edges."""

@@ -28,9 +28,12 @@ def run(arguments: argparse.Namespace) -> None:
     edges, vertex, as_json = given.pop("inputs"), given.pop("vertex"), given.pop("json", False)
     options = parse_options(AroundOptions, given)
     from fluidspark.api.natural_community import find_around
+    from fluidspark.readers.ids import is_binary
 
-    found, _ = find_around(edges, vertex, options)
+    found, id_type, _ = find_around(edges, vertex, options)
     members, strengths = found.members.to_pylist(), found.strengths.tolist()
+    if id_type and not is_binary(id_type.arrow) and id_type.fits(found.members):  # JSON has no bytes
+        members = list(map(int, members))
     if as_json:
         about = {"fitness": options.fitness, "t": options.fitness_scale, "size": len(members)}
         print(

@@ -46,6 +46,6 @@ def run(arguments: argparse.Namespace) -> None:
         from fluidspark.api.detect_command import detect_to_folder
     summary = detect_to_folder(inputs, options, output, progress)
     if output.dry_run:
-        print(json.dumps(summary) if output.json else plan_text(summary))
+        print(json.dumps(summary) if output.json else plan_text(summary, options.min_weight))
     else:
         print(as_json(summary) if output.json else summary_text(summary, str(output.output)))

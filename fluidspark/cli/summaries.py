@@ -16,12 +16,18 @@ def as_json(summary: dict[str, Any]) -> str:
     return json.dumps(summary | nested | {"started": summary["started"].isoformat()})
 
 
-def _graph_line(facts: dict[str, Any]) -> str:
+def _graph_line(facts: dict[str, Any], min_weight: float | None) -> str:
     sizes = [counted(facts["vertices"], "vertex", "vertices"), counted(facts["edges"], "edge")]
     line = f"graph        {', '.join([*sizes, counted(facts['components'], 'component')])}"
     kinds = {"self_loops": "self-loop", "duplicate_edges": "repeated edge", "skipped_rows": "bad row"}
-    kinds["weightless_rows"] = "weightless row"
     dropped = [counted(facts[name], noun) for name, noun in kinds.items() if facts.get(name)]
+    if light := facts["weightless_rows"]:
+        below = "below the minimum weight" if min_weight else "of weight 0 or below"
+        dropped.append(
+            counted(light, "weightless row") if min_weight is None else f"{counted(light, 'row')} {below}"
+        )
+    if facts["hub_rows"]:
+        dropped.append(f"{counted(facts['hub_rows'], 'row')} of hubs")
     return f"{line} ({', '.join(dropped)} set aside)" if dropped else line
 
 
@@ -49,7 +55,7 @@ def summary_text(summary: dict[str, Any], folder: str) -> str:
         state += f" after {counted(summary['supersteps'], 'superstep')}"
     largest = counted(summary["largest_community_size"], "vertex", "vertices")
     lines = [
-        _graph_line(summary),
+        _graph_line(summary, json.loads(summary["options"])["min_weight"]),
         f"communities  {summary['communities']:,}; the largest has {largest}",
         *_levels_line(summary),
         f"modularity   {summary['modularity']:.4f}",
@@ -61,9 +67,9 @@ def summary_text(summary: dict[str, Any], folder: str) -> str:
     return "\n".join(lines)
 
 
-def plan_text(planned: dict[str, Any]) -> str:
+def plan_text(planned: dict[str, Any], min_weight: float | None) -> str:
     lines = [
-        _graph_line(planned),
+        _graph_line(planned, min_weight),
         f"largest      a component of {planned['largest_component_size']:,} vertices "
         f"and {planned['largest_component_edges']:,} edges",
         f"route        {planned['route']}, {planned['engine']} engine, {counted(planned['blocks'], 'block')}",

@@ -40,11 +40,15 @@ def run(arguments: argparse.Namespace) -> None:
     from fluidspark.api.track import start_tracker
     from fluidspark.runs.settings import make_options
 
-    tracker = start_tracker(inputs, make_options(given), rules, output)
+    tracker = start_tracker(inputs, make_options(given), rules, output, command=True)
     if output.dry_run:
         planned = tracker.plan()
         heading = "snapshots    {snapshots:,} ({empty:,} empty); the largest is {largest_snapshot}\n"
-        print(json.dumps(planned) if output.json else heading.format(**planned) + plan_text(planned))
+        print(
+            json.dumps(planned)
+            if output.json
+            else heading.format(**planned) + plan_text(planned, tracker.options.min_weight)
+        )
     else:
         summary = tracker.run().summary
         print(as_json(summary) if output.json else _summary_text(summary, str(output.output)))

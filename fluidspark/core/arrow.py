@@ -92,6 +92,20 @@ def positions(ids: pa.Array | pa.ChunkedArray, among: pa.Array | pa.ChunkedArray
     return np.where(to_numpy(places.is_valid().cast(pa.int8())), to_numpy(places), -1)
 
 
+def with_column(table: pa.Table, name: str, values: pa.Array | pa.ChunkedArray) -> pa.Table:
+    """In place of the one of that name."""
+    return table.set_column(table.column_names.index(name), name, values)
+
+
+def narrowed(ids: pa.Array | pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
+    """A cast that goes in slices, as a chunk of plain Arrow text holds at most 2 GiB."""
+    slices = []
+    for chunk in getattr(ids, "chunks", [ids]):
+        step = max(1, len(chunk) * 2**28 // max(chunk.nbytes, 2**28))
+        slices += [pa.concat_arrays([chunk[start : start + step]]) for start in range(0, len(chunk), step)]
+    return pa.chunked_array([part.cast(kind) for part in slices], kind)
+
+
 def from_rows(rows: Sequence[Sequence[Any]], schema: pa.Schema) -> pa.Table:
     """None is null. A timestamp is given as a count of its unit."""
     columns = [_column([row[place] for row in rows], field.type) for place, field in enumerate(schema)]

@@ -61,10 +61,13 @@ def graph_from_edges(
     return graph_from_entries(vertices, [(src, dst, kept), (dst, src, kept)])
 
 
-def graph_from_entries(vertices: int, parts: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]]) -> Graph:
-    """Ascending rows from (row, neighbour, weight) arrays. Repeats merge, their weights added smallest first.
+def graph_from_entries(
+    vertices: int, parts: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]], repeats: str | None = None
+) -> Graph:
+    """Ascending rows from (row, neighbour, weight) arrays.
 
-    Repeats whose weights cancel leave no entry.
+    Repeats merge into the `mean` or `max` of their weights, or else the sum, smallest first. Those that cancel
+    leave no entry.
     """
     offsets = np.zeros(vertices + 1, np.int64)
     for rows, _, _ in parts:
@@ -76,7 +79,7 @@ def graph_from_entries(vertices: int, parts: list[tuple[np.ndarray, np.ndarray, 
     for part in parts:
         _fill_rows(*part, cursors, neighbours, weights)
     _sort_long_rows(offsets, neighbours, weights)
-    kept = _sort_and_merge_rows(offsets, neighbours, weights)
+    kept = _sort_and_merge_rows(offsets, neighbours, weights, repeats == "mean", repeats == "max")
     return Graph(offsets, neighbours[:kept], None if weights is None else weights[:kept])
 
 
@@ -134,7 +137,9 @@ def _fill_rows(
 
 
 @kernel
-def _sort_and_merge_rows(offsets: np.ndarray, neighbours: np.ndarray, weights: np.ndarray | None) -> int:
+def _sort_and_merge_rows(
+    offsets: np.ndarray, neighbours: np.ndarray, weights: np.ndarray | None, mean: bool, greatest: bool
+) -> int:
     """Sort the short rows, close up the repeats in all, and return the number of entries left."""
     keys, amounts = np.empty(_SHORT_ROW, np.int64), np.empty(_SHORT_ROW)
     kept = start = 0
@@ -161,7 +166,7 @@ def _sort_and_merge_rows(offsets: np.ndarray, neighbours: np.ndarray, weights: n
                         j -= 1
         entry = start
         while entry < end:
-            neighbour = neighbours[entry]
+            neighbour, first = neighbours[entry], entry
             net = gross = 0.0
             while entry < end and neighbours[entry] == neighbour:
                 if weights is not None:
@@ -169,9 +174,11 @@ def _sort_and_merge_rows(offsets: np.ndarray, neighbours: np.ndarray, weights: n
                     gross += abs(weights[entry])
                 entry += 1
             if weights is not None:
-                if cancels(net, gross):
+                if greatest:
+                    net = weights[entry - 1]
+                elif cancels(net, gross):
                     continue
-                weights[kept] = net
+                weights[kept] = net / (entry - first) if mean else net
             neighbours[kept] = neighbour
             kept += 1
         start, offsets[row + 1] = end, kept

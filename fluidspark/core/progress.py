@@ -21,6 +21,7 @@ class Progress:
         self._bar: Any = None
         self._phase = ""
         self._last_line = 0.0
+        self._deferred = ""
 
     @contextmanager
     def phase(
@@ -56,10 +57,20 @@ class Progress:
                 self._bar.close()
             self._phase, self._bar = outer
 
+    @contextmanager
+    def deferring(self, name: str) -> Iterator[None]:
+        """A phase that is entered again after its usual end gets its line only when this ends."""
+        self._deferred = name
+        try:
+            yield
+        finally:
+            self._deferred = ""
+        self.record(name, 0.0)
+
     def record(self, name: str, seconds: float) -> None:
         """Add to a phase's time, and give it its line in the log."""
         self.seconds[name] = self.seconds.get(name, 0.0) + seconds
-        if not self.quiet and not sys.stderr.isatty():
+        if not self.quiet and not sys.stderr.isatty() and name != self._deferred:
             self._write(f"{name}: {self.seconds[name]:.2f} s")
 
     def advance(self, status: str = "") -> None:

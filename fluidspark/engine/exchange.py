@@ -42,6 +42,7 @@ class Loaded(TypedDict):
     stamp: int  # see `loading`
     sample: NotRequired[pa.Array]  # of the ids
     columns: NotRequired[list[str]]
+    weights: NotRequired[Sequence]  # a `WeightSurvey`
 
 
 Loader = Callable[[Task, pa.Table], Loaded]

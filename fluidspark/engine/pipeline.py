@@ -17,6 +17,7 @@ from fluidspark.engine import ids
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.blocks.alike import describe_alike
 from fluidspark.engine.blocks.building import attach, attach_labels, prepare
+from fluidspark.engine.blocks.doubts import describe_repeats, find_suspects, tell_of_suspects
 from fluidspark.engine.blocks.loading import rows_of
 from fluidspark.engine.components import connected_pieces, fold
 from fluidspark.engine.components.groups import Groups, number_groups
@@ -39,6 +40,7 @@ from fluidspark.engine.scores.communities import Score, score
 from fluidspark.engine.scores.extras import extra_tables
 from fluidspark.engine.scores.form import MOST_KINDS, Form, list_kinds
 from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
+from fluidspark.engine.scores.merging import merged_to
 from fluidspark.engine.scores.sending import Sent
 from fluidspark.engine.unchanged import EarlierRun, checksum_of, is_unchanged
 from fluidspark.errors import InputError
@@ -78,7 +80,9 @@ def run_pipeline(
     algorithm = find_algorithm(options.algorithm)
     with progress.phase("prepare"):
         inward = algorithm.propagates and options.directed
-        blocks = prepare(exchange, loaded, options.weight is not None, Objective.of(options), inward)
+        blocks = prepare(exchange, loaded, options, Objective.of(options), inward)
+        for note in filter(None, [*blocks.notes, describe_repeats(blocks)]):
+            progress.note(note)
         choices = options.k if isinstance(options.k, tuple) else ()
         if choices and max(choices) > blocks.vertices:
             raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
@@ -88,10 +92,12 @@ def run_pipeline(
         pins = _attach_fixed(blocks, loaded, request)
         form = _form(blocks, id_type, request)
     with progress.phase("components"):
+        suspects = exchange.run(find_suspects, blocks.adjacency, blocks.ids, request.kinds is not None)
         survey = exchange.run(_survey, blocks.adjacency, blocks.masses)
         degrees, limit = survey.kept(LABELS), min(2 * options.max_task_edges, 2**62)
         components = number_groups(blocks, connected_pieces(blocks), amounts=degrees, list_above=limit)
         checksum = sum(survey.reports) % 2**63
+        tell_of_suspects(suspects.reports, progress, advise_on_hubs=options.max_degree is None)
     release_memory()
     unchanged = (
         earlier is not None
@@ -152,7 +158,11 @@ class _Attempt:
 
 def _run_once(job: Job, routes: Routes, pins: Pins | None, k: int | None, form: Form) -> _Attempt:
     components = job.components
-    shares = None if k is None else Shares(k, components.sizes, components.counts)
+    if k is not None and job.options.recuts and k < components.count:
+        raise InputError(
+            f"the graph has {components.count:,} components, and no community spans two: raise -k {k}, or drop it"
+        )
+    shares = None if k is None or job.options.recuts else Shares(k, components.sizes, components.counts)
     with job.progress.phase("detect", total=job.options.max_supersteps):
         found = routes.run(shares)
         if job.options.signed and found.hierarchy:  # modularity keeps a vertex with its least bad enemies
@@ -161,15 +171,18 @@ def _run_once(job: Job, routes: Routes, pins: Pins | None, k: int | None, form: 
                 for labels in (found.labels, *found.hierarchy)
             )
     if shares is not None and shares.without:
-        small = f"{shares.without:,} components are" if shares.without > 1 else "1 component is"
-        found.tally.notes[f"{small} too small for a share of -k {k}; each is one more community"] = 1
+        left_out = counted(shares.without, "component is", "components are")
+        found.tally.notes[f"{left_out} too small for a share of -k {k}; each is one more community"] = 1
     with job.progress.phase("score", announce=False):
         hierarchy, more = number_levels(job.blocks, found.hierarchy), {}
         found.hierarchy.clear()
         release_memory()
         if job.options.recuts:
             default = number_groups(job.blocks, found.labels)
-            found.labels, more = cut_hierarchy(job, hierarchy, default), {DEFAULT_CUT: default.numbers}
+            more = {DEFAULT_CUT: default.numbers}
+            found.labels = (
+                cut_hierarchy(job, hierarchy, default) if k is None else merged_to(job, hierarchy, default, k)
+            )
     if pins is not None:
         with job.progress.phase("detect", announce=False):
             found = pins.spread(routes.job, found)
@@ -187,8 +200,19 @@ def _run_once(job: Job, routes: Routes, pins: Pins | None, k: int | None, form: 
                 f"{counted(friendless, 'community stays', 'communities stay')} under --min-size, "
                 "for want of a neighbour with a positive net weight"
             ] = 1
+        small = _count_below(communities, job.options.min_size)
+        if job.options.max_size and small > friendless + _count_below(components, job.options.min_size):
+            alone = _count_below(communities, 2)
+            found.tally.notes[
+                f"{counted(small, 'community stays', 'communities stay')} under --min-size, {alone:,} of them with "
+                "one vertex: no neighbour has room under --max-size"
+            ] = 1
         scored = score(job.blocks, communities, components, written, form, more)
         return _Attempt(found, communities, scored, hierarchy)
+
+
+def _count_below(groups: Groups, size: int) -> int:
+    return int(groups.counts[groups.sizes < size].sum())
 
 
 def _reshape(job: Job, labels: Labels) -> tuple[Groups, int]:
@@ -197,7 +221,7 @@ def _reshape(job: Job, labels: Labels) -> tuple[Groups, int]:
     if options.connected:
         labels = connected_pieces(blocks, within=labels)
     groups = number_groups(blocks, labels, signed=True)
-    while (lasting := int(groups.counts[groups.sizes >= options.min_size].sum())) < groups.count:
+    while (lasting := groups.count - _count_below(groups, options.min_size)) < groups.count:
         cap = None if options.max_size is None else (groups.size_table, options.max_size)
         folded = fold(blocks, groups.numbers, lasting, cap, signed=options.signed)
         if not folded.merged:  # the small ones left are whole components, or have no friend with room
@@ -227,6 +251,7 @@ def _describe(job: Job) -> dict[str, Any]:
         "self_loops": blocks.self_loops,
         "duplicate_edges": blocks.duplicate_edges,
         "weightless_rows": blocks.weightless_rows,
+        "hub_rows": blocks.hub_rows,
         "total_weight": blocks.weight / 2,
         "blocks": blocks.exchange.blocks,
     }

@@ -1,7 +1,7 @@
 """How far two partitions of the same vertices agree: NMI, AMI and ARI.
 
 All of them follow from how many groups there are of each size. n vertices allow fewer than sqrt(2n) sizes,
-so that tally is small however many communities there are. F1 does not, and allows a truth that overlaps.
+so that tally is small however many communities there are.
 """
 
 import math
@@ -81,22 +81,6 @@ def agreement_scores(overlap: Overlap) -> dict[str, float]:
     pairs, product = math.comb(vertices, 2), in_first * in_second
     ari = 2 * (in_both * pairs - product) / ((in_first + in_second) * pairs - 2 * product)
     return nmi_scores(overlap) | {"ami": ami, "ari": ari}
-
-
-def mean_f1(found: np.ndarray, vertices: np.ndarray, known: np.ndarray) -> float:
-    """The mean, over the known communities, of the best 2 |both| / (|known| + |found|).
-
-    `vertices[i]` is a member of `known[i]`, and no such pair repeats. `found` has each vertex's community.
-    Only the vertices that are listed count. Labels run from 0 to below 2^31.
-    """
-    listed = np.zeros(len(found), bool)
-    listed[vertices] = True
-    found_sizes, known_sizes = np.bincount(found[listed]), np.bincount(known)
-    pairs, both = np.unique(known.astype(np.int64) * len(found_sizes) + found[vertices], return_counts=True)
-    one, other = np.divmod(pairs, len(found_sizes))
-    best = np.zeros(len(known_sizes))
-    np.maximum.at(best, one, 2 * both / (known_sizes[one] + found_sizes[other]))
-    return math.fsum(best) / int(np.count_nonzero(known_sizes))
 
 
 @kernel

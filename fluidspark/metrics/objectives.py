@@ -23,23 +23,30 @@ class ObjectiveSums(NamedTuple):
     inside: float  # the net weight, with each edge twice
     positive: float  # the strengths, as are the next
     negative: float
-    positive_products: float  # strength² - surplus², which is 4 · out · in
-    negative_products: float
+    positive_expected: float  # (strength² - surplus²) / total, which is 4 · out · in / total
+    negative_expected: float
     ordered_pairs: float
     crossing_pairs: float  # of two kinds
 
     @classmethod
-    def of(cls, inside: float, sizes: np.ndarray, masses: Masses, linked: np.ndarray) -> "ObjectiveSums":
-        """`linked` counts the members that have a side."""
+    def of(
+        cls, inside: float, sizes: np.ndarray, masses: Masses, linked: np.ndarray, totals: tuple[float, float]
+    ) -> "ObjectiveSums":
+        """`linked` counts the members that have a side. `totals` are the whole graph's two strengths."""
         terms = (
             masses.positive,
             masses.negative,
-            masses.positive**2 - masses.positive_surplus**2,
-            masses.negative**2 - masses.negative_surplus**2,
+            squares_over(masses.positive, totals[0]) - squares_over(masses.positive_surplus, totals[0]),
+            squares_over(masses.negative, totals[1]) - squares_over(masses.negative_surplus, totals[1]),
             sizes * (sizes - 1.0),
             (linked**2.0 - masses.side**2) / 4,
         )
         return cls(float(inside), *(float(each.sum()) for each in terms))
+
+
+def squares_over(strengths: np.ndarray, total: float) -> np.ndarray:
+    """Dividing first, as the squares of tiny weights are 0."""
+    return strengths / (total or 1) * strengths
 
 
 @dataclass(frozen=True)
@@ -108,8 +115,7 @@ class Modularity(Objective):
     key = "modularity"
 
     def value(self, sums: ObjectiveSums, resolution: float = 1.0) -> float:
-        expected = sums.positive_products / (sums.positive or 1)
-        expected -= sums.negative_products / (sums.negative or 1)
+        expected = sums.positive_expected - sums.negative_expected
         return (sums.inside - resolution * expected) / (sums.positive + sums.negative or 1)
 
     def strengths(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 # ρ counts as positive only beyond rounding, or the order in which weights were added would decide a tie.
-ROUNDING = 1 + 1e-12
+_ROUNDING = 1 + 1e-12
 
 
 class Links(NamedTuple):
@@ -36,7 +36,7 @@ class Links(NamedTuple):
     def tally(self, communities: int) -> "CommunitySums":
         volumes, crossing = self.volumes(communities), self.low != self.high
         cuts = Links(*(column[crossing] for column in self)).volumes(communities)
-        positive = self.weight * volumes.sum() > volumes[self.low] * volumes[self.high] * ROUNDING
+        positive = attract(self.weight, volumes[self.low], volumes[self.high], volumes.sum())
         counts = self.edges.sum(), self.edges[crossing].sum(), (positive & crossing).sum(), communities
         return CommunitySums(volumes, cuts, np.ones(communities, np.int64), *map(int, counts))
 
@@ -54,6 +54,11 @@ class CommunitySums(NamedTuple):
 
     def total_volume(self) -> float:
         return math.fsum(self.volumes * self.counts)
+
+
+def attract(weights: np.ndarray, volumes: np.ndarray, others: np.ndarray, total: float) -> np.ndarray:
+    """Whether ρ is positive, for pairs of communities with these volumes and this weight between them."""
+    return weights > volumes / (total or 1) * others * _ROUNDING
 
 
 def merge_repeats(

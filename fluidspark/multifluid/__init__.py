@@ -99,6 +99,13 @@ def _check(vertices: int, edges: int, options: Options) -> None:
         )
     if options.levels and not objective.is_modularity:
         raise InputError(f"--levels are resolutions of modularity: drop it, or --objective {objective.key}")
+    if options.k is not None and (isinstance(options.k, str) or len(options.k) > 1):
+        raise InputError("multifluid takes one number as -k: give one, or drop -k and it chooses")
+    others = (options.resolution, options.cut, options.max_size, options.fixed)
+    if options.k is not None and (options.min_size > 1 or any(other is not None for other in others)):
+        raise InputError(
+            "-k fixes the count: drop it, or --resolution, --cut, --max-size, --min-size and --fixed"
+        )
     if options.max_size is not None and options.max_size < options.min_size:
         raise InputError(f"--max-size {options.max_size} is below --min-size {options.min_size}")
 
@@ -111,16 +118,8 @@ def _by_degree(options: Options) -> bool:
 MULTIFLUID = Algorithm(
     detect_all=detect_all,
     options=(
-        "resolution",
-        "levels",
-        "cut",
-        "max_size",
-        "weight",
-        "init",
-        "directed",
-        "signed",
-        "objective",
-        "fixed",
+        *("k", "resolution", "objective", "levels", "cut", "max_size"),
+        *("weight", "directed", "signed", "init", "fixed"),
     ),
     check=_check,
     parameter="resolution",

@@ -20,7 +20,7 @@ class Options(EngineOptions, RunOptions, ParticleOptions, GrowthOptions, ReadOpt
     @property
     def task_rows(self) -> int:
         """The most rows that --task-memory allows a task."""
-        row_bytes = _ROW_BYTES * (1 + (self.weight is not None or self.directed or self.fixed is not None))
+        row_bytes = _ROW_BYTES * (1 + (self.weighted or self.directed or self.fixed is not None))
         return (self.task_memory - IDLE_BYTES) // row_bytes if self.task_memory else 2**63 - 1
 
     @property

@@ -43,7 +43,10 @@ class MethodOptions:
         short="-a",
     )
     k: str | tuple[int, ...] | None = option(
-        None, fluid_counts, "fluidc: the number of fluids, a list such as 4,8,16, or auto", metavar="N"
+        None,
+        fluid_counts,
+        "fluidc: the number of fluids, a list such as 4,8,16, or auto; multifluid: exactly N communities",
+        metavar="N",
     )
     k_search: str = option("short", one_of("short", "full"), "fluidc: how -k auto searches, short or full")
     restarts: int | None = option(
@@ -106,5 +109,5 @@ class MethodOptions:
     @property
     def recuts(self) -> bool:
         """Whether the partition is other than the cut of the hierarchy that the method chose."""
-        reshaped = self.fixed is not None and self.algorithm == "multifluid"
+        reshaped = (self.fixed is not None or self.k is not None) and self.algorithm == "multifluid"
         return self.cut is not None or self.max_size is not None or reshaped

@@ -6,14 +6,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from fluidspark.errors import InputError
-from fluidspark.options.fields import as_given, number, one_of, option, switch, text
+from fluidspark.options.fields import as_given, number, one_of, option, switch, text, whole
 
 FORMATS = (
     *("text", "jsonl", "parquet", "orc", "arrow", "delta", "iceberg"),
     *("mtx", "metis", "pajek", "gml", "graphml", "gexf", "xlsx"),
     *("adjlist", "matrix", "sif", "dimacs"),
 )
-GRAPH_KINDS = ("bipartite", "directed", "signed")  # they shape a result, beyond the rows that are read
+GRAPH_KINDS = ("bipartite", "directed", "signed")
+SHAPING = (
+    *GRAPH_KINDS,
+    "distance",
+    "repeats",
+    "max_degree",
+)  # they shape a result, beyond the rows that are read
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _FORMAT_ALIASES = {"csv": "text", "tsv": "text", "json": "jsonl", "feather": "arrow"}
 
@@ -24,6 +30,27 @@ def column(value: Any) -> str | int:
     if not isinstance(value, str) or not value:
         raise ValueError("expected a column's name or position")
     return value
+
+
+@dataclass(frozen=True, eq=False)
+class ListedWeights:
+    """In Python, weights that come beside the edges. They become a column of this name."""
+
+    values: Any
+
+    def __str__(self) -> str:
+        return "<weights>"
+
+
+def _weight(value: Any) -> str | int | ListedWeights:
+    return ListedWeights(value) if hasattr(value, "__len__") and not isinstance(value, str) else column(value)
+
+
+def _markers(value: Any) -> tuple[str, ...]:
+    items = (
+        value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+    )
+    return tuple(dict.fromkeys([*map(str, items), ""])) if items else ()
 
 
 def _columns(value: Any) -> str | int:
@@ -72,9 +99,29 @@ class ReadOptions:
         metavar="COLUMN",
     )
     dst: str | int | None = option(None, _columns, "the target column, likewise", metavar="COLUMN")
-    weight: str | int | None = option(None, column, "the weight column; unweighted without", metavar="COLUMN")
+    weight: str | int | ListedWeights | None = option(
+        None, _weight, "the weight column; unweighted without", metavar="COLUMN"
+    )
+    distance: str | int | None = option(
+        None, column, "in place of --weight: lower is closer, and 0 is closest", metavar="COLUMN"
+    )
+    repeats: str | None = option(
+        None,
+        one_of("sum", "count", "mean", "max"),
+        "how the rows of one pair become its weight (default: sum); count needs no --weight",
+        metavar="sum|count|mean|max",
+    )
     min_weight: float | None = option(
         None, number(), "a row with a lower weight is no edge; its ends stay as vertices", metavar="W"
+    )
+    max_degree: int | None = option(
+        None, whole(1), "a vertex with more neighbours ties nothing together, and stays alone", metavar="N"
+    )
+    missing: tuple[str, ...] = option(
+        (),
+        _markers,
+        "ids that stand for no value, as null and empty ones then do; the row's other end stays as a vertex",
+        metavar="ID,ID",
     )
     bipartite: bool | None = option(
         None, switch, "the two ends are different kinds of vertex, even where their ids are equal"
@@ -99,12 +146,32 @@ class ReadOptions:
         None, _encoding, "text: an encoding other than UTF-8, -16, -32 and Windows-1252", metavar="NAME"
     )
 
+    @property
+    def weight_column(self) -> str | int | None:
+        """Of the weights or the distances."""
+        given = self.distance if self.weight is None else self.weight
+        return str(given) if isinstance(given, ListedWeights) else given
+
+    @property
+    def weighted(self) -> bool:
+        return self.weight_column is not None or self.repeats is not None
+
     def check_kind(self) -> None:
         """Refuse options that contradict each other about the graph."""
         if self.bipartite and self.directed:
             raise InputError("with --bipartite each edge runs from one kind to the other: drop --directed")
         if self.min_weight is not None and self.signed:
             raise InputError("--min-weight leaves no negative weight for --signed: drop one of them")
+        if self.weight is not None and self.distance is not None:
+            raise InputError("--distance takes the place of --weight: drop one of them")
+        if self.repeats == "count" and (self.signed or self.distance is not None):
+            raise InputError("--repeats count sees no signs or distances: choose sum, mean or max")
+        if self.repeats not in (None, "count") and self.weight_column is None:
+            raise InputError(
+                f"--repeats {self.repeats} needs the column of weights: give --weight, or --repeats count"
+            )
         for flag, given in (("--min-weight", self.min_weight is not None), ("--signed", self.signed)):
+            if given and self.distance is not None:
+                raise InputError(f"{flag} is for weights, and these are distances: drop {flag}")
             if given and self.weight is None:
                 raise InputError(f"{flag} needs the column of weights: give --weight, or drop {flag}")

@@ -14,7 +14,7 @@ from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose, choose_like
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.files import InputFile, compression, names_of, read_whole
-from fluidspark.readers.typed import combine, conformed, field_of
+from fluidspark.readers.typed import combine, conformed, field_of, in_one_form
 from fluidspark.readers.values import plain_integers
 
 TITLES = {"parquet": "Parquet", "orc": "ORC", "arrow": "Arrow"}
@@ -91,9 +91,9 @@ def plan_columnar(files: list[tuple[InputFile, str]], request: Request) -> list[
     groups: dict[Any, list[tuple[InputFile, int]]] = {}
     for file, kind in files:
         schema, rows, foreign = footer(file, kind)
-        keys = tuple(key for key in file.partitions if key not in schema.names)
+        keys = file.keys_beside(schema.names)
         if rows:
-            groups.setdefault((kind, schema, keys, foreign, file.root), []).append((file, rows))
+            groups.setdefault((kind, schema, keys, foreign, file.base), []).append((file, rows))
     parts: list[ColumnarPart] = []
     for (kind, schema, keys, foreign, _), members in groups.items():
         nested = request.nested(schema.names)
@@ -135,4 +135,5 @@ def read_columnar(part: ColumnarPart, skip_bad_rows: bool) -> EdgeList:
 
     if twice := [name for name in wanted.values() if stored.count(name) > 1]:
         raise InputError(f"{part.files[0].name} has two columns {twice[0]!r}: rename one")
-    return replace(combine(in_threads(read, range(len(part.files)))), description=part.describe())
+    pieces = in_one_form(in_threads(read, range(len(part.files))), lambda table, change: change(table))
+    return replace(combine(pieces), description=part.describe())

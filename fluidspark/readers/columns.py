@@ -19,8 +19,12 @@ from fluidspark.readers.names import (
     id_space,
     is_pair,
     key_of,
+    means_attribute,
+    means_distance,
+    means_one_end,
     numbered_nodes,
 )
+from fluidspark.readers.weights import WeightRule
 
 ID_ROLES = ("src", "dst", "id")
 ABOUT = "about "  # and a column's name: its role in a table of names, where it is text and may be null
@@ -57,8 +61,11 @@ class Request:
     @property
     def given(self) -> dict[str, str | int]:
         options = self.options
-        columns = {"src": options.src, "dst": options.dst, "weight": options.weight, "time": self.time}
+        columns = {"src": options.src, "dst": options.dst, "weight": options.weight_column, "time": self.time}
         return {role: column for role, column in columns.items() if column is not None}
+
+    def flag_of(self, role: str) -> str:
+        return "distance" if role == "weight" and self.options.distance is not None else role
 
     @property
     def given_names(self) -> set[str]:
@@ -87,8 +94,9 @@ class Choice:
     places: dict[str, int]
     named: bool = True
     guessed: bool = False  # the ends were taken for their position alone
-    min_weight: float | None = None  # a lower weight is read as 0, which is no edge
-    signed: bool = False
+    rule: WeightRule = field(default_factory=WeightRule)
+    missing: tuple[str, ...] = ()  # with any, these ids are read as null, and an end may be null
+    ordered: bool = True  # so that a message can give a row's number; Spark's rows have none
     kinds: tuple[str, ...] = ()  # of the two ends, or of the one id, where the input declares them
 
     @property
@@ -110,12 +118,15 @@ class Choice:
             return f"column {whole('id')}"
         words = f"columns {whole('src')} and {whole('dst')}"
         if "weight" in self.places:
-            least = "" if self.min_weight is None else f" from {self.min_weight:g} up"
-            return f"{words}, weighted by {self.shown('weight')}{least}"
+            least = "" if self.rule.least is None else f" from {self.rule.least:g} up"
+            how = "with distances in" if self.rule.distance else "weighted by"
+            return f"{words}, {how} {self.shown('weight')}{least}"
         spare = [place for place in range(len(self.names)) if place not in self.places.values()]
         for place in spare:
             if self.named and WEIGHT.fullmatch(key_of(self.names[place])):
                 return f"{words}; {self.names[place]!r} is not used as a weight without --weight"
+            if self.named and means_distance(self.names[place]):
+                return f"{words}; {self.names[place]!r} is not used without --distance"
             if not self.named and place == 2:
                 return f"{words}; column 3 is not used as a weight without --weight 3"
         return words
@@ -138,23 +149,37 @@ def choose(columns: Columns, request: Request) -> Choice:
     for role, column in request.given.items():
         several = role in ID_ROLES and str(column).casefold() not in map(str.casefold, names)
         pieces = (several and _pieces(str(column))) or [str(column)]
-        *before, places[role] = (_find(names, piece, role, source, named) for piece in pieces)
+        *before, places[role] = (
+            _find(names, piece, request.flag_of(role), source, named) for piece in pieces
+        )
         leading |= {f"{role}_{number}": place for number, place in enumerate(before)}
     if leading and not {"src", "dst"} <= places.keys():
         raise InputError("with an id of several columns, give both --src and --dst")
     if "src" not in places or "dst" not in places:
         ends, guessed = ((0, 1), False) if columns.ends_first else _ends(names, usable, places, source, named)
+        if guessed and named and not request.options.bipartite:
+            _refuse_attributes(names, [place for place in ends if place not in places.values()], source)
         places = {"src": ends[0], "dst": ends[1]} | places
     places = {role: places[role] for role in ("src", "dst", "weight", "time") if role in places}
     for role, place in places.items():
         if clash := [end for end in ("src", "dst") if end != role and places[end] == place]:
             raise InputError(
-                f"column {place + 1} of {source} cannot be both --{role} and --{clash[0]}: "
+                f"column {place + 1} of {source} cannot be both --{request.flag_of(role)} and --{clash[0]}: "
                 "positions count from 1"
             )
     spaces = tuple(id_space(names[places[end]]) for end in ("src", "dst"))
-    weights = request.options.min_weight, request.options.signed
-    return Choice(names, places | leading, named, guessed, *weights, kinds=spaces if all(spaces) else ())
+    rules = WeightRule.of(request.options), request.options.missing
+    return Choice(names, places | leading, named, guessed, *rules, kinds=spaces if all(spaces) else ())
+
+
+def _refuse_attributes(names: tuple[str, ...], guesses: list[int], source: str) -> None:
+    """Where an end was left out, the guess falls on a time or a weight. Two columns alone may be meant as they are."""
+    for place in guesses:
+        if means_attribute(names[place]) and (len(names) > 2 or any(map(means_one_end, names))):
+            raise InputError(
+                f"{source} has {_listed(names, True)}, and {names[place]!r} does not look like an end of an edge\n"
+                "add the column that is missing, or name the ends with --src and --dst"
+            )
 
 
 def _pieces(text: str) -> list[str]:

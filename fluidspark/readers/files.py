@@ -1,4 +1,4 @@
-"""Finding the input's files, and getting at their bytes whatever they are compressed in."""
+"""Input files, and getting at their bytes whatever they are compressed in."""
 
 import bz2
 import glob
@@ -10,11 +10,10 @@ import re
 import zipfile
 import zlib
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import compress
 from typing import IO, Any
 from urllib.parse import unquote
 
@@ -24,13 +23,14 @@ from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.options.fields import nearest
 from fluidspark.readers import limits
-from fluidspark.readers.lakes import current_on_disk
 from fluidspark.storage.store import scheme_of, without_scheme
 
 TABLE_PREFIX = "table:"
 BLOCK_BYTES = 4 * limits.MIB
 _FIRST_BLOCK_BYTES = 2**16  # small, as a look at a file's start often needs no more
-_NOT_DATA = re.compile(r"[._]|~\$|(readme|licen[cs]e)(\.|$)|.*\.(md|crc)$|thumbs\.db$|.*_\$folder\$$", re.I)
+_NOT_DATA = re.compile(
+    r"[._]|~\$|(readme|licen[cs]e)(\.|$)|.*\.(md|crc|_copying_)$|thumbs\.db$|.*_\$folder\$$", re.I
+)
 _CODECS = {
     "gzip": rb"\x1f\x8b",
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
@@ -48,7 +48,8 @@ class InputFile:
     path: str  # absolute, or a URL
     name: str  # as messages show it
     size: int  # compressed
-    root: str = ""  # the folder that was given, if the file was found in one
+    root: str = ""  # the folder that the path or pattern names, if the file was found in one
+    base: str = ""  # the folder that was given, up to any wildcard
     member: str | None = None  # within a zip archive
     content: bytes | None = field(default=None, repr=False)  # of a pipe, or of a file that Spark fetched
     fetch: Callable[[], bytes] | None = None  # for a file that only Spark reaches
@@ -62,9 +63,13 @@ class InputFile:
     @property
     def partitions(self) -> dict[str, str]:
         """The columns that folders named KEY=VALUE stand for. A null is empty."""
-        folders = self.path[len(self.root) :].replace(os.sep, "/").split("/")[:-1] if self.root else []
+        folders = self.path[len(self.base) :].replace(os.sep, "/").split("/")[:-1] if self.base else []
         pairs = [folder.split("=", 1) for folder in folders if "=" in folder]
         return {unquote(key): "" if value == _NULL_PARTITION else unquote(value) for key, value in pairs}
+
+    def keys_beside(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Those of the `partitions` that are not among the file's own columns."""
+        return tuple(key for key in self.partitions if key not in names)
 
 
 def local_path(path: str) -> str | None:
@@ -79,11 +84,18 @@ def matches(path: str) -> list[str]:
     """What a local path or pattern names."""
     if os.path.exists(path):
         return [path]
-    if braces := re.search(r"\{([^{}]*,[^{}]*)\}", path):
-        choices = [path[: braces.start()] + choice + path[braces.end() :] for choice in braces[1].split(",")]
+    if (choices := brace_choices(path)) != [path]:
         return [found for choice in choices for found in matches(choice)]
-    found = sorted(glob.glob(path, recursive=True))
-    return [name for name in found if is_data(os.path.basename(name.rstrip("/")))]
+    found, last = sorted(glob.glob(path, recursive=True)), os.path.basename(path.rstrip("/"))
+    return [name for name in found if is_data(own := os.path.basename(name.rstrip("/"))) or own == last]
+
+
+def brace_choices(path: str) -> list[str]:
+    """`a` and `b` for `{a,b}`."""
+    if not (braces := re.search(r"\{([^{}]*)\}", path)):
+        return [path]
+    choices = (path[: braces.start()] + choice + path[braces.end() :] for choice in braces[1].split(","))
+    return [each for choice in choices for each in brace_choices(choice)]
 
 
 def missing(path: str) -> InputError:
@@ -99,36 +111,10 @@ def is_data(name: str) -> bool:
     return not _NOT_DATA.match(name) or (name.startswith("_") and "=" in name)
 
 
-def list_files(path: str) -> list[InputFile]:
-    """The files of a local path, folder or pattern, in a fixed order."""
-    if not (found := matches(path)):
-        raise missing(path)
-    files = []
-    with reading(path):
-        for name in found:
-            absolute = os.path.abspath(name)
-            if os.path.isdir(name):
-                files += [
-                    InputFile(os.path.abspath(inner), inner, os.path.getsize(inner), absolute)
-                    for inner in _walk(name, frozenset())
-                ]
-            elif os.path.isfile(name):
-                files.append(InputFile(absolute, name, os.path.getsize(name)))
-            else:
-                with open(name, "rb") as pipe:
-                    content = _joined(iter(lambda: pipe.read(BLOCK_BYTES), b""), name)
-                files.append(InputFile(absolute, name, len(content), content=content))
-        return list(compress(files, current_on_disk([file.path for file in files])))
-
-
-def _walk(folder: str, above: frozenset[str]) -> Iterator[str]:
-    real = os.path.realpath(folder)
-    for name in sorted(filter(is_data, os.listdir(folder))) if real not in above else ():
-        path = os.path.join(folder, name)
-        if not os.path.isdir(path):
-            yield path
-        else:
-            yield from _walk(path, above | {real})
+def read_pipe(name: str) -> InputFile:
+    with open(name, "rb") as pipe:
+        content = _joined(iter(lambda: pipe.read(BLOCK_BYTES), b""), name)
+    return InputFile(os.path.abspath(name), name, len(content), content=content)
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from fluidspark.errors import InputError
 from fluidspark.readers.columnar import TITLES, ColumnarPart, plan_columnar
 from fluidspark.readers.columns import Request
-from fluidspark.readers.files import InputFile, archive_entries, archive_members, compression
+from fluidspark.readers.edges import EdgeList
+from fluidspark.readers.files import InputFile, archive_entries, archive_members, compression, names_of
 from fluidspark.readers.text import shapes
 from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.text.lines import narrow_blocks
@@ -68,6 +69,13 @@ class Plan:
     texts: list[list[TextPart]]  # by the kinds of vertex that they declare
     columnar: list[ColumnarPart]
     documents: list[tuple[InputFile, str]]
+    warnings: list[EdgeList]  # pieces with nothing else
+
+
+def warn_of_empty(files: list[InputFile]) -> list[EdgeList]:
+    """Of columnar files with no bytes. Text may be empty, but even a table of no rows has a footer."""
+    warning = f"skipped {names_of(files)} of zero bytes: if a write was cut short, rows are missing"
+    return [EdgeList(None, warnings=(warning,))] if files else []
 
 
 def plan_files(files: list[InputFile], request: Request) -> Plan:
@@ -97,10 +105,15 @@ def plan_files(files: list[InputFile], request: Request) -> Plan:
     by_kinds: dict[tuple[str, ...], list[TextPart]] = {}
     for part in plan_text(texts, request):
         by_kinds.setdefault(part.choice.kinds, []).append(part)
+    columnar = {file.base for file, kind in known if kind in TITLES}
+    empty = [file for file in unique.values() if not file.size]
     return Plan(
         list(by_kinds.values()) or [[]],
         plan_columnar([(file, kind) for file, kind in known if kind in TITLES], request),
         documents,
+        warn_of_empty(
+            [file for file in empty if file.base in columnar or EXTENSIONS.get(file.extension) in TITLES]
+        ),
     )
 
 

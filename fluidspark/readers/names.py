@@ -17,7 +17,9 @@ _NUMBERED = (("1", "2"), ("0", "1"), ("a", "b"), ("x", "y"), ("u", "v"), ("i", "
 WEIGHT = re.compile(
     r"(edge)?(weights?|w|wt|value|count|score|strength|amount|rating|freq(uency)?|similarity)"
 )
-ATTRIBUTE = re.compile(r"time(stamp)?|ts|t|date(time)?|day|year|month|(edge)?(type|label)|relation(ship)?")
+_TIME = re.compile(r"time(stamp)?|ts|t|date(time)?|day|year|month")
+ATTRIBUTE = re.compile(rf"{_TIME.pattern}|(edge)?(type|label)|relation(ship)?")
+_DISTANCES = {"dist", "distance", "distances", "dissimilarity", "divergence", "evalue", "pvalue"}
 INDEX = re.compile(r"|Unnamed: \d+|__index_level_\d+__|index")
 _NO_KIND = {
     "id",
@@ -63,6 +65,22 @@ def id_space(name: str) -> str:
     """The kind that Neo4j's `:START_ID(People)` declares, or nothing."""
     found = re.search(r"(?i):(?:START_|END_)?ID\((.+)\)$", name)
     return found[1] if found else ""
+
+
+def means_distance(name: str) -> bool:
+    """Whether a lower value of such a column is a closer link."""
+    return not _DISTANCES.isdisjoint([*_words(name), key_of(name)])
+
+
+def means_attribute(name: str) -> bool:
+    """A weight or a time. A single letter may be anything, as in v,w or s,t."""
+    words = _words(name) or [""]
+    timed = words[-1] in ("date", "time", "timestamp", "at") and len(name) > 2
+    return timed or (len(key_of(name)) > 1 and any(kind.fullmatch(key_of(name)) for kind in (WEIGHT, _TIME)))
+
+
+def means_one_end(name: str) -> bool:
+    return key_of(name).removesuffix("id") in (*_STARTS, *_ENDS)
 
 
 def suggests_two_kinds(source: str, target: str) -> bool:

@@ -22,6 +22,7 @@ def read_plan(plan: Plan, request: Request) -> list[EdgeList]:
         *(piece for parts in plan.texts for piece in read_texts(parts, skip)),
         *(read_columnar(part, skip) for part in plan.columnar),
         *(read_frame(document_frame(file, kind, request), request) for file, kind in plan.documents),
+        *plan.warnings,
     ]
 
 

@@ -69,5 +69,5 @@ def size_in_memory(source: Any) -> Size:
     elif hasattr(source, "nnz"):
         edges = source.nnz
     else:
-        edges = max(getattr(source, "shape", ()), default=0)
+        edges = max((size for size in getattr(source, "shape", ()) if isinstance(size, int)), default=0)
     return Size(edges, edges * BYTES_PER_EDGE)

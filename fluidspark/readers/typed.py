@@ -1,5 +1,6 @@
 """Edges from columns that already have types: Parquet, ORC, data frames and graph documents."""
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.core.arrow import from_numpy, is_string_view, positions, to_numpy
+from fluidspark.core.arrow import from_numpy, is_string_view, narrowed, positions, to_numpy, with_column
 from fluidspark.errors import InputError
-from fluidspark.readers.binary import as_hexadecimal, is_binary
-from fluidspark.readers.columns import ABOUT, ID_ROLES, Choice, Columns, Request, choose
-from fluidspark.readers.edges import NEGATIVE, EdgeList, advice, weight_range
-from fluidspark.readers.values import NUMBER, from_least, sound_weights
+from fluidspark.readers.columns import ABOUT, ID_ROLES, Choice, Columns, Request, choose, is_id_part
+from fluidspark.readers.edges import KEEP_OTHER_END, EdgeList, advice
+from fluidspark.readers.ids import IdType, as_hexadecimal, in_hexadecimal, is_binary, is_text
+from fluidspark.readers.values import WEIGHT_TEXT, without_markers
+from fluidspark.readers.weights import WeightRule
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
@@ -148,54 +150,46 @@ def _has_uneven_weights(frame: Frame) -> bool:
     return False
 
 
-def conformed(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -> EdgeList:
-    """`conform`, but ids that are bytes and no text become hexadecimal."""
-    roles = [
-        role for role in ID_ROLES if role in table.column_names and is_binary(decoded(table[role][:0]).type)
-    ]
-    binary = None
-    if not all(_is_text(decoded(table[role])) for role in roles):
-        binary = decoded(table[roles[0]][:0]).type
-        for role in roles:
-            table = table.set_column(
-                table.column_names.index(role), role, as_hexadecimal(decoded(table[role]))
-            )
+def conformed(
+    table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool, hexadecimal: bool = False
+) -> EdgeList:
+    """`conform`, for ids of any type. Bytes become `hexadecimal` if asked, or if some spell no text."""
+    types = {role: decoded(table[role][:0]).type for role in ID_ROLES if role in table.column_names}
+    binary = [role for role, kind in types.items() if is_binary(kind)]
+    hexadecimal = hexadecimal or not all(is_text(decoded(table[role])) for role in binary)
+    for role in binary if hexadecimal else ():
+        table = with_column(table, role, as_hexadecimal(decoded(table[role])))
     table, skipped = conform(table, choice, source, skip_bad_rows)
-    return EdgeList(table, skipped_rows=skipped, choice=choice, binary=binary)
-
-
-def _is_text(column: pa.ChunkedArray) -> bool:
-    with suppress(pa.ArrowInvalid):
-        return column.type in (pa.binary(), pa.large_binary()) and column.cast(pa.large_string()) is not None
-    return False
+    id_type = IdType.merged([IdType.of(kind, hexadecimal) for kind in types.values()])
+    return EdgeList(table, skipped_rows=skipped, choice=choice, id_type=id_type)
 
 
 def frame_vertices(frame: Frame) -> pa.Table | None:
     if frame.vertices is None:
         return None
-    table = conform(
+    table = conformed(
         pa.table({"id": frame.vertices}), Choice(("id",), {"id": 0}), frame.columns.source, False
-    )[0]
+    ).table
     return table if frame.sides is None else table.append_column("second", from_numpy(frame.sides))
 
 
-def bad_value(
-    role: str, value: object, choice: Choice, source: str, counts: tuple[int, int], row: int | None = None
+def _bad_value(
+    role: str, value: object, choice: Choice, source: str, counts: tuple[int, int], row: int
 ) -> InputError:
-    """In the same words on both engines. The `counts` are of the bad rows, and of all."""
+    """The `counts` are of the bad rows, and of all."""
     shown = "null" if value is None else repr(value) if isinstance(value, str) else value
-    fix = advice(*counts) if choice.may_skip_rows else "fix the row"
+    problem, fix = f"an id is {shown}, which is not a whole number", None
     if role == "weight":
-        problem = f"the weight is {shown}, and must be {weight_range(choice.signed)}"
-        if not choice.signed and re.fullmatch(rf" *(?=-){NUMBER} *", str(value)):
-            problem, fix = f"the weight {shown} is negative", NEGATIVE
-    else:
-        problem = f"an id is {shown}" + ("" if value is None else ", which is not a whole number")
-    place = source if row is None else f"{source}, row {row + 1}"
+        is_number = re.fullmatch(rf" *({WEIGHT_TEXT}) *", str(value))
+        problem, fix = choice.rule.fault(float(str(value)) if is_number else math.nan, shown)
+    elif value is None or value != value:
+        problem, fix = "an id is null", KEEP_OTHER_END if "src" in choice.places else None
+    fix = fix or (advice(*counts) if choice.may_skip_rows else "fix the row")
+    place = f"{source}, row {row + 1}" if choice.ordered else source
     return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{fix}")
 
 
-def inexact_ids(role: str, choice: Choice, source: str, bits: int) -> InputError:
+def _inexact_ids(role: str, choice: Choice, source: str, bits: int) -> InputError:
     return InputError(
         f"{source}, column {choice.shown(role)}: ids of 2^{bits} and more are stored as floats, "
         "which may have merged some\nsave them as integers or text"
@@ -209,8 +203,9 @@ def wrong_type(role: str, kind: object, choice: Choice, source: str) -> InputErr
 
 def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -> tuple[pa.Table, int]:
     """Ids as signed integers or text and weights as float64, all checked; and the number of rows dropped."""
-    columns = {}
-    for role in table.column_names:
+    columns, bad = {}, np.zeros(len(table), bool)
+    lone = bad.copy()  # the rows with a missing end, whose weight does not count
+    for role in sorted(table.column_names, key=lambda role: role == "weight"):
         given = decoded(table[role])
         if role == "time":
             columns[role] = given
@@ -219,18 +214,27 @@ def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -
             with suppress(pa.ArrowException):  # a list or the like is left out
                 columns[role] = pc.if_else(pc.equal(text := given.cast(pa.string()), ""), None, text)
             continue
-        column = _weights(given, choice) if role == "weight" else _ids(given, role, choice, source)
+        optional = bool(choice.missing) and is_id_part(role)
+        if optional and not pa.types.is_nested(given.type):
+            markers = (*choice.missing, *["nan"] * pa.types.is_floating(given.type))
+            given = pa.chunked_array([without_markers(chunk, markers) for chunk in given.chunks], given.type)
+            lone |= ~_present(given)
+        column = _weights(given, choice.rule) if role == "weight" else _ids(given, role, choice, source)
         if column is None:
             raise wrong_type(role, given.type, choice, source)
-        if column.null_count and not skip_bad_rows and role != "label":
-            row = pc.indices_nonzero(column.is_null().combine_chunks())[0].as_py()
-            raise bad_value(role, given[row].as_py(), choice, source, (column.null_count, len(column)), row)
+        if role == "weight" and lone.any():
+            column = pc.if_else(from_numpy(lone), from_numpy(np.zeros(1))[0], column)
+        if column.null_count:
+            unusable = ~_present(column) & (_present(given) if optional else True)
+            if unusable.any() and not skip_bad_rows and role != "label":
+                row = int(unusable.argmax())
+                raise _bad_value(
+                    role, given[row].as_py(), choice, source, (int(unusable.sum()), len(column)), row
+                )
+            bad |= unusable
         columns[role] = column
-    conformed = pa.table(columns)
-    for role in columns.keys() - {"time"}:
-        if conformed[role].null_count and not role.startswith(ABOUT):
-            conformed = conformed.filter(conformed[role].is_valid())
-    return conformed, len(table) - len(conformed)
+    rows = pa.table({role: columns[role] for role in table.column_names if role in columns})
+    return rows.filter(from_numpy(~bad)) if bad.any() else rows, int(bad.sum())
 
 
 def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -240,12 +244,7 @@ def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
             column = column.cast(pa.dictionary(column.type.index_type, pa.large_string()))
         column = column.cast(column.type.value_type)
     if pa.types.is_large_string(column.type) or is_string_view(column.type):
-        # A chunk of plain strings holds 2 GiB at most.
-        step = 2**20
-        slices = [column.slice(start, step).combine_chunks() for start in range(0, len(column), step)]
-        column = pa.chunked_array(
-            [pa.concat_arrays([part]).cast(pa.string()) for part in slices], pa.string()
-        )
+        column = narrowed(column, pa.string())
     return column
 
 
@@ -261,12 +260,12 @@ def _ids(column: pa.ChunkedArray, role: str, choice: Choice, source: str) -> pa.
         values = to_numpy(column)
         whole = np.isfinite(values) & (values == np.floor(values)) & _present(column)
         if role == "label" and (np.isfinite(values) & ~whole).any():
-            return _kept(column.cast(pa.string()), ~np.isnan(values))
+            return _kept(pc.add(column, 0.0).cast(pa.string()), ~np.isnan(values))  # -0.0 is 0
         values = np.where(whole, values, 0)
         if (np.abs(values) >= 2**bits).any():
-            raise inexact_ids(role, choice, source, bits)
+            raise _inexact_ids(role, choice, source, bits)
         return _kept(pa.chunked_array([from_numpy(values.astype(np.int64))]), whole)
-    if pa.types.is_decimal(kind):
+    if pa.types.is_decimal(kind) and kind.scale:
         digits = pc.extract_regex(column.cast(pa.string()), r"^(?P<digits>-?[0-9]+)(?:\.0+|E-[0-9]+)?$")
         whole = _true(pc.match_substring_regex(column.cast(pa.string()), _WHOLE_DECIMAL))
         column = _kept(pc.struct_field(digits, "digits"), whole)
@@ -283,11 +282,11 @@ def _ids(column: pa.ChunkedArray, role: str, choice: Choice, source: str) -> pa.
     return None
 
 
-def _weights(column: pa.ChunkedArray, choice: Choice) -> pa.ChunkedArray | None:
+def _weights(column: pa.ChunkedArray, rule: WeightRule) -> pa.ChunkedArray | None:
     kind = column.type
     if pa.types.is_string(kind):
         column = pc.utf8_trim(column, " ")
-        column = _kept(column, _true(pc.match_substring_regex(column, f"^{NUMBER}$")))
+        column = _kept(column, _true(pc.match_substring_regex(column, f"^(?:{WEIGHT_TEXT})$")))
     elif pa.types.is_decimal(kind):
         column = column.cast(pa.string())  # which rounds correctly, as Spark does
     elif not any(
@@ -296,10 +295,8 @@ def _weights(column: pa.ChunkedArray, choice: Choice) -> pa.ChunkedArray | None:
     ):
         return None
     weights = column.cast(pa.float64(), safe=False)
-    weights = pa.chunked_array(
-        [from_least(chunk, choice.min_weight) for chunk in weights.chunks], pa.float64()
-    )
-    sound = [sound_weights(to_numpy(chunk), choice.signed) for chunk in weights.chunks]
+    weights = pa.chunked_array([rule.applied(chunk) for chunk in weights.chunks], pa.float64())
+    sound = [rule.is_sound(to_numpy(chunk)) for chunk in weights.chunks]
     return weights if all(map(np.all, sound)) else _kept(weights, np.concatenate(sound))
 
 
@@ -320,12 +317,42 @@ def common_type(kinds: list[pa.DataType]) -> pa.DataType:
     return pa.string() if pa.string() in kinds else max(kinds, key=lambda kind: kind.bit_width)
 
 
+def in_one_form(
+    pieces: list[EdgeList], rewrite: Callable[[Any, Callable], Any], like: IdType | None = None
+) -> list[EdgeList]:
+    """If any ids that are bytes are in hexadecimal, all must be. `rewrite` applies a function to a piece's table."""
+    if not any(kind and kind.hexadecimal for kind in (like, *(piece.id_type for piece in pieces))):
+        return pieces
+    return [
+        replace(piece, table=rewrite(piece.table, in_hexadecimal), id_type=IdType(piece.id_type.arrow, True))
+        if piece.id_type and piece.id_type.spells_text
+        else piece
+        for piece in pieces
+    ]
+
+
+def time_as_text(table: pa.Table) -> pa.Table:
+    """For inputs whose times differ in type. Their text says whether they have a zone."""
+    times = table["time"]
+    if getattr(times.type, "tz", None):
+        texts = times.cast(pa.timestamp(times.type.unit)).cast(pa.string())
+        return with_column(table, "time", pc.replace_substring_regex(texts, "^(.+)$", r"\1Z"))
+    return with_column(table, "time", times.cast(pa.string()))
+
+
+def times_differ(kinds: list[pa.DataType]) -> bool:
+    numbers = all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds)
+    return len(set(kinds)) > 1 and not numbers
+
+
 def combine(pieces: list[EdgeList]) -> EdgeList:
     """One edge list with one id type. A piece with no table brings only vertices."""
     edges = [piece.table for piece in pieces if piece.table is not None]
     vertices = [piece.vertices for piece in pieces if piece.vertices is not None]
     edges = [table for table in edges if len(table)] or edges[:1]
     vertices = [table for table in vertices if len(table)]
+    if times_differ([table["time"].type for table in edges if "time" in table.column_names]):
+        edges = list(map(time_as_text, edges))
     types: dict[str, pa.DataType] = {}
     for roles in (ID_ROLES, ("label",)):
         if kinds := [
@@ -338,12 +365,6 @@ def combine(pieces: list[EdgeList]) -> EdgeList:
             table.cast(pa.schema([(field.name, types.get(field.name, field.type)) for field in table.schema]))
             for table in tables
         ]
-        try:
-            return pa.concat_tables(cast, promote_options="permissive")
-        except (pa.ArrowInvalid, pa.ArrowTypeError):
-            found = " and ".join(sorted({str(table["time"].type) for table in cast}))
-            raise InputError(
-                f"the inputs' time columns differ in type ({found}): make them the same"
-            ) from None
+        return pa.concat_tables(cast, promote_options="permissive")
 
     return EdgeList.of(pieces, joined(edges), joined(vertices) if vertices else None)

@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fluidspark.core.arrow import from_numpy, string_buffers, to_numpy
-from fluidspark.readers.edges import MAX_WEIGHT, least_weight
+from fluidspark.core.arrow import from_numpy, from_strings, string_buffers, to_numpy
 
 EXACT_FLOATS = 2**53  # from here on, two whole numbers can be one float64
 
 PLAIN_INTEGER = r"0|-?[1-9][0-9]{0,18}"
 NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+WEIGHT_TEXT = rf"{NUMBER}|[+-]?(?i:inf|infinity)"
 # As pandas (7.0), R (1e+05) and NumPy (7.000e+00) write whole numbers. But 7.000 may be seven thousand.
 _WHOLE = rf"(?:{PLAIN_INTEGER})(?:\.00?|\.0000+)?|-?[0-9](?:\.[0-9]+)?e\+[0-9][0-9]"
 
 is_whole = re.compile(_WHOLE).fullmatch
-_is_number = re.compile(NUMBER).fullmatch
+_is_number = re.compile(WEIGHT_TEXT).fullmatch
 _grouped = {
     decimal: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{group}][0-9]{{3}})+([{decimal}][0-9]+)?").fullmatch
     for decimal, group in (".,", ",.")
@@ -44,6 +44,24 @@ def plain_integers(strings: pa.Array) -> pa.Array | None:
     zero = (first == ord("0")) & (offsets[doubtful + 1] - starts == 1)
     negative = (first == ord("-")) & (data[np.minimum(starts + 1, len(data) - 1)] > ord("0"))
     return integers if (zero | negative).all() else None
+
+
+def as_integers(ids: pa.Array) -> pa.Array:
+    """Integers or text as int64: null for a text that is not how such a number is written."""
+    if pa.types.is_integer(ids.type):
+        return ids.cast(pa.int64())
+    nothing = pa.nulls(len(ids), ids.type)
+    numbers = pc.if_else(pc.match_substring_regex(ids, f"^(?:{PLAIN_INTEGER})$"), ids, nothing)
+    wide = numbers.cast(pa.decimal128(19))
+    limits = from_strings([str(-(2**63)), str(2**63 - 1)]).cast(wide.type)
+    fits = pc.and_(pc.greater_equal(wide, limits[0]), pc.less_equal(wide, limits[1]))
+    return pc.if_else(fits, numbers, nothing).cast(pa.int64())
+
+
+def without_markers(ids: pa.Array, markers: tuple[str, ...]) -> pa.Array:
+    """Null for each id that is written as one of these."""
+    marked = pc.is_in(ids.cast(pa.string()), value_set=from_strings(markers))
+    return pc.if_else(marked, pa.nulls(len(ids), ids.type), ids)
 
 
 def whole_numbers(strings: pa.Array) -> pa.Array | None:
@@ -99,25 +117,3 @@ def parse_number(text: str, decimal: str | None) -> float:
             f"the weight {text[:40]!r} is not a number{mark}" if text else "the weight is missing"
         )
     return float(plain)
-
-
-def parse_weight(text: str, decimal: str | None, least: float | None = None, signed: bool = False) -> float:
-    weight = parse_number(text, decimal)
-    if least is not None and weight < least:
-        return 0.0
-    if not least_weight(signed) <= weight <= MAX_WEIGHT:
-        fault = "over 1e100" if weight > 0 else "under -1e100" if signed else "negative"
-        raise ValueError(f"the weight {text} is {fault}")
-    return weight
-
-
-def from_least(weights: pa.Array, least: float | None) -> pa.Array:
-    """With 0 for each weight below --min-weight."""
-    if least is None:
-        return weights
-    values = to_numpy(weights)
-    return from_numpy(np.where(values < least, 0.0, values), to_numpy(weights.is_valid().cast(pa.int8())) > 0)
-
-
-def sound_weights(weights: np.ndarray, signed: bool) -> np.ndarray:
-    return (weights >= least_weight(signed)) & (weights <= MAX_WEIGHT)

@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrow import positions
-from fluidspark.core.graph import cancelling_rows
+from fluidspark.core.graph import cancelling_rows, graph_from_entries
 from fluidspark.engine.scores.communities import LINKED
 from fluidspark.errors import InputError
 from fluidspark.metrics.quality import merge_repeats
 from fluidspark.readers.edges import check_rows
+from fluidspark.readers.weights import WeightRule
 from fluidspark.report.digests import read_communities
 from fluidspark.report.stored import StoredResult
 
@@ -29,7 +30,7 @@ class StoredGraph:
 
 def join_network(result: StoredResult, edges: pa.Table, name: str) -> StoredGraph:
     """Refuses edges that do not give every vertex the degrees that the run found, inside and in all."""
-    check_rows(edges, signed=True)
+    check_rows(edges, WeightRule(signed=True))
     vertices = result.table("partitions").sort_by([("community", "ascending"), ("id", "ascending")])
     count, run = len(vertices), result.run
 
@@ -39,11 +40,15 @@ def join_network(result: StoredResult, edges: pa.Table, name: str) -> StoredGrap
     one, other = (positions(edges[end], vertices["id"]).astype(np.int64) for end in ("src", "dst"))
     if (one < 0).any() or (other < 0).any():
         raise differs("it has other vertices")
-    proper = one != other
+    options, proper = json.loads(run["options"]), one != other
+    if options.get("max_degree"):  # a hub was left with no edge
+        linked = vertices["degree"].to_numpy() > 0
+        proper &= linked[one] & linked[other]
     weights = edges["weight"].to_numpy()[proper] if "weight" in edges.column_names else None
-    one, other = one[proper], other[proper]
+    one, other, directed = one[proper], other[proper], bool(options.get("directed"))
+    if repeats := options.get("repeats"):
+        one, other, weights = _merged(one, other, weights, count, repeats, directed)
     pairs = np.minimum(one, other) * count + np.maximum(one, other)
-    directed = bool(json.loads(run["options"]).get("directed"))
     if weights is not None and (weights < 0).any():
         lasting = ~cancelling_rows(one, other, weights, directed)
         if len(np.unique(pairs[lasting])) == run["edges"]:  # an older result may count the others as edges
@@ -63,6 +68,17 @@ def join_network(result: StoredResult, edges: pa.Table, name: str) -> StoredGrap
         return StoredGraph(vertices, sources, targets, net)
     arcs, _, weights = merge_repeats(one * count + other, weights)
     return StoredGraph(vertices, *np.divmod(arcs, count), weights, directed=True)
+
+
+def _merged(
+    one: np.ndarray, other: np.ndarray, weights: np.ndarray | None, count: int, repeats: str, directed: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    ends = (one, other) if directed else (np.minimum(one, other), np.maximum(one, other))
+    amounts = np.ones(len(one)) if weights is None or repeats == "count" else weights
+    graph = graph_from_entries(
+        count, [(ends[0].astype(np.uint32), ends[1].astype(np.uint32), amounts)], repeats
+    )
+    return graph.rows().astype(np.int64), graph.neighbours.astype(np.int64), graph.weights
 
 
 def community_network(result: StoredResult) -> StoredGraph:

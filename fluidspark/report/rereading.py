@@ -9,17 +9,20 @@ from typing import Any
 import pyarrow as pa
 
 from fluidspark.backends.base import Backend
-from fluidspark.backends.tables import as_arrow, is_arrow, without_weightless
+from fluidspark.backends.local.backend import LOCAL
+from fluidspark.backends.tables import as_arrow, is_arrow
 from fluidspark.backends.timeline import Timeline
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.options.fields import parse_options
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.tracking import WindowOptions
-from fluidspark.readers.files import list_files, local_path, matches
+from fluidspark.readers.edges import EdgeList
+from fluidspark.readers.files import local_path, matches
+from fluidspark.readers.listing import list_files
 from fluidspark.report.network import StoredGraph, join_network
 from fluidspark.report.stored import StoredResult
-from fluidspark.runs.inputs import load_edges
+from fluidspark.runs.inputs import load_edges, only_links
 
 SMALL_ROWS, SMALL_BYTES = 10_000_000, 2**28
 _FIX = "give the run's edges with --edges"
@@ -37,10 +40,10 @@ def read_network(result: StoredResult, given: str | None, backend: Backend, only
 
     def read(time: str | int | None) -> StoredGraph:
         edges = _load(paths, reading, backend, time, only_small)
-        if result.run.get("weightless_rows") is not None:  # the first release kept such rows as edges
-            edges = without_weightless(edges)[0]
         if time is not None:
             edges = _in_window(edges, result.table("snapshots"), stored)
+        if result.run.get("weightless_rows") is not None:  # the first release kept such rows as edges
+            edges = only_links(EdgeList(edges), LOCAL, reading).table
         try:
             return join_network(result, edges, redact(", ".join(paths[:3])))
         except InputError as error:
@@ -71,7 +74,12 @@ def _inputs(result: StoredResult, backend: Backend, only_small: bool) -> list[st
             raise InputError(f"{path} was a stream; {_FIX}")
         elif only_small and not (backend.reads_lazily and os.path.isdir(local)):
             stored_bytes += sum(file.size for file in list_files(local))
-    rows = run["edges"] + run["duplicate_edges"] + run["self_loops"] + (run.get("weightless_rows") or 0)
+    rows = (
+        run["edges"]
+        + run["duplicate_edges"]
+        + run["self_loops"]
+        + sum(run.get(name) or 0 for name in ("weightless_rows", "hub_rows"))
+    )
     if only_small and (stored_bytes > SMALL_BYTES or rows > SMALL_ROWS):
         raise InputError(_TOO_LARGE)
     return paths

@@ -2,14 +2,16 @@
 
 import copy
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from fluidspark.core.arrow import with_column
 from fluidspark.errors import FluidsparkError, InputError
-from fluidspark.readers.binary import as_hexadecimal, is_binary
+from fluidspark.readers.ids import as_text_ids, is_binary, is_text
 from fluidspark.storage import results
 from fluidspark.storage.store import Store, join
 
@@ -53,10 +55,8 @@ class StoredResult:
                 if narrow:
                     shown = pc.equal(table["snapshot"], self.run["snapshot"])
                     table = table.filter(shown).drop_columns("snapshot")
-                if "id" in table.column_names and is_binary(table["id"].type):
-                    table = table.set_column(
-                        table.column_names.index("id"), "id", as_hexadecimal(table["id"])
-                    )
+                for column in {"id", "key"}.intersection(table.column_names):
+                    table = with_column(table, column, self._plain(table[column]))
                 yield table
 
     def large_batches(
@@ -80,6 +80,17 @@ class StoredResult:
         """All of a table that is known to be small."""
         parts = list(self.batches(name, columns, whole=whole))
         return pa.concat_tables(parts, promote_options="permissive") if parts else pa.table({})
+
+    def _plain(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
+        """Bytes and decimals as the text that the run knew."""
+        if is_binary(ids.type):
+            return as_text_ids(ids, self._hexadecimal)
+        return as_text_ids(ids, False) if pa.types.is_decimal(ids.type) or ids.type == pa.uint64() else ids
+
+    @cached_property
+    def _hexadecimal(self) -> bool:
+        tables = (table for path in self.files["partitions"] for table in self._read(path, None))
+        return not all(is_text(table["key" if "key" in table.column_names else "id"]) for table in tables)
 
     def _read(self, path: str, columns: list[str] | None) -> Iterator[pa.Table]:
         """At least one table, so that the columns are known even where there is no row."""

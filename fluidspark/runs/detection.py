@@ -16,13 +16,16 @@ from fluidspark.options import Options
 from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.sources import EdgeSource, stored_paths
 from fluidspark.runs import record
-from fluidspark.runs.inputs import cast_id, load_edges, load_labels, tell_of
+from fluidspark.runs.catalog import check_output_table
+from fluidspark.runs.ids import cast_id, with_text_ids
+from fluidspark.runs.inputs import load_edges, tell_of
+from fluidspark.runs.labels import load_labels
 from fluidspark.runs.outputs import table_of
 
 LABEL_FILES = ("init", "fixed", "match", "truth")
 
 _PLANNED = "engine route vertices edges components largest_component_size largest_component_edges blocks"
-_PLANNED += " self_loops duplicate_edges weightless_rows skipped_rows"
+_PLANNED += " self_loops duplicate_edges weightless_rows hub_rows skipped_rows"
 
 
 class Start(NamedTuple):
@@ -50,19 +53,24 @@ def load_label_files(
 
 
 def read_and_detect(
-    source: EdgeSource, request: RunRequest, backend: Backend, scratch: str | None = None
+    source: EdgeSource,
+    request: RunRequest,
+    backend: Backend,
+    scratch: str | None = None,
+    table: str | None = None,
 ) -> tuple[Run, dict[str, Table]]:
-    """The run, and its label files. For `scratch`, see `Backend.detect`."""
+    """The run, and its label files. For `scratch`, see `Backend.detect`; `table` is that of --output-table."""
     options, progress = request.options, request.progress
     with progress.phase("read", announce=False):
         edges = load_edges(source, options, backend)
         labels = load_label_files(options, backend, edges, progress)
         start = Start.of(labels.get("init"), lambda name: table_of(options.init, name, backend), options)
-        start = start._replace(own_table=None) if edges.binary else start
+        if table:
+            check_output_table(table, [edges], options, backend)
         tell_of(edges, progress)
     run = detect_edges(edges, start, replace(request, owned=True), backend, scratch, labels.get("fixed"))
     run.summary["inputs"] = json.dumps(stored_paths(source))
-    run.binary = edges.binary
+    run.id_type = edges.id_type
     return run, labels
 
 
@@ -83,14 +91,13 @@ def detect_edges(
     """Detect on a graph that has been read. The options come from `make_options`."""
     options, progress, known = request.options, request.progress, {}
     given = options
-    weight = "weight" if "weight" in edges.table.schema.names else None
-    vertex = None if options.start is None else cast_id(options.start, edges.table)
+    weight = "weight" if options.weighted else None
+    vertex = None if options.start is None else cast_id(options.start, edges)
     if start.labels is not None and "init" in find_algorithm(options.algorithm).options:
         known["initial"] = backend.table(start.labels)
     if (own := start.own_table) is not None and "init" in find_algorithm(options.algorithm).options:
-        known["earlier"] = backend.table(
-            own.select([name for name in own.schema.names if name != "component"])
-        )
+        own = own.select([name for name in own.schema.names if name != "component"])
+        known["earlier"] = backend.table(with_text_ids(own, edges.id_type, backend))
     options = replace(options, bipartite=True) if edges.kinds and edges.kinds.bipartite else options
     earlier = None if start.run is None else record.repeated_run(start.run, options)
     request = replace(

@@ -1,5 +1,6 @@
 """Graphs with several kinds of vertex. Their ids become KIND:KEY as soon as they are read."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -27,7 +28,9 @@ def with_kinds(
     choices = [piece.choice for piece in pieces if piece.choice is not None]
     composite = any(leading_roles(choice.places, end) for choice in choices for end in ENDS)
     declared = {choice.kinds for choice in choices} if options.bipartite is not False else {()}
-    if not (options.bipartite or composite or len({kind for kinds in declared for kind in kinds}) > 1):
+    if not choices or not (
+        options.bipartite or composite or len({kind for kinds in declared for kind in kinds}) > 1
+    ):
         return [
             replace(piece, warnings=(*piece.warnings, *_doubts(piece, options, backend))) for piece in pieces
         ], None
@@ -74,7 +77,7 @@ def _composed(piece: EdgeList, kinds: tuple[str, ...], backend: Backend) -> Edge
         vertices = vertices.select(["id"]).append_column("id_0", from_strings(kinds).take(sides))
         vertices = backend.with_kinds(vertices, {"id": ""})
     table = backend.with_kinds(piece.table, dict(zip(ENDS, kinds, strict=True)))
-    return replace(piece, table=table, vertices=vertices, files=None, binary=None)
+    return replace(piece, table=table, vertices=vertices, files=None)
 
 
 def _doubts(piece: EdgeList, options: ReadOptions, backend: Backend) -> Iterator[str]:
@@ -84,17 +87,19 @@ def _doubts(piece: EdgeList, options: ReadOptions, backend: Backend) -> Iterator
         return
     source, target = map(choice.name, ENDS)
     if types := type_columns(choice.names, source, target):
+        starts, ends = (shlex.quote(",".join(pair)) for pair in zip(types, (source, target), strict=True))
         yield (
             f"the columns {types[0]!r} and {types[1]!r} are not used, so equal ids of different kinds are one vertex: "
-            f"to part them, give --src {types[0]},{source} --dst {types[1]},{target}"
+            f"to part them, give --src {starts} --dst {ends}"
         )
     elif suggests_two_kinds(source, target):
         with backend.errors():
             rows = first_rows(piece.table.select(list(ENDS)), _SAMPLED_ROWS)
         if (shared := (positions(rows["src"], rows["dst"]) >= 0).nonzero()[0]).size:
+            option = "--bipartite in place of --directed" if options.directed else "--bipartite"
             yield (
                 f"{source!r} and {target!r} share ids, such as {str(rows['src'][int(shared[0])])[:60]!r}, "
-                "and each is one vertex: if they are two kinds of vertex give --bipartite, and if not --no-bipartite"
+                f"and each is one vertex: if they are two kinds of vertex give {option}, and if not --no-bipartite"
             )
 
 
@@ -103,7 +108,7 @@ def as_ids(piece: EdgeList, backend: Backend) -> EdgeList:
     if piece.choice is None or not (piece.choice.kinds or "id_0" in piece.choice.places):
         return piece
     return replace(
-        piece, table=backend.with_kinds(piece.table, {"id": "".join(piece.choice.kinds)}), binary=None
+        piece, table=backend.with_kinds(piece.table, {"id": "".join(piece.choice.kinds)}), id_type=None
     )
 
 

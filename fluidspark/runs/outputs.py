@@ -56,18 +56,46 @@ class Output:
 
     def commit(self, tables: Mapping[str, Table | Callable[[], Table]]) -> None:
         """Write the tables in order, calling those that are functions, and then publish them together."""
-        store, staging = self.store, self._held.staging
+        store, staging, written = self.store, self._held.staging, []
         for name, source in tables.items():
             table = source() if callable(source) else source
             if name == "run" and is_arrow(table) and "vertices" in table.column_names:
-                results.check_complete(store, staging, sum(table["vertices"].to_pylist()))
+                self._check_rows(sum(table["vertices"].to_pylist()))
             try:
                 self._backend.write_table(store, staging, name, table)
             except OSError as error:
                 raise FluidsparkError(
                     f"cannot write to {self._held.folder}: {error.strerror or error}; nothing was replaced"
                 ) from None
-        self._held.publish()
+            if not (
+                files := [file for file in store.list(join(staging, name)) if results.is_own(name, file)]
+            ):
+                raise FluidsparkError(f"the table {name} vanished as it was written; nothing was replaced")
+            written += [join(name, file) for file in files]
+        self._held.publish(written)
+        self._backend.refresh(store, self._held.folder)
+
+    def _check_rows(self, vertices: int) -> None:
+        """Spark does not notice when some executors wrote to a path on disks of their own.
+
+        Where only a job can count the rows, that is done if there is a result to lose.
+        """
+        import pyarrow.parquet as pq
+
+        store, staging = self.store, self._held.staging
+        files = [store.local_path(file) for file in results.data_files(store, staging, "partitions")]
+        if all(files):
+            rows = sum(pq.read_metadata(file).num_rows for file in files)
+        elif store.exists(join(self._held.folder, results.SUCCESS)):
+            with self._backend.errors():
+                rows = self._backend.read_table(store, staging, "partitions").count()
+        else:
+            return
+        if rows != vertices:
+            raise FluidsparkError(
+                f"only {rows:,} of {vertices:,} vertices reached the output, so nothing was replaced: "
+                "choose an -o that every machine shares"
+            )
 
 
 @contextmanager

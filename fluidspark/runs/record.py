@@ -81,7 +81,7 @@ def repeated_run(run: Table, options: Options) -> EarlierRun | None:
     ):
         return None
     row, before = rows[0], json.loads(rows[0]["options"])
-    recut = any(before.get(name) is not None for name in ("cut", "max_size", "fixed"))
+    recut = any(before.get(name) is not None for name in ("cut", "max_size", "fixed", "k"))
     same_start = options.recuts if recut else before.get("min_size", 1) in (1, options.min_size)
     finished = row["unsettled"] <= options.tolerance * row["vertices"]
     same_aim = (row.get("objective") or "modularity", before.get("resolution")) == (

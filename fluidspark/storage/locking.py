@@ -1,7 +1,9 @@
-"""One run at a time in a folder, with nothing to clean up after a run that died."""
+"""One run at a time in a folder, with nothing to clean up after a run that died.
+
+There is one scheme for every file system. Some grant the kernel's file locks and yet keep them to one machine.
+"""
 
 import contextlib
-import errno
 import hashlib
 import os
 import random
@@ -9,7 +11,7 @@ import socket
 import threading
 import time
 import uuid
-import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 from fluidspark.core.secrets import redact
@@ -17,18 +19,11 @@ from fluidspark.errors import FluidsparkError, InputError
 from fluidspark.storage.results import STATE
 from fluidspark.storage.store import Store, join
 
-try:
-    import fcntl
-except ImportError:  # Windows
-    fcntl = None  # type: ignore[assignment]
-
-LOCK = "lock"
 LEASES = "leases"
 BEAT_SECONDS = 3.0
 SILENT_BEATS = 10  # a holder that misses this many is taken for dead
 
 _TRIES = 100
-_NO_FILE_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 class FolderBusy(InputError):
@@ -36,79 +31,8 @@ class FolderBusy(InputError):
         super().__init__(f"another run is writing to {folder}: wait for it to end, or choose another -o")
 
 
-def lock_folder(store: Store, folder: str) -> "FileLock | PortableLock | Lease":
-    state = store.local_path(join(folder, STATE))
-    if state is not None:
-        try:
-            return (FileLock if fcntl else PortableLock)(state / LOCK)
-        except BlockingIOError:
-            raise FolderBusy(folder) from None
-        except OSError as error:
-            if error.errno not in _NO_FILE_LOCKS:
-                raise
-            (state / LOCK).unlink(missing_ok=True)
-    return Lease(store, folder)
-
-
-class FileLock:
-    """The kernel's lock on a file, which ends with its process."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        for _ in range(_TRIES):
-            # The last holder removes the file and its folder, perhaps between any two of these calls.
-            with contextlib.suppress(FileNotFoundError, FileExistsError), contextlib.ExitStack() as undo:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
-                undo.callback(os.close, self._descriptor)
-                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                if self._held():
-                    undo.pop_all()
-                    return
-        raise InputError(f"cannot make the folder {path.parent}: choose another -o")
-
-    def _held(self) -> bool:
-        try:
-            return os.path.samestat(os.fstat(self._descriptor), os.stat(self._path))
-        except FileNotFoundError:
-            return False
-
-    def check(self) -> None:
-        if not self._held():
-            raise FluidsparkError(f"{self._path.parent} was removed during the run: run it again")
-
-    def release(self) -> None:
-        try:
-            if self._held():
-                self._path.unlink()
-        finally:
-            os.close(self._descriptor)
-
-
-class PortableLock:
-    """Where there is no flock. Elsewhere `FileLock` is needed, as the exchange of folders relies on its one inode."""
-
-    def __init__(self, path: Path) -> None:
-        with warnings.catch_warnings(action="ignore"):
-            import filelock
-
-        self._path, self._lock = path, filelock.FileLock(path, timeout=0)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except filelock.Timeout:
-            raise BlockingIOError from None
-
-    def check(self) -> None:
-        if not self._path.exists():
-            raise FluidsparkError(f"{self._path.parent} was removed during the run: run it again")
-
-    def release(self) -> None:
-        self._lock.release()  # which removes the file, unless another run has it open
-
-
 class Lease:
-    """A lock for stores that have none: an empty file named MACHINE-PROCESS-TOKEN.BEAT, renewed by a thread.
+    """An empty file named MACHINE-PROCESS-TOKEN.BEAT, renewed by a thread.
 
     A run writes its file and then lists the folder. It holds the lease if it is alone there: of two runs that
     start together, at least one sees the other. A holder whose process is gone, or whose beat stands still,
@@ -188,6 +112,12 @@ class Lease:
             if self._lost or not self._held():
                 raise FluidsparkError(f"this run stalled, and another took over {self._folder}")
 
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[str]:
+        """With no renewal meanwhile. Gives the claim's path within the folder."""
+        with self._guard:
+            yield join(STATE, LEASES, self._file(0).rpartition("/")[2])
+
     def release(self) -> None:
         self._done.set()
         self._thread.join()
@@ -205,10 +135,15 @@ def _machine() -> str:
 
 def _is_gone(owner: str) -> bool:
     machine, _, rest = owner.partition("-")
-    if machine == _machine() and fcntl:  # on Windows, signal 0 would interrupt it
-        with contextlib.suppress(PermissionError, ValueError):
-            try:
-                os.kill(int(rest.partition("-")[0]), 0)
-            except ProcessLookupError:
-                return True
+    process = rest.partition("-")[0]
+    if machine != _machine() or not process.isdecimal():
+        return False
+    if os.name == "nt":  # where signal 0 would interrupt it
+        import psutil
+
+        return not psutil.pid_exists(int(process))
+    try:
+        os.kill(int(process), 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
     return False

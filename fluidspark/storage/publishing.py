@@ -1,6 +1,6 @@
 """Putting a result in place, so that a reader finds the old one, the new one or no _SUCCESS.
 
-While a run holds OUT, OUT/.fluidspark has its lock and:
+While a run holds OUT, OUT/.fluidspark has its lease and:
 
     work/       scratch, which outlives a crash so that the rerun can resume
     new/TOKEN/  the tables being written
@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fluidspark.errors import FluidsparkError, InputError
-from fluidspark.storage.locking import FileLock, FolderBusy, lock_folder
+from fluidspark.storage.locking import FolderBusy, Lease
 from fluidspark.storage.results import STATE, SUCCESS, check_folder, is_own, own_files, replaced_files
 from fluidspark.storage.store import Store, join, remove_if_empty
 from fluidspark.storage.swapping import clear_twin, swap_in
@@ -32,7 +32,7 @@ class LockedFolder:
         self._made = _missing_folders(self._local) if self._local else []
         self._was_absent = not store.exists(folder)
         try:
-            self._lock = lock_folder(store, folder)
+            self._lock = Lease(store, folder)
         except BaseException:
             self._remove_empty_folders()
             raise
@@ -40,20 +40,26 @@ class LockedFolder:
     def _state(self, *names: str) -> str:
         return join(self.folder, STATE, *names)
 
-    def publish(self) -> None:
+    def publish(self, new: list[str]) -> None:
+        """`new` are the files that were written under `staging`, as TABLE/NAME."""
         self._lock.check()
-        tables = self.store.list(self.staging)
+        if lost := set(new) - set(own_files(self.store, self.staging)):
+            raise FluidsparkError(
+                f"{min(lost)} vanished before it was published, so nothing was replaced: "
+                f"is another run writing to {self.folder}?"
+            )
+        tables = sorted(_tables_of(new))
         check_folder(self.store, self.folder, True, tables)
         old = replaced_files(self.store, self.folder, tables)
         staged = self.store.local_path(self.staging)
-        # A file lock can be linked into the twin. A lease would stay behind in the folder that is swapped out.
-        swappable = isinstance(self._lock, FileLock) and self.store.exists(join(self.folder, SUCCESS))
-        if not (swappable and self._local and staged and swap_in(self._local, staged, set(old))):
-            self._move_in(old)
+        if self._local and staged and self.store.exists(join(self.folder, SUCCESS)):
+            with self._lock.paused() as claim:
+                if swap_in(self._local, staged, new, set(old), claim):
+                    return
+        self._move_in(old, new)
 
-    def _move_in(self, old: list[str]) -> None:
+    def _move_in(self, old: list[str], new: list[str]) -> None:
         store, aside = self.store, self._state("old")
-        new = own_files(store, self.staging)
         if store.exists(join(self.folder, SUCCESS)):
             old.insert(0, SUCCESS)
         # Whatever takes room on the disk comes before the first change to the result.
@@ -86,7 +92,9 @@ class LockedFolder:
                 store.prune(join(self.folder, table))
             store.delete(journal)
         for name in names:
-            if name in ("old", "new") or name.endswith(".partial"):
+            if name in ("old", "new", "lock") or name.endswith(
+                ".partial"
+            ):  # earlier releases had a lock file
                 # A reader may hold an old file open, and the tasks of a dead driver may still be writing.
                 with contextlib.suppress(OSError):
                     store.delete(self._state(name))

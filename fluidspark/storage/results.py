@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from fluidspark.core.threads import in_threads
-from fluidspark.errors import FluidsparkError, InputError
+from fluidspark.errors import InputError
 from fluidspark.storage.store import Store, join
 
 if TYPE_CHECKING:
@@ -106,17 +106,6 @@ def write_arrow(store: Store, folder: str, name: str, table: "pa.Table") -> None
         store.write_bytes(path, sink.getvalue().to_pybytes())
 
     in_threads(write, range(max(1, -(-table.num_rows // _ROWS_PER_FILE))))
-
-
-def check_complete(store: Store, folder: str, vertices: int) -> None:
-    """Spark does not notice when some executors wrote to a path on disks of their own."""
-    import pyarrow.parquet as pq
-
-    files = [store.local_path(file) for file in data_files(store, folder, "partitions")]
-    if files and all(files) and (rows := sum(pq.read_metadata(file).num_rows for file in files)) != vertices:
-        raise FluidsparkError(
-            f"only {rows:,} of {vertices:,} vertices reached the output: choose an -o that every machine shares"
-        )
 
 
 def data_files(store: Store, folder: str, name: str) -> list[str]:

@@ -53,7 +53,7 @@ class Store(ABC):
 
     @abstractmethod
     def write_bytes(self, path: str, data: bytes) -> None:
-        """Replace the file whole or not at all. Missing folders are made."""
+        """No reader finds a part of the file, though one may find none. Missing folders are made."""
 
     @abstractmethod
     def make_folder(self, path: str) -> None: ...
@@ -68,7 +68,7 @@ class Store(ABC):
 
     @abstractmethod
     def prune(self, path: str) -> None:
-        """Remove a folder if it is empty."""
+        """Remove a folder if it is empty, and never what another process puts there meanwhile."""
 
     @abstractmethod
     def list(self, path: str) -> list[str]:
@@ -94,6 +94,8 @@ class LocalStore(Store):
     def write_bytes(self, path: str, data: bytes) -> None:
         target = self.local_path(path)
         target.parent.mkdir(parents=True, exist_ok=True)
+        if not data and not target.exists():
+            return target.touch()
         partial = target.with_name(f".{uuid.uuid4().hex}.partial")
         try:
             with partial.open("wb") as file:

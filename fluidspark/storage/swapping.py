@@ -12,7 +12,6 @@ import os
 import shutil
 from pathlib import Path
 
-from fluidspark.storage.locking import LOCK
 from fluidspark.storage.results import STATE, SUCCESS, is_own
 from fluidspark.storage.store import remove_if_empty
 
@@ -21,10 +20,10 @@ _CURRENT_FOLDER = -100
 _EXCHANGE = 2
 
 
-def swap_in(folder: Path, staged: Path, replaced: set[str]) -> bool:
-    """Put the staged tables in place of the `replaced` files; or change nothing, and say False.
+def swap_in(folder: Path, staged: Path, files: list[str], replaced: set[str], claim: str) -> bool:
+    """Put the staged `files` in place of the `replaced` ones; or change nothing, and say False.
 
-    The caller must hold the folder's FileLock, which is all of its state that the exchange keeps.
+    The `claim` of the caller's lease is all of the folder's state that the exchange keeps.
     """
     folder = folder.resolve()
     if os.path.ismount(folder) or _is_working_folder(folder):
@@ -32,12 +31,12 @@ def swap_in(folder: Path, staged: Path, replaced: set[str]) -> bool:
     twin = _twin_of(folder)
     try:
         _make_like(folder, twin)
-        (twin / STATE).mkdir()
-        os.link(folder / STATE / LOCK, twin / STATE / LOCK)
+        (twin / claim).parent.mkdir(parents=True)
+        os.link(folder / claim, twin / claim)
         _link_the_rest(folder, twin, replaced)
-        for file in staged.glob("*/*"):
-            (twin / file.parent.name).mkdir(exist_ok=True)
-            os.link(file, twin / file.relative_to(staged))
+        for file in files:
+            (twin / file).parent.mkdir(exist_ok=True)
+            os.link(staged / file, twin / file)
         (twin / SUCCESS).touch()
         _exchange(twin, folder)
     except OSError:
@@ -102,7 +101,7 @@ def _link_the_rest(folder: Path, twin: Path, replaced: set[str]) -> None:
 def _drain(source: Path, target: Path, depth: int) -> None:
     for path in list(source.iterdir()):
         if depth == 0 and path.name == STATE:
-            continue  # a lock file that a late newcomer made here must not replace the one that is held
+            continue  # a late newcomer's claim here is none on the folder
         counterpart = target / path.name
         if path.is_dir() and not path.is_symlink():
             _drain(path, counterpart, depth + 1)

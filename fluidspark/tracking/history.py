@@ -7,7 +7,15 @@ from typing import Any
 import pyarrow as pa
 
 from fluidspark.backends.base import Backend
-from fluidspark.backends.tables import Table, before_snapshot, is_arrow, last_snapshot, with_snapshot
+from fluidspark.backends.tables import (
+    Table,
+    before_snapshot,
+    cast,
+    id_bits,
+    is_arrow,
+    last_snapshot,
+    with_snapshot,
+)
 from fluidspark.storage.results import RESULT_TABLES, data_files, own_files, read_arrow
 
 _SMALL = ("run", "snapshots", "timings")  # on the driver, whatever the engine
@@ -56,6 +64,9 @@ class History:
         return {name: self._stack(parts) for name, parts in self._parts.items()}
 
     def _stack(self, parts: list[Table]) -> Table:
+        for column in {"id", "key"}.intersection(parts[0].schema.names):
+            if len({id_bits(part.select([column])) is None for part in parts}) > 1:
+                parts = [cast(part, (column,), integers=False) for part in parts]
         small, frames = [part for part in parts if is_arrow(part)], [p for p in parts if not is_arrow(p)]
         if small:
             stacked = pa.concat_tables(small, promote_options="permissive")

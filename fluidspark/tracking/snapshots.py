@@ -15,7 +15,7 @@ from fluidspark.options.tracking import WindowOptions
 from fluidspark.readers.edges import EdgeList
 from fluidspark.runs import record
 from fluidspark.runs.detection import Start, detect_edges
-from fluidspark.runs.inputs import labels_in
+from fluidspark.runs.labels import labels_in
 from fluidspark.runs.outputs import table_of
 from fluidspark.runs.truth import NO_NMI, add_nmi
 from fluidspark.storage.store import join
@@ -63,7 +63,7 @@ class WindowRunner:
         if old is not None:
             run.tables = match_labels(run.tables, old, first_unused(events), backend, run.fixed)
         if "truth" in self.labels:
-            add_nmi(run, self.labels["truth"], backend, inner)
+            add_nmi(run, self.labels["truth"], backend, inner, self.scratch or options.scratch)
             if NO_NMI in inner.notes and NO_NMI not in self.progress.notes:  # the user is told once
                 self.progress.note(NO_NMI)
         summary["options"] = json.dumps(json.loads(summary["options"]) | self.rules.stored())

@@ -9,16 +9,19 @@ from typing import Any
 
 from fluidspark import __version__
 from fluidspark.backends.base import Backend, Run
+from fluidspark.backends.local.planning import explaining_memory
 from fluidspark.backends.tables import Table, is_arrow
 from fluidspark.core.progress import Progress
 from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.options.output import OutputOptions
-from fluidspark.options.reading import GRAPH_KINDS, ReadOptions
+from fluidspark.options.reading import SHAPING, ReadOptions
 from fluidspark.options.running import EngineOptions, RunOptions
 from fluidspark.options.tracking import WindowOptions
 from fluidspark.readers.sources import stored_paths
+from fluidspark.runs.catalog import check_output_table, write_output_table
 from fluidspark.runs.detection import LABEL_FILES, load_label_files, plan
+from fluidspark.runs.ids import restore_ids, with_text_ids
 from fluidspark.runs.outputs import Output, publishing, read_runs, read_table
 from fluidspark.storage.results import SUCCESS
 from fluidspark.storage.store import join
@@ -38,9 +41,10 @@ class Tracker:
     backend: Backend
 
     def run(self) -> Run:
-        run = self._compute({}, None) if self.output.output is None else self._extend(self.output.output)
+        with explaining_memory(self.source, self.options):
+            run = self._compute({}, None) if self.output.output is None else self._extend(self.output.output)
         if self.output.output_table:
-            self.backend.write_catalog_table(run.tables["partitions"], self.output.output_table)
+            write_output_table(self.output.output_table, run.tables["partitions"], self.backend)
         return run
 
     def plan(self) -> dict[str, Any]:
@@ -50,8 +54,9 @@ class Tracker:
             edges = cut.edges_of(largest)
             plain: dict[str, Any] = vars(ReadOptions()) | dict.fromkeys(LABEL_FILES)
             plain |= {"src": "src", "dst": "dst", "vertices": edges.vertices, "signed": self.options.signed}
-            plain["directed"] = self.options.directed
-            plain["weight"] = "weight" if "weight" in edges.table.schema.names else None
+            plain |= {name: getattr(self.options, name) for name in ("directed", "repeats", "max_degree")}
+            if "weight" in edges.table.schema.names:
+                plain["weight" if self.options.distance is None else "distance"] = "weight"
             planned = plan(edges.table, replace(self.options, **plain), self.backend, Progress(quiet=True))
         empty = sum(not window.rows for window in cut.windows)
         return {"snapshots": len(cut.windows), "empty": empty, "largest_snapshot": largest.name, **planned}
@@ -118,12 +123,17 @@ class Tracker:
         with self._cut(known[0].start if same_cut else None) as cut, ExitStack() as undo:
             undo.callback(run.release)
             like = cut.edges_of(next(window for window in cut.windows if window.rows))
+            if table := self.output.output_table:
+                check_output_table(table, cut.graphs, self.options, self.backend, tracked=True)
             labels = load_label_files(self.options, self.backend, like, self.progress)
             settings = self._settings({**labels, "vertices": cut.vertices})
             if extending:
                 kept = self._count_kept(known, known_settings, settings, cut)
             else:
                 kept = windows.count_unchanged(known, cut) if settings == known_settings else 0
+            stored = {
+                name: with_text_ids(table, like.id_type, self.backend) for name, table in stored.items()
+            }
             history.keep(stored, kept if any(window.rows for window in known[:kept]) else 0)
             if kept:
                 self.progress.note(f"the first {kept:,} snapshots are kept from the earlier run")
@@ -142,6 +152,8 @@ class Tracker:
         every = [*known[:kept], *cut.windows[kept:]]
         run.tables = history.tables() | {"snapshots": windows.windows_table(every, settings, self.rules)}
         run.summary = _summary(run.tables["run"].to_pylist(), every, kept)
+        run.id_type = like.id_type
+        restore_ids(run, self.backend)
         return run
 
     def _count_kept(self, known: list[Window], known_settings: str, settings: str, cut: Cut) -> int:
@@ -160,7 +172,7 @@ class Tracker:
         ignored = {
             field.name for group in (RunOptions, EngineOptions, ReadOptions) for field in fields(group)
         }
-        chosen = _chosen(self.options, {*ignored, *LABEL_FILES} - {*GRAPH_KINDS})
+        chosen = _chosen(self.options, {*ignored, *LABEL_FILES} - {*SHAPING})
         digests = {
             name: windows.digest_of(table, self.backend)
             for name, table in tables.items()

@@ -18,6 +18,8 @@ from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.tracking import WindowOptions
 from fluidspark.readers.edges import EdgeList
+from fluidspark.readers.ids import IdType
+from fluidspark.readers.typed import in_one_form
 from fluidspark.runs.inputs import load_edges
 from fluidspark.tracking import times
 
@@ -38,6 +40,7 @@ class Window:
 class Cut:
     windows: list[Window]
     edges_of: Callable[[Window], EdgeList]
+    graphs: list[EdgeList]  # all the rows
     vertices: Table | None
     earliest: Any = None
 
@@ -89,7 +92,7 @@ def cut_by_time(
         def edges_of(window: Window) -> EdgeList:
             return replace(edges, table=timeline.between(window.start, window.end), skipped_rows=0)
 
-        yield Cut(windows, edges_of, edges.vertices, earliest)
+        yield Cut(windows, edges_of, [edges], edges.vertices, earliest)
 
 
 def cut_by_source(sources: list[Any], options: ReadOptions, backend: Backend) -> Cut:
@@ -100,16 +103,18 @@ def cut_by_source(sources: list[Any], options: ReadOptions, backend: Backend) ->
     filled = {snapshot: edges for snapshot, edges in loaded.items() if edges and digests[snapshot][0]}
     if not filled:
         raise InputError("no snapshot has a row, so there is nothing to track")
-    lists = dict(zip(filled, _with_one_id_type(list(filled.values())), strict=True))
+    lists = dict(
+        zip(filled, _with_one_id_type(in_one_form(list(filled.values()), backend.rewrite)), strict=True)
+    )
     windows = []
     for snapshot, source in enumerate(sources):
         name = redact(os.fspath(source)) if isinstance(source, str | os.PathLike) else type(source).__name__
         rows, digest = digests.get(snapshot, (0, f"{0:016x}"))
-        if snapshot in lists and lists[snapshot] is not filled[snapshot]:
+        if snapshot in lists and lists[snapshot].table is not filled[snapshot].table:
             rows, digest = digest_of(lists[snapshot].table, backend)  # other ids are another result
         windows.append(Window(snapshot, name, None, None, rows, digest))
     vertices = None if options.vertices is None else lists[min(lists)].vertices
-    return Cut(windows, lambda window: lists[window.snapshot], vertices)
+    return Cut(windows, lambda window: lists[window.snapshot], list(lists.values()), vertices)
 
 
 def _load_snapshot(source: Any, options: ReadOptions, backend: Backend) -> EdgeList | None:
@@ -121,6 +126,8 @@ def _load_snapshot(source: Any, options: ReadOptions, backend: Backend) -> EdgeL
 
 def _with_one_id_type(lists: list[EdgeList]) -> list[EdgeList]:
     """Ids as int64 where the snapshots' integers differ in width, and as text where some are not integers."""
+    id_type = IdType.merged([edges.id_type for edges in lists])
+    lists = [replace(edges, id_type=id_type) for edges in lists]
     if len(widths := {id_bits(edges.table) for edges in lists}) <= 1:
         return lists
 

@@ -14,10 +14,13 @@ import igraph
 import infomap
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from benchmarks.inputs import HOME, public_graph
 
 import fluidspark
-from fluidspark.metrics.agreement import Overlap, agreement_scores, mean_f1
+from fluidspark.backends.local.backend import LOCAL
+from fluidspark.metrics.agreement import Overlap, agreement_scores
+from fluidspark.runs.truth import compare
 
 DESIGN = [
     "karate",
@@ -101,7 +104,9 @@ class Case:
     def score(self, labels: np.ndarray) -> float:
         """F1 where the truth overlaps, and AMI elsewhere."""
         if self.overlaps:
-            return mean_f1(labels, self.members, self.known)
+            found = pd.DataFrame({"id": np.arange(len(labels)), "label": labels})
+            truth = pd.DataFrame({"id": self.members, "label": self.known})
+            return compare(*map(pa.Table.from_pandas, (found, truth)), LOCAL, None)["f1"]
         return agreement_scores(Overlap.of(labels[self.members], self.known))["ami"]
 
     def quality(self, defaults: list[np.ndarray], choices: list[list[np.ndarray]]) -> Quality:

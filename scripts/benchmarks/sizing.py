@@ -93,8 +93,9 @@ def _bytes(value: Any) -> int:
 
 
 def _run(exchange: MemoryExchange, edges: pa.Table, given: dict) -> None:
-    loaded = exchange.load(sources_of(EdgeList(edges), {}, stamped=False))
-    run_pipeline(exchange, loaded, pa.int64(), RunRequest(make_options(given), Progress(quiet=True)))
+    options = make_options(given)
+    loaded = exchange.load(sources_of(EdgeList(edges), {}, options, stamped=False))
+    run_pipeline(exchange, loaded, pa.int64(), RunRequest(options, Progress(quiet=True)))
 
 
 def bytes_for_each_edge() -> None:

@@ -16,11 +16,10 @@ from hypothesis import strategies as st
 from sklearn import metrics
 
 import fluidspark
-from fluidspark.backends.choice import backend_of
-from fluidspark.backends.local.backend import LOCAL
+from fluidspark.backends.local import detection as local_detection
 from fluidspark.cli import main
+from fluidspark.engine.exchange import MemoryExchange
 from fluidspark.metrics.agreement import Overlap, Sizes, agreement_scores
-from fluidspark.runs.truth import compare
 
 AGREEMENTS = ("nmi", "nmi_arithmetic", "nmi_joint", "ami", "ari")
 
@@ -146,6 +145,14 @@ def test_scores_match_the_references(case):
     check_case(case, lambda **columns: pa.table(columns))
 
 
+@given(cases(), st.integers(2, 6))
+def test_scores_are_the_same_in_any_number_of_blocks(case, blocks):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(local_detection, "MemoryExchange", lambda _: MemoryExchange(blocks))
+        check_case(case, lambda **columns: pa.table(columns))
+        check_cover(COVER, lambda **columns: pa.table(columns))
+
+
 @pytest.mark.slow
 @settings(max_examples=3)
 @given(cases())
@@ -172,7 +179,7 @@ def check_cover(cover, make):
     partition, rows = cover
     ours = make(id=list(partition), community=list(partition.values()))
     theirs = make(id=[row[0] for row in rows], label=[row[1] for row in rows])
-    scores = compare(ours, theirs, backend_of(getattr(ours, "sparkSession", None)))
+    scores = fluidspark.evaluate(ours, theirs)
     memberships = {row for row in rows if row[1] is not None}
     homes = Counter(vertex for vertex, _ in memberships)
     expected = {
@@ -206,13 +213,6 @@ def test_f1_matches_its_definition(cover):
 @example(COVER)
 def test_f1_matches_its_definition_on_spark(spark, cover):
     check_cover(cover, lambda **columns: spark.createDataFrame(pa.table(columns)).repartition(2))
-
-
-@pytest.fixture(params=["local", pytest.param("spark", marks=[pytest.mark.spark, pytest.mark.slow])])
-def engine(request):
-    if request.param == "spark":
-        request.getfixturevalue("spark")
-    return request.param
 
 
 def test_the_command_gives_f1_for_a_truth_that_overlaps(engine, tmp_path, capsys):
@@ -252,9 +252,7 @@ def test_detect_and_track_take_a_truth_that_overlaps(engine, capsys):
 def test_a_partition_that_overlaps_is_refused(table):
     partition = table(id=[1, 2, 2], community=[0, 0, 1])
     with pytest.raises(fluidspark.InputError, match="the partition gives vertex '2' more than one community"):
-        compare(
-            partition, table(id=[1, 1], label=[0, 1]), backend_of(getattr(partition, "sparkSession", None))
-        )
+        fluidspark.evaluate(partition, table(id=[1, 1], label=[0, 1]))
 
 
 @pytest.mark.parametrize(("communities", "classes"), [(2, 3), (300, 7), (150, 200)])
@@ -262,7 +260,7 @@ def test_chance_correction_holds_where_its_sum_is_cut_short(communities, classes
     rng = np.random.default_rng(communities)
     first = (rng.random(20_000) ** 2 * communities).astype(int)
     second = np.where(rng.random(20_000) < 0.5, first % classes, rng.integers(0, classes, 20_000))
-    scores = compare(*(pa.table({"id": np.arange(20_000), "c": side}) for side in (first, second)), LOCAL)
+    scores = fluidspark.evaluate(first, second)
     expected = reference_agreement(first, second)
     assert {name: scores[name] for name in expected} == pytest.approx(expected, abs=1e-9)
 
@@ -305,7 +303,7 @@ def test_missing_vertices_are_counted_and_left_out(table, capsys):
 def test_a_null_label_is_no_label(table):
     partition = table(id=[1, 2, 3, 4, 5], community=[0, 0, 1, 1, 1])
     truth = table(id=[1, 2, 3, 4, 5], label=[0.0, -0.0, 1.5, math.nan, None])
-    scores = compare(partition, truth, backend_of(getattr(partition, "sparkSession", None)))
+    scores = fluidspark.evaluate(partition, truth)
     assert (scores["missing_from_truth"], scores["truth_communities"], scores["nmi"]) == (2, 2, 1.0)
 
 
@@ -320,15 +318,15 @@ def test_ids_of_two_types_meet_as_text(table):
 @pytest.mark.parametrize(
     ("truth", "message"),
     [
-        ({"id": [1, None], "label": [0, 0]}, "has no id"),
+        ({"id": [1, None], "label": [0, 0]}, "an id is null"),
         ({"id": [7, 8], "label": [0, 0]}, "none of the partition's 2 vertices"),
-        ({"id": [1, 2], "label": [[0], [0, 1]]}, "lists or records"),
+        ({"id": [1, 2], "label": [[0], [0, 1]]}, "of type list"),
     ],
 )
 def test_a_truth_that_cannot_be_compared_is_refused(table, truth, message):
     partition = table(id=[1, 2], community=[0, 1])
     with pytest.raises(fluidspark.InputError, match=message):
-        compare(partition, table(**truth), backend_of(getattr(partition, "sparkSession", None)))
+        fluidspark.evaluate(partition, table(**truth))
 
 
 def test_a_negative_weight_is_refused_even_where_a_repeat_would_hide_it(table):

@@ -49,3 +49,12 @@ def test_weights_decide(kind):
 def test_a_directed_graph_is_declined():
     with pytest.raises(NotImplementedError):
         list(nx.community.asyn_lpa_communities(nx.DiGraph([(0, 1)]), backend="fluidspark"))
+
+
+def test_a_graph_that_would_be_changed_is_declined():
+    looped, negative = nx.path_graph(3), nx.Graph([(0, 1, {"w": -1}), (1, 2, {"w": 2})])
+    looped.add_edge(0, 0)
+    for graph, weight in ((looped, None), (negative, "w")):
+        with pytest.raises(NotImplementedError):
+            nx.community.asyn_lpa_communities(graph, weight, backend="fluidspark")
+    assert list(nx.community.asyn_lpa_communities(negative, backend="fluidspark")) == [{0, 1, 2}]

@@ -144,7 +144,7 @@ def test_a_stored_result_is_read_shown_and_reported(tmp_path):
     found = fluidspark.detect(graph)
     found.write(tmp_path / "out")
     stored = fluidspark.read(tmp_path / "out")
-    pd.testing.assert_frame_equal(stored.hierarchy, found.hierarchy)
+    pd.testing.assert_frame_equal(stored.hierarchy, found.hierarchy.astype({"id": str}))
     assert stored.summary["modularity"] == found.summary["modularity"]
     shown = ElementTree.fromstring(stored._repr_html_().replace("<br>", "<br/>"))
     assert len(shown.findall(".//rect")) == 2 and "'<B>' and '<b>'" in "".join(shown.itertext())

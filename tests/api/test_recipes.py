@@ -1,6 +1,7 @@
-"""The code of docs/recipes.md, on small stand-ins for what each tool gives."""
+"""The code of docs/recipes.md, on each tool's own objects; GraphRAG's tables are stand-ins."""
 
 import re
+import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,12 +9,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.neighbors import kneighbors_graph
 
 import fluidspark
 from tests import needs
 
-PAGE = (Path(__file__).parents[2] / "docs/recipes.md").read_text()
+ROOT = Path(__file__).parents[2]
+PAGE = (ROOT / "docs/recipes.md").read_text()
 BARBELL = nx.barbell_graph(5, 0)
 
 
@@ -46,21 +47,52 @@ def test_networkx():
     assert done.score == pytest.approx(done.result.summary["modularity"]) and len(done.fluids) == 2
 
 
+@pytest.mark.slow
 def test_scanpy():
-    points = np.random.default_rng(0).normal(size=(150, 5)) + 20 * (np.arange(150) % 3)[:, None]
-    links = kneighbors_graph(points, 10)
-    adata = SimpleNamespace(
-        obsp={"connectivities": (links + links.T) / 2}, obs=pd.DataFrame(index=range(150, 0, -1))
-    )
+    import matplotlib
+    import scanpy
+
+    matplotlib.use("Agg")
+    clouds = np.arange(150) % 3
+    counts = np.random.default_rng(0).poisson(2 + 30 * (np.arange(12) % 3 == clouds[:, None]))
+    adata = scanpy.AnnData(np.log1p(counts), obs=pd.DataFrame(index=[f"cell {n}" for n in range(150, 0, -1)]))
+    scanpy.pp.neighbors(adata, use_rep="X", method="gauss")
     clusters = follow("A scanpy neighbour graph", adata=adata).adata.obs["cluster"]
-    assert len(set(zip(clusters, [0, 1, 2] * 50, strict=True))) == clusters.nunique()  # none spans two
+    assert len(set(zip(clusters, clouds, strict=True))) == clusters.nunique()  # none spans two
     assert clusters.nunique() <= 15  # each cloud has a few tiles
+    scanpy.tl.rank_genes_groups(adata, "cluster")
+    assert scanpy.pl.rank_genes_groups_dotplot(adata, n_genes=2, dendrogram=False, show=False)
 
 
+@pytest.mark.slow
 def test_splink():
-    rows = [(*edge, 0.99) for edge in BARBELL.edges] + [(0, 10, 0.2)]
-    pairs = pd.DataFrame(rows, columns=["unique_id_l", "unique_id_r", "match_probability"])
-    assert follow("Splink's pairs", pairs=pairs).entities["community"].tolist() == [0] * 5 + [1] * 5 + [2]
+    from splink import DuckDBAPI, Linker, SettingsCreator, block_on, comparison_library
+
+    names = ["ann", "ann", "ann", "bo", "bo", "cy", "di"]
+    records = pd.DataFrame({"unique_id": range(10, 17), "name": names, "town": "York"})
+    comparison = comparison_library.ExactMatch("name").configure(
+        m_probabilities=[0.99, 0.01], u_probabilities=[0.01, 0.99]
+    )
+    settings = SettingsCreator(
+        "dedupe_only", [comparison], [block_on("name")], probability_two_random_records_match=0.2
+    )
+    linker = Linker(records, settings, DuckDBAPI())
+    entities = follow("Splink's pairs", linker=linker, records=records).entities
+    assert entities.sort_values("unique_id")["community"].tolist() == [0, 0, 0, 1, 1, 2, 3]
+
+
+def test_the_airflow_recipe_has_the_settings_of_the_cluster_recipe():
+    operations, deployment = ((ROOT / f"docs/{page}.md").read_text() for page in ("operations", "deployment"))
+    task = eval(re.search(r"(?s)```python\n(.*?)```", operations)[1], {"SparkSubmitOperator": dict})
+    submit = re.search(r"(?s)spark-submit --master spark:.*?```", deployment)[0]
+    assert dict(re.findall(r"--conf (\S+)=(\S+)", submit)).items() <= task["conf"].items()
+
+
+def test_the_platforms_recipe_installs_all_that_is_needed_but_pyspark():
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    recipe = re.search(r"(?s)pip install --no-deps PATH.*?```", (ROOT / "docs/deployment.md").read_text())[0]
+    names = {re.match(r"[\w-]+", each)[0] for each in needed if "win32" not in each}
+    assert {name for name in names if name not in recipe} == {"pyspark"}
 
 
 def test_graphrag(tmp_path, monkeypatch):

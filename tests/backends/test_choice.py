@@ -12,7 +12,7 @@ from fluidspark.backends import choice as engines
 from fluidspark.backends.local import planning
 from fluidspark.errors import InputError
 from fluidspark.options import Options
-from fluidspark.readers.files import list_files
+from fluidspark.readers.listing import list_files
 from fluidspark.readers.sizes import size_of_files
 
 PAIRS = np.random.default_rng(0).integers(10**6, size=(200_000, 2))

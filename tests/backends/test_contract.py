@@ -7,7 +7,7 @@ import pytest
 
 from fluidspark import InputError
 from fluidspark.backends.choice import backend_of
-from fluidspark.backends.tables import as_arrow, id_bits
+from fluidspark.backends.tables import as_arrow
 from fluidspark.core.progress import Progress
 from fluidspark.engine.pipeline import RunRequest
 from fluidspark.generators.planted import PlantedModel
@@ -16,9 +16,11 @@ from fluidspark.options.growth import FitnessOptions
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.tracking import WindowOptions
 from fluidspark.runs.detection import plan, read_and_detect
-from fluidspark.runs.inputs import load_edges, load_labels
+from fluidspark.runs.inputs import load_edges
+from fluidspark.runs.labels import load_labels
 from fluidspark.runs.outputs import publishing, read_table
 from fluidspark.runs.settings import make_options
+from fluidspark.runs.truth import count_labels
 from fluidspark.tracking.matching import match_labels
 from tests import verifiers
 from tests.graphs import frame, ring_of_cliques
@@ -45,8 +47,8 @@ def test_files_and_objects_are_read_alike_and_ids_meet_in_one_type(backend, writ
         == [(1, 2), (2, 3)]
     )
     assert rows_of(from_file.vertices) == [(9,)]
-    assert rows_of(load_labels({"1": "x"}, backend, from_file.table)) == [(1, "x")]
-    assert id_bits(load_labels({"01": "x"}, backend, from_file.table)) is None
+    assert backend.survey(from_file.table, lambda rows: rows["src"].to_pylist()) in ([[1, 2]], [[1], [2]])
+    assert rows_of(backend.rewrite(from_file.table, lambda rows: rows.select(["dst"]))) == [(2,), (3,)]
 
 
 @pytest.mark.parametrize("route", [{}, {"max_task_edges": 0, "blocks": 2}], ids=["task", "pregel"])
@@ -73,13 +75,10 @@ def test_bad_rows_are_an_input_error(backend):
         plan(frame([(1, 2, -1.0)]), make_options({"weight": "weight"}), backend, Progress(quiet=True))
 
 
-def test_labels_are_counted_compared_and_fitted(backend):
-    labels, edges = load_labels(CLIQUES, backend), load_edges(frame(ROWS), ReadOptions(), backend)
-    assert backend.count_labels(labels) == (15, 3)
-    assert backend.compare_labels(
-        labels, load_labels(dict.fromkeys(range(10), "a"), backend)
-    ).f1 == pytest.approx(2 / 3)
-    assert backend.fit_labels(labels, edges, 0, False).tally.edges == len(ROWS)
+def test_steps_run_on_loaded_tables(backend):
+    labels, truth = (load_labels(given, backend) for given in (CLIQUES, dict.fromkeys(range(10), "a")))
+    found = count_labels(labels, truth, backend, None)
+    assert (found.vertices, found.communities, found.f1) == (15, 3, pytest.approx(2 / 3))
 
 
 def test_matching_hands_on_the_old_numbers(backend):

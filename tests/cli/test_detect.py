@@ -126,8 +126,8 @@ def test_help_shows_examples(command, capsys):
     assert f"fluidspark {command}" in capsys.readouterr().out.partition("examples:")[2]
 
 
-@pytest.mark.parametrize("version", [None, "1.8.0_402", "11.0.2"])
-def test_missing_or_old_java_gets_one_line(version, tmp_path):
+@pytest.mark.parametrize("version", [None, "1.8.0_402", "11.0.2", "25.0.1"])
+def test_missing_or_unfit_java_gets_one_line(version, tmp_path):
     if version:
         (tmp_path / "java").write_text(f"#!/bin/sh\necho 'openjdk version \"{version}\"' >&2\n")
         (tmp_path / "java").chmod(0o755)
@@ -144,7 +144,7 @@ def test_missing_or_old_java_gets_one_line(version, tmp_path):
     ]
     done = subprocess.run(command, env={"PATH": str(tmp_path)}, capture_output=True, text=True, cwd=ROOT)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
-    assert "install Java 17 or newer" in done.stderr
+    assert "install Java 17" in done.stderr
 
 
 def test_a_local_run_imports_neither_pyspark_nor_pandas(tmp_path):

@@ -23,7 +23,9 @@ with atheris.instrument_imports(include=["fluidspark.readers"]) if __name__ == "
     from fluidspark.options.reading import ReadOptions
     from fluidspark.readers import limits
     from fluidspark.readers.edges import check_rows
-    from fluidspark.runs.inputs import load_edges, load_labels
+    from fluidspark.readers.weights import WeightRule
+    from fluidspark.runs.inputs import load_edges
+from fluidspark.runs.labels import load_labels
 
 SEEDS = {
     "e.csv": 'Title\n\nsrc,dst,weight\n"a, b",c,1.5\n#x,d,"1,5"\nc,d,2\n',
@@ -85,10 +87,12 @@ def read(name, options, content, folder):
             assert load_labels(str(path), LOCAL).column_names == ["id", "label"]
         else:
             given = options | ({"format": "matrix"} if name.endswith("matrix") else {})
-            edges = load_edges(str(path), ReadOptions(**given), LOCAL).table
+            loaded = load_edges(str(path), ReadOptions(**given), LOCAL)
+            edges = loaded.table
+            assert len(edges) or len(loaded.vertices)
             edges.validate(full=True)
-            check_rows(edges, "signed" in options)
-            assert len(edges) and edges["src"].type == edges["dst"].type
+            check_rows(edges, WeightRule(signed="signed" in options))
+            assert edges["src"].type == edges["dst"].type
 
 
 if __name__ == "__main__":

@@ -105,7 +105,7 @@ def test_a_workbook(tmp_path):
         ("g.graphml", '<graphml><graph><edge source="1" target="2"/>', "cut short"),
         ("g.graphml", "<graphml>" + "<a>" * 200, "nested"),
         ("g.graphml", '<!DOCTYPE g [<!ENTITY a "b">]><graphml>&a;</graphml>', "entities"),
-        ("g.gexf", '<gexf><graph><nodes><node id="1"/></nodes></graph></gexf>', "no edges"),
+        ("g.gexf", "<gexf><graph><nodes/></graph></gexf>", "no edges"),
         ("g.xlsx", "1,2\n", "not an xlsx"),
     ],
 )

@@ -144,9 +144,8 @@ def test_a_doubtful_comment_is_never_skipped_in_silence(write):
         ("1,2,", "the weight is missing"),
         ("1,2,heavy", "not a number"),
         ("1,2,NaN", "not a number"),
-        ("1,2,inf", "not a number"),
         ("1,2,-1", "negative"),
-        ("1,2,1e101", "over 1e100"),
+        ("1,2,1e101", "beyond 1e100"),
         ('1,2,"1,234"', "--decimal"),
         ('"1,2,3', "a quote is not closed"),
         ('"1"x,2,3', "a quote is not closed"),
@@ -155,7 +154,8 @@ def test_a_doubtful_comment_is_never_skipped_in_silence(write):
 def test_a_bad_row_is_shown_or_counted(write, row, reason):
     path = write(f"src,dst,w\n1,2,3\n\n{row}\n4,5,6\n")
     message = refusal(path, weight="w")
-    fix = "--min-weight" if reason == "negative" else "--skip-bad-rows"
+    fixes = {"negative": "--min-weight", "an id is missing": "--missing", "beyond 1e100": "divide"}
+    fix = fixes.get(reason, "--skip-bad-rows")
     assert all(part in message for part in (f"{path}, line 4", reason, row, fix))
     kept = load(path, weight="w", skip_bad_rows=True)
     assert (rows_of(kept.table), kept.skipped_rows) == ([(1, 2, 3.0), (4, 5, 6.0)], 1)

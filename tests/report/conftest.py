@@ -18,7 +18,7 @@ def awkward(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def tracked(tmp_path_factory, time_zones):
+def tracked(tmp_path_factory):
     """Two cliques merge on the second day, the third day is empty, and they split on the fourth."""
     folder = tmp_path_factory.mktemp("tracked")
     apart, merged = cliques(range(6), range(6, 11), range(20, 27)), cliques(range(11), range(20, 27))

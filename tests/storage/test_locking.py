@@ -1,9 +1,6 @@
-"""One run at a time in a folder, by a file lock or by a lease."""
+"""One run at a time in a folder."""
 
-import contextlib
-import errno
 import os
-import shutil
 import subprocess
 import sys
 import threading
@@ -16,21 +13,17 @@ from fluidspark.backends.local.backend import LOCAL
 from fluidspark.runs.outputs import publishing
 from fluidspark.storage import locking, swapping
 from fluidspark.storage.store import LocalStore
+from tests import needs
 from tests.storage.generations import generation_in, publish, tables_of
 
 
-@pytest.fixture(params=["flock", "lease"])
-def lock_kind(request, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOLCK, "no locks")
-
+@pytest.fixture
+def quick_beats(monkeypatch):
     monkeypatch.setattr(locking, "BEAT_SECONDS", 0.05)
     monkeypatch.setattr(locking, "SILENT_BEATS", 10_000)
-    if request.param == "lease":
-        monkeypatch.setattr(locking.fcntl, "flock", refuse)
 
 
-def test_a_second_run_is_refused_while_the_first_lives(tmp_path, lock_kind):
+def test_a_second_run_is_refused_while_the_first_lives(tmp_path, quick_beats):
     with publishing(tmp_path, True, LOCAL) as first:
         with pytest.raises(InputError, match="another run is writing"):
             publish(tmp_path, 2)
@@ -38,7 +31,7 @@ def test_a_second_run_is_refused_while_the_first_lives(tmp_path, lock_kind):
     assert generation_in(tmp_path) == 1
 
 
-def test_racing_runs_never_overlap(tmp_path, lock_kind):
+def test_racing_runs_never_overlap(tmp_path, quick_beats):
     folder, inside, crowds, failures = tmp_path / "out", [], [], []
 
     def race(generation):
@@ -62,50 +55,50 @@ def test_racing_runs_never_overlap(tmp_path, lock_kind):
     assert failures == [] and set(crowds) == {1} and generation_in(folder) in (1, 2, 3, 4)
 
 
-def test_a_lease_outlives_publishing_while_a_newcomer_tries_for_a_file_lock(tmp_path, monkeypatch):
-    """The newcomer's lock file exists for a moment, even where it cannot be locked."""
-    folder, meanwhile = tmp_path / "out", []
+def test_two_mounts_of_one_folder_share_the_lock(tmp_path, quick_beats):
+    """Each mount grants its own file locks, as two machines do on some cluster file systems."""
+    (disk := tmp_path / "disk").mkdir()
+    with needs.bound(disk, tmp_path / "one") as one, needs.bound(disk, tmp_path / "other") as other:
+        publish(one / "out", 1)
+        with publishing(one / "out", True, LOCAL) as first:
 
-    def refuse(*_):
-        while meanwhile:
-            meanwhile.pop()()
-        raise OSError(errno.ENOLCK, "no locks")
+            def run_table():
+                with pytest.raises(InputError, match="another run is writing"):
+                    publish(other / "out", 3)
+                return tables_of(2)["run"]
 
-    monkeypatch.setattr(locking, "BEAT_SECONDS", 0.05)
-    monkeypatch.setattr(locking, "SILENT_BEATS", 10_000)
-    monkeypatch.setattr(locking.fcntl, "flock", refuse)
-    publish(folder, 1)
-    with publishing(folder, True, LOCAL) as first:
-        meanwhile.append(lambda: first.commit(tables_of(2)))
-        with contextlib.suppress(locking.FolderBusy):
-            publish(folder, 3)
-    assert generation_in(folder) == 2
+            first.commit(tables_of(2) | {"run": run_table})
+    assert generation_in(disk / "out") == 2
 
 
-def test_a_file_lock_holds_on_both_sides_of_the_exchange(tmp_path, monkeypatch):
-    folder, exchange, rmtree = tmp_path / "out", swapping._exchange, shutil.rmtree
+def test_the_lease_holds_on_both_sides_of_the_exchange(tmp_path, monkeypatch):
+    folder, exchange, claims = tmp_path / "out", swapping._exchange, []
 
-    def assert_busy():
-        with pytest.raises(locking.FolderBusy):
-            publish(folder, 3)
-
-    def with_a_late_newcomer(path, **options):
-        """It found the state folder before the exchange, and makes its lock file there only now."""
-        rmtree(path, **options)
-        path.mkdir()
-        (path / locking.LOCK).touch()
-        os.utime(path / locking.LOCK, (2**32, 2**32))
+    def note_claims():
+        claims.append([path.name for path in (folder / ".fluidspark/leases").glob("*.000000000")])
 
     publish(folder, 1)
+    monkeypatch.setattr(swapping, "_exchange", lambda *pair: (note_claims(), exchange(*pair), note_claims()))
     with publishing(folder, True, LOCAL) as first:
-        with monkeypatch.context() as patch:
-            patch.setattr(
-                swapping, "_exchange", lambda *pair: (assert_busy(), exchange(*pair), assert_busy())
-            )
-            patch.setattr(shutil, "rmtree", with_a_late_newcomer)
-            first.commit(tables_of(2))
-        assert_busy()
+        first.commit(tables_of(2))
+        note_claims()
+    assert claims == claims[:1] * 3 and len(claims[0]) == 1
     assert generation_in(folder) == 2 and os.listdir(tmp_path) == ["out"]
+
+
+def test_pruning_through_pyarrow_spares_a_lease_that_has_just_come(tmp_path):
+    from pyarrow import fs
+
+    from fluidspark.backends.spark.storage.connect import ArrowStore
+
+    class Raced(ArrowStore):
+        def list(self, path):
+            return []  # as it was a moment before
+
+    (lease := tmp_path / "leases/newcomer.000000000").parent.mkdir()
+    lease.touch()
+    Raced(fs.LocalFileSystem(), "s3a://lake", str(tmp_path)).prune("s3a://lake/leases")
+    assert lease.exists()
 
 
 def test_a_lease_is_taken_though_the_last_holder_removes_its_folder(tmp_path, monkeypatch):

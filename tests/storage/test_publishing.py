@@ -207,6 +207,21 @@ def test_a_partition_that_lost_rows_is_not_published(tmp_path):
     assert os.listdir(tmp_path) == []
 
 
+@pytest.mark.parametrize("lost", ["partitions", "communities"])
+def test_a_result_that_lost_a_table_replaces_nothing(tmp_path, way, lost):
+    def run_table():
+        shutil.rmtree(next(tmp_path.glob(f".fluidspark/new/*/{lost}")))
+        return tables_of(2)["run"]
+
+    publish(tmp_path, 1)
+    with (
+        pytest.raises(FluidsparkError, match="nothing was replaced"),
+        publishing(tmp_path, True, LOCAL) as out,
+    ):
+        out.commit(tables_of(2) | {"run": run_table})
+    assert generation_in(tmp_path) == 1
+
+
 def test_a_newer_format_and_a_damaged_file_are_refused(tmp_path):
     with publishing(tmp_path / "newer", False, LOCAL) as out:
         out.commit({"run": pa.table({"format_version": [2]})})

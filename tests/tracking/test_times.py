@@ -46,7 +46,6 @@ def test_every_kind_of_time_gives_the_same_instant(column):
     assert set(to_ticks(pa.array(column), rules())) == {MIDNIGHT * 10**6}
 
 
-@pytest.mark.usefixtures("time_zones")
 def test_the_time_zone_moves_only_times_that_name_none():
     tokyo = rules(timezone="Asia/Tokyo")
     early = (MIDNIGHT - 9 * 3600) * 10**6
@@ -100,7 +99,6 @@ def test_windows_start_where_people_expect(first, last, given, expected):
     assert [show(start, options) for start, _ in found] == expected
 
 
-@pytest.mark.usefixtures("time_zones")
 def test_a_day_follows_the_clocks():
     found, _ = windows("2024-03-30", "2024-04-01", timezone="Europe/Paris")
     assert [(end - start) // (3600 * 10**6) for start, end in found] == [24, 23, 24]

@@ -126,7 +126,6 @@ def test_an_empty_window_is_reported_and_skipped(messages, capsys):
     assert result.snapshots["start"][4] == datetime(2024, 3, 5, tzinfo=UTC)
 
 
-@pytest.mark.usefixtures("time_zones")
 def test_overlapping_windows_hold_their_own_rows(messages):
     result = fluidspark.track(messages, "lpa", time="sent", window="2d", step="36h", timezone="Asia/Tokyo")
     sent = messages["sent"].dt.tz_localize("Asia/Tokyo")
@@ -191,7 +190,6 @@ def test_a_dry_run_sizes_the_largest_window(messages, tmp_path, capsys):
     assert (planned["snapshots"], planned["edges"]) == (6, messages["sent"].dt.day.value_counts().max())
 
 
-@pytest.mark.usefixtures("time_zones")
 def test_spark_goes_on_from_the_local_engine_and_agrees_with_it(messages, configure, tmp_path):
     configure("spark.fluidspark.carriedBytes", 0)  # as with a large graph
     rows = messages[messages["sent"].between("2024-03-02", "2024-03-04", "left")]

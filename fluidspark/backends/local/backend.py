@@ -4,13 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from fluidspark.backends.base import Backend
-from fluidspark.backends.local import (
-    detection,
-    matching,
-    planning,
-    reading,
-    storage,
-)
+from fluidspark.backends.local import detection, matching, planning, reading, storage
 from fluidspark.backends.tables import as_arrow
 from fluidspark.errors import InputError
 from fluidspark.options.running import RunOptions
@@ -35,20 +29,15 @@ class LocalBackend(Backend):
 
     read = staticmethod(reading.read)
     combine = staticmethod(reading.combine)
-    with_binary_ids = staticmethod(reading.with_binary_ids)
     with_kinds = staticmethod(reading.with_kinds)
     by_keys = staticmethod(reading.by_keys)
-    with_id_type = staticmethod(reading.with_id_type)
     table = staticmethod(as_arrow)
     store = staticmethod(storage.store)
     read_table = staticmethod(storage.read_table)
     write_table = staticmethod(results.write_arrow)
     detect = staticmethod(detection.detect)
     plan = staticmethod(planning.plan)
-    count_labels = _on_first_use("evaluation", "count_labels")
-    compare_labels = _on_first_use("evaluation", "compare_labels")
-    fit_labels = _on_first_use("evaluation", "fit_labels")
-    objective_sums = _on_first_use("evaluation", "objective_sums")
+    run_steps = staticmethod(detection.run_steps)
     overlaps = staticmethod(matching.overlaps)
     renumber = staticmethod(matching.renumber)
     timeline = _on_first_use("windows", "timeline")

@@ -1,12 +1,14 @@
 """A run in this process."""
 
+from collections.abc import Callable
+
 import pyarrow as pa
 
-from fluidspark.backends.base import Run
+from fluidspark.backends.base import Finding, Run
 from fluidspark.core.machine import release_memory
 from fluidspark.core.threads import thread_count
 from fluidspark.engine.blocks.loading import sources_of
-from fluidspark.engine.exchange import MemoryExchange
+from fluidspark.engine.exchange import Exchange, Loaded, MemoryExchange, Source, Step
 from fluidspark.engine.pipeline import RunRequest, run_pipeline
 from fluidspark.readers.edges import EdgeList
 
@@ -20,7 +22,7 @@ def detect(edges: EdgeList, known: dict[str, pa.Table], request: RunRequest, scr
     exchange = MemoryExchange(request.options.blocks or (min(thread_count(), _MOST_BLOCKS) if large else 1))
     id_type = edges.table.schema.field("src").type
     with request.progress.phase("read"):
-        loaded = exchange.load(sources_of(edges, known, stamped=False, signed=request.options.signed))
+        loaded = exchange.load(sources_of(edges, known, request.options, stamped=False))
         if request.owned:
             edges.table = edges.vertices = None
             pa.default_memory_pool().release_unused()
@@ -28,3 +30,13 @@ def detect(edges: EdgeList, known: dict[str, pa.Table], request: RunRequest, scr
     release_memory()
     tables = {name: exchange.table(*sent) for name, sent in outcome.tables.items()}
     return Run(tables, {"scratch_bytes": 0, **outcome.facts}, outcome.history)
+
+
+def run_steps(
+    sources: dict[str, Source],
+    program: Callable[[Exchange, dict[str, Step[Loaded]]], Finding],
+    scratch: str | None,
+) -> Finding:
+    large = sum(table.num_rows for table, _ in sources.values()) > _THREADED_ROWS
+    exchange = MemoryExchange(min(thread_count(), _MOST_BLOCKS) if large else 1)
+    return program(exchange, exchange.load(sources))

@@ -9,15 +9,14 @@ from fluidspark.core.secrets import redact
 from fluidspark.engine.ids.kinds import joined_ids, keys_of, prefix_of
 from fluidspark.errors import InputError
 from fluidspark.readers import typed
-from fluidspark.readers.binary import from_hexadecimal
 from fluidspark.readers.columns import Request, leading_roles
 from fluidspark.readers.edges import EdgeList
-from fluidspark.readers.files import list_files, local_path
+from fluidspark.readers.files import local_path
 from fluidspark.readers.formats import plan_files
-from fluidspark.readers.lakes import table_format
+from fluidspark.readers.listing import list_files
+from fluidspark.readers.listing.lakes import table_format
 from fluidspark.readers.memory import as_frame
 from fluidspark.readers.reading import read_plan
-from fluidspark.readers.values import plain_integers
 
 
 def read(source: object, paths: list[str], request: Request) -> list[EdgeList]:
@@ -32,20 +31,6 @@ def combine(pieces: list[EdgeList]) -> EdgeList:
     combined = typed.combine(pieces)
     pa.default_memory_pool().release_unused()
     return combined
-
-
-def with_id_type(labels: pa.Table, bits: int | None) -> pa.Table:
-    ids = labels["id"]
-    if bits and ids.type == pa.string() and any(plain_integers(chunk) is None for chunk in ids.chunks):
-        return labels
-    try:
-        return labels.set_column(0, "id", ids.cast(pa.type_for_alias(f"int{bits}") if bits else pa.string()))
-    except pa.ArrowInvalid:
-        return labels
-
-
-def with_binary_ids(table: pa.Table, kind: pa.DataType) -> pa.Table:
-    return table.set_column(table.column_names.index("id"), "id", from_hexadecimal(table["id"], kind))
 
 
 def with_kinds(table: pa.Table, kinds: dict[str, str]) -> pa.Table:

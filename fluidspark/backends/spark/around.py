@@ -1,24 +1,26 @@
 """The edges near given vertices, fetched from a DataFrame that stays on the executors."""
 
 import pyarrow as pa
+from pyspark import StorageLevel
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from fluidspark.algorithms.growth.units import weight_unit
 from fluidspark.backends.spark.compat import from_arrow, to_arrow
+from fluidspark.backends.spark.storage.caching import persisted
 from fluidspark.core.arrow import positions
 from fluidspark.core.progress import Progress
 from fluidspark.engine.around import Around, around_by_fetching, refuse_unknown
 from fluidspark.engine.ids import widened
 from fluidspark.options.growth import FitnessOptions
-from fluidspark.readers.edges import MAX_WEIGHT, EdgeList, check_rows
+from fluidspark.readers.edges import EdgeList, check_rows
+from fluidspark.readers.weights import MAX_WEIGHT
 
 
 def around(edges: EdgeList, seeds: pa.Array, options: FitnessOptions, progress: Progress) -> Around:
     # Renamed, so that this is never the plan of a cache of the caller's.
-    held = edges.table.select(
-        *(F.col(name).alias(f"around_{name}") for name in edges.table.columns)
-    ).persist()
+    renamed = edges.table.toDF(*(f"around_{name}" for name in edges.table.columns))
+    held, release = persisted(renamed, StorageLevel.MEMORY_AND_DISK_DESER)
     try:
         table = held.toDF(*edges.table.columns)
         remote = _SparkGraph(table)
@@ -31,7 +33,7 @@ def around(edges: EdgeList, seeds: pa.Array, options: FitnessOptions, progress: 
         found = around_by_fetching(remote, seeds, options, progress)
         return found._replace(members=found.members.cast(present.type))
     finally:
-        held.unpersist(blocking=True)
+        release()
 
 
 def _at(rows: DataFrame, ids: pa.Array) -> DataFrame:

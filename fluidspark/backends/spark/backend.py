@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from fluidspark.backends.base import Backend, Run
+from fluidspark.backends.base import Backend, Finding, Run
 from fluidspark.backends.local.backend import LOCAL
 from fluidspark.backends.overlaps import Overlaps
 from fluidspark.backends.spark import (
     around,
+    batches,
     check_version,
     detection,
-    evaluation,
     experiments,
     generation,
     matching,
@@ -30,8 +30,10 @@ from fluidspark.backends.spark.reading import kinds as frame_kinds
 from fluidspark.backends.spark.session import is_local
 from fluidspark.backends.spark.session.executors import check_executors
 from fluidspark.backends.spark.storage import session_store, tables
+from fluidspark.backends.spark.storage.catalog import CatalogTable
 from fluidspark.backends.spark.storage.scratch import lasting_scratch
 from fluidspark.backends.tables import Table, is_arrow
+from fluidspark.engine.exchange import Source
 from fluidspark.engine.pipeline import RunRequest
 from fluidspark.generators.planted import PlantedModel
 from fluidspark.readers.columns import Request
@@ -61,9 +63,12 @@ class SparkBackend(Backend):
     def combine(self, pieces: list[EdgeList]) -> EdgeList:
         return frames.combine_frames(pieces, self.session)
 
-    def with_binary_ids(self, table: Table, kind: pa.DataType) -> Table:
-        # As bytes in every table, since Spark has no type for UUIDs.
-        return LOCAL.with_binary_ids(table, pa.binary()) if is_arrow(table) else frames.with_binary_ids(table)
+    @translated()
+    def survey(self, table: Table, function: Callable[[pa.Table], Finding]) -> list[Finding]:
+        return [function(table)] if is_arrow(table) else batches.surveyed(table, function)
+
+    def rewrite(self, table: Table, function: Callable[[pa.Table], pa.Table]) -> Table:
+        return function(table) if is_arrow(table) else batches.rewritten(table, function)
 
     def with_kinds(self, table: Table, kinds: dict[str, str]) -> Table:
         return (LOCAL if is_arrow(table) else frame_kinds).with_kinds(table, kinds)
@@ -81,13 +86,11 @@ class SparkBackend(Backend):
     def write_table(self, store: Store, folder: str, name: str, table: Table) -> None:
         (LOCAL.write_table if is_arrow(table) else tables.write_frame)(store, folder, name, table)
 
-    @translated()
-    def check_catalog_table(self, name: str) -> None:
-        tables.check_table(name, self.session)
+    def refresh(self, store: Store, folder: str) -> None:
+        tables.refresh(store, folder, self.session)
 
-    @translated()
-    def write_catalog_table(self, table: Table, name: str) -> None:
-        tables.write_catalog_table(self.table(table), name, self.session)
+    def catalog_table(self, name: str) -> CatalogTable:
+        return CatalogTable(name, self.session)
 
     def scratch(self, given: str | None, work: str) -> AbstractContextManager[str]:
         return lasting_scratch(given, work, self.session)
@@ -96,6 +99,11 @@ class SparkBackend(Backend):
         self, edges: EdgeList, known: dict[str, Table], request: RunRequest, scratch: str | None
     ) -> Run:
         return detection.detect(edges, known, request, scratch, self.session)
+
+    def run_steps(
+        self, sources: dict[str, Source], program: Callable[..., Finding], scratch: str | None
+    ) -> Finding:
+        return detection.run_steps(sources, program, scratch, self.session)
 
     @translated()
     def overlaps(self, partitions: Table, labels: Table) -> Overlaps | None:
@@ -122,12 +130,8 @@ class SparkBackend(Backend):
         experiments.run_cases(work, cases, save, self.session)
 
     errors = staticmethod(translated)
-    with_id_type = staticmethod(frames.with_id_type)
+    storable = staticmethod(frames.storable)
     by_keys = staticmethod(translated()(frame_kinds.by_keys))
     plan = staticmethod(planning.plan)
-    count_labels = staticmethod(evaluation.count_labels)
-    compare_labels = staticmethod(evaluation.compare_labels)
-    fit_labels = staticmethod(evaluation.fit_labels)
-    objective_sums = staticmethod(evaluation.objective_sums)
     timeline = staticmethod(windows.SparkTimeline)
     around = staticmethod(around.around)

@@ -1,5 +1,6 @@
 """All that differs between Spark 3.5, 4.0 and later."""
 
+import math
 from collections.abc import Iterable, Iterator
 from importlib import metadata
 
@@ -18,6 +19,9 @@ _SHIPPED_ROWS = 2**17
 
 _IS_3 = release_of(pyspark.__version__) < (4, 0)
 OLDEST_JAVA = 8 if _IS_3 else 17
+NEWEST_JAVA = 17 if _IS_3 else 21 if release_of(pyspark.__version__) < (4, 2) else 25  # that Spark supports
+# The first that is known to fail: 21 took away a call that Spark 3's Arrow needs, and 24 one that Hadoop 3.4 does.
+FAILING_JAVA = {17: 21, 21: 24}.get(NEWEST_JAVA, math.inf)
 
 
 def graphframes_package(variant: str = "") -> str:
@@ -28,12 +32,6 @@ def graphframes_package(variant: str = "") -> str:
 
 def two_phase_components() -> str:
     return "two_phase" if release_of(metadata.version("graphframes-py")) >= (0, 12) else "graphframes"
-
-
-def is_utf8(data: Column) -> Column:
-    return (
-        F.encode(F.decode(data, "UTF-8"), "UTF-8") == data if _IS_3 else F.is_valid_utf8(data.cast("string"))
-    )
 
 
 def to_arrow(frame: DataFrame) -> pa.Table:

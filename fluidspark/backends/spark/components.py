@@ -14,6 +14,7 @@ from pyspark.sql import functions as sql
 from fluidspark.backends.spark.compat import graphframes_package, two_phase_components
 from fluidspark.backends.spark.messaging.exchange import SparkExchange
 from fluidspark.backends.spark.session import STARTED_HERE, setting
+from fluidspark.backends.spark.storage.caching import refuses_to_cache
 from fluidspark.core.arrow import to_numpy
 from fluidspark.engine.components import ANSWERS, Answers, Forest
 from fluidspark.engine.messages import TablePart, Task, Topic
@@ -29,7 +30,7 @@ _PAIRS = pa.schema({"src": pa.int64(), "dst": pa.int64(), "block": pa.int64()})
 def finish_with_graphframes(
     most_in_a_task: int, exchange: SparkExchange, forest: list[Forest], size: int
 ) -> list[Answers] | None:
-    if size <= most_in_a_task:
+    if size <= most_in_a_task or refuses_to_cache(exchange.session):  # GraphFrames cannot do without
         return None
     pairs = exchange.run(_as_rows, forest=forest).received(_PAIRED)
     cached: list[DataFrame] = []

@@ -3,7 +3,7 @@
 import atexit
 import io
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, redirect_stderr
 from dataclasses import replace
 from functools import partial
@@ -15,13 +15,13 @@ from pyspark.sql import functions as sql
 from pyspark.sql.pandas.types import to_arrow_type
 
 from fluidspark import __version__
-from fluidspark.backends.base import Run
+from fluidspark.backends.base import Finding, Run
 from fluidspark.backends.spark.compat import LOST_CACHE
 from fluidspark.backends.spark.components import finish_with_graphframes
 from fluidspark.backends.spark.errors import translated
 from fluidspark.backends.spark.messaging.exchange import Setup, SparkExchange
 from fluidspark.backends.spark.messaging.transport import Placement
-from fluidspark.backends.spark.session import is_connect, setting
+from fluidspark.backends.spark.session import is_connect, is_local, setting
 from fluidspark.backends.spark.storage import session_store
 from fluidspark.backends.spark.storage.caching import cut_lineage, refuses_to_cache
 from fluidspark.backends.spark.storage.scratch import is_damage, temporary_scratch
@@ -30,13 +30,22 @@ from fluidspark.core.progress import Progress
 from fluidspark.core.threads import cores, using_threads
 from fluidspark.engine.blocks.loading import TOPICS, rows_of, sources_of
 from fluidspark.engine.encoding import DAMAGED
-from fluidspark.engine.exchange import CHUNK_ROWS, Loaded, MemoryExchange, Step, on_executors
+from fluidspark.engine.exchange import (
+    CHUNK_ROWS,
+    Exchange,
+    Loaded,
+    MemoryExchange,
+    Source,
+    Step,
+    on_executors,
+)
 from fluidspark.engine.messages import Task
 from fluidspark.engine.pipeline import Outcome, RunRequest, run_pipeline
 from fluidspark.engine.scores.sending import Schemas, send_table, sent_tables
 from fluidspark.errors import FluidsparkError
 from fluidspark.options import Options
 from fluidspark.readers.edges import EdgeList
+from fluidspark.storage.store import LocalStore
 
 BLOCK_ROWS = 12_500_000
 _LEAST_BLOCK_ROWS = 100_000  # a smaller partition spends its time on Spark's scheduling
@@ -67,11 +76,8 @@ def _detect_in(
     session: SparkSession,
     holding: bool,
 ) -> Run:
-    """Large tables read from `scratch`, unless the executors are `holding` them.
-
-    If cached messages are lost it goes on from the last checkpoint. Damaged scratch is computed again, once.
-    """
-    options, progress, store = request.options, request.progress, session_store(scratch, session)
+    """Large tables read from `scratch`, unless the executors are `holding` them."""
+    options, progress = request.options, request.progress
     id_type = to_arrow_type(edges.table.schema["src"].dataType)
     shaping = replace(options.for_workers(), engine="spark", master=None, quiet=False)
     setup = Setup(
@@ -81,10 +87,9 @@ def _detect_in(
         min(CHUNK_ROWS, options.task_rows),
     )
 
-    @translated()
     def attempt(exchange: SparkExchange) -> Run:
         with progress.phase("read"):
-            sources = sources_of(edges, known, stamped=True, signed=options.signed)
+            sources = sources_of(edges, known, options, stamped=True)
             if edges.files is not None:
                 sources["edges"] = edges.files.source(session, sources["edges"][1], setup.chunk_rows)
             loaded = exchange.load(sources)
@@ -113,16 +118,49 @@ def _detect_in(
                     run.tables[name].count()
         return run
 
+    return _until_done(attempt, scratch, setup, progress, session)
+
+
+def run_steps(
+    sources: dict[str, Source],
+    program: Callable[[Exchange, dict[str, Step[Loaded]]], Finding],
+    scratch: str | None,
+    session: SparkSession,
+) -> Finding:
+    setup = Setup("", partial(_choose_blocks, Options(), session), lambda *_: None, CHUNK_ROWS)
+    with ExitStack() as stack:
+        folder = ""  # a cluster may have no storage that it can write
+        if scratch or refuses_to_cache(session) or (is_local(session) and not is_connect(session)):
+            folder, remove = temporary_scratch(scratch, session)
+            stack.callback(remove)
+        return _until_done(
+            lambda exchange: program(exchange, exchange.load(sources)),
+            folder,
+            setup,
+            Progress(quiet=True),
+            session,
+        )
+
+
+def _until_done(
+    attempt: Callable[[SparkExchange], Finding],
+    scratch: str,
+    setup: Setup,
+    progress: Progress,
+    session: SparkSession,
+) -> Finding:
+    """If cached messages are lost it goes on from the last checkpoint. Damaged scratch is computed again, once."""
+    store = session_store(scratch, session) if scratch else None
     losses, damaged, notes = 0, False, len(progress.notes)
     while True:
-        with closing(SparkExchange(session, store, scratch, setup, losses)) as exchange:
+        with closing(SparkExchange(session, store or LocalStore(), scratch, setup, losses)) as exchange:
             try:
-                return attempt(exchange)
+                return translated()(attempt)(exchange)
             except FluidsparkError as error:
                 del progress.notes[notes:]
                 if any(sign in str(error.__cause__) for sign in LOST_CACHE) and losses < _MOST_LOSSES:
                     progress.warn("an executor was lost with its blocks; going on from the last checkpoint")
-                elif is_damage(error, scratch) and not damaged:
+                elif store is not None and is_damage(error, scratch) and not damaged:
                     progress.warn(f"{DAMAGED}; starting again")
                     store.delete(scratch)
                     damaged = True

@@ -39,6 +39,11 @@ _KNOWN = (
     ("Parquet column cannot be converted", True, "a folder's files differ in type: list them one by one"),
     ("FAILED_READ_FILE.FILE_NOT_EXIST", True, "the input must stay in place, where all executors reach it"),
     ("CAST_INVALID_INPUT", True, "fix that value, or the condition that reads it"),
+    (
+        "getSubject is ",
+        True,
+        "this Java is too new for this Spark: use Java 17 or 21, and point JAVA_HOME at it",
+    ),
     ("OutOfMemoryError", False, "raise spark.driver.memory or spark.executor.memory with --conf"),
     ("No space left on device", False, "free some, or move --scratch and spark.local.dir"),
     ("Python worker exited unexpectedly", False, "it may have run out of memory: lower --max-task-edges"),

@@ -17,7 +17,7 @@ def plan(facts: dict[str, Any], options: Options) -> dict[str, Any]:
         whole = (
             0 if facts["route"] == "pregel" else min(facts["largest_component_edges"], options.max_task_edges)
         )
-        block = rows // facts["blocks"] * _BLOCK_BYTES_PER_ROW * (1 + (options.weight is not None))
+        block = rows // facts["blocks"] * _BLOCK_BYTES_PER_ROW * (1 + options.weighted)
     memory = IDLE_BYTES + max(task_bytes(whole, options), block)
     conf = {
         "spark.executor.cores": "4",

@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DoubleType, LongType, StructField, StructType
 
 from fluidspark.backends.spark.session.workers import prepare_worker
+from fluidspark.backends.spark.storage.caching import persisted
 from fluidspark.backends.ticks import is_plain
 from fluidspark.backends.timeline import Timeline, tally, with_ticks
 from fluidspark.options.tracking import WindowOptions
@@ -41,7 +42,7 @@ class SparkTimeline(Timeline):
         converted = edges.mapInArrow(
             lambda batches: (with_ticks(batch, options) for batch in batches), schema
         )
-        self._frame = converted.persist(StorageLevel.DISK_ONLY)
+        self._frame, self._release = persisted(converted, StorageLevel.DISK_ONLY)
 
     def extent(self) -> tuple[Any, Any] | None:
         earliest, latest = self._frame.agg(F.min("time"), F.max("time")).collect()[0]
@@ -54,4 +55,4 @@ class SparkTimeline(Timeline):
         return self._frame.where((F.col("time") >= start) & (F.col("time") < end)).drop("time")
 
     def close(self) -> None:
-        self._frame.unpersist(blocking=True)
+        self._release()

@@ -18,6 +18,7 @@ from typing import Any, TypedDict, cast
 import numpy as np
 import pyarrow as pa
 
+from fluidspark.core.arrays import rounded
 from fluidspark.core.bitmaps import bitmap_of, count_before, list_marked, members_at, pick_marked, places_of
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch_ahead
@@ -73,14 +74,24 @@ class Blocks:
     self_loops: int
     duplicate_edges: int
     weightless_rows: int
+    hub_rows: int  # that --max-degree took out
+    notes: list[str]  # on how the rows became edges
     objective: Objective
     masses: VertexMasses | None = None  # kept, unless the objective is plain modularity
-    totals: tuple[float, float] = (0.0, 0.0)  # of the positive and of the negative masses
+    exact_totals: tuple[float, float] = (0.0, 0.0)  # of the positive and of the negative masses
     inward: InwardWeights | None = None  # kept, if asked for
 
     @property
     def vertices(self) -> int:
         return int(self.starts[-1])
+
+    @property
+    def totals(self) -> tuple[float, float]:
+        """Without the bits that depend on the blocks."""
+        positive, negative = (
+            rounded(np.array(self.exact_totals)).tolist() if self.weighted else self.exact_totals
+        )
+        return positive, negative
 
     def share(self, labels: Labels, count: int | None = None) -> list[Labels]:
         """Kept `labels`, as messages that fill each block's slots. Those from 0 to a `count` go in a narrow type."""

@@ -6,13 +6,15 @@ from typing import Any, Literal, TypedDict, cast
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.core.arrays import rank_together, rounded, running_starts, split_by
-from fluidspark.core.arrow import positions
+from fluidspark.core.arrays import rank_together, running_starts, split_by
+from fluidspark.core.arrow import positions, to_numpy
 from fluidspark.core.graph import graph_from_entries
 from fluidspark.core.jit import kernel
+from fluidspark.core.wording import counted
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import BLOCK, Block, Blocks, gather, owners
 from fluidspark.engine.blocks.arcs import both_ways, directed_masses
+from fluidspark.engine.blocks.hubs import ENTRIES, Entries, without_hubs
 from fluidspark.engine.blocks.loading import (
     ATTRIBUTES,
     EDGES,
@@ -37,6 +39,9 @@ from fluidspark.engine.messages import (
 from fluidspark.errors import InputError
 from fluidspark.metrics.objectives import Objective
 from fluidspark.metrics.virtual import Masses, undirected_masses
+from fluidspark.options.reading import ReadOptions
+from fluidspark.readers.values import as_integers
+from fluidspark.readers.weights import WeightSurvey
 
 Question = TypedDict("Question", {"ids": pa.Array, "sender": int})
 _QUESTIONS = Topic[Question]("questions")
@@ -44,8 +49,6 @@ Asked = Arrays[Literal["places", "ends"]]
 _ASKED = Topic[Asked]("asked")
 Ranks = TypedDict("Ranks", {"rows": Array, "owner": int})
 _RANKS = Topic[Ranks]("ranks")
-Entries = TypedDict("Entries", {"rows": Array, "neighbours": Array, "weights": Array | None, "outward": bool})
-_ENTRIES = Topic[Entries]("entries")
 _INWARD = Topic[InwardWeights]("inward")
 _ATTACHED = Topic[AttributeColumns]("attached")
 
@@ -55,24 +58,35 @@ _BROADCAST_FROM = 5  # blocks
 def prepare(
     exchange: Exchange,
     loaded: dict[str, Step[Loaded]],
-    weighted: bool,
+    options: ReadOptions,
     objective: Objective,
     inward: bool = False,
 ) -> Blocks:
     """In a directed graph with no weights, an edge's weight is the number of directions that it was given in."""
-    rows = rows_of(loaded["edges"])
-    if not rows:
-        raise InputError("the input has no edges")
+    rows, weighted, distance = rows_of(loaded["edges"]), options.weighted, options.distance is not None
     listings = [loaded[name] for name in ("edges", "vertices") if name in loaded]
+    if not any(map(rows_of, listings)):
+        raise InputError("the input has no edges")
+    survey = WeightSurvey.merged(report["weights"] for report in loaded["edges"].reports)
     splitters = _choose_splitters([report for step in listings for report in step.reports], exchange.blocks)
     asking = exchange.run(_ask_for_numbers, [step.received(IDS) for step in listings], splitters)
     numbering = exchange.run(_number, asking.received(_QUESTIONS), splitters[:0])
     starts = running_starts(np.array(numbering.reports))
     routing = exchange.run(
-        _route_edges, loaded["edges"].received(EDGES), asking.kept(_ASKED), numbering.received(_RANKS), starts
+        _route_edges,
+        loaded["edges"].received(EDGES),
+        asking.kept(_ASKED),
+        numbering.received(_RANKS),
+        starts,
+        survey,
+        distance,
     )
+    routed, hubs, hub_rows = routing.received(ENTRIES), 0, 0
+    if options.max_degree is not None:
+        routed, hubs, hub_rows = without_hubs(exchange, routed, starts, options.max_degree)
     broadcasts = exchange.shares_memory and exchange.blocks >= _BROADCAST_FROM
-    built = exchange.run(_build, routing.received(_ENTRIES), starts, weighted, objective, inward, broadcasts)
+    built = exchange.run(_build, routed, starts, weighted, options.repeats, objective, inward, broadcasts)
+    del routed
     entries, arcs, weight, positive, negative, two_sided = (
         sum(column) for column in zip(*built.reports, strict=True)
     )
@@ -92,12 +106,20 @@ def prepare(
         weight=weight if weighted else 2.0 * edges,
         self_loops=loops,
         weightless_rows=weightless,
-        duplicate_edges=rows - loops - weightless - (arcs if objective.oriented else edges),
+        duplicate_edges=rows - loops - weightless - hub_rows - (arcs if objective.oriented else edges),
+        hub_rows=hub_rows,
+        notes=[*filter(None, [survey.describe(distance), _describe_hubs(hubs, options.max_degree)])],
         objective=objective,
         masses=None if objective.is_plain else built.kept(MASSES),
-        totals=tuple(rounded(np.array([positive, negative])).tolist()) if weighted else (positive, negative),
+        exact_totals=(positive, negative),
         inward=built.kept(_INWARD) if inward else None,
     )
+
+
+def _describe_hubs(hubs: int, most: int | None) -> str:
+    if not hubs:
+        return ""
+    return f"{counted(hubs, 'vertex has', 'vertices have')} over {most:,} neighbours, and each is a community of one"
 
 
 def _choose_splitters(reports: list[Loaded], blocks: int) -> pa.Array:
@@ -145,7 +167,13 @@ def _number(task: Task, questions: list[Question], none: pa.Array) -> int:
 
 
 def _route_edges(
-    task: Task, chunks: list[ChunkEdges], asked: Asked, answers: list[Ranks], starts: np.ndarray
+    task: Task,
+    chunks: list[ChunkEdges],
+    asked: Asked,
+    answers: list[Ranks],
+    starts: np.ndarray,
+    survey: WeightSurvey,
+    distance: bool,
 ) -> tuple[int, int]:
     """Send each edge to the blocks of both its ends, and count the loops and the other rows of weight 0.
 
@@ -157,6 +185,7 @@ def _route_edges(
     for place, chunk in enumerate(chunks):
         vertices = numbers[asked["places"][asked["ends"][place] : asked["ends"][place + 1]]]
         src, dst, weights = chunk["src"], chunk["dst"], chunk["weights"]
+        weights = None if weights is None else survey.weights(weights, distance)
         proper = src != dst
         loops += len(src) - int(np.count_nonzero(proper))
         if weights is not None and not weights.all():
@@ -175,7 +204,7 @@ def _route_edges(
             for owner in np.flatnonzero(np.diff(bounds)).tolist():
                 own = slice(*bounds[owner : owner + 2])
                 part = None if weights is None or amounts is None else amounts[own]
-                _ENTRIES.send(
+                ENTRIES.send(
                     task,
                     owner,
                     Entries(rows=rows[own], neighbours=neighbours[own], weights=part, outward=side == 0),
@@ -213,6 +242,7 @@ def _build(
     entries: list[Entries],
     starts: np.ndarray,
     weighted: bool,
+    repeats: str | None,
     objective: Objective,
     keeps_inward: bool,
     broadcasts: bool,
@@ -228,14 +258,14 @@ def _build(
         sides[entry["outward"]].append((entry["rows"], ends, entry["weights"]))
     arcs = two_sided = 0
     if objective.oriented:
-        inward, outward = (graph_from_entries(len(own), side) for side in sides)
+        inward, outward = (graph_from_entries(len(own), side, repeats) for side in sides)
         (graph, coming), masses = both_ways(inward, outward), directed_masses(outward, inward)
         graph = graph if weighted or objective.directed else graph._replace(weights=None)
         arcs, two_sided = len(outward.neighbours), int(np.count_nonzero(inward.degrees() * outward.degrees()))
         if keeps_inward:
             _INWARD.keep(task, {"weights": coming})
     else:
-        graph = graph_from_entries(len(own), sides[0] + sides[1])
+        graph = graph_from_entries(len(own), sides[0] + sides[1], repeats)
         masses = Masses.zeros(0) if objective.is_plain else undirected_masses(graph)
     if objective.signed and len(slots) > len(own):  # no block sends a value for an edge that has cancelled
         used, (neighbours, _) = rank_together([graph.neighbours, np.searchsorted(slots, own)])
@@ -254,11 +284,20 @@ def _build(
 
 def attach(blocks: Blocks, loaded: Step[Loaded], flag: str) -> tuple[AttributeColumns, int]:
     """Kept columns of a loaded table of attributes, and how many vertices it knows. The others get -1 or NaN."""
-    exchange = blocks.exchange
-    sent = exchange.run(_route_attributes, loaded.received(ATTRIBUTES), blocks.splitters, flag)
     names = loaded.reports[0]["columns"] if loaded.reports else []
-    step = exchange.run(_place_attributes, sent.received(ATTRIBUTES), blocks.ids, names, flag)
-    return step.kept(_ATTACHED), sum(step.reports)
+    columns, matched, strays = place_attributes(blocks, loaded.received(ATTRIBUTES), names, flag)
+    if strays and not matched:
+        raise InputError(f"{flag} has ids of another type than the graph's: one has text, the other integers")
+    return columns, matched
+
+
+def place_attributes(
+    blocks: Blocks, rows: list[Attributes], names: list[str], flag: str
+) -> tuple[AttributeColumns, int, bool]:
+    """As `attach`; and whether some ids were text that cannot be the graph's integers."""
+    sent = blocks.exchange.run(_route_attributes, rows, blocks.splitters)
+    step = blocks.exchange.run(_place_attributes, sent.received(ATTRIBUTES), blocks.ids, names, flag)
+    return step.kept(_ATTACHED), sum(step.reports), any(sent.reports)
 
 
 def attach_labels(blocks: Blocks, loaded: Step[Loaded], flag: str) -> tuple[GivenLabels, int]:
@@ -267,15 +306,17 @@ def attach_labels(blocks: Blocks, loaded: Step[Loaded], flag: str) -> tuple[Give
     return cast(GivenLabels, columns), matched
 
 
-def _route_attributes(task: Task, chunks: list[Attributes], splitters: pa.Array, flag: str) -> None:
+def _route_attributes(task: Task, chunks: list[Attributes], splitters: pa.Array) -> bool:
+    """Text and integers meet where they are written alike. Reports whether some text was no integer."""
+    strays = False
     for chunk in chunks:
-        if chunk["id"].type != splitters.type:
-            raise InputError(
-                f"{flag} has ids of another type than the graph's: one has text, the other integers"
-            )
-        for owner, pick in split_by(ids.owners_of(chunk["id"], splitters), task.blocks):
-            columns = {name: values[pick] for name, values in chunk["columns"].items()}
-            ATTRIBUTES.send(task, owner, {"id": (ids.take(chunk["id"], pick)), "columns": columns})
+        keys = as_integers(chunk["id"]) if splitters.type == pa.int64() else chunk["id"].cast(splitters.type)
+        known = np.flatnonzero(to_numpy(keys.is_valid().cast(pa.int8()))) if keys.null_count else slice(None)
+        strays, keys = strays or keys.null_count > 0, ids.take(keys, known)
+        for owner, pick in split_by(ids.owners_of(keys, splitters), task.blocks):
+            columns = {name: values[known][pick] for name, values in chunk["columns"].items()}
+            ATTRIBUTES.send(task, owner, {"id": ids.take(keys, pick), "columns": columns})
+    return strays
 
 
 def _place_attributes(task: Task, rows: list[Attributes], own: Ids, names: list[str], flag: str) -> int:

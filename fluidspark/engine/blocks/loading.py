@@ -15,7 +15,9 @@ from fluidspark.core.hashing import mix
 from fluidspark.engine import ids
 from fluidspark.engine.exchange import Loaded, Source, Step
 from fluidspark.engine.messages import IDS, Array, Arrays, Task, Topic
+from fluidspark.options.reading import ReadOptions
 from fluidspark.readers.edges import EdgeList, check_rows
+from fluidspark.readers.weights import WeightRule, WeightSurvey
 
 ChunkEdges = TypedDict("ChunkEdges", {"src": Array, "dst": Array, "weights": Array | None})
 EDGES = Topic[ChunkEdges]("edges")
@@ -29,25 +31,29 @@ _SAMPLE = 512
 
 
 def sources_of(
-    edges: EdgeList, attributes: dict[str, object], stamped: bool, signed: bool = False
+    edges: EdgeList, attributes: dict[str, object], options: ReadOptions, stamped: bool
 ) -> dict[str, Source]:
     """`attributes` are tables of an `id` and what is known of that vertex."""
-    sources: dict[str, Source] = {
-        "edges": (edges.table, partial(_load_edges, stamped=stamped, signed=signed))
-    }
+    loader = partial(
+        _load_edges, stamped=stamped, rule=WeightRule.of(options), count=options.repeats == "count"
+    )
+    sources: dict[str, Source] = {"edges": (edges.table, loader)}
     if edges.vertices is not None:
         sources["vertices"] = (edges.vertices, partial(_load_vertices, stamped=stamped))
-    return sources | {name: (table, _load_attributes) for name, table in attributes.items()}
+    return sources | {name: (table, load_attributes) for name, table in attributes.items()}
 
 
-def _load_edges(task: Task, rows: pa.Table, stamped: bool, signed: bool) -> Loaded:
-    check_rows(rows, signed)
+def _load_edges(task: Task, rows: pa.Table, stamped: bool, rule: WeightRule, count: bool) -> Loaded:
+    check_rows(rows, rule)
     sources, targets = rows["src"].chunks, rows["dst"].chunks
     distinct, codes = ids.encode([*sources, *targets])
     src, dst = np.concatenate(codes[: len(sources)]), np.concatenate(codes[len(sources) :])
     weights = np.array(to_numpy(rows["weight"])) + 0.0 if "weight" in rows.schema.names else None  # no -0.0
-    IDS.keep(task, {"ids": (distinct)})
-    EDGES.keep(task, {"src": (src), "dst": (dst), "weights": (weights)})
+    if count:
+        weights = np.ones(len(src)) if weights is None else 1.0 * (weights != 0)
+    survey = WeightSurvey() if weights is None else WeightSurvey.of(weights, rule.distance)
+    IDS.keep(task, {"ids": distinct})
+    EDGES.keep(task, {"src": src, "dst": dst, "weights": weights})
     # Sampling the ends, not the distinct ids, gives each block a like share of the edges.
     spaced = np.linspace(0, len(src) - 1, min(len(src), _SAMPLE // 2)).astype(np.int64)
     sample, stamp = ids.take(distinct, np.concatenate([src[spaced], dst[spaced]])), 0
@@ -55,7 +61,7 @@ def _load_edges(task: Task, rows: pa.Table, stamped: bool, signed: bool) -> Load
         hashed = ids.hashes(distinct)
         stamps = mix(hashed[src], hashed[dst])
         stamp = int((stamps if weights is None else mix(stamps, weights.view(np.int64))).sum())
-    return {"rows": len(rows), "sample": sample, "stamp": stamp}
+    return {"rows": len(rows), "sample": sample, "stamp": stamp, "weights": survey}
 
 
 def _load_vertices(task: Task, rows: pa.Table, stamped: bool) -> Loaded:
@@ -67,7 +73,7 @@ def _load_vertices(task: Task, rows: pa.Table, stamped: bool) -> Loaded:
     return {"rows": len(rows), "sample": ids.take(distinct, spaced), "stamp": stamp}
 
 
-def _load_attributes(task: Task, rows: pa.Table) -> Loaded:
+def load_attributes(task: Task, rows: pa.Table) -> Loaded:
     """A `label` of any type becomes a hash. Every other column is a number."""
     rows = rows.drop_null()
     keys = ids.widened(rows["id"]).combine_chunks()

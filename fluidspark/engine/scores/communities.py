@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrays import least_by, rank, rank_pairs, sum_by
+from fluidspark.core.arrow import narrowed
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import internal_sums
@@ -15,8 +16,8 @@ from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import Groups
 from fluidspark.engine.messages import Arrays, Ids, Labels, Task, Topic, VertexMasses, joined
 from fluidspark.engine.scores.form import Form
-from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
-from fluidspark.metrics.objectives import Modularity, ObjectiveSums
+from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, send_table, sent_tables
+from fluidspark.metrics.objectives import Modularity, ObjectiveSums, squares_over
 from fluidspark.metrics.virtual import Masses
 
 CommunityParts = Arrays[str]
@@ -65,6 +66,7 @@ def score(
         measured.received(_PARTS),
         measured.received(_LINKS),
         blocks.weight,
+        blocks.exact_totals,
         form,
         blocks.objective.signed,
     )
@@ -144,7 +146,13 @@ def _send_links(
 
 
 def _sum_up(
-    task: Task, parts: list[CommunityParts], links: list[LinkSums], total: float, form: Form, signed: bool
+    task: Task,
+    parts: list[CommunityParts],
+    links: list[LinkSums],
+    total: float,
+    totals: tuple[float, float],
+    form: Form,
+    signed: bool,
 ) -> Schemas:
     numbers, codes = rank(joined(parts, "numbers"))
     sums = {
@@ -172,9 +180,13 @@ def _sum_up(
         **{name: sums[name] for name in form.count_columns},
         **form.label_column(community),
     )
-    objective = plain = ObjectiveSums(internal.sum(), volumes.sum(), 0, (volumes**2).sum(), 0, 0, 0)
+    objective = plain = ObjectiveSums(
+        internal.sum(), volumes.sum(), 0, squares_over(volumes, total).sum(), 0, 0, 0
+    )
     if "masses" in sums:
-        objective = ObjectiveSums.of(sums["net"].sum(), sizes, Masses.of(sums["masses"]), sums["linked"])
+        objective = ObjectiveSums.of(
+            sums["net"].sum(), sizes, Masses.of(sums["masses"]), sums["linked"], totals
+        )
     tables = send_table(task, "communities", communities) | send_table(task, "links", _links(links))
     return tables | {"sums": np.array(objective, np.float64), "plain": np.array(plain, np.float64)}
 

@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrays import rank_pairs
-from fluidspark.core.arrow import from_strings
+from fluidspark.core.arrow import from_strings, narrowed
 from fluidspark.engine import ids as id_arrays
 from fluidspark.engine.blocks import owners
 from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.job import MEMBERSHIPS, Job, Memberships, RouteResult
 from fluidspark.engine.messages import Ids, Labels, MethodColumns, Task, joined
-from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
+from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, send_table, sent_tables
 from fluidspark.engine.scores.trials import search_table
 
 

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy
+from fluidspark.core.arrow import from_numpy, from_strings, narrowed, positions, to_numpy
 from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.ids.kinds import keys_of, kinds_of
 from fluidspark.engine.messages import Ids, Task
-from fluidspark.engine.scores.sending import narrowed
 from fluidspark.readers.edges import Kinds
 
 MOST_KINDS = 32  # that get a column each

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrays import rank, ratio, sum_by
-from fluidspark.core.arrow import from_numpy
+from fluidspark.core.arrow import from_numpy, narrowed
 from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.machine import release_memory
 from fluidspark.core.wording import counted
@@ -14,7 +14,7 @@ from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import Groups, SizeTable, number_each
 from fluidspark.engine.job import Job
 from fluidspark.engine.messages import LABELS, Array, Ids, Labels, Task, Topic, concatenated
-from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, narrowed, send_table, sent_tables
+from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, send_table, sent_tables
 from fluidspark.metrics.description import Fit, Summary, walk_saving, walk_terms
 
 

@@ -31,10 +31,3 @@ def sent_tables(*steps: Step[Schemas]) -> dict[str, Sent]:
         for name, empty in step.reports[0].items()
         if isinstance(empty, pa.Table)
     }
-
-
-def narrowed(ids: pa.Array, id_type: pa.DataType) -> pa.ChunkedArray:
-    """Ids in the input's type. Plain Arrow text holds at most 2 GiB, so it is cast in slices."""
-    step = max(1, len(ids) * 2**28 // max(ids.nbytes, 2**28))
-    slices = [pa.concat_arrays([ids[start : start + step]]) for start in range(0, len(ids), step)]
-    return pa.chunked_array([part.cast(id_type) for part in slices], id_type)

@@ -124,7 +124,7 @@ class GraphBuilder:
         for name in self._attributes.keys() | self.defaults.keys():
             values = self._attributes.get(name, {})
             # Writers leave out a weight of 1.
-            is_weight = name.lower() in ("weight", str(request.options.weight).lower())
+            is_weight = name.lower() in ("weight", str(request.options.weight_column).lower())
             default = self.defaults.get(name, "1" if is_weight else None)
             attributes[name] = _numbers_or_text([values.get(edge, default) for edge in range(len(ends) // 2)])
         two_way = np.array([not (self.directed if own is None else own) for own in self._directions], bool)

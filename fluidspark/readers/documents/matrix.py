@@ -18,7 +18,6 @@ _is_number = re.compile(r"[-+]?[.,]?\d[-+\d.,eE]*").fullmatch
 
 
 def read_matrix(file: InputFile, request: Request) -> Frame:
-    """A symmetric one gives each edge once. One that is not square links its rows to its columns."""
     text = document_text(file, request)
     lines = [
         (n, line)
@@ -50,11 +49,19 @@ def read_matrix(file: InputFile, request: Request) -> Frame:
         except ValueError as error:
             raise malformed(file, number, str(error), line) from None
     values = np.array([list(map(numbers.__getitem__, row)) for row in rows]).reshape(len(rows), width)
-    square = len(rows) == width
+    return matrix_frame(values, row_names, column_names, file.name, request)
+
+
+def matrix_frame(
+    values: np.ndarray, row_names: list[str], column_names: list[str], source: str, request: Request
+) -> Frame:
+    """A symmetric one gives each edge once. One that is not square links its rows to its columns."""
+    height, width = values.shape
+    square = height == width
     column_names = column_names or (row_names if square and row_names else list(map(str, range(width))))
-    row_names = row_names or (column_names if square else list(map(str, range(len(rows)))))
+    row_names = row_names or (column_names if square else list(map(str, range(height))))
     if len(set(row_names)) < len(row_names) or len(set(column_names)) < width:
-        raise InputError(f"two rows or two columns of {file.name} have the same name")
+        raise InputError(f"two rows or two columns of {source} have the same name")
     about: dict = {}
     if set(row_names) == set(column_names) and not request.options.bipartite:
         places = {name: place for place, name in enumerate(column_names)}
@@ -67,7 +74,7 @@ def read_matrix(file: InputFile, request: Request) -> Frame:
     (sources, targets), ids = np.nonzero(values), typed_ids(names)
     ends = [ids.take(from_numpy(sources)), ids.take(from_numpy(targets + first))]
     weights = {"weight": from_numpy(values[sources, targets])}
-    return document_frame(f"{file.name} as a matrix", ends, ids, weights, **about)
+    return document_frame(f"{source} as a matrix", ends, ids, weights, **about)
 
 
 def _without_names(

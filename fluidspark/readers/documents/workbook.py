@@ -38,7 +38,7 @@ def sheet_as_text(file: InputFile, request: Request) -> InputFile:
     csv.writer(text, lineterminator="\n").writerows((row + [""] * width)[:width] for row in rows)
     content = text.getvalue().encode()
     return InputFile(
-        file.path, f"{file.name} (sheet {sheet.title!r})", len(content), file.root, content=content
+        file.path, f"{file.name} (sheet {sheet.title!r})", len(content), file.root, file.base, content=content
     )
 
 

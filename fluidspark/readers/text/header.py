@@ -32,7 +32,7 @@ def is_header(first: list[str], body: list[list[str]], below: str, request: Requ
     ]
     if all(words_over_numbers[place] for place in places) and not recurs:
         return True
-    if any(map(_MEASURE.fullmatch, first)):
+    if has_measure(first):
         return False
     wordy = all(_WORDS.fullmatch(key_of(end)) for end in ends)
     if request.kind != "edges":
@@ -43,6 +43,10 @@ def is_header(first: list[str], body: list[list[str]], below: str, request: Requ
     if any(words_over_numbers):
         return not recurs or all(_WORDS.fullmatch(key_of(cell)) for cell in first[2:3]) or wordy
     return _guess_by_looks(first, ends, wordy, body)
+
+
+def has_measure(cells: list[str]) -> bool:
+    return any(map(_MEASURE.fullmatch, cells))
 
 
 def _guess_by_looks(first: list[str], ends: list[str], wordy: bool, body: list[list[str]]) -> bool | None:
@@ -66,7 +70,7 @@ def _is_pandas_default(first: list[str], body: list[list[str]]) -> bool:
     if len(first) < 3 or first[0] or not body or not all(row[0] for row in body):
         return False
     return first[1:] == [str(place) for place in range(len(first) - 1)] or (
-        _is_measure_column(body, 0) and not any(map(_MEASURE.fullmatch, first))
+        _is_measure_column(body, 0) and not has_measure(first)
     )
 
 

@@ -35,10 +35,7 @@ class Layout:
     optional_weight: bool = False  # a row may lack the last field, which is then 1
     guessed_encoding: bool = False
     two_kinds: bool = False  # as KONECT declares in its first line
-    sampled: tuple[int, int] = (
-        0,
-        0,
-    )  # the first rows: how many have the wrong number of fields, and how many in all
+    sampled: tuple[int, int] = (0, 0)  # of the first rows: those with the wrong number of fields, and all
 
     def fits(self, fields: list[str]) -> bool:
         return filled(fields) <= len(self.names) <= len(fields)
@@ -83,6 +80,10 @@ class TextPart:
     file: InputFile
     layout: Layout
     choice: Choice
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return self.file.keys_beside(self.layout.names)
 
     def in_utf8(self) -> "TextPart":
         return replace(self, layout=replace(self.layout, encoding="utf-8"))

@@ -8,7 +8,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -17,18 +16,12 @@ import pyarrow.compute as pc
 from fluidspark.core.arrow import from_numpy, from_strings, string_buffers, to_numpy
 from fluidspark.errors import InputError
 from fluidspark.readers.columns import ID_ROLES, is_id_part
-from fluidspark.readers.edges import NEGATIVE, advice
+from fluidspark.readers.edges import KEEP_OTHER_END, advice
 from fluidspark.readers.text.fields import unbracketed
 from fluidspark.readers.text.layout import TextPart
 from fluidspark.readers.text.lines import UNDECODABLE, Encodings, to_utf8
-from fluidspark.readers.values import (
-    from_least,
-    parse_number,
-    parse_weight,
-    plain_integers,
-    sound_weights,
-    whole_numbers,
-)
+from fluidspark.readers.values import parse_number, plain_integers, whole_numbers, without_markers
+from fluidspark.readers.weights import WeightRule
 
 _ROW_BY_ROW_BYTES = 2**15
 _SHOWN_CHARACTERS = 120
@@ -67,9 +60,10 @@ class Parser(ABC):
     def __init__(self, part: TextPart, skip_bad_rows: bool, extra: dict[str, int] | None = None) -> None:
         self.layout = part.layout
         self.places = part.choice.places | (extra or {})
-        self.constants = list(part.file.partitions.values())
+        self.constants = [part.file.partitions[key] for key in part.keys]
         self.skip_bad_rows, self.checked = skip_bad_rows, extra is None
-        self.min_weight, self.signed = part.choice.min_weight, part.choice.signed
+        self.rule = part.choice.rule if self.checked else WeightRule(signed=True)
+        self.missing = part.choice.missing
         self.fix = advice(*self.layout.sampled) if part.choice.may_skip_rows else "fix the row"
         self.tally = RowCounts()
 
@@ -130,13 +124,16 @@ class Parser(ABC):
         for name, place in self.places.items():
             constant = from_strings(self.constants[place - width :][:1]) if place >= width else None
             column = columns[place] if constant is None else pa.repeat(constant[0], count)
-            if name == "weight":
+            if self.missing and is_id_part(name):
+                column = without_markers(column, self.missing)
+            elif name == "weight":
                 column = self._weights(column)
             elif (
                 pa.types.is_string(column.type) and (lengths := np.diff(string_buffers(column)[0])).min() == 0
             ):
                 column = None if name in _KEYS else _nulled(column, lengths == 0)
-            if column is None or (column.null_count and (is_id_part(name) or name in ("label", "weight"))):
+            needed = name in ("label", "weight") or (is_id_part(name) and not self.missing)
+            if column is None or (column.null_count and needed):
                 return None
             chosen[name] = column if name in (*_KEYS, "weight") else column.cast(pa.string())
         return self._finished(chosen)
@@ -147,33 +144,38 @@ class Parser(ABC):
                 return None
             column = pc.replace_substring(column, ",", ".")
         try:
-            weights = from_least(column.cast(pa.float64()), self.min_weight if self.checked else None)
+            weights = self.rule.applied(column.cast(pa.float64()))
         except pa.ArrowInvalid:
             return None
-        return weights if sound_weights(to_numpy(weights), self.signed or not self.checked).all() else None
+        return weights if self.rule.is_sound(to_numpy(weights)).all() else None
 
     def add_row(self, rows: list[list[str | float | None]], fields: Sequence[str], text: str) -> None:
         row: list[str | float | None] = []
         width = len(self.layout.names)
+        lone = False  # an end is missing, so the weight does not count
         for name, place in self.places.items():
             cell = fields[place] if place < width else self.constants[place - width]
-            if name == "weight":
+            if is_id_part(name) and cell in self.missing:
+                row.append(None)
+                lone = True
+            elif name == "weight":
                 try:
-                    parse = (
-                        partial(parse_weight, least=self.min_weight, signed=self.signed)
-                        if self.checked
-                        else parse_number
-                    )
-                    row.append(parse(cell, self.layout.decimal))
+                    weight = 0.0 if lone else parse_number(cell, self.layout.decimal)
                 except ValueError as error:
                     if self.checked:
-                        negative = str(error).endswith("negative") and not self.skip_bad_rows
-                        return self.refuse(str(error), text, NEGATIVE if negative else None)
+                        return self.refuse(str(error), text)
                     row.append(math.nan if cell else None)
+                    continue
+                weight = 0.0 if self.rule.least is not None and weight < self.rule.least else weight
+                if self.checked and not self.rule.is_sound(weight):
+                    problem, fix = self.rule.fault(weight, cell)
+                    return self.refuse(problem, text, None if self.skip_bad_rows else fix)
+                row.append(weight)
             elif not cell and name == "label":
                 return
             elif not cell and self.checked and is_id_part(name):
-                return self.refuse("an id is missing", text)
+                keeps = "src" in self.places and not self.skip_bad_rows
+                return self.refuse("an id is missing", text, KEEP_OTHER_END if keeps else None)
             else:
                 row.append(cell or None)
         rows.append(row)

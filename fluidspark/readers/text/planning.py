@@ -19,7 +19,7 @@ from fluidspark.readers.text.lines import (
     wide_encoding,
 )
 from fluidspark.readers.text.plausibility import check_guess
-from fluidspark.readers.text.sniffing import Sample, UnclearHeaderError, sniff_delimited, sniff_json
+from fluidspark.readers.text.sniffing import Sample, UnclearHeaderError, sniff_delimited, sniff_json, too_wide
 from fluidspark.readers.values import decimal_mark
 
 _MANY_FILES = 3
@@ -30,7 +30,10 @@ def plan_text(files: list[tuple[InputFile, str]], request: Request) -> list[Text
     found = _sniff_all(files, request)
     parts: list[TextPart] = []
     for file, layout, sample in found:
-        columns = Columns((*layout.names, *file.partitions), file.name, layout.named, len(file.partitions))
+        if len(layout.names) > limits.COLUMNS:
+            raise too_wide(file.name)
+        keys = file.keys_beside(layout.names)
+        columns = Columns((*layout.names, *keys), file.name, layout.named, len(keys))
         choice = choose_like(parts[0].choice, columns, request) if parts else choose(columns, request)
         if choice.guessed and not {"src", "dst"} & request.given.keys():
             choice = check_guess(layout, sample, choice, file.name)

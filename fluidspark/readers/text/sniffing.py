@@ -20,7 +20,7 @@ from fluidspark.readers.text.delimiter import (
     voters,
 )
 from fluidspark.readers.text.fields import ONE_COLUMN, Splitter, filled
-from fluidspark.readers.text.header import is_header
+from fluidspark.readers.text.header import has_measure, is_header
 from fluidspark.readers.text.layout import MARKS, Layout
 from fluidspark.readers.text.plausibility import adjacency_list_error, are_ragged_lists
 from fluidspark.readers.values import is_whole
@@ -42,13 +42,17 @@ class UnclearHeaderError(InputError):
         self.cells = frozenset(row.fields)
 
 
+def too_wide(name: str) -> InputError:
+    return InputError(f"{name} has over {limits.COLUMNS:,} columns: an edge list has one edge a line")
+
+
 def sniff_delimited(head: str, request: Request, file: InputFile) -> tuple[Layout, Sample] | None:
     """The layout and the first rows of data, or None if there is nothing but comments."""
     delimiter, name = request.options.delimiter, file.name
     if declared := re.match(r'"?sep=(.)"?\n', head):  # Excel's hint
         delimiter, head = delimiter or declared[1], head[declared.end() - 1 :]
     if max(map(head[: head.find("\n")].count, ",;|\t ")) > limits.COLUMNS:
-        raise InputError(f"{name} has over {limits.COLUMNS:,} columns: an edge list has one edge a line")
+        raise too_wide(name)
     delimiter = delimiter or find_delimiter(head, request, name)
     comments = comment_marks(request)
     if not (rows := sample_rows(head, delimiter, comments)):
@@ -63,6 +67,8 @@ def sniff_delimited(head: str, request: Request, file: InputFile) -> tuple[Layou
     ):
         raise adjacency_list_error(name)
     top = _top_row(rows, request, delimiter)
+    while _is_banner(rows[top:], lines, request):
+        top += 1
     titles = sum(not row.marked for row in rows[:top])
     layout = Layout((), False, delimiter, titles=titles, comments=comments, optional_weight=optional)
     first, body = rows[top], rows[top + 1 :]
@@ -124,6 +130,19 @@ def _top_row(rows: list[Row], request: Request, delimiter: str) -> int:
         if not (prose and (numeric or filled(row.fields) == 1)) and not (spaced and " " in row.text):
             break
     return unmarked[0]
+
+
+def _is_banner(rows: list[Row], lines: list[str], request: Request) -> bool:
+    """Whether the first row names groups of columns, with gaps between, above the row that names each."""
+    if len(rows) < 3 or rows[0].marked or rows[1].marked or request.options.header is False:
+        return False
+    banner, header = rows[0].fields, rows[1].fields[: filled(rows[1].fields)]
+    gaps = [name and not cell for cell, name in zip(banner, header, strict=False)]
+    if not any(gaps) or has_measure([*banner, *header]) or (names_ends(banner) and not names_ends(header)):
+        return False
+    below = "\n".join(lines[rows[1].line + 1 :])
+    verdict = is_header(header, [row.fields for row in voters(rows[2:])], below, request)
+    return all(gaps[:2]) if verdict is None else verdict
 
 
 def _is_title_over_header(rows: list[Row]) -> bool:

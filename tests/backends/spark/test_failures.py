@@ -114,12 +114,8 @@ def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path):
 
 def test_a_run_on_a_fuse_mount_ends_well(spark, configure, tmp_path):
     """FUSE, like NFS, keeps a file that is deleted while open, and so its folder is not empty."""
-    for name in ("disk", "mount"):
-        (tmp_path / name).mkdir()
-    needs.working(
-        "bindfs, and the right to mount with FUSE", "bindfs", tmp_path / "disk", mount := tmp_path / "mount"
-    )
-    try:
+    (tmp_path / "disk").mkdir()
+    with needs.bound(tmp_path / "disk", tmp_path / "mount") as mount:
         planted_edges().to_parquet(tmp_path / "edges.parquet")
         command = words("detect", tmp_path / "edges.parquet", output=mount / "out", engine="spark", **PREGEL)
         assert main(command) == 0
@@ -131,8 +127,6 @@ def test_a_run_on_a_fuse_mount_ends_well(spark, configure, tmp_path):
             assert (
                 main(words("detect", tmp_path / "edges.parquet", output=mount / "out", overwrite=True)) == 0
             )
-    finally:
-        subprocess.run([needs.program("FUSE", "fusermount3", "fusermount"), "-uz", mount], check=True)
 
 
 def test_fifty_calls_leave_no_cached_data_and_no_scratch(spark, configure, tmp_path):

@@ -4,18 +4,23 @@ import contextlib
 import io
 import json
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.fs
 import pytest
 from pyspark.sql import SparkSession
 
 import fluidspark
 from fluidspark.backends.choice import backend_of
+from fluidspark.backends.spark import detection
 from fluidspark.backends.spark.session import get_session
+from fluidspark.backends.spark.storage import connect
+from fluidspark.backends.spark.storage.paths import spark_uri
 from fluidspark.cli import main
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.running import RunOptions
@@ -97,6 +102,10 @@ def start_server(folder, endpoint, connect_port):
         "spark.sql.catalog.ice": "org.apache.iceberg.spark.SparkCatalog",
         "spark.sql.catalog.ice.type": "hadoop",
         "spark.sql.catalog.ice.warehouse": str(folder / "iceberg"),
+        "spark.sql.catalog.managed": "org.apache.iceberg.spark.SparkCatalog",
+        "spark.sql.catalog.managed.type": "jdbc",
+        "spark.sql.catalog.managed.uri": "jdbc:derby:memory:managed;create=true",
+        "spark.sql.catalog.managed.warehouse": str(folder / "managed"),
         "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
         "spark.connect.grpc.binding.address": LOOPBACK,
         "spark.connect.grpc.binding.port": str(connect_port),
@@ -158,9 +167,7 @@ def test_a_delta_folder_is_read_through_its_log(lake, tmp_path):
 @inside("lake")
 def test_a_partitioned_table_is_replaced_whole_and_read_only_at_its_root(lake, tmp_path, provider):
     spark, name = SparkSession.active(), {"delta": "default", "iceberg": "ice.db"}[provider] + ".by_community"
-    # Marked here, as Delta 4.1.0 cannot alter a table's properties on Spark 4.1.4.
-    about = "PARTITIONED BY (community) TBLPROPERTIES ('fluidspark.output' = 'true')"
-    spark.sql(f"CREATE TABLE {name} (id long, community long) USING {provider} {about}")
+    spark.sql(f"CREATE TABLE {name} (id long, community long) USING {provider} PARTITIONED BY (community)")
     spark.conf.set("spark.sql.sources.partitionOverwriteMode", "dynamic")
     planted_edges().to_parquet(tmp_path / "edges.parquet")
     for k in (6, 2):
@@ -172,6 +179,61 @@ def test_a_partitioned_table_is_replaced_whole_and_read_only_at_its_root(lake, t
     (folder,) = Path().rglob(f"by_community/{'data/' * (provider == 'iceberg')}community=5")
     status, said = run("detect", folder, output=tmp_path / "no")
     assert status == 2 and f"{provider.title()} table, whose files may hold deleted rows" in said, said
+
+
+@inside("lake")
+def test_an_iceberg_table_that_a_catalog_manages_is_read_at_its_root(lake, tmp_path):
+    spark, edges = SparkSession.active(), planted_edges(vertices=400)
+    spark.createDataFrame(planted_edges(seed=3)).writeTo("managed.db.edges").create()
+    spark.createDataFrame(edges).writeTo("managed.db.edges").overwritePartitions()
+    root = Path("managed/db/edges")
+    status, said = run("detect", root, output=tmp_path, k=4)
+    assert status == 0 and "give table:NAME" in said, said
+    assert numbers(tmp_path) == expected(edges, k=4)
+    newest = max(root.glob("metadata/*.metadata.json"))
+    shutil.copy(newest, newest.with_name(f"{newest.name[:6]}rival.metadata.json"))
+    status, said = run("detect", root, output=tmp_path / "no")
+    assert status == 2 and "rival commits" in said, said
+
+
+@inside("client")
+def test_a_volume_reaches_a_connect_server_as_it_was_given(client):
+    spark = SparkSession.active()
+    assert (
+        backend_of(spark).store("/Volumes/main/lake/out").qualify("/Volumes/main/lake/out")
+        == "/Volumes/main/lake/out"
+    )
+    assert [spark_uri(path, spark) for path in ("/Volumes/a/e.csv", "/mnt/e.csv")] == [
+        "/Volumes/a/e.csv",
+        "file:/mnt/e.csv",
+    ]
+
+
+@inside("client")
+def test_a_connect_client_knows_its_buckets_region(client):
+    spark, key = SparkSession.active(), "fs.s3a.bucket.far.endpoint"
+    with pytest.MonkeyPatch.context() as patch:  # no request is made
+        patch.setattr(connect, "_S3_SETTINGS", {"endpoint": "endpoint_override"})
+        patch.setattr(pa.fs, "resolve_s3_region", {"far": "ap-south-1"}.get)
+        for endpoint, region in (
+            ("s3.eu-west-3.amazonaws.com", "eu-west-3"),
+            ("s3.amazonaws.com", "ap-south-1"),
+        ):
+            spark.conf.set(key, endpoint)
+            assert connect._s3_settings(spark, "far").get("region") == region
+        spark.conf.unset(key)
+
+
+@inside("client")
+def test_evaluation_needs_no_storage(client):
+    spark, edges = SparkSession.active(), planted_edges()
+    result = fluidspark.detect(edges)
+    spark.conf.set("spark.fluidspark.carriedBytes", "0")  # as with a large graph
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delattr(detection, "temporary_scratch")
+        scores = fluidspark.evaluate(result, result, spark.createDataFrame(edges))
+    spark.conf.unset("spark.fluidspark.carriedBytes")
+    assert (scores["nmi"], scores["modularity"]) == (1, pytest.approx(result.summary["modularity"]))
 
 
 @inside("lake")

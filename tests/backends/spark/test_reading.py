@@ -17,7 +17,7 @@ from fluidspark.backends.choice import backend_of
 from fluidspark.backends.spark import reading
 from fluidspark.backends.spark.errors import translated
 from fluidspark.errors import FluidsparkError, InputError
-from fluidspark.runs.inputs import load_labels
+from fluidspark.runs.labels import load_labels
 from tests.readers.forms import NAMED, NUMBERED, forms, weight_column
 from tests.readers.support import edges, load, on_both, refusal, rows_of, vertices_of
 
@@ -192,12 +192,10 @@ def test_files_that_only_spark_reaches(spark, write, tmp_path, as_if_remote):
     assert "nowhere" in refusal(tmp_path / "nowhere", spark)
 
 
-def test_labels_take_the_type_of_the_graph(spark):
-    like = spark.sql("SELECT 1 AS id")
-    assert rows_of(load_labels({"1": "a"}, backend_of(spark), like)) == [(1, "a")]
+def test_a_row_with_no_label_is_left_out(spark):
     frame = spark.sql("SELECT * FROM VALUES (1, 'a'), (2, NULL) AS t(id, label)")
-    assert rows_of(load_labels(frame, backend_of(spark), like)) == [(1, "a")]
-    assert rows_of(load_labels({"01": 2.0}, backend_of(spark), like)) == [("01", 2)]
+    assert rows_of(load_labels(frame, backend_of(spark))) == [(1, "a")]
+    assert rows_of(load_labels({"01": 2.0}, backend_of(spark))) == [("01", 2)]
 
 
 def test_a_workers_error_is_told_in_a_line(spark):

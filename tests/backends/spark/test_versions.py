@@ -17,7 +17,12 @@ from tests.graphs import planted_graph
 pytestmark = [pytest.mark.spark, pytest.mark.slow]
 
 PINS, VENV = ROOT / "constraints-spark35.txt", ROOT / ".venv-spark35"
-SUITES = ["backends/test_contract.py", "backends/spark/test_detection.py", "backends/spark/test_reading.py"]
+SUITES = [
+    "backends/test_contract.py",
+    "backends/spark/test_detection.py",
+    "backends/spark/test_reading.py",
+    "backends/spark/test_catalog.py",
+]
 
 
 @pytest.fixture(scope="module")

@@ -19,7 +19,7 @@ from fluidspark.storage.store import Store, join
 
 CHECKPOINT_SECONDS = "spark.fluidspark.checkpointSeconds"
 
-_FORMAT = 5
+_FORMAT = 6
 _SECONDS = 120
 _MOST_SHARE = 0.1  # of the run's time that checkpoints may take
 
@@ -56,7 +56,9 @@ class Journal:
     def resume(self, key: str, blocks: Placement) -> Placement:
         """Take over an earlier attempt with this key, remove all others, and give the layout of the blocks."""
         self._state = {"key": [key, _FORMAT], "blocks": blocks, "files": []}
-        attempts = [join(self._scratch, name) for name in self.store.list(self._scratch)]
+        attempts = (
+            [join(self._scratch, name) for name in self.store.list(self._scratch)] if self._scratch else []
+        )
         for attempt in attempts:
             try:
                 state = self._read(join(attempt, "state")) if attempt != self.folder else {}

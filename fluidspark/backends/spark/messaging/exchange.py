@@ -79,6 +79,7 @@ class SparkExchange(Exchange):
     def __init__(
         self, session: SparkSession, store: Store, scratch: str, setup: Setup, losses: int = 0
     ) -> None:
+        """With an empty `scratch`, messages are only ever cached."""
         self.session, self.journal, self._setup = session, Journal(store, scratch), setup
         self.bytes_sent: Counter[str] = Counter()
         self.topics: weakref.WeakValueDictionary[str, Saved] = weakref.WeakValueDictionary()
@@ -86,8 +87,8 @@ class SparkExchange(Exchange):
         self._planned: list[_Planned] = []
         self._folders: set[str] = set()
         self.transport: Transport
-        if store.local_path(scratch) is None:
-            self.transport = ShuffleTransport(session, store, lambda: self._layout, losses)
+        if not scratch or store.local_path(scratch) is None:
+            self.transport = ShuffleTransport(session, store, lambda: self._layout, losses, bool(scratch))
         else:
             self.transport = MountedTransport(session, store.local_path, lambda: self._layout)
             store.make_folder(self.journal.folder)

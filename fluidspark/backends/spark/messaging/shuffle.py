@@ -41,14 +41,15 @@ class ShuffleTransport(Transport):
     carried_bytes = 2**22
 
     def __init__(
-        self, session: SparkSession, store: Store, blocks: Callable[[], Placement], losses: int
+        self, session: SparkSession, store: Store, blocks: Callable[[], Placement], losses: int, stores: bool
     ) -> None:
-        """Each of the earlier `losses` of cached messages makes it more careful."""
+        """Each of the earlier `losses` of cached messages makes it more careful, if it `stores` any."""
         self._session, self._store, self._blocks = session, store, blocks
         self._schedule = Schedule(session, losses)
-        self._caches = losses < 3 and not refuses_to_cache(session)
+        self._stores = stores
+        self._caches = not stores or (losses < 3 and not refuses_to_cache(session))
         # Two attempts at a load can differ. Both would be cached, and only one is committed to storage.
-        self._caches_loads = not losses and setting(session, "spark.speculation") != "true"
+        self._caches_loads = not stores or (not losses and setting(session, "spark.speculation") != "true")
         self._copies = self._caches and setting(session, "spark.io.encryption.enabled") != "true"
         self._run = uuid.uuid4().hex
         self._misses = 0.0
@@ -156,7 +157,7 @@ class ShuffleTransport(Transport):
         return reader.schema(CELLS).parquet(literal_path(self._store.qualify(join(self.folder, name))))
 
     def checkpoint_is_due(self) -> bool:
-        return not self._caches or self._schedule.is_due
+        return self._stores and (not self._caches or self._schedule.is_due)
 
     def store(self, topics: list[Saved]) -> None:
         new = [each for each in topics if not (each.stored or each.at_hand)]

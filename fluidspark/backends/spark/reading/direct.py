@@ -34,7 +34,8 @@ class DirectFiles:
     def of(cls, part: ColumnarPart, request: Request) -> "DirectFiles | None":
         """None unless the files' own columns are the edges, with nothing to filter or convert."""
         names = {role: part.choice.name(role) for role in part.choice.places}
-        plain = part.kind == "parquet" and not (request.options.where or request.options.skip_bad_rows)
+        options = request.options
+        plain = part.kind == "parquet" and not (options.where or options.skip_bad_rows or options.missing)
         if not plain or set(names) - {"weight"} != {"src", "dst"}:
             return None
         if any(part.schema.names.count(name) != 1 for name in names.values()):
@@ -78,9 +79,6 @@ def _load(
             )
         with open_columnar(file, "parquet") as opened:
             table = opened.read_row_group(group, list(dict.fromkeys(names.values())), use_threads=False)
-        tables.append(
-            conform(pa.table({role: table[name] for role, name in names.items()}), choice, file.name, False)[
-                0
-            ]
-        )
+        rows = pa.table({role: table[name] for role, name in names.items()})
+        tables.append(conform(rows, choice, file.name, False)[0])
     return program(task, pa.concat_tables(tables))

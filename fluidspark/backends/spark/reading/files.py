@@ -12,26 +12,21 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, DataFrameReader, SparkSession
 from pyspark.sql import functions as F
 
-from fluidspark.backends.spark.storage.paths import literal_path
+from fluidspark.backends.spark.storage.paths import VOLUMES, literal_path, spark_uri
 from fluidspark.core.arrow import to_numpy
-from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.readers import limits
-from fluidspark.readers.files import BLOCK_BYTES, InputFile, check_document_size, codec_of, is_data
+from fluidspark.readers.files import BLOCK_BYTES, InputFile, check_document_size, codec_of
 from fluidspark.readers.formats import DOCUMENTS, EXTENSIONS, format_by_content
 from fluidspark.readers.text.lines import head_budget, head_of, wide_encoding
 
 _PATH = "_metadata.file_path"
+_LISTING_TASKS = 64
 
 
 def strict_reader(session: SparkSession) -> DataFrameReader:
     """Whatever the session's settings, a damaged or vanished file is an error."""
     return session.read.options(ignoreCorruptFiles="false", ignoreMissingFiles="false")
-
-
-def spark_path(path: str) -> str:
-    """A file's path as a pattern that matches it alone."""
-    return ("file:" if path.startswith("/") else "") + literal_path(path)
 
 
 def spark_can_open(file: InputFile) -> bool:
@@ -41,7 +36,7 @@ def spark_can_open(file: InputFile) -> bool:
 
 
 def _load(kind: str, files: list[InputFile], session: SparkSession) -> DataFrame:
-    paths = list(dict.fromkeys(spark_path(file.path) for file in files))
+    paths = list(dict.fromkeys(literal_path(spark_uri(file.path, session)) for file in files))
     return strict_reader(session).format(kind).option("recursiveFileLookup", "true").load(paths)
 
 
@@ -51,19 +46,20 @@ def _key(keyed: bool) -> Column:
 
 
 def _plain(uri: str) -> str:
-    return re.sub(r"^file:(//)?", "", unquote(uri))
+    """A path on a mounted disk has no scheme."""
+    return re.sub(rf"^file:(//)?|^dbfs:(?={VOLUMES})", "", uri)
 
 
 def file_keys(files: list[InputFile], session: SparkSession) -> dict[str, int]:
     if len({file.path for file in files}) == 1:
         return {files[0].path: 0}
     listed = _load("binaryFile", files, session).select(F.col(_PATH), _key(True)).collect()
-    keys = {_plain(uri): key for uri, key in listed}
-    if unseen := [file.name for file in files if file.path.removeprefix("file:") not in keys]:
+    keys = {_plain(unquote(uri)): key for uri, key in listed}
+    if unseen := [file.name for file in files if _plain(file.path) not in keys]:
         raise InputError(
             f"Spark does not see {unseen[0]}: put it where the driver and all executors reach it"
         )
-    return {file.path: keys[file.path.removeprefix("file:")] for file in files}
+    return {file.path: keys[_plain(file.path)] for file in files}
 
 
 def lines_of(files: list[InputFile], keyed: bool, session: SparkSession) -> DataFrame:
@@ -93,38 +89,36 @@ def line_blocks(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[tuple[int, 
                 yield (int(keys[first]), int(starts[first])), piece
 
 
-def names_under(path: str, session: SparkSession, recursive: bool = True) -> list[str]:
+def _listing(pattern: str, session: SparkSession, recursive: bool) -> DataFrame:
+    return strict_reader(session).format("binaryFile").option("recursiveFileLookup", recursive).load(pattern)
+
+
+def _name_of(uri: str) -> str:
+    return re.sub(r"^file:/+", "file:/", unquote(uri))
+
+
+def names_under(pattern: str, session: SparkSession, recursive: bool = True) -> list[str]:
     """The files under a path or pattern, with no job."""
-    found = strict_reader(session).format("binaryFile").option("recursiveFileLookup", recursive).load(path)
-    return sorted(re.sub(r"^file:/+", "file:/", unquote(uri)) for uri in found.inputFiles())
+    return sorted(set(map(_name_of, _listing(pattern, session, recursive).inputFiles())))
 
 
-def remote_files(names: list[str], path: str) -> list[InputFile]:
-    """Those of the `names` under a `path` that hold data. They have no sizes yet."""
-    files = []
-    for name in names:
-        if is_data(name.rpartition("/")[2]) or name.endswith(path):
-            # Only the KEY=VALUE folders below the given path are columns, as in Spark.
-            given = [key.end() for key in re.finditer(r"/([^/=]+=)[^/]*", name) if key[1] in path]
-            root = "" if name.endswith(path) else name[: max([*given, _shared_start(name, path)])]
-            files.append(InputFile(name, redact(name), 0, root))
-    return files
-
-
-def _shared_start(name: str, path: str) -> int:
-    """The length of the given folder within a file's full name; at least that of the scheme."""
-    start = name.find(path.rstrip("/") + "/")
-    return name.index(":") if start < 0 else start + len(path.rstrip("/"))
+def filled_under(pattern: str, session: SparkSession) -> set[str]:
+    """Those of them that have any bytes. Only a job tells."""
+    rows = _listing(pattern, session, True).where("length > 0").select(_PATH).coalesce(_LISTING_TASKS)
+    return {_name_of(row[0]) for row in rows.collect()}
 
 
 def examine_remote(files: list[InputFile], session: SparkSession) -> list[InputFile]:
     """With sizes, and with the first lines of those that are text; the others are fetched when wanted."""
+    if not files:
+        return []
     keyed = len(files) > 1
     listed = _load("binaryFile", files, session).select(F.col(_PATH), "length", _key(keyed)).collect()
-    facts = {_plain(uri): (size, key) for uri, size, key in listed}
-    files = [replace(file, size=facts.get(file.path.removeprefix("file:"), (0,))[0]) for file in files]
+    facts = {_plain(unquote(uri)): (size, key) for uri, size, key in listed}
+    files = [replace(file, size=facts.get(_plain(file.path), (0,))[0]) for file in files]
+    empty = [file for file in files if not file.size]
     if not (files := [file for file in files if file.size]):
-        return []
+        return empty
     # Hadoop would pick a codec by these names, and needs native libraries or another framing for it.
     plain = [file for file in files if not file.path.endswith((".zst", ".zstd", ".lz4", ".xz"))]
     lines = lines_of(plain or files, keyed, session).where(F.col("start") == 0)
@@ -143,12 +137,12 @@ def examine_remote(files: list[InputFile], session: SparkSession) -> list[InputF
 
     examined = []
     for file in files:
-        head = bytes(heads.get(facts[file.path.removeprefix("file:")][1], b""))
+        head = bytes(heads.get(facts[_plain(file.path)][1], b""))
         compressed = file not in plain or codec_of(head) is not None
         document = (format_by_content(head) or EXTENSIONS.get(file.extension)) in DOCUMENTS
         in_lines = not (compressed or document or wide_encoding(head))
         examined.append(replace(file, fetch=partial(fetch, file), head=head if in_lines else None))
-    return examined
+    return examined + empty
 
 
 def _heads(batches: Iterable[pa.RecordBatch], budget: int) -> Iterator[pa.RecordBatch]:

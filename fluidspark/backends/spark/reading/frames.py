@@ -1,27 +1,29 @@
 """Edges from DataFrames, by the rules of `readers.typed`. Integer or text ids and numeric weights cost no job."""
 
-import operator
 from collections.abc import Sequence
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 from typing import Any
 
 import pyarrow as pa
-from pyspark.errors import AnalysisException, ParseException
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.errors import AnalysisException, ParseException, PySparkException
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from fluidspark.backends.spark.compat import from_arrow, is_utf8, try_cast
+from fluidspark.backends.spark.batches import rewritten, surveyed, without_rows
+from fluidspark.backends.spark.compat import from_arrow
 from fluidspark.backends.spark.errors import first_line, translated
 from fluidspark.backends.tables import INTEGER_BITS
+from fluidspark.core.arrow import with_column
 from fluidspark.errors import InputError
+from fluidspark.readers import typed
 from fluidspark.readers.columns import ID_ROLES, Choice, Columns, Request, choose
-from fluidspark.readers.edges import MAX_WEIGHT, EdgeList, least_weight
-from fluidspark.readers.typed import bad_value, inexact_ids, wrong_type
-from fluidspark.readers.values import NUMBER, PLAIN_INTEGER
+from fluidspark.readers.edges import EdgeList
+from fluidspark.readers.ids import IdType, is_binary
 
-_FLOAT_BITS = {"float": 24, "double": 53}
 _TEXT = (T.StringType, T.CharType, T.VarcharType)
+_SMALL_DIGITS = 18  # a decimal of so many fits in 64 bits
 
 
 def read_dataframe(frame: DataFrame, source: str, request: Request) -> EdgeList:
@@ -56,25 +58,49 @@ def read_chosen(
         places = {role: frame.columns.index(choice.name(role)) for role in places}
     renamed = rows.toDF(*(f"c{place}" for place in range(len(frame.columns))))
     chosen = renamed.select([F.col(f"c{place}").alias(role) for role, place in places.items()])
-    roles = [
-        field.name for field in chosen.schema if field.name in ID_ROLES and field.dataType == T.BinaryType()
+    return replace(conformed(chosen, choice, source, request), description=description)
+
+
+def read_held(frame: typed.Frame, request: Request, session: SparkSession) -> EdgeList:
+    """A table on the driver. It goes to Spark only for --where."""
+    condition = request.options.where
+    if not condition:
+        return typed.read_frame(frame, request)
+    frame, choice = frame.chosen(request)
+    columns = {
+        place: typed.decoded(pa.table([frame.column(place)], [name])[0])
+        for place, name in enumerate(frame.columns.names)
+        if place in choice.places.values() or name.casefold() in condition.casefold()
+    }
+    rows = pa.table(
+        list(map(_in_sparks_type, columns.values())), [frame.columns.names[place] for place in columns]
+    )
+    source = frame.columns.source
+    edges = read_chosen(shipped(rows, session), choice, source, request, f"{source}, {choice.describe()}")
+    hexadecimal = bool(edges.id_type and edges.id_type.hexadecimal)
+    types = [
+        IdType.of(columns[place].type, hexadecimal)
+        for role, place in choice.places.items()
+        if role in ID_ROLES
     ]
-    if (
-        binary := bool(roles)
-        and not chosen.where(~reduce(operator.and_, (is_utf8(F.col(role)) for role in roles))).isEmpty()
-    ):
-        chosen = chosen.withColumns({role: _hexadecimal(F.col(role)) for role in roles})
-    table, skipped = conform(chosen, choice, source, request)
-    return EdgeList(table, None, description, skipped, choice=choice, binary=pa.binary() if binary else None)
+    return replace(edges, vertices=typed.frame_vertices(frame), id_type=IdType.merged(types))
 
 
-def _hexadecimal(data: Column) -> Column:
-    """As `readers.binary` writes it."""
-    return F.regexp_replace(F.lower(F.hex(data)), "^(.{8})(.{4})(.{4})(.{4})(.{12})$", "$1-$2-$3-$4-$5")
+def _in_sparks_type(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if is_binary(column.type):
+        chunks = [getattr(chunk, "storage", chunk).cast(pa.binary()) for chunk in column.chunks]
+        return pa.chunked_array(chunks, pa.binary())
+    return column.cast(pa.decimal128(20)) if pa.types.is_unsigned_integer(column.type) else column
 
 
-def with_binary_ids(table: DataFrame) -> DataFrame:
-    return table.withColumn("id", F.unhex(F.translate("id", "-", "")))
+def storable(id_type: IdType) -> IdType | None:
+    """The type in which Spark reads such a Parquet column, unless that is the run's own."""
+    kind = id_type.arrow
+    if is_binary(kind):
+        return id_type._replace(arrow=pa.binary())
+    if kind == pa.uint64():
+        return IdType(pa.decimal128(20))
+    return IdType(pa.decimal128(kind.precision, kind.scale)) if getattr(kind, "precision", 99) <= 38 else None
 
 
 def filtered(frame: DataFrame, condition: str | None) -> DataFrame:
@@ -88,89 +114,57 @@ def filtered(frame: DataFrame, condition: str | None) -> DataFrame:
     return rows
 
 
-def conform(rows: DataFrame, choice: Choice, source: str, request: Request) -> tuple[DataFrame, int]:
-    """Ids as integers or text and weights as doubles; and the number of rows dropped.
+def conformed(rows: DataFrame, choice: Choice, source: str, request: Request) -> EdgeList:
+    """`typed.conformed`. Where only nulls and bad numbers are left to find, the engine finds them as it reads."""
+    kinds, skip = {field.name: field.dataType for field in rows.schema}, request.options.skip_bad_rows
+    # The cast also drops a collation that would merge ids.
+    rows = rows.select(
+        [F.col(role).cast("string" if isinstance(kind, _TEXT) else kind) for role, kind in kinds.items()]
+    )
+    for role, kind in kinds.items():
+        try:
+            without_rows(rows.select(role))
+        except (PySparkException, TypeError):
+            raise typed.wrong_type(role, kind.simpleString(), choice, source) from None
+    conform = partial(
+        typed.conformed, choice=replace(choice, ordered=False), source=source, skip_bad_rows=skip
+    )
+    edges = conform(without_rows(rows))
+    needs_python = skip or choice.missing or request.kind == "labels"
+    if not needs_python and all(map(_is_ready, kinds, kinds.values())):
+        casts = {role: "bigint" for role, kind in kinds.items() if isinstance(kind, T.DecimalType)}
+        casts |= {"weight": "double"}
+        for role in (casts.keys() & kinds.keys()) - {"time"}:
+            rows = rows.withColumn(role, F.col(role).cast(casts[role]))
+        if "weight" in kinds and (least := choice.rule.least) is not None:
+            rows = rows.withColumn("weight", F.when(rows.weight < least, 0.0).otherwise(rows.weight))
+        return replace(edges, table=rows, choice=choice)
+    found = surveyed(rows, lambda chunk: _emptied(conform(chunk)))
+    id_type = IdType.merged([each.id_type for each in (edges, *found)])
+    types = {
+        role: typed.common_type([each.table[role].type for each in found or [edges]])
+        for role in kinds.keys() - {"weight", "time"}
+    }
 
-    Where only nulls and bad numbers are left to find, the engine finds them as it reads.
-    """
-    kinds = {field.name: field.dataType for field in rows.schema}
-    columns = {role: _converted(role, kind, choice, source) for role, kind in kinds.items()}
-    if choice.min_weight is not None and "weight" in columns:
-        columns["weight"] = F.when(columns["weight"] < choice.min_weight, 0.0).otherwise(columns["weight"])
-    skip = request.options.skip_bad_rows
-    if not skip and request.kind != "labels" and all(_is_ready(role, kind) for role, kind in kinds.items()):
-        return rows.select([column.alias(role) for role, column in columns.items()]), 0
-    bad = {role: column.isNull() for role, column in columns.items() if role != "time"}
-    if "weight" in bad:
-        bad["weight"] = ~F.coalesce(
-            columns["weight"].between(least_weight(choice.signed), MAX_WEIGHT), F.lit(False)
+    def convert(chunk: pa.Table) -> pa.Table:
+        table = conform(chunk, hexadecimal=bool(id_type and id_type.hexadecimal)).table
+        return reduce(
+            lambda table, role: with_column(table, role, table[role].cast(types[role])), types, table
         )
-    any_bad = reduce(operator.or_, bad.values())
-    measures = [F.count_if(any_bad).alias("bad"), F.count("*").alias("rows")]
-    for role in bad:
-        measures.append(F.first(F.when(bad[role], F.struct(role)), ignorenulls=True).alias(f"bad {role}"))
-        measures.append(F.count_if(_is_outsized(role, kinds[role], columns[role])).alias(f"outsized {role}"))
-    found = rows.agg(*measures).collect()[0]
-    for role in bad:
-        kind, outsized = kinds[role], found[f"outsized {role}"]
-        if outsized and isinstance(kind, T.BinaryType):
-            raise wrong_type(role, "binary", choice, source)
-        if outsized and role != "label" and kind.simpleString() in _FLOAT_BITS:
-            raise inexact_ids(role, choice, source, _FLOAT_BITS[kind.simpleString()])
-        if found[f"bad {role}"] is not None and not skip and role != "label":
-            raise bad_value(role, found[f"bad {role}"][0], choice, source, (found["bad"], found["rows"]))
-        if role != "weight" and isinstance(kind, T.FractionalType) and not outsized:
-            columns[role] = try_cast(role, "bigint")
-    kept = rows.where(~any_bad) if skip or "label" in bad else rows
-    return kept.select([column.alias(role) for role, column in columns.items()]), found["bad"]
+
+    skipped = sum(each.skipped_rows for each in found)
+    return EdgeList(rewritten(rows, convert), skipped_rows=skipped, choice=choice, id_type=id_type)
+
+
+def _emptied(edges: EdgeList) -> EdgeList:
+    return replace(edges, table=edges.table.schema.empty_table(), choice=None)
 
 
 def _is_ready(role: str, kind: T.DataType) -> bool:
     if role == "weight":
         return isinstance(kind, T.NumericType | T.BooleanType)
-    if isinstance(kind, T.DecimalType):
-        return role == "time" or _is_small_integer(kind)
-    return role == "time" or isinstance(kind, (T.IntegralType, *_TEXT))
-
-
-def _is_small_integer(kind: T.DecimalType) -> bool:
-    return kind.scale == 0 and kind.precision <= 18
-
-
-def _converted(role: str, kind: T.DataType, choice: Choice, source: str) -> Column:
-    """Null where a value is of no use."""
-    column = F.col(role)
-    if role == "time" or (role != "weight" and isinstance(kind, T.IntegralType)):
-        return column
-    if role == "weight":
-        if isinstance(kind, _TEXT):
-            return F.when(F.trim(column).rlike(rf"\A{NUMBER}\z"), try_cast(role, "double"))
-        if isinstance(kind, T.NumericType | T.BooleanType | T.NullType):
-            return column.cast("double")
-    elif isinstance(kind, T.DecimalType) and not _is_small_integer(kind):
-        return F.when(column == F.floor(column), F.floor(column).cast("string"))
-    elif role == "label" and isinstance(kind, T.FloatType | T.DoubleType):
-        return F.when(~F.isnan(column), column.cast("string"))
-    elif isinstance(kind, T.FractionalType | T.NullType):
-        return F.when(column.cast("double") % 1 == 0, try_cast(role, "bigint"))
-    elif role == "label" or isinstance(kind, (*_TEXT, T.BinaryType)):
-        return column.cast("string")  # which also drops a collation that would merge ids
-    raise wrong_type(role, kind.simpleString(), choice, source)
-
-
-def _is_outsized(role: str, kind: T.DataType, converted: Column) -> Column:
-    """Whether a value rules out the usual type for the whole column."""
-    column = F.col(role)
-    if role == "weight":
-        return F.lit(False)
-    if isinstance(kind, T.BinaryType):
-        return ~is_utf8(column)
-    if isinstance(kind, T.DecimalType):
-        return converted.isNotNull() & try_cast(role, "bigint").isNull()
-    if bits := _FLOAT_BITS.get(kind.simpleString()):
-        large = (F.abs(column) >= float(2**bits)) & (F.abs(column) < float("inf"))
-        return large | ((column % 1 != 0) & ~F.isnan(column)) if role == "label" else large
-    return F.lit(False)
+    small = isinstance(kind, T.DecimalType) and kind.scale == 0 and kind.precision <= _SMALL_DIGITS
+    return role == "time" or small or isinstance(kind, (T.IntegralType, *_TEXT))
 
 
 def shipped(table: pa.Table, session: SparkSession) -> DataFrame:
@@ -188,9 +182,8 @@ def combine_frames(pieces: Sequence[EdgeList], session: SparkSession) -> EdgeLis
     """One edge list with one id type. Pieces may still be Arrow tables."""
 
     def frames(tables: list[Any]) -> list[DataFrame]:
-        kept = [
-            table for table in tables if table is not None and (not isinstance(table, pa.Table) or len(table))
-        ]
+        given = [table for table in tables if table is not None]
+        kept = [table for table in given if not isinstance(table, pa.Table) or len(table)] or given[:1]
         return [shipped(table, session) if isinstance(table, pa.Table) else table for table in kept]
 
     with translated():
@@ -203,8 +196,10 @@ def combine_frames(pieces: Sequence[EdgeList], session: SparkSession) -> EdgeLis
         for roles in (ID_ROLES, ("label",)):
             if kinds := {field.dataType.simpleString() for field in fields if field.name in roles}:
                 types |= dict.fromkeys(roles, max(kinds, key=lambda kind: INTEGER_BITS.get(kind, 128)))
-        if len({isinstance(field.dataType, T.NumericType) for field in fields if field.name == "time"}) > 1:
-            raise InputError("the inputs' time columns differ in type: make them the same")
+        if typed.times_differ(
+            [without_rows(frame)["time"].type for frame in edges if "time" in frame.columns]
+        ):
+            edges = [rewritten(frame, typed.time_as_text) for frame in edges]
 
         def joined(parts: list[DataFrame]) -> DataFrame:
             columns = [
@@ -214,14 +209,3 @@ def combine_frames(pieces: Sequence[EdgeList], session: SparkSession) -> EdgeLis
             return reduce(lambda one, other: one.unionByName(other), cast)
 
         return EdgeList.of(pieces, joined(edges), joined(vertices) if vertices else None)
-
-
-def with_id_type(labels: DataFrame, bits: int | None) -> DataFrame:
-    kind = next((name for name, width in INTEGER_BITS.items() if width == bits), "string")
-    own = INTEGER_BITS.get(labels.schema["id"].dataType.simpleString())
-    if bits and (own is None or own > bits):
-        exact = F.col("id").cast("string").rlike(rf"\A({PLAIN_INTEGER})\z") & try_cast("id", kind).isNotNull()
-        with translated():
-            if labels.agg(F.count_if(~exact)).collect()[0][0]:
-                return labels
-    return labels.select(F.col("id").cast(kind).alias("id"), "label")

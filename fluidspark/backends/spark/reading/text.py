@@ -25,7 +25,7 @@ from fluidspark.backends.spark.reading.files import (
     spark_can_open,
     whole_files,
 )
-from fluidspark.backends.spark.reading.frames import conform, filtered
+from fluidspark.backends.spark.reading.frames import conformed, filtered
 from fluidspark.backends.spark.session.workers import prepare_worker
 from fluidspark.errors import InputError
 from fluidspark.readers import limits
@@ -176,8 +176,8 @@ def read_texts(parts: list[TextPart], request: Request, session: SparkSession) -
     table = _rows(scan, sources, {name for report in reports for name in report.tally.textual})
     if scan.extras is not None:
         table = _where(table, scan, {each for report in reports for each in report.not_of_type}, request)
-        table, dropped = conform(table, parts[0].choice, parts[0].file.name, request)
-        skipped += dropped
+        checked = conformed(table, parts[0].choice, parts[0].file.name, request)
+        table, skipped = checked.table, skipped + checked.skipped_rows
     return EdgeList(table, None, describe(parts), skipped, choice=parts[0].choice)
 
 

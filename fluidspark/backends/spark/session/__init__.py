@@ -12,7 +12,7 @@ from typing import Any
 from pyspark.errors import PySparkException, PySparkRuntimeError
 from pyspark.sql import SparkSession
 
-from fluidspark.backends.spark.compat import OLDEST_JAVA
+from fluidspark.backends.spark.compat import FAILING_JAVA, NEWEST_JAVA, OLDEST_JAVA
 from fluidspark.backends.spark.errors import translated
 from fluidspark.backends.spark.session.streams import filtered_child_errors
 from fluidspark.core.machine import memory_bytes, under_spark_submit
@@ -21,7 +21,7 @@ from fluidspark.options.running import RunOptions
 
 STARTED_HERE = "spark.fluidspark.startedHere"  # marks a session that is ours to add jars to
 
-_INSTALL_JAVA = f"install Java {OLDEST_JAVA} or newer (for example `apt install openjdk-17-jre-headless`)"
+_INSTALL_JAVA = "install Java 17, as by `apt install openjdk-17-jre-headless`, and point JAVA_HOME at it"
 
 
 def get_session(options: RunOptions) -> SparkSession:
@@ -43,8 +43,8 @@ def get_session(options: RunOptions) -> SparkSession:
     if options.master:
         settings["spark.master"] = options.master
     if under_spark_submit():
-        settings |= _quiet_unless_configured()
-        return builder.config(map=settings | given).getOrCreate()
+        with translated():
+            return builder.config(map=settings | _quiet_unless_configured() | given).getOrCreate()
     check_java()
     settings = _own_defaults(options.master or given.get("spark.master")) | settings
     with filtered_child_errors(), translated():
@@ -131,5 +131,6 @@ def check_java() -> None:
     found = re.search(r'version "(?:1\.)?(\d+)', answer.stderr + answer.stdout)
     if found is None:
         raise InputError(f"{java} does not run: {_INSTALL_JAVA}")
-    if int(found[1]) < OLDEST_JAVA:
-        raise InputError(f"Spark cannot run on Java {found[1]}: {_INSTALL_JAVA}")
+    if not OLDEST_JAVA <= int(found[1]) < FAILING_JAVA:
+        supported = f"only on {OLDEST_JAVA} to {NEWEST_JAVA}"
+        raise InputError(f"this Spark cannot run on Java {found[1]}, {supported}: {_INSTALL_JAVA}")

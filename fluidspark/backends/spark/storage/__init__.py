@@ -48,8 +48,10 @@ def _as_os_error(path: str) -> Iterator[None]:
 
 class HadoopStore(Store):
     def __init__(self, jvm: Any, hadoop: Any, path: str) -> None:
-        self._classes, self._hadoop = jvm.org.apache.hadoop.fs, hadoop
-        self._path, self._read_all = self._classes.Path, jvm.org.apache.commons.io.IOUtils.toByteArray
+        self._path, self._read_all = (
+            jvm.org.apache.hadoop.fs.Path,
+            jvm.org.apache.commons.io.IOUtils.toByteArray,
+        )
         try:
             with _as_os_error(path):
                 self._system = self._path(path).getFileSystem(hadoop)
@@ -91,8 +93,10 @@ class HadoopStore(Store):
                 return
             partial = self._path(target.getParent(), f".{uuid.uuid4().hex}.partial")
             self._create(partial, data)
-            if not self._system.rename(partial, target):  # it does not replace a file; a FileContext does
-                self._replace(partial, target)
+            if not self._system.rename(partial, target):  # many file systems cannot rename over a file
+                self._system.delete(target, False)
+                if not self._system.rename(partial, target):
+                    raise OSError(f"cannot write {redact(path)}")
 
     def _create(self, path: Any, data: bytes) -> None:
         stream = self._system.create(path, True)
@@ -100,16 +104,6 @@ class HadoopStore(Store):
             stream.write(bytearray(data))
         finally:
             stream.close()
-
-    def _replace(self, source: Any, target: Any) -> None:
-        from pyspark import SparkContext
-
-        gateway: Any = SparkContext._gateway
-        rename = getattr(self._classes, "Options$Rename")
-        flags = gateway.new_array(rename, 1)
-        flags[0] = rename.OVERWRITE
-        context = self._classes.FileContext.getFileContext(self._system.getUri(), self._hadoop)
-        context.rename(source, target, flags)
 
     def make_folder(self, path: str) -> None:
         with _as_os_error(path):

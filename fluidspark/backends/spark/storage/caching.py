@@ -1,9 +1,11 @@
-"""The one place that cuts a lineage: rows that are held in the executors' memory and on their disks."""
+"""Rows that are held in the executors' memory and on their disks, where the session allows it."""
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from weakref import WeakKeyDictionary
 
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame, SparkSession
 
 from fluidspark.backends.spark.session import is_connect, setting
@@ -22,6 +24,13 @@ def cut_lineage(frame: DataFrame, eager: bool = True) -> tuple[DataFrame, Callab
             held._jdf.logicalPlan().rdd().unpersist(eager)
 
     return held, release
+
+
+def persisted(frame: DataFrame, level: StorageLevel) -> tuple[DataFrame, Callable[[], object]]:
+    """Likewise, with the lineage kept. Where the session refuses, each use computes the rows again."""
+    if refuses_to_cache(frame.sparkSession):
+        return frame, lambda: None
+    return frame.persist(level), partial(frame.unpersist, blocking=True)
 
 
 def refuses_to_cache(session: SparkSession) -> bool:

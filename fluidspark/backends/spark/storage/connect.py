@@ -1,10 +1,13 @@
 """Stores for a Spark Connect client. The server offers no file operations, so the client does them itself."""
 
 import contextlib
+import os
+import re
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from fluidspark.backends.spark.session import setting
+from fluidspark.backends.spark.storage.paths import VOLUMES
 from fluidspark.core.secrets import redact
 from fluidspark.errors import InputError
 from fluidspark.storage.store import LocalStore, Store, join, scheme_of
@@ -29,6 +32,8 @@ def client_store(path: str, session: "SparkSession") -> Store:
     import pyarrow as pa
     from pyarrow import fs
 
+    if path.startswith(VOLUMES):
+        return VolumeStore()
     base = path if scheme_of(path) else _hadoop_setting(session, "fs.defaultFS") or "file:///"
     if scheme_of(base) == "file":
         return LocalStore()
@@ -57,7 +62,28 @@ def _s3_settings(session: "SparkSession", bucket: str) -> dict[str, str]:
         value = value or _hadoop_setting(session, f"fs.s3a.{key}")
         if value and "(redacted)" not in value:
             settings[keyword] = value
+    if "region" not in settings and (region := _region_of(bucket, settings.get("endpoint_override", ""))):
+        settings["region"] = region
     return settings
+
+
+def _region_of(bucket: str, endpoint: str) -> str | None:
+    """Hadoop follows a bucket to its region, and pyarrow does not."""
+    from pyarrow import fs
+
+    endpoint = endpoint or os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL", "")
+    if endpoint and not endpoint.rstrip("/").endswith("s3.amazonaws.com"):
+        named = re.search(r"[.-]([a-z]{2}(?:-[a-z]+)+-\d+)\.(?:vpce\.)?amazonaws\.com", endpoint)
+        return named[1] if named else None
+    try:
+        return str(fs.resolve_s3_region(bucket))
+    except OSError:
+        return None
+
+
+class VolumeStore(LocalStore):
+    def qualify(self, path: str) -> str:
+        return str(self.local_path(path))
 
 
 class ArrowStore(Store):
@@ -122,9 +148,7 @@ class ArrowStore(Store):
         self.delete(source)
 
     def prune(self, path: str) -> None:
-        with contextlib.suppress(OSError):
-            if self.is_folder(path) and not self.list(path):
-                self._system.delete_dir(self._key(path))
+        """pyarrow can only remove a folder with all in it, such as a lease that has just come. So it stays."""
 
     def list(self, path: str) -> list[str]:
         from pyarrow import fs

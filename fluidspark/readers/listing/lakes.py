@@ -78,7 +78,7 @@ def current(
         elif any(os.path.splitext(paths[place])[1].lower() in _TABLE_DATA for place in inside):
             raise InputError(
                 f"{redact(folder)} is a {kind.title()} table, whose files may hold deleted rows: "
-                "give that folder as an input of its own, and choose rows with --where"
+                "give it as table:NAME, or that folder as an input of its own, and choose rows with --where"
             )
     return kept
 
