@@ -49,7 +49,11 @@ class Lease:
         self._guard, self._done = threading.Lock(), threading.Event()
         while True:
             self._claim()
-            if self._holders().keys() == {self._owner}:
+            holders = self._holders().keys()
+            gone = set(filter(_is_gone, holders))
+            for owner in gone:
+                self._remove(owner)
+            if holders - gone == {self._owner}:
                 break
             store.delete(self._file(0))
             self._outlast_others()

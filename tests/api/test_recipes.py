@@ -76,7 +76,7 @@ def test_splink():
     settings = SettingsCreator(
         "dedupe_only", [comparison], [block_on("name")], probability_two_random_records_match=0.2
     )
-    linker = Linker(records, settings, DuckDBAPI())
+    linker = Linker(DuckDBAPI().register(records), settings)
     entities = follow("Splink's pairs", linker=linker, records=records).entities
     assert entities.sort_values("unique_id")["community"].tolist() == [0, 0, 0, 1, 1, 2, 3]
 

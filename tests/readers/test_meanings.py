@@ -298,9 +298,9 @@ def test_the_limit_on_columns_is_exact(engine, write, title):
         (("user.id", "item.id", "x", "y"), ["--directed"]),
     ],
 )
-def test_advice_on_kinds_can_be_followed(write, tmp_path, capsys, engine, names, given):
+def test_advice_on_kinds_can_be_followed(write, tmp_path, capsys, names, given):
     path = write(text_of([(*ends, "u", "v") for ends in TRIANGLES], ",".join(names)))
-    command = ["detect", path, "--engine", engine, "--src", names[0], "--dst", names[1]]
+    command = ["detect", path, "--src", names[0], "--dst", names[1]]
     assert main([*command, *given, "-o", str(tmp_path / "first")]) == 0
     (advice,) = re.findall(r"warning: .*? give (--.*?)(?:, and if not.*)?\n", capsys.readouterr().err)
     advised, _, dropped = advice.partition(" in place of ")

@@ -107,7 +107,7 @@ def _read_remote(path: str, request: Request, session: SparkSession) -> Found:
         return []
     tables = tables_around(paths := [file.path for file in files], session)
     for folder, table in tables.items():
-        if table != SINK and folder == files[0].base:
+        if table != SINK and folder == files[0].base == files[0].root:
             return [read_lake(table, path, request, session)]
     files = list(compress(files, current(paths, tables, partial(sink_log, session=session))))
     kinds = {kind or EXTENSIONS.get(file.extension) for file in files}

@@ -37,7 +37,7 @@ class CatalogTable:
     def check(self, session_ends: bool) -> None:
         """Refuse a table that cannot be made, would not outlive a session that ends, or is someone else's."""
         session = self._session
-        in_memory = setting(session, "spark.sql.catalogImplementation") == "in-memory"
+        in_memory = setting(session, "spark.sql.catalogImplementation") in ("", "in-memory")
         if session_ends and in_memory and self._is_sparks_own and not is_connect(session):
             raise InputError(
                 f"the session's catalog is in memory, so {self._target} would vanish with this job: add "
