@@ -59,6 +59,8 @@ def test_the_spark_tests_pass(old_python, tmp_path):
         "--tb=short",
         "--disable-warnings",
         f"--basetemp={tmp_path}",
+        "-k",
+        "not would_vanish",  # it starts Hive twice, which takes minutes
         ways,
         *(f"tests/{name}" for name in SUITES),
     )
