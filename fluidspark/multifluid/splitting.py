@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.core.arrays import ratio, renumbered
-from fluidspark.core.jit import kernel
+from fluidspark.core.arrays import ratio, renumbered, sum_spans
+from fluidspark.core.packing import carve, packed
 from fluidspark.multifluid.decisions import Decide, has_evidence
 from fluidspark.multifluid.leiden import raise_modularity
 from fluidspark.multifluid.network import Network
@@ -46,12 +46,11 @@ def split_down(
     nodes = np.arange(len(volumes), dtype=np.uint32)
     stuck = np.zeros(network.parts, bool)
     while True:
-        labels, indivisible = _split_once(network, volumes[nodes], components, splitting)
-        splits.indivisible[nodes] = network.spread(indivisible)
+        labels, evident = _split_once(network, volumes[nodes], components, splitting)
         undivided = np.diff(network.label_bounds(labels)) == 1
-        if (seamless := (undivided | stuck) & (network.sizes() > splitting.largest)).any():
-            carved = _carve(*network.graph[:2], network.bounds, seamless, splitting.largest)
-            labels = network.either(seamless, renumbered(carved), labels)
+        splits.indivisible[nodes] = network.spread(undivided & ~evident)
+        if (forced := (network.sizes() > splitting.largest) & (~evident | (depths <= 0))).any():
+            labels = _fewest(network, labels, forced, evident, undivided | stuck, splitting.largest)
         counts = np.diff(network.label_bounds(labels))
         if (counts == 1).all():
             return splits
@@ -82,7 +81,7 @@ def is_stuck(sizes: np.ndarray, parents: np.ndarray, depths: np.ndarray) -> np.n
 def _split_once(
     network: Network, volumes: np.ndarray, components: np.ndarray, splitting: Splitting
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Also gives the parts that are indivisible."""
+    """Also gives the parts whose pieces have evidence. With no decision to make, all pass."""
     if splitting.scales is None:
         searched = (network.discounted() if splitting.for_levels else network).like(volumes)
         scales = ratio(np.ones(network.parts), searched.totals())
@@ -91,31 +90,30 @@ def _split_once(
         scales = splitting.scales[components]
     labels = network.connected(raise_modularity(searched, scales, splitting.most_sweeps, refining=False))[0]
     if splitting.decide is None:
-        return labels, np.zeros(network.parts, bool)
+        return labels, np.ones(network.parts, bool)
     pieces = Quotient.of(network.like(volumes), volumes, components, splitting.most_sweeps).merged(labels)
-    groups = splitting.decide(pieces)
-    whole = np.diff(pieces.network.label_bounds(groups)) == 1
-    return groups[labels], whole & ~has_evidence(pieces)
+    return splitting.decide(pieces)[labels], has_evidence(pieces)
 
 
-@kernel
-def _carve(
-    offsets: np.ndarray, neighbours: np.ndarray, bounds: np.ndarray, wanted: np.ndarray, largest: float
+def _fewest(
+    network: Network,
+    labels: np.ndarray,
+    forced: np.ndarray,
+    evident: np.ndarray,
+    seamless: np.ndarray,
+    largest: float,
 ) -> np.ndarray:
-    """Connected pieces of at most `largest` vertices, grown breadth first: a clique or a star has no seam."""
-    labels, queue = np.arange(bounds[-1], dtype=np.uint32), np.empty(bounds[-1], np.uint32)
-    taken = np.zeros(bounds[-1], np.bool_)
-    for part in range(len(wanted)):
-        size = bounds[part + 1] - bounds[part]
-        room = np.ceil(size / np.ceil(size / largest))
-        for seed in range(bounds[part], bounds[part + 1] if wanted[part] else 0):
-            if taken[seed]:
-                continue
-            queue[0], taken[seed], done, end = seed, True, 0, 1
-            while done < end < room:
-                for other in neighbours[offsets[queue[done]] : offsets[queue[done] + 1]]:
-                    if not taken[other] and end < room:
-                        queue[end], taken[other], labels[other] = other, True, seed
-                        end += 1
-                done += 1
-    return labels
+    """A split that only the size has `forced` needs no more pieces than the size does.
+
+    Modularity's are merged. The part is carved instead if it is `seamless`; or if they have no evidence and would
+    end as more, unless that doubles the part's children.
+    """
+    carved = carve(*network.graph[:2], network.bounds, forced, largest)
+    carved, labels = (
+        packed(network.graph, each, network.spread(forced), largest) for each in (carved, labels)
+    )
+    count, bounds = np.diff(network.label_bounds(carved)), network.label_bounds(labels)
+    fewer = (count < sum_spans(np.ceil(np.bincount(labels) / largest), bounds)) & (
+        count < 2 * np.diff(bounds)
+    )
+    return network.either(forced & (seamless | (fewer & ~evident)), carved, labels)
