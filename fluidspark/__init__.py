@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from fluidspark.errors import FluidsparkError, InputError
 
 if TYPE_CHECKING:
+    from fluidspark.api.assign import assign
     from fluidspark.api.detect import detect
     from fluidspark.api.evaluate import evaluate
     from fluidspark.api.generate import generate
@@ -17,6 +18,7 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that `--help` and Spark's workers import only what they need.
 _HOMES = {
+    "assign": "fluidspark.api.assign",
     "detect": "fluidspark.api.detect",
     "evaluate": "fluidspark.api.evaluate",
     "natural_community": "fluidspark.api.natural_community",
@@ -30,6 +32,7 @@ __all__ = [
     "FluidsparkError",
     "InputError",
     "Result",
+    "assign",
     "detect",
     "evaluate",
     "generate",

@@ -21,9 +21,11 @@ settings.load_profile("seeded")
 def spark(tmp_path_factory):
     from fluidspark.backends.spark.session import get_session
     from fluidspark.options.running import RunOptions
+    from tests.backends.spark.servers import QUICK_JVM
 
     conf = {
         "spark.driver.memory": "2g",
+        "spark.driver.defaultJavaOptions": QUICK_JVM,
         "spark.sql.shuffle.partitions": "3",
         "spark.default.parallelism": "3",
         "spark.hadoop.fs.viewfs.mounttable.lab.link./tests": tmp_path_factory.getbasetemp().as_uri(),

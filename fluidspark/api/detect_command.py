@@ -18,7 +18,7 @@ from fluidspark.runs.detection import plan, read_and_detect
 from fluidspark.runs.ids import restore_ids
 from fluidspark.runs.outputs import check_output, publishing, read_table, table_of
 from fluidspark.runs.truth import add_nmi
-from fluidspark.tracking.matching import first_unused, match_labels
+from fluidspark.tracking.matching import match_run
 
 
 def detect_to_folder(
@@ -63,16 +63,10 @@ def detect_and_compare(
             if "truth" in labels:
                 add_nmi(run, labels["truth"], backend, progress, scratch or options.scratch)
             if "match" in labels:
-                _match(run, labels["match"], options, backend, progress)
+                earlier = partial(table_of, options.match, backend=backend)
+                match_run(run, labels["match"], earlier, run.id_type, backend, progress)
             restore_ids(run, backend)
     del run.tables["timings"]  # it comes after all but `run`
     run.tables["timings"] = record.timings_table(progress, run.history)
     run.tables["run"] = record.run_table(run.summary, progress)
     return run
-
-
-def _match(run: Run, labels: Table, options: Options, backend: Backend, progress: Progress) -> None:
-    unused = first_unused(table_of(options.match, "events", backend))
-    run.tables = match_labels(run.tables, labels, unused, backend, run.fixed)
-    if not any(run.tables["events"]["overlap"].to_pylist()):
-        progress.warn("no community of --match survives, so all numbers are new: is it the right file?")

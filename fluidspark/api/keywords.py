@@ -58,6 +58,7 @@ class DetectKeywords(AroundKeywords, total=False):
     restarts: int | None
     cut: int | Literal["coarsest", "finest"] | None
     max_size: int | None
+    keep_spokes: bool
     resolution: float | None
     objective: Literal["modularity", "cpm"]
     levels: bool
@@ -97,9 +98,16 @@ class TrackKeywords(DetectKeywords, total=False):
     timezone: str
     time_unit: Literal["auto", "s", "ms", "us", "ns", "yyyymmdd"]
     snapshots: bool
+    cumulative: bool
     output: Location | None
     overwrite: bool
     output_table: str | None
+
+
+class AssignKeywords(ReadKeywords, RunKeywords, total=False):
+    scratch: Location | None
+    blocks: int | None
+    task_memory: int | str | None
 
 
 class EvaluateKeywords(ReadKeywords, RunKeywords, total=False):

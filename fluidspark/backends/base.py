@@ -148,8 +148,8 @@ class Backend(ABC):
     # matching and windows
 
     @abstractmethod
-    def overlaps(self, partitions: Table, labels: Table) -> Overlaps | None:
-        """None if a label is no whole number."""
+    def overlaps(self, partitions: Table, labels: Table, every: bool = False) -> Overlaps | None:
+        """None if a label is no whole number. With `every`, any two communities that share a vertex are linked."""
 
     @abstractmethod
     def renumber(self, table: Table, columns: tuple[str, ...], mapping: pa.Table) -> Table:

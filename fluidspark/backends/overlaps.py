@@ -20,6 +20,7 @@ class Overlaps(NamedTuple):
     old: CommunitySizes
     new: CommunitySizes
     links: Descents
+    shared: int  # the vertices that both have
 
 
 def linked(overlap: Any, old_size: Any, old_shared: Any, new_size: Any, new_shared: Any) -> Any:

@@ -77,6 +77,10 @@ def unequal(table: Table, column: str, value: object) -> Table:
     return table.filter(pc.not_equal(table[column], value) if is_arrow(table) else table[column] != value)
 
 
+def equal(table: Table, column: str, value: object) -> Table:
+    return table.filter(pc.equal(table[column], value) if is_arrow(table) else table[column] == value)
+
+
 def first_rows(table: Table, count: int) -> pa.Table:
     return table.slice(0, count) if is_arrow(table) else as_arrow(table.limit(count))
 

@@ -20,6 +20,7 @@ from fluidspark.options.fields import nearest
 COMMANDS = {
     "detect": "find the communities of a graph",
     "track": "follow communities through time windows or snapshots",
+    "assign": "place new vertices in a result, with no new run",
     "evaluate": "score a partition against a truth, its graph, or both",
     "around": "find the natural community around given vertices",
     "report": "write a result as one HTML page",

@@ -67,6 +67,13 @@ def least_by(codes: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
     return least
 
 
+def one_of_each(codes: np.ndarray, groups: int) -> np.ndarray:
+    """The place of some member of each group, for what its members have in common."""
+    members = np.empty(groups, np.int64)
+    members[codes] = np.arange(len(codes))
+    return members
+
+
 def _typed_like(target: np.ndarray, values: np.ndarray) -> np.ndarray:
     """`ufunc.at` is fast only with one and the same dtype object, and a cached kernel's arrays have a copy."""
     return np.ascontiguousarray(values, target.dtype).view(target.dtype)

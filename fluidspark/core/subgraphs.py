@@ -66,7 +66,7 @@ def piece_roots(graph: Graph, slots: int, first: int = 0) -> np.ndarray:
 def forest_roots(nodes: int, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
     """For each of the nodes, the smallest that the pairs connect it to."""
     parents = np.arange(nodes, dtype=np.uint32)
-    _join_pairs(src, dst, parents)
+    join_pairs(src, dst, parents)
     return parents
 
 
@@ -187,7 +187,7 @@ def _join_rows(offsets: np.ndarray, neighbours: np.ndarray, first: int, parents:
 
 
 @kernel
-def _join_pairs(src: np.ndarray, dst: np.ndarray, parents: np.ndarray) -> None:
+def join_pairs(src: np.ndarray, dst: np.ndarray, parents: np.ndarray) -> None:
     for pair in range(len(src)):
         join_pieces(parents, src[pair], dst[pair])
     _flatten(parents)

@@ -41,7 +41,7 @@ class Loaded(TypedDict):
     rows: int
     stamp: int  # see `loading`
     sample: NotRequired[pa.Array]  # of the ids
-    columns: NotRequired[list[str]]
+    columns: NotRequired[dict[str, str]]  # with their types
     weights: NotRequired[Sequence]  # a `WeightSurvey`
 
 

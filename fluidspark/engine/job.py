@@ -13,7 +13,7 @@ from fluidspark.core.arrays import rounded, running_starts
 from fluidspark.core.progress import Progress
 from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.messages import Arrays, Labels, MethodColumns, TablePart, Topic, VertexInputs
+from fluidspark.engine.messages import Arrays, Drift, Labels, MethodColumns, TablePart, Topic, VertexInputs
 from fluidspark.options import Options
 
 Memberships = Arrays[Literal["vertices", "leaders", "communities", "strengths"]]
@@ -23,7 +23,7 @@ MEMBERSHIPS = Topic[Memberships]("memberships")
 @dataclass(frozen=True)
 class Job:
     blocks: Blocks
-    components: Groups  # the listed ones take the Pregel route; their amounts are twice their edges
+    components: Groups  # the listed ones take the Pregel route; amounts are twice the edges; -1 is left out
     algorithm: Algorithm
     options: Options
     progress: Progress
@@ -78,6 +78,7 @@ class RouteResult:
     memberships: list[Memberships] | None = None
     trials: list[tuple] = field(default_factory=list)  # (component, *Trial), where the driver made them
     task_trials: list[TablePart] | None = None
+    drift: Drift | None = None  # kept, where an earlier hierarchy was
 
 
 class Shares:

@@ -81,6 +81,10 @@ class InwardWeights(TypedDict):
     weights: Array  # for each entry of a block, that of the arc that comes in
 
 
+class Drift(TypedDict):
+    drift: Array  # the share of its component's edges that have changed since that was last searched
+
+
 class VertexInputs(TypedDict, total=False):
     """What a method is given for each vertex, beside its edges."""
 

@@ -1,6 +1,7 @@
 """A run from loaded chunks to tables: prepare, components, detect by either route, and score."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,6 +23,7 @@ from fluidspark.engine.blocks.loading import rows_of
 from fluidspark.engine.components import connected_pieces, fold
 from fluidspark.engine.components.groups import Groups, number_groups
 from fluidspark.engine.exchange import Exchange, Loaded, Step
+from fluidspark.engine.fingerprints import fingerprint_table, share_id_hashes, take_fingerprints
 from fluidspark.engine.fixed import FixedLabels, Pins
 from fluidspark.engine.job import Job, RouteResult, Shares
 from fluidspark.engine.messages import (
@@ -41,8 +43,13 @@ from fluidspark.engine.scores.extras import extra_tables
 from fluidspark.engine.scores.form import MOST_KINDS, Form, list_kinds
 from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
 from fluidspark.engine.scores.merging import merged_to
-from fluidspark.engine.scores.sending import Sent
-from fluidspark.engine.unchanged import EarlierRun, checksum_of, is_unchanged
+from fluidspark.engine.scores.nodes import place_in_tree
+from fluidspark.engine.scores.sending import Sent, sent_tables
+from fluidspark.engine.unchanged import SAME_GRAPH, EarlierRun, checksum_of, describe_start, is_unchanged
+from fluidspark.engine.warm import update_tree
+from fluidspark.engine.warm.changes import EarlierTree
+from fluidspark.engine.warm.spokes import rejoin_spokes
+from fluidspark.engine.warm.stored import attach_stored
 from fluidspark.errors import InputError
 from fluidspark.metrics.objectives import Objective
 from fluidspark.options import Options
@@ -64,6 +71,8 @@ class RunRequest:
     window: bool = False  # of `track`, which may lack all the fixed vertices
     kinds: Kinds | None = None
     fixed: FixedLabels | None = None
+    tree: EarlierTree | None = None  # a hierarchy to keep; its tables are among those loaded
+    program: "Pipeline | None" = None  # in place of `run_pipeline`
 
 
 @dataclass
@@ -73,9 +82,14 @@ class Outcome:
     tables: dict[str, Sent]
 
 
+Pipeline = Callable[[Exchange, dict[str, Step[Loaded]], pa.DataType, RunRequest], Outcome]
+
+
 def run_pipeline(
     exchange: Exchange, loaded: dict[str, Step[Loaded]], id_type: pa.DataType, request: RunRequest
 ) -> Outcome:
+    if request.program is not None:
+        return request.program(exchange, loaded, id_type, request)
     options, progress, earlier = request.options, request.progress, request.earlier
     algorithm = find_algorithm(options.algorithm)
     with progress.phase("prepare"):
@@ -88,14 +102,20 @@ def run_pipeline(
             raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
         if not pa.types.is_integer(id_type) and (alike := describe_alike(blocks)):
             progress.warn(alike)
-        inputs, labelled = _vertex_inputs(blocks, loaded, options, progress)
+        inputs = _vertex_inputs(blocks, loaded, options)
+        labelled = 0 if request.tree else _attach_initial(blocks, loaded, inputs, progress)
         pins = _attach_fixed(blocks, loaded, request)
         form = _form(blocks, id_type, request)
+        nests = "cut" in algorithm.options and options.resolution is None and not request.dry
+        hashes = share_id_hashes(blocks) if nests else None
     with progress.phase("components"):
         suspects = exchange.run(find_suspects, blocks.adjacency, blocks.ids, request.kinds is not None)
         survey = exchange.run(_survey, blocks.adjacency, blocks.masses)
+        stored = attach_stored(blocks, loaded, request.tree.levels) if nests and request.tree else None
         degrees, limit = survey.kept(LABELS), min(2 * options.max_task_edges, 2**62)
         components = number_groups(blocks, connected_pieces(blocks), amounts=degrees, list_above=limit)
+        fingerprints = None if hashes is None else take_fingerprints(blocks, hashes)
+        del hashes
         checksum = sum(survey.reports) % 2**63
         tell_of_suspects(suspects.reports, progress, advise_on_hubs=options.max_degree is None)
     release_memory()
@@ -105,7 +125,7 @@ def run_pipeline(
         and is_unchanged(blocks, checksum, earlier, inputs["initial"], components, id_type)
     )
     if unchanged:
-        progress.note("the graph is that of the earlier result, so its partition is kept")
+        progress.note(SAME_GRAPH)
     job = Job(blocks, components, algorithm, options, progress, inputs, unchanged)
     facts = _describe(job) | {"graph_checksum": checksum}
     if request.dry:
@@ -117,7 +137,14 @@ def run_pipeline(
             if pins is not None and algorithm.fixing == "seeds":
                 method = pins.as_seeds(method)
     routes = Routes(method)
-    runs = [_run_once(job, routes, pins, k, form) for k in choices or [None]]
+    kept = None
+    if stored and fingerprints and request.tree:
+        with progress.phase("detect", announce=False):
+            kept = update_tree(job, stored, fingerprints, request.tree)
+            if kept is None:
+                _attach_initial(blocks, loaded, inputs, progress)
+    del stored
+    runs = [_run_once(job, routes, pins, k, form, kept) for k in choices or [None]]
     best = next(run for run in runs if run.score.modularity >= max(r.score.modularity for r in runs) - BETTER)
     with progress.phase("score", announce=False):
         levels = {value: _reshape(job, labels)[0].numbers for value, labels in best.found.levels.items()}
@@ -126,9 +153,14 @@ def run_pipeline(
                 levels[k] = run.communities.numbers
                 trial = Trial("k", k, run.communities.count, run.score.modularity, chosen=run is best)
                 best.found.trials.append((None, *trial))
-        tables = best.score.tables | extra_tables(job, best.found, best.communities, levels, id_type)
-        if best.hierarchy:
-            tables |= hierarchy_tables(blocks, best.hierarchy, components, id_type)
+        steps = extra_tables(job, best.found, best.communities, levels, id_type)
+        if fingerprints and best.cut_levels:
+            about = (blocks.ids, id_type, fingerprints, best.cut_levels, best.found.drift)
+            steps += [
+                exchange.run(fingerprint_table, *about),
+                *hierarchy_tables(blocks, best.hierarchy, components, id_type),
+            ]
+        tables = best.score.tables | sent_tables(*steps)
     tally = best.found.tally
     for note, times in sorted(tally.notes.items()):
         progress.note(note if times == 1 else f"{note} ({times:,} components)")
@@ -154,9 +186,13 @@ class _Attempt:
     communities: Groups
     score: Score
     hierarchy: list[Groups]
+    cut_levels: Labels | None
 
 
-def _run_once(job: Job, routes: Routes, pins: Pins | None, k: int | None, form: Form) -> _Attempt:
+def _run_once(
+    job: Job, routes: Routes, pins: Pins | None, k: int | None, form: Form, kept: RouteResult | None
+) -> _Attempt:
+    """`kept` is an earlier hierarchy that has been brought up to date, and spares the routes their run."""
     components = job.components
     if k is not None and job.options.recuts and k < components.count:
         raise InputError(
@@ -164,21 +200,24 @@ def _run_once(job: Job, routes: Routes, pins: Pins | None, k: int | None, form: 
         )
     shares = None if k is None or job.options.recuts else Shares(k, components.sizes, components.counts)
     with job.progress.phase("detect", total=job.options.max_supersteps):
-        found = routes.run(shares)
+        found = kept or routes.run(shares)
         if job.options.signed and found.hierarchy:  # modularity keeps a vertex with its least bad enemies
             found.labels, *found.hierarchy = (
                 connected_pieces(job.blocks, labels, positive=True)
                 for labels in (found.labels, *found.hierarchy)
             )
+        if job.options.keep_spokes:
+            found = rejoin_spokes(job.blocks, found)
     if shares is not None and shares.without:
         left_out = counted(shares.without, "component is", "components are")
         found.tally.notes[f"{left_out} too small for a share of -k {k}; each is one more community"] = 1
     with job.progress.phase("score", announce=False):
-        hierarchy, more = number_levels(job.blocks, found.hierarchy), {}
+        reshapes = job.options.recuts or (found.hierarchy and job.options.min_size > 1)
+        hierarchy, default = number_levels(job.blocks, found.hierarchy, found.labels if reshapes else None)
         found.hierarchy.clear()
         release_memory()
-        if job.options.recuts:
-            default = number_groups(job.blocks, found.labels)
+        more = {}
+        if default is not None and job.options.recuts:
             more = {DEFAULT_CUT: default.numbers}
             found.labels = (
                 cut_hierarchy(job, hierarchy, default) if k is None else merged_to(job, hierarchy, default, k)
@@ -207,8 +246,13 @@ def _run_once(job: Job, routes: Routes, pins: Pins | None, k: int | None, form: 
                 f"{counted(small, 'community stays', 'communities stay')} under --min-size, {alone:,} of them with "
                 "one vertex: no neighbour has room under --max-size"
             ] = 1
-        scored = score(job.blocks, communities, components, written, form, more)
-        return _Attempt(found, communities, scored, hierarchy)
+        nodes, cut_levels = (
+            place_in_tree(job.blocks, hierarchy, communities, default or communities)
+            if hierarchy
+            else (None, None)
+        )
+        scored = score(job.blocks, communities, components, written, form, more, nodes)
+        return _Attempt(found, communities, scored, hierarchy, cut_levels)
 
 
 def _count_below(groups: Groups, size: int) -> int:
@@ -257,15 +301,19 @@ def _describe(job: Job) -> dict[str, Any]:
     }
 
 
-def _vertex_inputs(
-    blocks: Blocks, loaded: dict[str, Step[Loaded]], options: Options, progress: Progress
-) -> tuple[VertexInputs, int]:
-    """Also counts the vertices that have an earlier label."""
+def _attach_initial(
+    blocks: Blocks, loaded: dict[str, Step[Loaded]], inputs: VertexInputs, progress: Progress
+) -> int:
+    """Add the labels of --init to the inputs, and count the vertices that have one."""
+    if "initial" not in loaded or not rows_of(loaded["initial"]):
+        return 0
+    inputs["initial"], labelled = attach_labels(blocks, loaded["initial"], "--init")
+    progress.note(describe_start(labelled, blocks.vertices))
+    return labelled
+
+
+def _vertex_inputs(blocks: Blocks, loaded: dict[str, Step[Loaded]], options: Options) -> VertexInputs:
     inputs = VertexInputs()
-    labelled = 0
-    if "initial" in loaded and rows_of(loaded["initial"]):
-        inputs["initial"], labelled = attach_labels(blocks, loaded["initial"], "--init")
-        progress.note(f"starting from the earlier labels of {labelled:,} of {blocks.vertices:,} vertices")
     if "earlier" in loaded and rows_of(loaded["earlier"]):
         inputs["earlier"] = attach(blocks, loaded["earlier"], "--init")[0]
     if find_algorithm(options.algorithm).writes_ids:
@@ -283,7 +331,7 @@ def _vertex_inputs(
         if not any(marking.reports):
             raise InputError(f"--start: the graph has no vertex {options.start!r}")
         inputs["start"] = marking.kept(_START)
-    return inputs, labelled
+    return inputs
 
 
 def _attach_fixed(blocks: Blocks, loaded: dict[str, Step[Loaded]], request: RunRequest) -> Pins | None:

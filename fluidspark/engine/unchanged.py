@@ -16,6 +16,8 @@ from fluidspark.engine.scores.communities import score
 from fluidspark.engine.scores.form import Form
 from fluidspark.metrics.virtual import Masses
 
+SAME_GRAPH = "the graph is that of the earlier result, so its partition is kept"
+
 
 class EarlierRun(NamedTuple):
     """Columns of the table `run` of what --init names."""
@@ -25,6 +27,10 @@ class EarlierRun(NamedTuple):
     total_weight: float
     modularity: float
     graph_checksum: int | None  # the first release stored none
+
+
+def describe_start(labelled: int, vertices: int) -> str:
+    return f"starting from the earlier labels of {labelled:,} of {vertices:,} vertices"
 
 
 def checksum_of(block: Block, masses: VertexMasses | None) -> int:

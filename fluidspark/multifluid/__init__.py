@@ -118,7 +118,7 @@ def _by_degree(options: Options) -> bool:
 MULTIFLUID = Algorithm(
     detect_all=detect_all,
     options=(
-        *("k", "resolution", "objective", "levels", "cut", "max_size"),
+        *("k", "resolution", "objective", "levels", "cut", "max_size", "keep_spokes"),
         *("weight", "directed", "signed", "init", "fixed"),
     ),
     check=_check,

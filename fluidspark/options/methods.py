@@ -64,6 +64,11 @@ class MethodOptions:
     max_size: int | None = option(
         None, whole(1), "multifluid: no community of the partition has more vertices", metavar="N"
     )
+    keep_spokes: bool = option(
+        False,
+        switch,
+        "multifluid: a vertex that --max-size would leave alone stays with its hub, above that size",
+    )
     resolution: float | None = option(
         None,
         number(above=True),

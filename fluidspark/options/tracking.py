@@ -82,6 +82,9 @@ class WindowOptions:
         metavar="UNIT",
     )
     snapshots: bool = option(False, switch, "each input is one snapshot, in the order given")
+    cumulative: bool = option(
+        False, switch, "every window starts at the first row, for a table that only grows"
+    )
 
     def stored(self) -> dict[str, Any]:
         """For the run table, in a form that parses again."""
@@ -89,7 +92,9 @@ class WindowOptions:
 
     def __post_init__(self) -> None:
         if self.snapshots:
-            if any(value is not None for value in (self.time, self.window, self.step, self.since)):
+            if self.cumulative or any(
+                each is not None for each in (self.time, self.window, self.step, self.since)
+            ):
                 raise InputError("--snapshots takes each input whole: drop it, or the options of --time")
         elif self.time is None or self.window is None:
             raise InputError("say how to cut the input: --time COLUMN --window LENGTH, or --snapshots")

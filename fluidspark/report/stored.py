@@ -32,6 +32,7 @@ class StoredResult:
         finished = store.exists(join(folder, results.SUCCESS))
         if not finished or sorted(self.runs, key=repr) != sorted(results.read_runs(store, folder), key=repr):
             raise self._replaced()
+        results.refuse_assignment(self.runs[0], folder)
         for name in results.CORE_TABLES:
             if name not in self.files:
                 raise InputError(f"{folder} has lost its table {name}: run the job again with --overwrite")

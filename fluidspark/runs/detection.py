@@ -3,14 +3,16 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from fluidspark.algorithms import find_algorithm
 from fluidspark.backends.base import Backend, Run
-from fluidspark.backends.tables import Table, sorted_values
+from fluidspark.backends.tables import Table, as_arrow, sorted_values
 from fluidspark.core.progress import Progress
 from fluidspark.engine.fixed import FixedLabels
 from fluidspark.engine.pipeline import RunRequest
+from fluidspark.engine.warm.stored import STORED
 from fluidspark.errors import InputError
 from fluidspark.options import Options
 from fluidspark.readers.edges import EdgeList
@@ -26,19 +28,18 @@ LABEL_FILES = ("init", "fixed", "match", "truth")
 
 _PLANNED = "engine route vertices edges components largest_component_size largest_component_edges blocks"
 _PLANNED += " self_loops duplicate_edges weightless_rows hub_rows skipped_rows"
+_TREE_COLUMNS = {
+    "fingerprints": ["fingerprint", "cut_level", "drift"],
+    "hierarchy": ["level", "community"],
+    "partitions": ["component", "degree"],
+}
 
 
 class Start(NamedTuple):
     """What a warm start takes from an earlier result."""
 
-    labels: Table | None = None  # id, label
-    own_table: Table | None = None  # the algorithm's
-    run: Table | None = None
-
-    @classmethod
-    def of(cls, labels: Table | None, table: Callable[[str], Table | None], options: Options) -> "Start":
-        own, repeats = find_algorithm(options.algorithm).table, options.algorithm == "multifluid"
-        return cls(labels, table(own) if own else None, table("run") if repeats else None)
+    labels: Table | None  # id, label
+    table: Callable[[str], Table | None]  # any of the result's, by name
 
 
 def load_label_files(
@@ -64,7 +65,7 @@ def read_and_detect(
     with progress.phase("read", announce=False):
         edges = load_edges(source, options, backend)
         labels = load_label_files(options, backend, edges, progress)
-        start = Start.of(labels.get("init"), lambda name: table_of(options.init, name, backend), options)
+        start = Start(labels.get("init"), partial(table_of, options.init, backend=backend))
         if table:
             check_output_table(table, [edges], options, backend)
         tell_of(edges, progress)
@@ -89,20 +90,16 @@ def detect_edges(
     fixed: Table | None = None,
 ) -> Run:
     """Detect on a graph that has been read. The options come from `make_options`."""
-    options, progress, known = request.options, request.progress, {}
+    options, progress = request.options, request.progress
+    known: dict[str, Table] = {}
     given = options
     weight = "weight" if options.weighted else None
     vertex = None if options.start is None else cast_id(options.start, edges)
-    if start.labels is not None and "init" in find_algorithm(options.algorithm).options:
-        known["initial"] = backend.table(start.labels)
-    if (own := start.own_table) is not None and "init" in find_algorithm(options.algorithm).options:
-        own = own.select([name for name in own.schema.names if name != "component"])
-        known["earlier"] = backend.table(with_text_ids(own, edges.id_type, backend))
     options = replace(options, bipartite=True) if edges.kinds and edges.kinds.bipartite else options
-    earlier = None if start.run is None else record.repeated_run(start.run, options)
-    request = replace(
-        request, options=replace(options, weight=weight, start=vertex), earlier=earlier, kinds=edges.kinds
-    )
+    request = replace(request, options=replace(options, weight=weight, start=vertex), kinds=edges.kinds)
+    if start.labels is not None and "init" in find_algorithm(options.algorithm).options:
+        with progress.phase("read", announce=False):
+            known, request = _warm(start, request, edges, backend)
     if fixed is not None:
         known["fixed"], request = backend.table(fixed), replace(request, fixed=_fixed_labels(fixed, options))
     run = backend.detect(edges, known, request, scratch)
@@ -113,6 +110,33 @@ def detect_edges(
     run.summary = record.summarise(facts, given, backend, progress)
     run.tables["timings"] = record.timings_table(progress, run.history)
     return run
+
+
+def _warm(
+    start: Start, request: RunRequest, edges: EdgeList, backend: Backend
+) -> tuple[dict[str, Table], RunRequest]:
+    """The tables to load beside the edges, and what the run must know of the earlier one."""
+    options, known = request.options, {"initial": backend.table(start.labels)}
+    if (name := find_algorithm(options.algorithm).table) and (own := start.table(name)) is not None:
+        own = own.select([name for name in own.schema.names if name != "component"])
+        known["earlier"] = backend.table(with_text_ids(own, edges.id_type, backend))
+    if options.algorithm != "multifluid" or (run := start.table("run")) is None:
+        return known, request
+    run = as_arrow(run)
+    tree = record.earlier_tree(run, options)
+    tables = {name: start.table(name) for name in _TREE_COLUMNS} if tree else {}
+    if tree is None or any(table is None for table in tables.values()):
+        return known, replace(request, earlier=record.repeated_run(run, options))
+    known |= {
+        STORED + name: stored_columns(table, _TREE_COLUMNS[name], edges, backend)
+        for name, table in tables.items()
+    }
+    return known, replace(request, earlier=record.repeated_run(run, options), tree=tree)
+
+
+def stored_columns(table: Table, columns: list[str], like: EdgeList, backend: Backend) -> Table:
+    """Of an earlier result's table, with its ids as a run on this graph has them."""
+    return backend.table(with_text_ids(table.select(["id", *columns]), like.id_type, backend))
 
 
 def _fixed_labels(fixed: Table, options: Options) -> FixedLabels:

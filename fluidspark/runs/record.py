@@ -17,6 +17,7 @@ from fluidspark.core.arrow import from_rows
 from fluidspark.core.progress import Progress
 from fluidspark.core.secrets import public_options, redact
 from fluidspark.engine.unchanged import EarlierRun
+from fluidspark.engine.warm.changes import EarlierTree
 from fluidspark.metrics.objectives import Objective
 from fluidspark.options import Options
 from fluidspark.readers.sources import is_list_of_names, paths_in
@@ -68,29 +69,40 @@ def summarise(
     return summary
 
 
+def _finished_run(run: Table, options: Options) -> dict[str, Any] | None:
+    """The row of `run`, if both are multifluid with one aim, and the earlier converged as far as this one must."""
+    rows = as_arrow(run).to_pylist()
+    if len(rows) != 1 or {rows[0]["algorithm"], options.algorithm} != {"multifluid"}:
+        return None
+    row = rows[0] | {"options": json.loads(rows[0]["options"])}
+    finished = row["converged"] and row["unsettled"] <= options.tolerance * row["vertices"]
+    aim = (row.get("objective") or "modularity", row["options"].get("resolution"))
+    return row if finished and aim == (Objective.of(options).name, options.resolution) else None
+
+
 def repeated_run(run: Table, options: Options) -> EarlierRun | None:
-    """The earlier run, if it was a finished one of multifluid that these options would repeat.
+    """The earlier run, if these options would repeat it.
 
     The other methods need no such check: a converged result of theirs is a fixed point.
     """
-    rows = as_arrow(run).to_pylist()
-    if (
-        len(rows) != 1
-        or {rows[0]["algorithm"], options.algorithm} != {"multifluid"}
-        or not rows[0]["converged"]
-    ):
+    if (row := _finished_run(run, options)) is None:
         return None
-    row, before = rows[0], json.loads(rows[0]["options"])
+    before = row["options"]
     recut = any(before.get(name) is not None for name in ("cut", "max_size", "fixed", "k"))
     same_start = options.recuts if recut else before.get("min_size", 1) in (1, options.min_size)
-    finished = row["unsettled"] <= options.tolerance * row["vertices"]
-    same_aim = (row.get("objective") or "modularity", before.get("resolution")) == (
-        Objective.of(options).name,
-        options.resolution,
-    )
-    if not (same_start and finished and same_aim):
+    return EarlierRun._make(map(row.get, EarlierRun._fields)) if same_start else None
+
+
+def earlier_tree(run: Table, options: Options) -> EarlierTree | None:
+    """The earlier hierarchy, if these options would build one like it. --levels needs a whole search."""
+    if (row := _finished_run(run, options)) is None or not row.get("levels") or options.levels:
         return None
-    return EarlierRun(*(row.get(name) for name in EarlierRun._fields))
+    limits = (row["options"].get("max_size"), row["options"].get("keep_spokes"))
+    return (
+        EarlierTree(row["levels"], row["vertices"])
+        if limits == (options.max_size, options.keep_spokes)
+        else None
+    )
 
 
 def run_table(summary: dict[str, Any], progress: Progress) -> pa.Table:

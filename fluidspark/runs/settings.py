@@ -19,6 +19,7 @@ _SPECIFIC = {
     "levels",
     "cut",
     "max_size",
+    "keep_spokes",
     "hop_attenuation",
     "directed",
     "signed",
@@ -49,6 +50,8 @@ def make_options(given: Mapping[str, Any]) -> Options:
             raise InputError(
                 f"a label of --fixed may hold any vertices, however many or far apart: drop {flag}"
             )
+    if options.keep_spokes and options.max_size is None:
+        raise InputError("--keep-spokes eases --max-size: give that too, or drop it")
     if algorithm.check is not None:
         algorithm.check(0, 0, options)
     task, forest = (

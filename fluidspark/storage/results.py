@@ -25,17 +25,20 @@ CORE_TABLES = ("partitions", "communities", "timings", "run")
 RESULT_TABLES = (
     *CORE_TABLES,
     "events",
+    "fingerprints",
     "growth",
     "hierarchy",
     "levels",
     "links",
     "memberships",
+    "node_events",
     "positions",
     "search",
     "snapshots",
     "tree",
 )
 DEFAULT_CUT = "default_cut"  # a column of `partitions`, where --cut or --max-size chose another
+ASSIGN = "assign"  # the `algorithm` in the `run` of that command
 
 _ROWS_PER_FILE = 2**19
 
@@ -147,3 +150,8 @@ def read_runs(store: Store, folder: str) -> list[dict[str, Any]]:
             f"{FORMAT_VERSION}: upgrade fluidspark"
         )
     return runs
+
+
+def refuse_assignment(run: dict[str, Any], name: str) -> None:
+    if run["algorithm"] == ASSIGN:
+        raise InputError(f"{name} holds only what assign placed: give the result of detect or track")

@@ -32,7 +32,7 @@ def trace(
     children = np.searchsorted(new.numbers, links.community[order])
     kept = np.isin(new.numbers, fixed)
     heirs = ~(np.isin(old.numbers, fixed)[parents] | kept[children])
-    heirs[heirs] = _heirs(parents[heirs], children[heirs], len(old.numbers), len(new.numbers))
+    heirs[heirs] = heirs_of(parents[heirs], children[heirs], len(old.numbers), len(new.numbers))
 
     first_unused = max(first_unused, int(old.numbers.max(initial=-1)) + 1, int(max(fixed, default=-1)) + 1)
     if first_unused + len(new.numbers) >= 2**63:
@@ -62,7 +62,7 @@ def count_events(events: pa.Table) -> Counter[str]:
     return +counts
 
 
-def _heirs(parents: np.ndarray, children: np.ndarray, old_count: int, new_count: int) -> np.ndarray:
+def heirs_of(parents: np.ndarray, children: np.ndarray, old_count: int, new_count: int) -> np.ndarray:
     """A mask of the links along which a number passes."""
     heirs = (np.bincount(parents)[parents] == 1) & (np.bincount(children)[children] == 1)
     given, named = np.zeros(old_count, bool), np.zeros(new_count, bool)

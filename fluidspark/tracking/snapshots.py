@@ -2,7 +2,9 @@
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from fluidspark.backends.base import Backend, Run
@@ -21,7 +23,8 @@ from fluidspark.runs.truth import NO_NMI, add_nmi
 from fluidspark.storage.store import join
 from fluidspark.tracking.events import count_events, no_events
 from fluidspark.tracking.history import History
-from fluidspark.tracking.matching import first_unused, match_labels
+from fluidspark.tracking.matching import match_run
+from fluidspark.tracking.nodes import unmatched_nodes
 from fluidspark.tracking.windows import Window
 
 
@@ -39,14 +42,12 @@ class WindowRunner:
         backend, options, inner = self.backend, self.options, Progress(quiet=True)
         for phase in ("startup", "read"):  # counted once, with the first window that is computed
             inner.record(phase, self.progress.seconds.pop(phase, 0.0))
+        earlier: Callable[[str], Table | None] = self.history.latest
         if (previous := self.history.latest("partitions")) is None:
-            start = Start.of(
-                self.labels.get("init"), lambda name: table_of(options.init, name, backend), options
-            )
-            old, events = self.labels.get("match"), table_of(options.match, "events", backend)
+            start = Start(self.labels.get("init"), partial(table_of, options.init, backend=backend))
+            old, earlier = self.labels.get("match"), partial(table_of, options.match, backend=backend)
         else:
-            start = Start.of(labels_in(previous, options.recuts), self.history.latest, options)
-            old, events = labels_in(previous), self.history.latest("events")
+            start, old = Start(labels_in(previous, options.recuts), earlier), labels_in(previous)
         scratch = self.scratch and join(self.scratch, f"snapshot-{window.snapshot}")
         try:
             run = detect_edges(
@@ -59,9 +60,11 @@ class WindowRunner:
             )
         except InputError as error:
             raise InputError(f"snapshot {window.snapshot} ({window.name}): {error}") from error.__cause__
-        run.tables["events"], summary = no_events(), run.summary
-        if old is not None:
-            run.tables = match_labels(run.tables, old, first_unused(events), backend, run.fixed)
+        summary = run.summary
+        if old is None:
+            run.tables |= {"events": no_events(), **unmatched_nodes(run.tables, backend)}
+        else:
+            match_run(run, old, earlier, edges.id_type, backend, self.progress if previous is None else None)
         if "truth" in self.labels:
             add_nmi(run, self.labels["truth"], backend, inner, self.scratch or options.scratch)
             if NO_NMI in inner.notes and NO_NMI not in self.progress.notes:  # the user is told once

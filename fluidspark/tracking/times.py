@@ -52,7 +52,7 @@ def cut_windows(first: Any, latest: Any, options: WindowOptions) -> list[tuple[A
     windows: list[tuple[Any, Any]] = []
     while not windows or windows[-1][1] <= latest:
         start = _shift(first, options.step or options.window, len(windows), options.timezone)
-        if start > latest:
+        if start > latest and not options.cumulative:
             break
         if len(windows) == MOST_WINDOWS:
             raise InputError(
@@ -63,7 +63,7 @@ def cut_windows(first: Any, latest: Any, options: WindowOptions) -> list[tuple[A
             end = _shift(first, options.window, len(windows) + 1, options.timezone)
         else:
             end = _shift(start, options.window, 1, options.timezone)
-        windows.append((start, end))
+        windows.append((first if options.cumulative else start, end))
     return windows
 
 

@@ -162,7 +162,7 @@ class Tracker:
             raise InputError(f"{folder} was made with other options: add --overwrite, or choose another -o")
         if self.rules.since is None and cut.earliest is not None and cut.earliest < known[0].start:
             raise InputError(f"the input now begins before {folder} does: add --overwrite to start afresh")
-        return windows.count_kept(known, cut, folder)
+        return windows.count_kept(known, cut, folder, self.rules.cumulative)
 
     def _cut_mark(self) -> str:
         return _hash(_chosen(self.rules, {"time"}))

@@ -151,7 +151,7 @@ def count_unchanged(stored: list[Window], cut: Cut) -> int:
     return [*same, False].index(False)
 
 
-def count_kept(stored: list[Window], cut: Cut, folder: str) -> int:
+def count_kept(stored: list[Window], cut: Cut, folder: str, cumulative: bool) -> int:
     """How many stored windows stay when the input has only grown. Any other change needs --overwrite."""
     if len(cut.windows) < len(stored):
         raise InputError(f"{folder} already reaches further than this input: add --overwrite to replace it")
@@ -159,7 +159,7 @@ def count_kept(stored: list[Window], cut: Cut, folder: str) -> int:
         last = old is stored[-1]
         timed = old.start is not None
         expired = timed and old.start < cut.earliest and new.rows < old.rows and not (last and new.rows)
-        if expired or (old.rows, old.digest) == (new.rows, new.digest):
+        if (expired and not cumulative) or (old.rows, old.digest) == (new.rows, new.digest):
             continue
         if last and timed and new.rows > old.rows:
             return old.snapshot

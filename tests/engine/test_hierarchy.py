@@ -1,6 +1,5 @@
 """multifluid's nested levels: the tables, --cut and --max-size, and the bounds on a task."""
 
-import json
 from collections import Counter
 
 import numpy as np
@@ -31,6 +30,7 @@ from tests.graphs import (
     ring_of_cliques,
     run,
 )
+from tests.trees import check_hierarchy
 
 NESTED = (
     nested_cliques(3) + [(1000 + a, 1000 + b) for a, b in nested_cliques(1)] + [(2000, 2001), (3000, 3000)]
@@ -38,26 +38,6 @@ NESTED = (
 on_every_route = pytest.mark.parametrize(
     "route", [*ROUTES.values(), {"max_task_edges": 70}], ids=[*ROUTES, "mixed"]
 )
-
-
-def check_hierarchy(result, rows):
-    graph, levels = verifiers.adjacency(rows), levels_of(result)
-    assert len(result.hierarchy) == len(graph) * len(levels) == len(graph) * result.summary["levels"]
-    counts = [len(groups_of(labels)) for labels in levels]
-    assert counts == sorted(set(counts)) == json.loads(result.summary["level_sizes"])
-    expected = set()
-    for level, labels in enumerate(levels):
-        assert labels == verifiers.numbered(verifiers.pieces(graph, labels))
-        for group in groups_of(labels):
-            (parent,) = {levels[level - 1][vertex] if level else -1 for vertex in group}
-            ends = Counter(other in group for vertex in group for other in graph[vertex])
-            expected.add((level, labels[min(group)], parent, len(group), ends[True] // 2, ends[False]))
-    assert result.tree["parent"].isna().equals(result.tree["level"] == 0)
-    assert sorted(map(tuple, result.tree.drop(columns="evidence").fillna(-1).values.tolist())) == sorted(
-        expected
-    )
-    assert np.isfinite(result.tree["evidence"]).all()
-    return set().union(*map(groups_of, levels))
 
 
 @on_every_route
@@ -184,7 +164,12 @@ def test_the_command_writes_the_tables_and_says_the_levels(tmp_path, capsys):
     assert main(command) == 0
     counts = pd.read_parquet(tmp_path / "out/tree").groupby("level").size().tolist()
     assert f"levels       {len(counts)}, of {counts[0]}" in capsys.readouterr().out
-    assert pd.read_parquet(tmp_path / "out/hierarchy").columns.tolist() == ["id", "level", "community"]
+    assert pd.read_parquet(tmp_path / "out/hierarchy").columns.tolist() == [
+        "id",
+        "level",
+        "community",
+        "node",
+    ]
     assert main([*command, "--resolution", "1"]) == 0
     assert not {"tree", "hierarchy"} & {path.name for path in (tmp_path / "out").iterdir()}
 

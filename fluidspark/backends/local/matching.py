@@ -8,7 +8,7 @@ from fluidspark.backends.overlaps import CommunitySizes, Descents, Overlaps, lin
 from fluidspark.core.arrow import positions
 
 
-def overlaps(partitions: pa.Table, labels: pa.Table) -> Overlaps | None:
+def overlaps(partitions: pa.Table, labels: pa.Table, every: bool = False) -> Overlaps | None:
     labels = labels.filter(labels["label"].is_valid())
     try:
         previous = labels["label"].cast(pa.int64()).to_numpy()
@@ -23,9 +23,11 @@ def overlaps(partitions: pa.Table, labels: pa.Table) -> Overlaps | None:
     old_shared, new_shared = np.bincount(parents), np.bincount(children)
     pairs, overlap = np.unique(parents * len(new_numbers) + children, return_counts=True)
     parent, child = np.divmod(pairs, len(new_numbers))
-    kept = linked(overlap, old_sizes[parent], old_shared[parent], new_sizes[child], new_shared[child])
+    kept = every | linked(overlap, old_sizes[parent], old_shared[parent], new_sizes[child], new_shared[child])
     links = Descents(old_numbers[parent[kept]], new_numbers[child[kept]], overlap[kept])
-    return Overlaps(CommunitySizes(old_numbers, old_sizes), CommunitySizes(new_numbers, new_sizes), links)
+    return Overlaps(
+        CommunitySizes(old_numbers, old_sizes), CommunitySizes(new_numbers, new_sizes), links, len(parents)
+    )
 
 
 def renumber(table: pa.Table, columns: tuple[str, ...], mapping: pa.Table) -> pa.Table:
@@ -34,4 +36,8 @@ def renumber(table: pa.Table, columns: tuple[str, ...], mapping: pa.Table) -> pa
         values = [pc.min_element_wise(*values), pc.max_element_wise(*values)]
     for name, column in zip(columns, values, strict=True):
         table = table.set_column(table.column_names.index(name), name, column)
-    return table if "id" in table.column_names else table.sort_by([(name, "ascending") for name in columns])
+    return (
+        table
+        if "id" in table.column_names or columns == ("node",)
+        else table.sort_by([(name, "ascending") for name in columns])
+    )

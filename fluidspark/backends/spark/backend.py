@@ -106,10 +106,10 @@ class SparkBackend(Backend):
         return detection.run_steps(sources, program, scratch, self.session)
 
     @translated()
-    def overlaps(self, partitions: Table, labels: Table) -> Overlaps | None:
+    def overlaps(self, partitions: Table, labels: Table, every: bool = False) -> Overlaps | None:
         if is_arrow(partitions) and is_arrow(labels):
-            return LOCAL.overlaps(partitions, labels)
-        return matching.overlaps(self.table(partitions), self.table(labels))
+            return LOCAL.overlaps(partitions, labels, every)
+        return matching.overlaps(self.table(partitions), self.table(labels), every)
 
     def renumber(self, table: Table, columns: tuple[str, ...], mapping: pa.Table) -> Table:
         if is_arrow(table):

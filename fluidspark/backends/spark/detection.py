@@ -81,7 +81,18 @@ def _detect_in(
     id_type = to_arrow_type(edges.table.schema["src"].dataType)
     shaping = replace(options.for_workers(), engine="spark", master=None, quiet=False)
     setup = Setup(
-        repr((__version__, shaping, id_type, request.dry, request.earlier, request.kinds)),
+        repr(
+            (
+                __version__,
+                shaping,
+                id_type,
+                request.dry,
+                request.earlier,
+                request.kinds,
+                request.tree,
+                bool(request.program),
+            )
+        ),
         partial(_choose_blocks, options, session),
         partial(finish_with_graphframes, options.max_forest_edges),
         min(CHUNK_ROWS, options.task_rows),

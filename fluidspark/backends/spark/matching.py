@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 
-def overlaps(partitions: "DataFrame", labels: "DataFrame") -> Overlaps | None:
+def overlaps(partitions: "DataFrame", labels: "DataFrame", every: bool) -> Overlaps | None:
     same_type = partitions.schema["id"].dataType == labels.schema["id"].dataType
     key = F.col("id") if same_type else F.col("id").cast("string").alias("id")
     label = F.col("label")
@@ -39,7 +39,7 @@ def overlaps(partitions: "DataFrame", labels: "DataFrame") -> Overlaps | None:
         )
     measures = map(F.col, ("overlap", "old_size", "old_shared", "new_size", "new_shared"))
     rows = to_arrow(
-        pairs.withColumn("linked", in_both & linked(*measures)).where(
+        pairs.withColumn("linked", in_both if every else in_both & linked(*measures)).where(
             F.col("linked") | F.col("old_first") | F.col("new_first") | F.col("inexact")
         )
     )
@@ -49,6 +49,7 @@ def overlaps(partitions: "DataFrame", labels: "DataFrame") -> Overlaps | None:
         CommunitySizes(*_columns(rows, "old_first", "previous", "old_size")),
         CommunitySizes(*_columns(rows, "new_first", "community", "new_size")),
         Descents(*_columns(rows, "linked", "previous", "community", "overlap")),
+        int(_columns(rows, "old_first", "old_shared")[0].sum()),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrays import rank_together, running_starts, split_by
-from fluidspark.core.arrow import positions, to_numpy
+from fluidspark.core.arrow import to_numpy
 from fluidspark.core.graph import graph_from_entries
 from fluidspark.core.jit import kernel
 from fluidspark.core.wording import counted
@@ -284,7 +284,7 @@ def _build(
 
 def attach(blocks: Blocks, loaded: Step[Loaded], flag: str) -> tuple[AttributeColumns, int]:
     """Kept columns of a loaded table of attributes, and how many vertices it knows. The others get -1 or NaN."""
-    names = loaded.reports[0]["columns"] if loaded.reports else []
+    names = list(loaded.reports[0]["columns"]) if loaded.reports else []
     columns, matched, strays = place_attributes(blocks, loaded.received(ATTRIBUTES), names, flag)
     if strays and not matched:
         raise InputError(f"{flag} has ids of another type than the graph's: one has text, the other integers")
@@ -295,7 +295,7 @@ def place_attributes(
     blocks: Blocks, rows: list[Attributes], names: list[str], flag: str
 ) -> tuple[AttributeColumns, int, bool]:
     """As `attach`; and whether some ids were text that cannot be the graph's integers."""
-    sent = blocks.exchange.run(_route_attributes, rows, blocks.splitters)
+    sent = blocks.exchange.run(route_attributes, rows, blocks.splitters)
     step = blocks.exchange.run(_place_attributes, sent.received(ATTRIBUTES), blocks.ids, names, flag)
     return step.kept(_ATTACHED), sum(step.reports), any(sent.reports)
 
@@ -306,7 +306,7 @@ def attach_labels(blocks: Blocks, loaded: Step[Loaded], flag: str) -> tuple[Give
     return cast(GivenLabels, columns), matched
 
 
-def _route_attributes(task: Task, chunks: list[Attributes], splitters: pa.Array) -> bool:
+def route_attributes(task: Task, chunks: list[Attributes], splitters: pa.Array) -> bool:
     """Text and integers meet where they are written alike. Reports whether some text was no integer."""
     strays = False
     for chunk in chunks:
@@ -321,7 +321,7 @@ def _route_attributes(task: Task, chunks: list[Attributes], splitters: pa.Array)
 
 def _place_attributes(task: Task, rows: list[Attributes], own: Ids, names: list[str], flag: str) -> int:
     keys = pa.concat_arrays([own["ids"][:0], *(message["id"] for message in rows)])
-    places = positions(keys, own["ids"])
+    places = ids.find_among(keys, own["ids"])
     found = np.flatnonzero(places >= 0)
     columns = {}
     for name in names:
@@ -331,4 +331,4 @@ def _place_attributes(task: Task, rows: list[Attributes], own: Ids, names: list[
         if name == "label" and (clashes := found[columns[name][places[found]] != values]).size:
             raise InputError(f"{flag} gives the vertex {keys[int(clashes[0])].as_py()!r} more than one label")
     _ATTACHED.keep(task, columns)
-    return len(np.unique(places[found]))
+    return int(np.count_nonzero(np.bincount(places[found])))

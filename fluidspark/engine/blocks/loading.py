@@ -80,7 +80,7 @@ def load_attributes(task: Task, rows: pa.Table) -> Loaded:
     columns = {
         name: ids.hashes(rows[name].combine_chunks())
         if name == "label"
-        else to_numpy(rows[name].cast(pa.float64()))
+        else to_numpy(rows[name].cast(pa.int64() if pa.types.is_integer(rows[name].type) else pa.float64()))
         for name in rows.schema.names
         if name != "id"
     }
@@ -88,7 +88,11 @@ def load_attributes(task: Task, rows: pa.Table) -> Loaded:
     stamps = ids.hashes(keys)
     for values in columns.values():
         stamps = mix(stamps, np.array(values).view(np.int64))
-    return {"rows": len(rows), "stamp": int(stamps.sum()), "columns": list(columns)}
+    return {
+        "rows": len(rows),
+        "stamp": int(stamps.sum()),
+        "columns": {name: each.dtype.str for name, each in columns.items()},
+    }
 
 
 def rows_of(loaded: Step[Loaded]) -> int:

@@ -24,9 +24,7 @@ class Roots(Labels):
     homes: Array  # the task that merges each of those
 
 
-_ROOTS = Topic[Roots]("roots")
 Claim = TypedDict("Claim", {"roots": Array, "codes": Array, "rows": Array, "by": int})
-_CLAIMS = Topic[Claim]("claims")
 Forest = TypedDict("Forest", {"src": Array, "dst": Array, "by": int})
 _FOREST = Topic[Forest]("forest")
 Answers = Arrays[Literal["nodes", "roots"]]
@@ -56,18 +54,26 @@ def connected_each(
     blocks: Blocks, shared: Sequence[list[Labels] | None], positive: bool = False
 ) -> list[Labels]:
     """`connected_pieces` within each of several shared labellings, side by side, so that their steps can share jobs."""
+    steps = [blocks.exchange.run(_contract_block, blocks.adjacency, labels, positive) for labels in shared]
+    return join_across_blocks(blocks, [(step, 0) for step in steps], apart=shared[0] is not None)
+
+
+def join_across_blocks(blocks: Blocks, claimed: list[tuple[Step[int], int]], apart: bool) -> list[Labels]:
+    """The pieces of each (step, labelling) that has called `claim_roots`. With labels, trees are merged `apart`."""
     run = blocks.exchange.run
-    contracted = [run(_contract_block, blocks.adjacency, labels, positive) for labels in shared]
-    roots: list[Labels] = [step.kept(_ROOTS) for step in contracted]
-    if not any(any(step.reports) for step in contracted):
+    roots: list[Labels] = [step.kept(_topics(labelling)[0]) for step, labelling in claimed]
+    if not any(any(step.reports) for step, _ in claimed):
         return roots
-    apart = shared[0] is not None
     pairings = [
-        run(_pair_roots, blocks.adjacency, cast(Roots, own), step.received(_CLAIMS), apart)
-        for own, step in zip(roots, contracted, strict=True)
+        run(_pair_roots, blocks.adjacency, cast(Roots, own), step.received(_topics(labelling)[1]), apart)
+        for own, (step, labelling) in zip(roots, claimed, strict=True)
     ]
     answers = [_answer_forest(blocks, step, blocks.exchange.blocks if apart else 1) for step in pairings]
     return [run(_relabel, *given).kept(LABELS) for given in zip(roots, answers, strict=True)]
+
+
+def _topics(labelling: int) -> tuple[Topic[Roots], Topic[Claim]]:
+    return Topic(f"roots{labelling}"), Topic(f"claims{labelling}")
 
 
 def fold(
@@ -140,10 +146,20 @@ def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | Non
     graph = block.graph if labels is None else inside_groups(block.graph, labels, block.first)
     roots = piece_roots(positive_edges(graph) if positive else graph, block.bounds[-1], block.first)
     del graph
+    return claim_roots(task, block, roots, labels)
+
+
+def claim_roots(
+    task: Task, block: Block, roots: np.ndarray, labels: np.ndarray | None, labelling: int = 0
+) -> int:
+    """Keep the rows' pieces, given each slot's root, and tell other blocks of theirs. Counts the pieces that go on."""
+    kept, claims = _topics(labelling)
+    if len(roots) == block.graph.vertices:
+        kept.keep(task, Roots(labels=block.slots[roots], open=block.slots[:0], homes=np.zeros(0, np.int64)))
+        return 0
     reached, opened = _find_open(roots, block.first, block.own.stop)
     homes = opened[:0] if labels is None else mix(*[labels[opened].astype(np.int64)] * 2) % task.blocks
-    del labels
-    _ROOTS.keep(task, Roots(labels=block.slots[roots[block.own]], open=block.slots[opened], homes=homes))
+    kept.keep(task, Roots(labels=block.slots[roots[block.own]], open=block.slots[opened], homes=homes))
     # An edge between blocks need only be told once, so later blocks alone hear of it.
     for owner in range(task.index + 1, task.blocks):
         span = slice(*block.bounds[owner : owner + 2])
@@ -151,7 +167,7 @@ def _contract_block(task: Task, adjacency: Adjacency, shared: list[Labels] | Non
             claimed, codes = rank(roots[span][reached[span]])
             codes, rows = codes.astype(np.min_scalar_type(len(claimed))), block.packed(owner, reached[span])
             claim = Claim(roots=block.narrow(block.slots[claimed]), codes=codes, rows=rows, by=task.index)
-            _CLAIMS.send(task, owner, claim)
+            claims.send(task, owner, claim)
     return len(opened)
 
 

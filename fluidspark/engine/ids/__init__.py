@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fluidspark.core.arrays import rank_together
-from fluidspark.core.arrow import from_numpy, string_buffers, to_numpy
+from fluidspark.core.arrow import from_numpy, positions, string_buffers, to_numpy
 from fluidspark.core.hashing import hash_text, leading_words, mix
+from fluidspark.core.jit import kernel
 from fluidspark.engine.ids.hash_table import TextNumbers
 
 _BATCH = 2**14
@@ -69,6 +70,25 @@ def sort_order(ids: pa.Array) -> np.ndarray:
 
 def take(ids: pa.Array, rows: np.ndarray | slice) -> pa.Array:
     return ids if isinstance(rows, slice) else ids.take(from_numpy(rows))
+
+
+def find_among(ids: pa.Array | pa.ChunkedArray, ascending: pa.Array) -> np.ndarray:
+    """Where each id stands among distinct ones in their order, or -1."""
+    if not pa.types.is_integer(ascending.type) or not len(ascending):
+        return positions(ids, ascending)
+    return _search_runs(to_numpy(ids), to_numpy(ascending))
+
+
+@kernel
+def _search_runs(values: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """A result's ids come in ascending runs, so the next place is tried first."""
+    places, place = np.empty(len(values), np.int64), 0
+    for index, value in enumerate(values):
+        if among[place] != value:
+            place = min(np.searchsorted(among, value), len(among) - 1)
+        places[index] = place if among[place] == value else -1
+        place = min(place + (among[place] == value), len(among) - 1)
+    return places
 
 
 def owners_of(ids: pa.Array, splitters: pa.Array) -> np.ndarray:

@@ -17,7 +17,7 @@ def run_on_pregel_route(job: Job, shares: Shares | None) -> RouteResult:
     large, exchange = job.components.listed, job.blocks.exchange
     about = (job.components.numbers, large["numbers"])
     firsts = job.blocks.starts[:-1, None]  # by block and part: how many of its vertices earlier blocks hold
-    if job.components.count > 1:
+    if job.components.sizes[0] < job.blocks.vertices:
         counts = np.array(exchange.run(_count, *about).reports)
         firsts = np.cumsum(counts, axis=0) - counts
     places = exchange.run(_place, *about, firsts).kept(PLACES)

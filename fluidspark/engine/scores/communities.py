@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.core.arrays import least_by, rank, rank_pairs, sum_by
-from fluidspark.core.arrow import narrowed
+from fluidspark.core.arrow import from_numpy, narrowed
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import internal_sums
@@ -44,10 +44,11 @@ def score(
     written: Labels,
     form: Form,
     more: Mapping[str, Labels],
+    nodes: Labels | None = None,
 ) -> Score:
     """`written` holds the labels to write for the communities: their numbers, unless the method has its own.
 
-    `more` are kept labels for further columns of `partitions`.
+    `more` are kept labels for further columns of `partitions`, and `nodes` are from `place_in_tree`.
     """
     exchange = blocks.exchange
     labels = (blocks.share(communities.numbers, communities.count), written, more, components.numbers)
@@ -60,6 +61,7 @@ def score(
         communities.count,
         blocks.weighted,
         blocks.masses,
+        nodes,
     )
     summed = exchange.run(
         _sum_up,
@@ -87,6 +89,7 @@ def _measure(
     count: int,
     weighted: bool,
     masses: VertexMasses | None,
+    nodes: Labels | None,
 ) -> Schemas:
     block = Block(adjacency)
     labels = block.in_slots(shared)
@@ -109,6 +112,9 @@ def _measure(
     amounts |= {"degree": degrees, "internal_degree": internal_degrees}
     parts |= {name: sum_by(codes, values, len(numbers)) for name, values in amounts.items()}
     parts["component"] = least_by(codes, components["labels"], len(numbers))
+    if nodes is not None:
+        parts["least_node"] = least_by(codes, nodes["labels"], len(numbers))
+        parts["greatest_node"] = -least_by(codes, -nodes["labels"], len(numbers))
     parts["community"] = np.empty(len(numbers), np.int64)
     parts["community"][codes] = written["labels"]
     parts["numbers"], receivers = numbers, numbers // -(-count // task.blocks)
@@ -157,7 +163,7 @@ def _sum_up(
     numbers, codes = rank(joined(parts, "numbers"))
     sums = {
         name: sum_by(codes, joined(parts, name), len(numbers))
-        for name in parts[0].keys() - {"numbers", "community", "component"}
+        for name in parts[0].keys() - {"numbers", "community", "component", "least_node", "greatest_node"}
     }
     community, component = (
         np.empty(len(numbers), np.int64),
@@ -179,6 +185,7 @@ def _sum_up(
         **(_negative_weights(sums) if signed else {}),
         **{name: sums[name] for name in form.count_columns},
         **form.label_column(community),
+        **(_node_column(parts, codes, len(numbers)) if "least_node" in parts[0] else {}),
     )
     objective = plain = ObjectiveSums(
         internal.sum(), volumes.sum(), 0, squares_over(volumes, total).sum(), 0, 0, 0
@@ -189,6 +196,13 @@ def _sum_up(
         )
     tables = send_table(task, "communities", communities) | send_table(task, "links", _links(links))
     return tables | {"sums": np.array(objective, np.float64), "plain": np.array(plain, np.float64)}
+
+
+def _node_column(parts: list[CommunityParts], codes: np.ndarray, count: int) -> dict[str, pa.Array]:
+    """Null for a community that is none of the tree's."""
+    least = least_by(codes, joined(parts, "least_node"), count)
+    greatest = -least_by(codes, -joined(parts, "greatest_node"), count)
+    return {"node": from_numpy(least, (least == greatest) & (least >= 0))}
 
 
 def _negative_weights(sums: CommunityParts) -> dict[str, np.ndarray]:

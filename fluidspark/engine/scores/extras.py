@@ -10,16 +10,17 @@ from fluidspark.core.arrow import from_strings, narrowed
 from fluidspark.engine import ids as id_arrays
 from fluidspark.engine.blocks import owners
 from fluidspark.engine.components.groups import Groups, number_groups
+from fluidspark.engine.exchange import Step
 from fluidspark.engine.job import MEMBERSHIPS, Job, Memberships, RouteResult
 from fluidspark.engine.messages import Ids, Labels, MethodColumns, Task, joined
-from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, send_table, sent_tables
+from fluidspark.engine.scores.sending import Schemas, arrow_table, send_table
 from fluidspark.engine.scores.trials import search_table
 
 
 def extra_tables(
     job: Job, found: RouteResult, communities: Groups, levels: Mapping[float, Labels], id_type: pa.DataType
-) -> dict[str, Sent]:
-    """`levels` are numbered already."""
+) -> list[Step[Schemas]]:
+    """Steps for `sent_tables`. `levels` are numbered already."""
     blocks, run, steps = job.blocks, job.blocks.exchange.run, []
     if levels:
         steps.append(run(_levels, blocks.ids, id_type, levels, job.algorithm.parameter))
@@ -43,7 +44,7 @@ def extra_tables(
     if found.memberships is not None:
         named = run(_name_memberships, found.memberships, communities.numbers, blocks.starts)
         steps.append(run(_memberships, blocks.ids, id_type, named.received(MEMBERSHIPS), blocks.starts))
-    return sent_tables(*steps)
+    return steps
 
 
 def _levels(

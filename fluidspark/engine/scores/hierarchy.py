@@ -5,30 +5,35 @@ from typing import Literal, TypedDict
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.core.arrays import rank, ratio, sum_by
+from fluidspark.core.arrays import one_of_each, rank, ratio, sum_by
 from fluidspark.core.arrow import from_numpy, narrowed
 from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.machine import release_memory
 from fluidspark.core.wording import counted
-from fluidspark.engine.blocks import Adjacency, Block, Blocks
+from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
 from fluidspark.engine.components.groups import Groups, SizeTable, number_each
+from fluidspark.engine.exchange import Step
 from fluidspark.engine.job import Job
 from fluidspark.engine.messages import LABELS, Array, Ids, Labels, Task, Topic, concatenated
-from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, send_table, sent_tables
+from fluidspark.engine.scores.nodes import Nesting, ancestors_of, members_of_leaves
+from fluidspark.engine.scores.sending import Schemas, arrow_table, send_table
 from fluidspark.metrics.description import Fit, Summary, walk_saving, walk_terms
 
 
-class TreeNodes(TypedDict):
-    """Communities of any level. A *node* is a place among those of all levels; a component's is negative."""
+class TreeRows(TypedDict):
+    """Rows of `tree`. A *place* is a row's number among those of all levels; a component's is negative."""
 
+    place: Array
+    parent: Array  # its place
     node: Array
-    parent: Array
+    parent_node: Array
+    leaf: Array
     size: Array
     degree: Array
     internal_degree: Array
 
 
-class NodeSums(TreeNodes):
+class NodeSums(TreeRows):
     """What one block's vertices add to each community. A sibling sum is of the edges inside the parent."""
 
     sibling_degree: Array
@@ -59,9 +64,10 @@ class SplitEvidence(TypedDict):
 _NodeSum = Literal[
     "size", "degree", "internal_degree", "sibling_degree", "volume", "internal", "sibling_volume"
 ]
+_Fact = Literal["parent", "node", "parent_node", "leaf"]
 _SplitSum = Literal["weight", "volume", "edges", "exits", "lengths"]
 
-_NODES = Topic[TreeNodes]("nodes")
+_NODES = Topic[TreeRows]("nodes")
 _NODE_SUMS = Topic[NodeSums]("sums")
 _SPLITS = Topic[SplitSums]("splits")
 _EVIDENCE = Topic[SplitEvidence]("evidence")
@@ -69,10 +75,15 @@ _EVIDENCE = Topic[SplitEvidence]("evidence")
 _CHUNK_ROWS = 2**16  # a level's number is held once for this many rows
 
 
-def number_levels(blocks: Blocks, hierarchy: list[Labels]) -> list[Groups]:
-    """Without the levels that split nothing."""
-    levels = number_each(blocks, hierarchy) if hierarchy else []
-    return [level for place, level in enumerate(levels) if not place or level.count > levels[place - 1].count]
+def number_levels(
+    blocks: Blocks, hierarchy: list[Labels], cut: Labels | None
+) -> tuple[list[Groups], Groups | None]:
+    """Without the levels that split nothing. A `cut` is numbered beside them."""
+    levels = number_each(blocks, hierarchy if cut is None else [*hierarchy, cut])
+    numbered = None if cut is None else levels.pop()
+    return [
+        level for place, level in enumerate(levels) if not place or level.count > levels[place - 1].count
+    ], numbered
 
 
 def cut_hierarchy(job: Job, levels: list[Groups], default: Groups) -> Labels:
@@ -98,7 +109,8 @@ def cut_hierarchy(job: Job, levels: list[Groups], default: Groups) -> Labels:
 
 def hierarchy_tables(
     blocks: Blocks, levels: list[Groups], components: Groups, id_type: pa.DataType
-) -> dict[str, Sent]:
+) -> list[Step[Schemas]]:
+    """Steps for `sent_tables`."""
     exchange, counts = blocks.exchange, [level.count for level in levels]
     numbers: list[Labels] = [level.numbers for level in levels]
     shared = [blocks.share(level.numbers, level.count) for level in levels]
@@ -110,26 +122,24 @@ def hierarchy_tables(
         components.numbers,
         blocks.ids,
         id_type,
-        counts,
+        Nesting.of(levels),
         blocks.objective.signed,
     )
     del shared
     release_memory()
     summed = exchange.run(_sum_communities, measured.received(_NODE_SUMS))
     weighed = exchange.run(_measure_evidence, summed.received(_SPLITS))
-    return sent_tables(
-        measured, exchange.run(_tree, summed.kept(_NODES), weighed.received(_EVIDENCE), counts)
-    )
+    return [measured, exchange.run(_tree, summed.kept(_NODES), weighed.received(_EVIDENCE), counts)]
 
 
 def _descend(task: Task, levels: list[Labels], tables: list[SizeTable], largest: int) -> None:
-    labels = levels[0]["labels"] * len(tables)
-    sizes = tables[0].of(levels[0]["labels"])
+    leaves, members = members_of_leaves(levels)
+    labels, sizes = np.zeros(len(members), np.int64), np.full(len(members), np.inf)
     for place, table in enumerate(tables):
-        numbers = levels[place]["labels"]
+        numbers = levels[place]["labels"][members]
         finer = (sizes > largest) & (table.of(numbers) < sizes)
         labels[finer], sizes[finer] = numbers[finer] * len(tables) + place, table.of(numbers[finer])
-    LABELS.keep(task, {"labels": (labels)})
+    LABELS.keep(task, {"labels": labels[leaves]})
 
 
 def _measure(
@@ -140,7 +150,7 @@ def _measure(
     components: Labels,
     ids: Ids,
     id_type: pa.DataType,
-    counts: list[int],
+    nesting: Nesting,
     signed: bool,
 ) -> Schemas:
     block, keys, tables = Block(adjacency), narrowed(ids["ids"], id_type), []
@@ -149,16 +159,21 @@ def _measure(
         if signed
         else block.graph
     )
-    for level, count in enumerate(counts):
-        numbers, codes = rank(levels[level]["labels"])
-        parents = np.empty(len(numbers), np.int64)
-        parents[codes] = levels[level - 1]["labels"] if level else components["labels"]
+    counts, (leaves, members) = nesting.counts, members_of_leaves(levels)
+    ancestors = list(ancestors_of(members, levels, nesting))
+    for level, (count, above) in enumerate(zip(counts, ancestors, strict=True)):
+        numbers, by_leaf = rank(above.numbers)
+        codes, some = gather(by_leaf, leaves), one_of_each(by_leaf, len(numbers))
+        parents = (levels[level - 1] if level else components)["labels"][members[some]]
         labels = [block.in_slots(shared[each]) for each in (level, max(level - 1, 0))]
         tallies, sums = _sum_edges(*graph, *labels, not level, block.first, codes, len(numbers))
         size, degree, internal_degree, sibling_degree = tallies.T
         volume, internal, sibling_volume = sums.T
         columns = NodeSums(
-            node=numbers + sum(counts[:level]),
+            place=numbers + sum(counts[:level]),
+            node=above.nodes[some],
+            parent_node=above.parents[some],
+            leaf=above.sizes[some] == ancestors[-1].sizes[some],
             parent=parents + sum(counts[: level - 1]) if level else -1 - parents,
             size=size,
             degree=degree,
@@ -169,8 +184,11 @@ def _measure(
             sibling_volume=sibling_volume,
         )
         _NODE_SUMS.split(task, numbers // -(-count // task.blocks), columns)
+        nodes = gather(above.nodes, leaves) if level else levels[0]["labels"]
         tables.append(
-            arrow_table(id=keys, level=_constant(level, len(codes)), community=levels[level]["labels"])
+            arrow_table(
+                id=keys, level=_constant(level, len(codes)), community=levels[level]["labels"], node=nodes
+            )
         )
     return send_table(task, "hierarchy", pa.concat_tables(tables))
 
@@ -211,19 +229,25 @@ def _constant(value: int, rows: int) -> pa.ChunkedArray:
 
 
 def _sum_communities(task: Task, parts: list[NodeSums]) -> None:
-    nodes, codes = rank(concatenated(part["node"] for part in parts))
+    places, codes = rank(concatenated(part["place"] for part in parts))
+    some = one_of_each(codes, len(places))
+
+    def common(name: _Fact, dtype: type = np.int64) -> np.ndarray:
+        return concatenated((part[name] for part in parts), dtype)[some]
 
     def total(name: _NodeSum, dtype: type = np.int64) -> np.ndarray:
-        return sum_by(codes, concatenated((part[name] for part in parts), dtype), len(nodes))
+        return sum_by(codes, concatenated((part[name] for part in parts), dtype), len(places))
 
-    parents = np.empty(len(nodes), np.int64)
-    parents[codes] = concatenated(part["parent"] for part in parts)
+    parents = common("parent")
     sizes = total("size")
     volumes = total("volume", np.float64)
     internal = total("internal", np.float64)
-    kept = TreeNodes(
-        node=nodes,
+    kept = TreeRows(
+        place=places,
         parent=parents,
+        node=common("node"),
+        parent_node=common("parent_node"),
+        leaf=common("leaf", bool),
         size=sizes,
         degree=total("degree"),
         internal_degree=total("internal_degree"),
@@ -283,18 +307,22 @@ def _measure_evidence(task: Task, splits: list[SplitSums]) -> None:
     _EVIDENCE.split(task, senders, SplitEvidence(parent=parents[codes], evidence=evidence[codes]))
 
 
-def _tree(task: Task, communities: TreeNodes, answers: list[SplitEvidence], counts: list[int]) -> Schemas:
+def _tree(task: Task, communities: TreeRows, answers: list[SplitEvidence], counts: list[int]) -> Schemas:
     firsts, parents = np.cumsum([0, *counts]), communities["parent"]
-    levels = np.searchsorted(firsts, communities["node"], side="right") - 1
+    levels = np.searchsorted(firsts, communities["place"], side="right") - 1
     by_parent = np.argsort(concatenated(answer["parent"] for answer in answers))
     evidence = concatenated((answer["evidence"] for answer in answers), np.float64)[by_parent]
     table = arrow_table(
         level=levels,
-        community=communities["node"] - firsts[levels],
+        community=communities["place"] - firsts[levels],
         parent=from_numpy(parents - firsts[levels - 1], parents >= 0),
         size=communities["size"],
         internal_edges=communities["internal_degree"] // 2,
         external_edges=communities["degree"] - communities["internal_degree"],
         evidence=evidence[rank(parents)[1]],
+        node=communities["node"],
+        parent_node=from_numpy(communities["parent_node"], communities["parent_node"] >= 0),
+        leaf=communities["leaf"],
+        repeat=communities["node"] != communities["place"],
     )
     return send_table(task, "tree", table)

@@ -36,7 +36,8 @@ _ELEMENTS_PER_TASK = 12_000_000  # edges and vertices
 def pack_components(job: Job) -> tuple[list[Packed], int]:
     """The rows of the small components, and the number of tasks that they are addressed to."""
     blocks, large = job.blocks, job.components.listed
-    elements = blocks.edges + blocks.vertices - int(large["amounts"].sum() // 2 + large["sizes"].sum())
+    vertices = int(job.components.sizes @ job.components.counts)
+    elements = blocks.edges + vertices - int(large["amounts"].sum() // 2 + large["sizes"].sum())
     tasks = max(-(-elements // min(_ELEMENTS_PER_TASK, job.options.task_rows)), blocks.exchange.blocks)
     tasks = max(1, min(tasks, job.components.count - len(large["numbers"])))
     step = blocks.exchange.run(
@@ -104,11 +105,11 @@ def _pack(
     receivers: int,
 ) -> None:
     block, numbers = Block(adjacency), components["labels"]
-    # Large components go to one more receiver, which gets nothing.
+    # Large components, and the vertices in none, go to one more receiver, which gets nothing.
     homes = numbers % receivers if receivers > 1 else np.zeros(len(numbers), np.uint8)
-    if len(large):
-        homes[np.isin(numbers, large)] = receivers
-    for receiver, rows in split_by(homes, receivers + bool(len(large))):
+    left_out = (numbers < 0) | np.isin(numbers, large)
+    homes[left_out] = receivers
+    for receiver, rows in split_by(homes, receivers + bool(left_out.any())):
         if receiver == receivers:
             break
         graph, slots, vertices = block.graph, block.slots, block.vertices[rows]

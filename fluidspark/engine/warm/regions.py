@@ -1,0 +1,135 @@
+"""Where moves cannot help, the method runs again on a *region*: a connected part of the graph, taken by itself.
+
+Regions are the components that have changed too much, the groups of new vertices that joined nothing, and the leaves
+that have outgrown --max-size.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fluidspark.core.subgraphs import inside_groups, only_rows
+from fluidspark.engine.blocks import BLOCK, SHARED, Adjacency, Block, Blocks
+from fluidspark.engine.components.groups import number_groups
+from fluidspark.engine.exchange import Step
+from fluidspark.engine.job import Job, RouteResult
+from fluidspark.engine.messages import GIVEN_LABELS, LABELS, Arrays, Labels, Task, Topic, VertexInputs
+from fluidspark.engine.routes import Routes
+from fluidspark.engine.warm.changes import Changes
+from fluidspark.engine.warm.paths import CUT, LEAF, NONE
+from fluidspark.engine.warm.sums import Sums, add_up, ask_for_sums, sums_of
+
+_DEGREES = Topic[Labels]("degrees")
+
+
+def mark_unseated(blocks: Blocks, seats: Arrays[str]) -> Step[bool]:
+    """Regions for `search_regions`."""
+    return blocks.exchange.run(_mark_unseated, blocks.adjacency, seats)
+
+
+def mark_large_leaves(job: Job, seats: Arrays[str], changes: Changes) -> Step[bool] | None:
+    """Regions for `split_large_leaves`."""
+    exchange, options = job.blocks.exchange, job.options
+    if options.max_size is None:
+        return None
+    sums = add_up(exchange, exchange.run(_measure_leaves, seats, changes), "leaves")
+    return exchange.run(_mark_large, job.blocks.adjacency, seats, sums, options.max_size, options.keep_spokes)
+
+
+def search_regions(job: Job, tree: RouteResult, marking: Step[bool]) -> None:
+    """Put in the tree what the method finds in the worn components and the new groups."""
+    if not any(marking.reports):
+        return
+    run, regions = job.blocks.exchange.run, marking.kept(LABELS)
+    found = _run_inside(job, regions, marking.received(SHARED), whole=False)
+    tree.tally.add(found.tally)
+    tree.labels = run(_lay_over, tree.labels, found.labels, regions).kept(LABELS)
+    depth = max(len(tree.hierarchy), len(found.hierarchy))
+    under, over = (
+        levels + levels[-1:] * (depth - len(levels)) for levels in (tree.hierarchy, found.hierarchy)
+    )
+    tree.hierarchy = [
+        run(_lay_over, under[level], over[level], regions).kept(LABELS) for level in range(depth)
+    ]
+
+
+def split_large_leaves(job: Job, tree: RouteResult, marking: Step[bool], seats: Arrays[str]) -> None:
+    """The pieces of a leaf take its place at the last level. Only those of a community of the cut add a level."""
+    if not any(marking.reports):
+        return
+    exchange, regions = job.blocks.exchange, marking.kept(LABELS)
+    job = replace(job, inputs=job.inputs | VertexInputs(initial=marking.kept(GIVEN_LABELS)))
+    pieces = _run_inside(job, regions, marking.received(SHARED), whole=True).hierarchy[-1]
+    last = len(tree.hierarchy) - 1
+    below_cut = exchange.run(_mark_below_cut, seats, regions, last).kept(LABELS)
+    tree.hierarchy[last:] = [
+        exchange.run(_lay_over, tree.hierarchy[last], pieces, where).kept(LABELS)
+        for where in (below_cut, regions)
+    ]
+
+
+def _run_inside(job: Job, regions: Labels, shared: list[Labels], whole: bool) -> RouteResult:
+    """If they are to stay `whole`, regions are split only as far as --max-size needs."""
+    blocks = job.blocks
+    step = blocks.exchange.run(_keep_inside, blocks.adjacency, shared)
+    limit = min(2 * job.options.max_task_edges, 2**62)
+    parts = number_groups(blocks, regions, amounts=step.kept(_DEGREES), list_above=limit)
+    blocks = replace(blocks, adjacency=step.kept(BLOCK), edges=sum(step.reports) // 2)
+    return Routes(replace(job, blocks=blocks, components=parts, unchanged=whole)).run()
+
+
+def _keep_inside(task: Task, adjacency: Adjacency, shared: list[Labels]) -> int:
+    block = Block(adjacency)
+    regions = block.in_slots(shared)
+    graph = inside_groups(
+        only_rows(block.graph, np.flatnonzero(regions[block.own] != NONE)), regions, block.first
+    )
+    BLOCK.keep(task, block.with_graph(graph))
+    _DEGREES.keep(task, {"labels": graph.degrees()})
+    return len(graph.neighbours)
+
+
+def _publish_regions(task: Task, adjacency: Adjacency, seats: Arrays[str], chosen: np.ndarray) -> bool:
+    regions = Labels(labels=np.where(chosen, seats["paths"][:, LEAF], NONE).astype(np.int64))
+    LABELS.keep(task, regions)
+    Block(adjacency).share(task, SHARED, regions)
+    return bool(chosen.any())
+
+
+def _is_searched(seats: Arrays[str]) -> np.ndarray:
+    """A stray that found no place stays as it is, unless it has never had one."""
+    return ~seats["placed"] & seats["unseated"]
+
+
+def _mark_unseated(task: Task, adjacency: Adjacency, seats: Arrays[str]) -> bool:
+    return _publish_regions(task, adjacency, seats, _is_searched(seats))
+
+
+def _measure_leaves(task: Task, seats: Arrays[str], changes: Changes) -> None:
+    ask_for_sums(task, "leaves", seats["paths"][:, LEAF], None, changes["new"])
+
+
+def _mark_large(
+    task: Task,
+    adjacency: Adjacency,
+    seats: Arrays[str],
+    sums: dict[str, Sums],
+    largest: int,
+    keeps_spokes: bool,
+) -> bool:
+    """A leaf that keeps its spokes may be large already, and is left so unless it has new members."""
+    sizes, new = sums_of(sums["leaves"])
+    GIVEN_LABELS.keep(task, {"label": seats["paths"][:, LEAF].astype(np.int64)})
+    large = (sizes > largest) & ((new > 0) | (not keeps_spokes))
+    return _publish_regions(task, adjacency, seats, large & ~_is_searched(seats))
+
+
+def _mark_below_cut(task: Task, seats: Arrays[str], regions: Labels, level: int) -> None:
+    cut_levels = seats["paths"][:, CUT] % (seats["paths"].shape[1] - 1)
+    LABELS.keep(task, {"labels": np.where(cut_levels < level, regions["labels"], NONE)})
+
+
+def _lay_over(task: Task, under: Labels, over: Labels, regions: Labels) -> None:
+    """Even labels are from below, and odd ones from above."""
+    labels = np.where(regions["labels"] != NONE, 2 * over["labels"].astype(np.int64) + 1, 2 * under["labels"])
+    LABELS.keep(task, {"labels": labels})

@@ -1,0 +1,73 @@
+"""Sums over the members of groups that span blocks, given back to each member."""
+
+from typing import TypedDict
+
+import numpy as np
+
+from fluidspark.core.arrays import rank, rounded, sum_labels
+from fluidspark.core.jit import kernel
+from fluidspark.engine.blocks import gather
+from fluidspark.engine.exchange import Exchange, Step
+from fluidspark.engine.messages import Array, Arrays, Task, Topic, joined
+
+Addends = Arrays[str]  # `labels` and `values`; and the `senders` with the `places` that the labels have there
+Codes = TypedDict("Codes", {"codes": Array, "count": int, "width": int})
+
+
+_ANSWERS = Topic[Addends]("answers")
+
+
+class Sums(TypedDict):
+    asked: Codes
+    answers: list[Addends]
+
+
+def ask_for_sums(task: Task, name: str, labels: np.ndarray, *values: np.ndarray | None) -> None:
+    """Sums of each of the `values`, by label. Both have a row for each vertex. None counts the vertices."""
+    distinct, codes = rank(labels)
+    sums = [
+        _sum_or_count(codes, None if each is None else np.asarray(each, np.float64), len(distinct))
+        for each in values
+    ]
+    rows = {"labels": distinct, "values": np.column_stack(sums), "places": np.arange(len(distinct))}
+    Topic[Addends](name).split(
+        task, distinct % task.blocks, rows | {"senders": np.full(len(distinct), task.index)}
+    )
+    Topic[Codes](f"{name}-codes").keep(task, Codes(codes=codes, count=len(distinct), width=len(values)))
+
+
+def add_up(exchange: Exchange, step: Step, *names: str) -> dict[str, Sums]:
+    """What a step asked for under these names, for `sums_of` in a later one."""
+    return {
+        name: Sums(
+            asked=step.kept(Topic(f"{name}-codes")),
+            answers=exchange.run(_add_up, step.received(Topic(name))).received(_ANSWERS),
+        )
+        for name in names
+    }
+
+
+def sums_of(sums: Sums) -> list[np.ndarray]:
+    """For each of the values that were asked about, each vertex's sum."""
+    asked = sums["asked"]
+    table = np.empty((asked["count"], asked["width"]))
+    for answer in sums["answers"]:
+        table[answer["places"]] = answer["values"]
+    return [gather(np.ascontiguousarray(column), asked["codes"]) for column in table.T]
+
+
+def _add_up(task: Task, addends: list[Addends]) -> None:
+    if addends:
+        distinct, codes = rank(joined(addends, "labels"))
+        sums = sum_labels(codes, joined(addends, "values"), len(distinct))
+        sums = np.where(sums % 1 == 0, sums, rounded(sums))  # counts stay exact
+        answers = {"places": joined(addends, "places"), "values": sums[codes]}
+        _ANSWERS.split(task, joined(addends, "senders"), answers)
+
+
+@kernel
+def _sum_or_count(codes: np.ndarray, values: np.ndarray | None, count: int) -> np.ndarray:
+    sums = np.zeros(count)
+    for row, code in enumerate(codes):
+        sums[code] += 1.0 if values is None else values[row]
+    return sums
