@@ -13,7 +13,10 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from fluidspark.api.assign import assign
+from fluidspark.api.detect import detect
 from fluidspark.core.jit import REHEARSING, SHIPPED, cache_folder, portable_processor
 from fluidspark.core.progress import Progress
 from fluidspark.engine.blocks.loading import sources_of
@@ -77,6 +80,8 @@ def rehearse(weighted: bool) -> None:
             for route in ({"blocks": 1}, {"blocks": 2, "max_task_edges": 0}):
                 if not (weighted and method.get("algorithm") == "cdlp"):
                     _run(_edges(vertices, weighted, pa.int64()), method | route | {"max_supersteps": 30})
+        for blocks in (1, 2) if vertices == _SIZES[0] else ():
+            _run_a_night(_edges(vertices, weighted, pa.int64()), blocks)
         coarsening = {"blocks": 2, "max_task_edges": vertices // 2}
         _run(_edges(vertices, weighted, pa.int64()), coarsening)
         for kind in (pa.int32(), pa.string()):
@@ -89,6 +94,18 @@ def _run(edges: pa.Table, given: dict) -> None:
     exchange = MemoryExchange(options.blocks or 1)
     loaded = exchange.load(sources_of(EdgeList(edges), {}, options, stamped=True))
     run_pipeline(exchange, loaded, edges["src"].type, RunRequest(options, Progress(quiet=True)))
+
+
+def _run_a_night(edges: pa.Table, blocks: int) -> None:
+    """With the edges of the last vertices as the new ones."""
+    options: dict = {"blocks": blocks, "weight": "weight" if "weight" in edges.column_names else None}
+    old = detect(
+        edges.filter(pc.less(pc.max_element_wise(edges["src"], edges["dst"]), _SIZES[0] - 20)),
+        max_size=12,
+        **options,
+    )
+    detect(edges, init=old, match=old, max_size=12, **options)
+    assign(old, edges, **options)
 
 
 def _edges(vertices: int, weighted: bool, kind: pa.DataType) -> pa.Table:

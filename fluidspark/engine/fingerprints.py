@@ -2,7 +2,8 @@
 
 Each edge of a vertex draws a random number from its two ids. The fingerprint is the weighted sum of those over the
 length of the vertex's weights: a random projection (Alon, Matias and Szegedy 1996). So the squared difference of two
-fingerprints is, in the mean, about the share of the edges that differ.
+fingerprints is, in the mean, about the share of the edges that differ. In a directed graph the sum also has half the
+vertex's surplus of weight out over weight in, so that an edge that turns round shows.
 """
 
 from typing import TypedDict
@@ -15,13 +16,14 @@ from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.threads import in_spans
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import SHARED, Adjacency, Block, Blocks
-from fluidspark.engine.messages import Array, Drift, Ids, Labels, Task, Topic
+from fluidspark.engine.messages import Array, Drift, Ids, Labels, Task, Topic, VertexMasses
 from fluidspark.engine.scores.sending import Schemas, arrow_table, send_table
+from fluidspark.metrics.virtual import Masses
 
 Fingerprints = TypedDict("Fingerprints", {"values": Array})
 _FINGERPRINTS = Topic[Fingerprints]("fingerprints")
 
-_UNIT = 4096  # a fingerprint of 1; they are nearly normal, so 16 bits hold eight deviations
+_UNIT = 4096  # a fingerprint of 1; 16 bits wrap around, and hold a difference of up to 8
 
 
 def share_id_hashes(blocks: Blocks) -> list[Labels]:
@@ -29,12 +31,13 @@ def share_id_hashes(blocks: Blocks) -> list[Labels]:
 
 
 def take_fingerprints(blocks: Blocks, hashes: list[Labels]) -> Fingerprints:
-    return blocks.exchange.run(_take, blocks.adjacency, hashes).kept(_FINGERPRINTS)
+    masses = blocks.masses if blocks.objective.directed else None
+    return blocks.exchange.run(_take, blocks.adjacency, hashes, masses).kept(_FINGERPRINTS)
 
 
 def changed_shares(old: np.ndarray, new: np.ndarray) -> np.ndarray:
     """For one vertex this is noisy. It is 0 only if nothing changed, but for a chance of about one in a thousand."""
-    return ((new.astype(np.float64) - old) / _UNIT) ** 2
+    return ((new - old).astype(np.int16) / _UNIT) ** 2
 
 
 def fingerprint_table(
@@ -53,10 +56,14 @@ def _share_hashes(task: Task, adjacency: Adjacency, own: Ids) -> None:
     Block(adjacency).share(task, SHARED, Labels(labels=ids.hashes(own["ids"]).astype(np.uint32)))
 
 
-def _take(task: Task, adjacency: Adjacency, shared: list[Labels]) -> None:
+def _take(task: Task, adjacency: Adjacency, shared: list[Labels], masses: VertexMasses | None) -> None:
     block = Block(adjacency)
     hashes, values = block.in_slots(shared), np.empty(block.graph.vertices, np.int16)
-    in_spans(lambda *span: _project(*block.graph, hashes, block.first, *span, values), block.graph.offsets)
+    surpluses = (
+        np.zeros(len(values)) if masses is None else Masses.of(masses["masses"]).positive_surplus.copy()
+    )
+    given = (*block.graph, hashes, surpluses, block.first)
+    in_spans(lambda *span: _project(*given, *span, values), block.graph.offsets)
     _FINGERPRINTS.keep(task, {"values": values})
 
 
@@ -66,6 +73,7 @@ def _project(
     neighbours: np.ndarray,
     weights: np.ndarray | None,
     hashes: np.ndarray,
+    surpluses: np.ndarray,
     first: int,
     low: int,
     high: int,
@@ -75,11 +83,11 @@ def _project(
     for row in range(low, high):
         start, end = np.uint64(offsets[row]), np.uint64(offsets[row + 1])
         own = np.uint64(hashes[first + row]) << np.uint64(32) | np.uint64(1)
-        heaviest = 0.0
+        heaviest = 1.0 if weights is None else 0.0
         if weights is not None:
             for entry in range(start, end):
                 heaviest = max(heaviest, abs(weights[entry]))
-        total = squares = 0.0
+        total, squares = surpluses[row] / heaviest / 2, 0.0
         for entry in range(start, end):
             prefetch_ahead(hashes, neighbours, entry)
             bits = (own ^ np.uint64(hashes[neighbours[entry]])) * np.uint64(0x9E3779B97F4A7C15)
@@ -88,4 +96,4 @@ def _project(
             weight = 1.0 if weights is None else weights[entry] / heaviest
             total += weight * (even + np.copysign(0.5, even))  # never near 0, so that no edge goes unseen
             squares += weight * weight
-        values[row] = np.rint(min(max(_UNIT * total / np.sqrt(squares), -32767), 32767)) if squares else 0
+        values[row] = np.int64(np.rint(_UNIT * total / np.sqrt(squares))) if squares else 0

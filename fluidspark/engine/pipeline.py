@@ -5,19 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from fluidspark.algorithms import find_algorithm, with_pregel_route
 from fluidspark.algorithms.base import BETTER, Trial
-from fluidspark.core.arrow import from_numpy, from_strings, positions, to_numpy
 from fluidspark.core.machine import release_memory
 from fluidspark.core.progress import Progress
 from fluidspark.core.wording import counted
-from fluidspark.engine import ids
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.blocks.alike import describe_alike
-from fluidspark.engine.blocks.building import attach, attach_labels, prepare
+from fluidspark.engine.blocks.building import attach_labels, prepare
 from fluidspark.engine.blocks.doubts import describe_repeats, find_suspects, tell_of_suspects
 from fluidspark.engine.blocks.loading import rows_of
 from fluidspark.engine.components import connected_pieces, fold
@@ -27,14 +24,9 @@ from fluidspark.engine.fingerprints import fingerprint_table, share_id_hashes, t
 from fluidspark.engine.fixed import FixedLabels, Pins
 from fluidspark.engine.job import Job, RouteResult, Shares
 from fluidspark.engine.messages import (
-    GIVEN_LABELS,
     LABELS,
-    Ids,
     Labels,
-    StartMark,
     Task,
-    Topic,
-    VertexInputs,
     VertexMasses,
 )
 from fluidspark.engine.routes import Routes, as_heard
@@ -45,7 +37,8 @@ from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, 
 from fluidspark.engine.scores.merging import merged_to
 from fluidspark.engine.scores.nodes import place_in_tree
 from fluidspark.engine.scores.sending import Sent, sent_tables
-from fluidspark.engine.unchanged import SAME_GRAPH, EarlierRun, checksum_of, describe_start, is_unchanged
+from fluidspark.engine.unchanged import SAME_GRAPH, EarlierRun, checksum_of, is_unchanged
+from fluidspark.engine.vertex_inputs import attach_initial, vertex_inputs
 from fluidspark.engine.warm import update_tree
 from fluidspark.engine.warm.changes import EarlierTree
 from fluidspark.engine.warm.spokes import rejoin_spokes
@@ -55,8 +48,6 @@ from fluidspark.metrics.objectives import Objective
 from fluidspark.options import Options
 from fluidspark.readers.edges import Kinds
 from fluidspark.storage.results import DEFAULT_CUT
-
-_START = Topic[StartMark]("start")
 
 
 @dataclass(frozen=True)
@@ -102,8 +93,8 @@ def run_pipeline(
             raise InputError(f"-k {max(choices)} is more than the graph's {blocks.vertices} vertices")
         if not pa.types.is_integer(id_type) and (alike := describe_alike(blocks)):
             progress.warn(alike)
-        inputs = _vertex_inputs(blocks, loaded, options)
-        labelled = 0 if request.tree else _attach_initial(blocks, loaded, inputs, progress)
+        inputs = vertex_inputs(blocks, loaded, options)
+        labelled = 0 if request.tree else attach_initial(blocks, loaded, inputs, progress)
         pins = _attach_fixed(blocks, loaded, request)
         form = _form(blocks, id_type, request)
         nests = "cut" in algorithm.options and options.resolution is None and not request.dry
@@ -142,7 +133,7 @@ def run_pipeline(
         with progress.phase("detect", announce=False):
             kept = update_tree(job, stored, fingerprints, request.tree)
             if kept is None:
-                _attach_initial(blocks, loaded, inputs, progress)
+                attach_initial(blocks, loaded, inputs, progress)
     del stored
     runs = [_run_once(job, routes, pins, k, form, kept) for k in choices or [None]]
     best = next(run for run in runs if run.score.modularity >= max(r.score.modularity for r in runs) - BETTER)
@@ -246,11 +237,9 @@ def _run_once(
                 f"{counted(small, 'community stays', 'communities stay')} under --min-size, {alone:,} of them with "
                 "one vertex: no neighbour has room under --max-size"
             ] = 1
-        nodes, cut_levels = (
-            place_in_tree(job.blocks, hierarchy, communities, default or communities)
-            if hierarchy
-            else (None, None)
-        )
+        nodes = cut_levels = None
+        if hierarchy:
+            nodes, cut_levels = place_in_tree(job.blocks, hierarchy, communities, default or communities)
         scored = score(job.blocks, communities, components, written, form, more, nodes)
         return _Attempt(found, communities, scored, hierarchy, cut_levels)
 
@@ -301,39 +290,6 @@ def _describe(job: Job) -> dict[str, Any]:
     }
 
 
-def _attach_initial(
-    blocks: Blocks, loaded: dict[str, Step[Loaded]], inputs: VertexInputs, progress: Progress
-) -> int:
-    """Add the labels of --init to the inputs, and count the vertices that have one."""
-    if "initial" not in loaded or not rows_of(loaded["initial"]):
-        return 0
-    inputs["initial"], labelled = attach_labels(blocks, loaded["initial"], "--init")
-    progress.note(describe_start(labelled, blocks.vertices))
-    return labelled
-
-
-def _vertex_inputs(blocks: Blocks, loaded: dict[str, Step[Loaded]], options: Options) -> VertexInputs:
-    inputs = VertexInputs()
-    if "earlier" in loaded and rows_of(loaded["earlier"]):
-        inputs["earlier"] = attach(blocks, loaded["earlier"], "--init")[0]
-    if find_algorithm(options.algorithm).writes_ids:
-        step = blocks.exchange.run(_ids_as_labels, ids=blocks.ids, starts=blocks.starts)
-        inputs["initial"] = step.kept(GIVEN_LABELS)
-    if blocks.masses is not None and "signed" in find_algorithm(options.algorithm).options:
-        inputs["masses"] = blocks.masses
-    if options.start is not None:
-        start = (
-            from_strings([options.start])
-            if isinstance(options.start, str)
-            else from_numpy(np.array([options.start]))
-        )
-        marking = blocks.exchange.run(_mark, own=blocks.ids, start=ids.widened(start))
-        if not any(marking.reports):
-            raise InputError(f"--start: the graph has no vertex {options.start!r}")
-        inputs["start"] = marking.kept(_START)
-    return inputs
-
-
 def _attach_fixed(blocks: Blocks, loaded: dict[str, Step[Loaded]], request: RunRequest) -> Pins | None:
     if request.fixed is None:
         return None
@@ -363,17 +319,3 @@ def _survey(task: Task, adjacency: Adjacency, masses: VertexMasses | None) -> in
     block = Block(adjacency)
     LABELS.keep(task, {"labels": (block.graph.degrees())})
     return checksum_of(block, masses)
-
-
-def _ids_as_labels(task: Task, ids: Ids, starts: np.ndarray) -> None:
-    """Text cannot be a label, so its rank among the ids stands in."""
-    ranks = np.arange(starts[task.index], starts[task.index + 1])
-    GIVEN_LABELS.keep(
-        task, {"label": (np.array(to_numpy(ids["ids"])) if pa.types.is_integer(ids["ids"].type) else ranks)}
-    )
-
-
-def _mark(task: Task, own: Ids, start: pa.Array) -> bool:
-    marks = positions(own["ids"], start) >= 0
-    _START.keep(task, {"start": marks})
-    return bool(marks.any())

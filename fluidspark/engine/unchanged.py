@@ -29,10 +29,6 @@ class EarlierRun(NamedTuple):
     graph_checksum: int | None  # the first release stored none
 
 
-def describe_start(labelled: int, vertices: int) -> str:
-    return f"starting from the earlier labels of {labelled:,} of {vertices:,} vertices"
-
-
 def checksum_of(block: Block, masses: VertexMasses | None) -> int:
     """What a block adds to `graph_checksum`, modulo 2^63: a sum over its edges, whatever their order."""
     total = int(_hash_edges(*block.graph, block.slots, block.first))

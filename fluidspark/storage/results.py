@@ -102,9 +102,16 @@ def write_arrow(store: Store, folder: str, name: str, table: "pa.Table") -> None
     token = uuid.uuid4().hex[:12]
     repeating = [column for column in table.column_names if column != "id"]
 
+    # Ascending ids then take next to no room. Not every reader knows this encoding, but only fluidspark reads this table.
+    ascending = name == "fingerprints" and table["id"].type in (pa.int32(), pa.int64())
+    layout = {
+        "use_dictionary": repeating,
+        "column_encoding": {"id": "DELTA_BINARY_PACKED"} if ascending else None,
+    }
+
     def write(part: int) -> None:
         sink = pa.BufferOutputStream()
-        pq.write_table(table.slice(part * _ROWS_PER_FILE, _ROWS_PER_FILE), sink, use_dictionary=repeating)
+        pq.write_table(table.slice(part * _ROWS_PER_FILE, _ROWS_PER_FILE), sink, **layout)
         path = join(folder, name, f"{file_prefix(name)}-{part:05}-{token}.parquet")
         store.write_bytes(path, sink.getvalue().to_pybytes())
 

@@ -218,6 +218,13 @@ def test_fingerprints_never_change_and_measure_the_change():
     assert not shares[~touched].any() and (shares[touched] > 0).mean() > 0.995
 
 
+def test_edges_that_turn_round_are_a_change_only_in_a_directed_graph():
+    rows = nested_cliques(2)
+    turned = [row[::-1] for row in rows]
+    assert "partition is kept" in run(turned, init=run(rows)).summary["notes"]
+    assert "found anew" in run(turned, init=run(rows, directed=True), directed=True).summary["notes"]
+
+
 def test_signs_are_kept_apart():
     rows = [(a, b, 1.0 if a // 6 == b // 6 or a % 2 else -1.0) for a, b in nested_cliques(3)]
     today = [*rows, (999, 0, -1.0), (998, 0, -1.0), (998, 7, 1.0)]

@@ -19,7 +19,8 @@ from fluidspark.engine.exchange import Step
 from fluidspark.engine.fingerprints import Fingerprints
 from fluidspark.engine.job import Convergence, Job, RouteResult
 from fluidspark.engine.messages import Drift, VertexInputs
-from fluidspark.engine.unchanged import SAME_GRAPH, describe_start
+from fluidspark.engine.unchanged import SAME_GRAPH
+from fluidspark.engine.vertex_inputs import describe_start
 from fluidspark.engine.warm.changes import CHANGES, EarlierTree, find_changes
 from fluidspark.engine.warm.paths import SEATS, SHARED_SEATS, as_partitions
 from fluidspark.engine.warm.regions import (

@@ -49,15 +49,19 @@ def find_changes(
     """A step that keeps `CHANGES`, and publishes the seats; and the earlier cut."""
     blocks, largest = job.blocks, job.options.max_size
     narrow = max(earlier.vertices, blocks.vertices) * earlier.levels < 2**31
-    sized = list(
-        range(1 if largest else earlier.levels, earlier.levels + 1)
-    )  # the columns whose sizes matter
+    sized = list(range(CUT + 1, earlier.levels + 1)) if largest else [LEAF]  # the columns whose sizes matter
     given = (blocks.adjacency, stored, today, job.components.numbers)
     survey = blocks.exchange.run(_survey, *given, np.int32 if narrow else np.int64, sized)
-    sums = add_up(blocks.exchange, survey, "components", "homes", "cuts", *(f"sizes{each}" for each in sized))
-    return blocks.exchange.run(_begin, blocks.adjacency, survey.kept(_SURVEY), sums, largest), survey.kept(
-        GIVEN_LABELS
+    sums = add_up(
+        blocks.exchange,
+        survey,
+        "components",
+        "homes",
+        "cuts",
+        *(f"sizes{place}" for place in range(len(sized))),
     )
+    start = blocks.exchange.run(_begin, blocks.adjacency, survey.kept(_SURVEY), sums, largest)
+    return start, survey.kept(GIVEN_LABELS)
 
 
 def _survey(
@@ -81,20 +85,12 @@ def _survey(
     paths[degrees > 2 * old_degrees] = NONE
     changed = changed_shares(before["fingerprint"], today["values"])
     old_ends = degrees * known
-    ask_for_sums(
-        task,
-        "components",
-        components["labels"],
-        strengths,
-        degrees,
-        old_ends,
-        old_ends * changed,
-        old_ends * before["drift"],
-    )
+    amounts = (strengths, degrees, old_ends, old_ends * changed, old_ends * before["drift"])
+    ask_for_sums(task, "components", components["labels"], *amounts)
     ask_for_sums(task, "homes", stored["partitions"]["component"], strengths)
     ask_for_sums(task, "cuts", paths[:, CUT], strengths, None)
-    for column in sized:
-        ask_for_sums(task, f"sizes{column}", paths[:, column], None)
+    for place, column in enumerate(sized):
+        ask_for_sums(task, f"sizes{place}", paths[:, column], None)
     reached = (changed > 0) | (degrees != old_degrees)
     _SURVEY.keep(
         task,

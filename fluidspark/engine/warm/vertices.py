@@ -84,9 +84,8 @@ def _grant(
 def _joined(block: Block, own: Arrays[str], near: Arrays[str], changes: Changes) -> Arrays[str]:
     """A new vertex waits while most of its weight goes to other new ones: they may be a community."""
     rows = np.flatnonzero(~own["placed"] & ~changes["worn"])
-    rows = rows[
-        2 * weight_towards(block, rows, near["placed"], np.ones(len(rows)))[1] >= changes["strengths"][rows]
-    ]
+    to_placed = weight_towards(block, rows, near["placed"], np.ones(len(rows)))[1]
+    rows = rows[2 * to_placed >= changes["strengths"][rows]]
     rows, anchors = choose_anchors(block, near, rows)
     return seated(own, rows, near, anchors)
 

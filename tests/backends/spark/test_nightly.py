@@ -82,3 +82,10 @@ def test_a_night_whose_tables_stay_on_the_executors_equals_the_local_one(spark, 
     assert main(line) == 0
     expected = fluidspark.detect(both, init=old, match=old, **options)
     assert_same_tables(tmp_path / "out", expected, ["communities", "hierarchy", "tree", "node_events"])
+    tracked = fluidspark.track(
+        [monday, both], snapshots=True, engine="spark", scratch=tmp_path, **options
+    ).tree
+    assert tracked.groupby("snapshot")["changed"].sum().tolist() == [
+        len(old.tree),
+        expected.tree["changed"].sum(),
+    ]
