@@ -102,7 +102,7 @@ def write_arrow(store: Store, folder: str, name: str, table: "pa.Table") -> None
     token = uuid.uuid4().hex[:12]
     repeating = [column for column in table.column_names if column != "id"]
 
-    # Ascending ids then take next to no room. Not every reader knows this encoding, but only fluidspark reads this table.
+    # Ascending ids then take next to no room. Not every reader knows this encoding, so other tables go without.
     ascending = name == "fingerprints" and table["id"].type in (pa.int32(), pa.int64())
     layout = {
         "use_dictionary": repeating,

@@ -16,7 +16,7 @@ from benchmarks.measuring import print_table
 import fluidspark
 
 _GRAPHS = ("com-dblp", "linux-calls", "wikispeedia")
-_SINGLE_EDGES = 10
+_SINGLE_EDGES = 20
 
 
 def _shuffled(name: str, seed: int) -> pd.DataFrame:
@@ -65,11 +65,11 @@ def day(edges: pd.DataFrame, options: dict[str, Any]) -> list[object]:
     placed = _communities(fluidspark.assign(old, edges[known:])).dropna()
     communities = _communities(warm)
     return [
-        f"{(after[untouched.index] == untouched).mean():.2%}",
+        f"{(after[untouched.index] == untouched).mean():.2%}" if len(untouched) else "",
         f"{(communities[before.index] == _communities(old)).mean():.2%}",
         f"{min(_detect_seconds(each) for each, _ in runs) / min(_detect_seconds(each) for _, each in runs):.1f}",
-        f"{warm.summary['steps']} of {fresh.summary['steps']}",
-        f"{(communities[placed.index] == placed).mean():.1%} of {len(placed):,}",
+        f"{warm.summary['steps']} of {fresh.summary['steps']}" if "max_task_edges" in options else "",
+        f"{(communities[placed.index] == placed).mean():.1%} of {len(placed):,}" if len(placed) else "",
     ]
 
 

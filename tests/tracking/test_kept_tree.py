@@ -87,7 +87,7 @@ def test_a_day_on_a_real_graph_keeps_the_leaves_in_a_third_of_the_steps(data, ro
     kept = sum(len(members & now.get(node, set())) for node, members in untouched.items())
     assert kept >= 0.98 * sum(map(len, untouched.values())) > 0
     assert not route or 3 * new.summary["steps"] <= old.summary["steps"]
-    for last in range(known + 1, known + 6):
+    for last in range(known + 1, known + 31):
         one = night(pd.concat([edges[:known], edges[last - 1 : last]]), old, **options)
         assert one.tree.query("leaf and changed")["node"].nunique() <= 3
 

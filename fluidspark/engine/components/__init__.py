@@ -154,8 +154,9 @@ def claim_roots(
 ) -> int:
     """Keep the rows' pieces, given each slot's root, and tell other blocks of theirs. Counts the pieces that go on."""
     kept, claims = _topics(labelling)
-    if len(roots) == block.graph.vertices:
-        kept.keep(task, Roots(labels=block.slots[roots], open=block.slots[:0], homes=np.zeros(0, np.int64)))
+    if len(roots) == block.graph.vertices:  # no edge leaves the block
+        none = np.zeros(0, np.int64)
+        kept.keep(task, Roots(labels=np.add(roots, block.base, dtype=np.int64), open=none, homes=none))
         return 0
     reached, opened = _find_open(roots, block.first, block.own.stop)
     homes = opened[:0] if labels is None else mix(*[labels[opened].astype(np.int64)] * 2) % task.blocks

@@ -12,7 +12,7 @@ import numpy as np
 from fluidspark.core.jit import inline, kernel
 from fluidspark.core.random import draw
 from fluidspark.core.subgraphs import take_rows
-from fluidspark.core.threads import in_spans
+from fluidspark.core.threads import in_spans, in_threads
 from fluidspark.engine.blocks import Block
 from fluidspark.engine.exchange import Exchange
 from fluidspark.engine.messages import Arrays, Labels, Task, Topic
@@ -64,8 +64,8 @@ def as_partitions(exchange: Exchange, seats: Arrays[str], levels: int) -> list[L
 
 
 def _keep_columns(task: Task, seats: Arrays[str]) -> None:
-    for column, labels in enumerate(seats["paths"].T):
-        Topic[Labels](f"column{column}").keep(task, {"labels": labels.astype(np.int64)})
+    for column, labels in enumerate(in_threads(lambda labels: labels.astype(np.int64), seats["paths"].T)):
+        Topic[Labels](f"column{column}").keep(task, {"labels": labels})
 
 
 def choose_anchors(

@@ -40,17 +40,21 @@ def search_regions(job: Job, tree: RouteResult, marking: Step[bool]) -> None:
     """Put in the tree what the method finds in the worn components and the new groups."""
     if not any(marking.reports):
         return
-    run, regions = job.blocks.exchange.run, marking.kept(LABELS)
+    regions = marking.kept(LABELS)
     found = _run_inside(job, regions, marking.received(SHARED), whole=False)
     tree.tally.add(found.tally)
-    tree.labels = run(_lay_over, tree.labels, found.labels, regions).kept(LABELS)
-    depth = max(len(tree.hierarchy), len(found.hierarchy))
-    under, over = (
-        levels + levels[-1:] * (depth - len(levels)) for levels in (tree.hierarchy, found.hierarchy)
+    depth, first_free = (
+        max(len(tree.hierarchy), len(found.hierarchy)),
+        job.blocks.vertices * len(tree.hierarchy),
     )
-    tree.hierarchy = [
-        run(_lay_over, under[level], over[level], regions).kept(LABELS) for level in range(depth)
-    ]
+    under, over = (
+        [each.labels, *each.hierarchy, *each.hierarchy[-1:] * (depth - len(each.hierarchy))]
+        for each in (tree, found)
+    )
+    tree.labels, *tree.hierarchy = (
+        job.blocks.exchange.run(_lay_over, under[place], over[place], regions, first_free, 0).kept(LABELS)
+        for place in range(depth + 1)
+    )
 
 
 def split_large_leaves(job: Job, tree: RouteResult, marking: Step[bool], seats: Arrays[str]) -> None:
@@ -63,7 +67,9 @@ def split_large_leaves(job: Job, tree: RouteResult, marking: Step[bool], seats: 
     last = len(tree.hierarchy) - 1
     below_cut = exchange.run(_mark_below_cut, seats, regions, last).kept(LABELS)
     tree.hierarchy[last:] = [
-        exchange.run(_lay_over, tree.hierarchy[last], pieces, where).kept(LABELS)
+        exchange.run(
+            _lay_over, tree.hierarchy[last], pieces, where, job.blocks.vertices * (last + 1), 1
+        ).kept(LABELS)
         for where in (below_cut, regions)
     ]
 
@@ -125,11 +131,13 @@ def _mark_large(
 
 
 def _mark_below_cut(task: Task, seats: Arrays[str], regions: Labels, level: int) -> None:
-    cut_levels = seats["paths"][:, CUT] % (seats["paths"].shape[1] - 1)
-    LABELS.keep(task, {"labels": np.where(cut_levels < level, regions["labels"], NONE)})
+    labels, rows = regions["labels"].copy(), np.flatnonzero(regions["labels"] != NONE)
+    labels[rows[seats["paths"][rows, CUT] % (seats["paths"].shape[1] - 1) == level]] = NONE
+    LABELS.keep(task, {"labels": labels})
 
 
-def _lay_over(task: Task, under: Labels, over: Labels, regions: Labels) -> None:
-    """Even labels are from below, and odd ones from above."""
-    labels = np.where(regions["labels"] != NONE, 2 * over["labels"].astype(np.int64) + 1, 2 * under["labels"])
+def _lay_over(task: Task, under: Labels, over: Labels, regions: Labels, first_free: int, turn: int) -> None:
+    """The new labels are above the old, and even or odd by their `turn`."""
+    labels, rows = under["labels"].copy(), np.flatnonzero(regions["labels"] != NONE)
+    labels[rows] = 2 * (first_free + over["labels"][rows].astype(np.int64)) + turn
     LABELS.keep(task, {"labels": labels})

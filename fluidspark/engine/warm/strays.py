@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fluidspark.core.arrays import one_of_each, rank_pairs, rank_together, ratio, rounded, sum_labels
+from fluidspark.core.arrays import one_of_each, rank, rank_pairs, rank_together, ratio, rounded, sum_labels
 from fluidspark.core.subgraphs import take_rows
-from fluidspark.engine.blocks import Adjacency, Block, Blocks
+from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
 from fluidspark.engine.blocks.ownership import stacked
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import Arrays, Labels, Task, Topic
@@ -44,15 +44,16 @@ def merge_strays(blocks: Blocks, seats: Arrays[str], pieces: list[Labels], chang
 
 def _measure(task: Task, own: Arrays[str], pieces: list[Labels], changes: Changes) -> None:
     """A *group* is a former component, or else a community of the cut. Their labels differ in sign."""
-    paths, levels = np.empty_like(own["paths"]), len(pieces)
-    for level, piece in enumerate(pieces):
-        paths[:, CUT + 1 + level] = piece["labels"]
-    cut_levels = np.maximum(own["paths"][:, CUT], 0) % levels
-    paths[:, CUT] = paths[np.arange(len(paths)), CUT + 1 + cut_levels] * levels + cut_levels
+    leaves, codes = rank(pieces[-1]["labels"])
+    members, levels = one_of_each(codes, len(leaves)), len(pieces)
+    labels = np.column_stack([piece["labels"][members] for piece in pieces])
+    cut_levels = np.maximum(own["paths"][members, CUT], 0) % levels
+    cut = labels[np.arange(len(labels)), cut_levels] * levels + cut_levels
+    paths = gather(np.column_stack([cut, labels]).astype(own["paths"].dtype), codes)
     groups = np.where(own["placed"] & (own["strays"] != NONE), NONE - 1 - own["strays"], paths[:, CUT])
     SEATS.keep(task, own | {"paths": paths, "strays": groups})
     ask_for_sums(task, "groups", groups, changes["strengths"], None, own["drawn"])
-    ask_for_sums(task, "leaves", paths[:, LEAF], None)
+    ask_for_sums(task, "leaves", pieces[-1]["labels"], None)
 
 
 def _mark(

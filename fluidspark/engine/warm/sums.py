@@ -23,10 +23,10 @@ class Sums(TypedDict):
 
 
 def ask_for_sums(task: Task, name: str, labels: np.ndarray, *values: np.ndarray | None) -> None:
-    """Sums of each of the `values`, by label. Both have a row for each vertex. None counts the vertices."""
+    """Sums of each of the `values`, by label. Both have a row for each vertex or leaf; None counts those."""
     distinct, codes = rank(labels)
     sums = [
-        _sum_or_count(codes, None if each is None else np.asarray(each, np.float64), len(distinct))
+        sum_or_count(codes, None if each is None else np.asarray(each, np.float64), len(distinct))
         for each in values
     ]
     rows = {"labels": distinct, "values": np.column_stack(sums), "places": np.arange(len(distinct))}
@@ -47,26 +47,32 @@ def add_up(exchange: Exchange, step: Step, *names: str) -> dict[str, Sums]:
     }
 
 
-def sums_of(sums: Sums) -> list[np.ndarray]:
-    """For each of the values that were asked about, each vertex's sum."""
+def sums_by_group(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
+    """Each item's group, and a row of the groups' sums for each of the values that were asked about."""
     asked = sums["asked"]
-    table = np.empty((asked["count"], asked["width"]))
+    table = np.empty((asked["width"], asked["count"]))
     for answer in sums["answers"]:
-        table[answer["places"]] = answer["values"]
-    return [gather(np.ascontiguousarray(column), asked["codes"]) for column in table.T]
+        table[:, answer["places"]] = answer["values"].T
+    return asked["codes"], table
+
+
+def sums_of(sums: Sums) -> list[np.ndarray]:
+    """For each of the values, each item's sum."""
+    codes, table = sums_by_group(sums)
+    return [gather(row, codes) for row in table]
 
 
 def _add_up(task: Task, addends: list[Addends]) -> None:
     if addends:
         distinct, codes = rank(joined(addends, "labels"))
         sums = sum_labels(codes, joined(addends, "values"), len(distinct))
-        sums = np.where(sums % 1 == 0, sums, rounded(sums))  # counts stay exact
+        sums = np.where(sums == np.rint(sums), sums, rounded(sums))  # counts stay exact
         answers = {"places": joined(addends, "places"), "values": sums[codes]}
         _ANSWERS.split(task, joined(addends, "senders"), answers)
 
 
 @kernel
-def _sum_or_count(codes: np.ndarray, values: np.ndarray | None, count: int) -> np.ndarray:
+def sum_or_count(codes: np.ndarray, values: np.ndarray | None, count: int) -> np.ndarray:
     sums = np.zeros(count)
     for row, code in enumerate(codes):
         sums[code] += 1.0 if values is None else values[row]

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from fluidspark.core.subgraphs import take_rows
+from fluidspark.core.subgraphs import internal_sums, take_rows
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import Array, Arrays, Task, Topic
@@ -42,21 +42,19 @@ def _wish(
     block = Block(adjacency)
     near = neighbourhood(block, shared)
     leaves = near["paths"][:, LEAF].astype(np.int64)
-    rows = np.flatnonzero(own["reached"] & own["placed"])
-    inside = weight_towards(block, rows, leaves, leaves[block.own][rows])[1]
-    rows = rows[2 * inside <= changes["strengths"][rows]]
+    friends, inside = internal_sums(block.graph, leaves, block.first)
+    rows = np.flatnonzero(own["reached"] & own["placed"] & (2 * inside <= changes["strengths"]))
     full = near.get("full", np.zeros(len(leaves), bool))
     rows, anchors = choose_anchors(block, near, rows, Incumbency(near["shares"], full, changes["totals"]))
-    friends, inside = weight_towards(block, rows, leaves, leaves[block.own][rows])
-    free = weight_towards(block, rows, leaves, leaves[anchors])[1] > inside
+    free = weight_towards(block, rows, leaves, leaves[anchors])[1] > inside[rows]
     # A gain at the cut alone will do, if its leaf can fall into no more than two pieces and has no size to keep.
-    free |= (friends <= 2) & ("full" not in near)
+    free |= (friends[rows] <= 2) & ("full" not in near)
     rows, anchors = rows[free], anchors[free]
     _WISHES.keep(task, Wishes(rows=rows, seats={name: values[anchors] for name, values in near.items()}))
     wishing = np.zeros(block.graph.vertices, bool)
     wishing[rows] = True
     SEATS.keep(task, seats := _joined(block, own, near, changes))
-    block.share(task, SHARED_SEATS, seats | {"wishing": wishing})
+    block.share(task, SHARED_SEATS, seats | {"wishing": wishing, "clinging": friends == 1})
 
 
 def _grant(
@@ -67,13 +65,17 @@ def _grant(
     wishes: Wishes,
     changes: Changes,
 ) -> int:
-    """Of two neighbours that wish to move, only that of lower degree does. Else they might swap places."""
+    """Of two neighbours that wish to move, only that of lower degree does. Else they might swap places.
+
+    Nor does a vertex move that is all that holds another in its leaf.
+    """
     block = Block(adjacency)
     near, rows = neighbourhood(block, shared), wishes["rows"]
     edges = take_rows(block.graph, rows)
     mine, theirs = rows[edges.rows()] + block.first, edges.neighbours
     lower = near["degrees"][theirs].astype(np.int64) - near["degrees"][mine]
     yields = near["wishing"][theirs] & ((lower < 0) | ((lower == 0) & (theirs < mine)))
+    yields |= near["clinging"][theirs] & (near["paths"][theirs, LEAF] == near["paths"][mine, LEAF])
     granted = np.setdiff1d(np.arange(len(rows)), edges.rows()[yields])
     seats = seated(_joined(block, own, near, changes), rows[granted], wishes["seats"], granted)
     SEATS.keep(task, seats | {"drawn": _drawn(block, near, changes) & ~near["wishing"][block.own]})
