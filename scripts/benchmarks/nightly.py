@@ -90,12 +90,16 @@ def month(edges: pd.DataFrame, options: dict[str, Any]) -> list[object]:
     for days_left in range(30, -1, -1):
         result = fluidspark.detect(edges[: int(len(edges) / 1.01**days_left)], init=result, **options)
     assert result is not None
-    warm, fresh = result.summary, fluidspark.detect(edges, **options).summary
-    return [
-        f"{warm['modularity'] / fresh['modularity']:.3f}",
-        f"{warm['communities']:,} ({fresh['communities']:,})",
-        f"{warm['level_sizes']} ({fresh['level_sizes']})",
-    ]
+    both = result, fluidspark.detect(edges, **options)
+    cuts = [each.partitions[["id", "default_cut" if options["max_size"] else "community"]] for each in both]
+    rows = []
+    for partitions in (cuts, both) if options["max_size"] else (cuts,):
+        warm, fresh = (fluidspark.evaluate(each, edges=edges) for each in partitions)
+        rows += [
+            f"{warm['modularity'] / fresh['modularity']:.3f}",
+            f"{warm['communities']:,} ({fresh['communities']:,})",
+        ]
+    return [*rows, "", ""][:4]
 
 
 _PARTS = {
@@ -110,7 +114,15 @@ _PARTS = {
         ],
     ),
     "edge": (edge, ["most leaves that one edge changes"]),
-    "month": (month, ["share of a fresh run's modularity", "communities (fresh)", "levels (fresh)"]),
+    "month": (
+        month,
+        [
+            "the cut: share of a fresh run's modularity",
+            "communities (fresh)",
+            "under --max-size",
+            "communities",
+        ],
+    ),
 }
 
 
