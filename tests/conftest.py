@@ -15,17 +15,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# For every driver that a test starts: runs this short gain nothing from the optimising compiler.
+os.environ.setdefault("SPARK_SUBMIT_OPTS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
 
 
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     from fluidspark.backends.spark.session import get_session
     from fluidspark.options.running import RunOptions
-    from tests.backends.spark.servers import QUICK_JVM
 
     conf = {
         "spark.driver.memory": "2g",
-        "spark.driver.defaultJavaOptions": QUICK_JVM,
         "spark.sql.shuffle.partitions": "3",
         "spark.default.parallelism": "3",
         "spark.hadoop.fs.viewfs.mounttable.lab.link./tests": tmp_path_factory.getbasetemp().as_uri(),

@@ -1,4 +1,4 @@
-"""What `detect` and `track` return, and `fluidspark.read`."""
+"""What `detect`, `track` and `assign` return, and `fluidspark.read`."""
 
 import os
 import tempfile
@@ -113,9 +113,11 @@ class Result:
             f"Result({', '.join(f'{name}={self.summary[name]!r}' for name in shown if name in self.summary)})"
         )
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         from fluidspark.report.notebook import SHOWN, summary_html
 
+        if "communities" not in self._run.tables:  # of `assign`
+            return None
         sizes = falling(last_snapshot(self._run.tables["communities"]).select(["community", "size"]), "size")
         return summary_html(self.summary, first_rows(sizes, SHOWN).to_pylist(), list(self._run.tables))
 
@@ -148,7 +150,7 @@ class Result:
         members: dict[int, set[Any]] = {}
         for node, community in self.as_dict().items():
             members.setdefault(community, set()).add(node)
-        return [members[community] for community in sorted(members)]
+        return [members[community] for community in sorted(members.keys() - {None})]
 
     def report(self, path: Location, overwrite: bool = False, *, names: Location | None = None) -> str:
         """Write the page of `fluidspark report`, and return its path. An earlier report there is replaced.

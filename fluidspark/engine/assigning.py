@@ -33,6 +33,7 @@ from fluidspark.engine.warm.stored import StoredColumns, attach_stored
 from fluidspark.metrics.objectives import Objective
 from fluidspark.storage.results import DEFAULT_CUT
 
+MOST_HOPS = 100  # each costs a step, and a vertex so far from all known ones has little to do with them
 _UNREACHED = np.iinfo(np.int64).min  # -1 may be a label of --fixed
 
 
@@ -49,7 +50,9 @@ def assign_vertices(
     with progress.phase("detect"):
         step = exchange.run(_seat, blocks.adjacency, stored)
         known = sum(step.reports)
-        while any(step.reports):
+        for _ in range(MOST_HOPS):
+            if not any(step.reports):
+                break
             step = exchange.run(_spread, blocks.adjacency, step.kept(SEATS), step.received(SHARED_SEATS))
     with progress.phase("score"):
         form = Form(id_type, request.kinds)

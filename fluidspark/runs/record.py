@@ -97,6 +97,7 @@ def earlier_tree(run: Table, options: Options) -> EarlierTree | None:
     """The earlier hierarchy, if these options would build one like it. --levels needs a whole search."""
     if (row := _finished_run(run, options)) is None or not row.get("levels") or options.levels:
         return None
+    # A result from before there were fingerprints has no `keep_spokes`, and so differs.
     limits = (row["options"].get("max_size"), row["options"].get("keep_spokes"))
     return (
         EarlierTree(row["levels"], row["vertices"])

@@ -58,11 +58,9 @@ def match_nodes(
     """The tables that have nodes, with the numbers of the `earlier` ones, and `node_events`."""
     tree = as_arrow(tables["tree"])
     new, old_nodes, links = _Genealogy.of(tree), CommunitySizes(_NONE, _NONE), Descents(_NONE, _NONE, _NONE)
-    if (
-        (rows := earlier("tree")) is not None
-        and (hierarchy := earlier("hierarchy")) is not None
-        and len(rows := as_arrow(rows))
-    ):
+    old_tree, hierarchy = earlier("tree"), earlier("hierarchy")
+    rows = None if old_tree is None or hierarchy is None else as_arrow(old_tree)
+    if rows:  # the last window of an older history may have none
         old = _Genealogy.of(rows)
         before = renamed(with_text_ids(_leaves(hierarchy, old), id_type, backend), "id", "label")
         shared = backend.overlaps(_leaves(tables["hierarchy"], new), before, every=True)

@@ -30,6 +30,11 @@ def test_a_new_vertex_takes_the_place_of_its_neighbours_at_every_level(more, blo
     assert rows_of(placed.hierarchy, 902) == rows_of(old.hierarchy, 7)
 
 
+def test_a_long_chain_ends_and_the_result_can_be_shown():
+    placed = fluidspark.assign(run([(-1, 0)]), [(n, n + 1) for n in range(5000)])
+    assert placed.as_sets() == [set(range(1, 101))] and placed._repr_html_() is None
+
+
 def test_weights_and_signs_count():
     old, rows = run(nested_cliques(3)), [(900, 7, 1), (900, 8, 1), (900, 200, 6), (901, 7, -1)]
     placed = fluidspark.assign(old, rows, weight=3, signed=True)

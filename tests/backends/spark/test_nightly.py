@@ -11,7 +11,6 @@ from fluidspark.backends.spark.messaging.exchange import CARRIED_BYTES
 from fluidspark.cli import main
 from tests.backends.spark.servers import (
     PATIENCE,
-    QUICK_JVM,
     ROOT,
     clean_environment,
     kill_family,
@@ -50,8 +49,7 @@ def test_the_recipe_runs_as_written_and_survives_a_kill(spark, tmp_path, monkeyp
 
     (tmp_path / "lake/new-edges").rename(tmp_path / "lake/edges/day=2")
     # With blocks the run has many jobs, and so a middle to be killed in.
-    command = [ROOT / nightly[0], f"--conf=spark.driver.defaultJavaOptions={QUICK_JVM}", ROOT / nightly[1]]
-    command += [*nightly[2:], "--blocks", "2"]
+    command = [ROOT / nightly[0], ROOT / nightly[1], *nightly[2:], "--blocks", "2"]
     with running(command, tmp_path / "killed.log", clean_environment()) as driver:
         wait_for(lambda: len(list(out.glob(".fluidspark/work/*/journal/[0-9]*"))) >= 5, driver)
         kill_family(driver.pid)
