@@ -94,7 +94,9 @@ def _survey(
 
     labels, leaves = rank(np.where(degrees > 2 * old_degrees, NONE, levels[:, LEAF]))
     members = one_of_each(leaves, len(labels))
-    paths = np.column_stack([_cut_labels(levels, before["cut_level"], members), levels[members]]).astype(kind)
+    paths: np.ndarray = np.column_stack(
+        [_cut_labels(levels, before["cut_level"], members), levels[members]]
+    ).astype(kind)
     homes = stored["partitions"]["component"][members]
     paths[labels == NONE], homes[labels == NONE] = NONE, NONE
     volumes, sizes = (sum_or_count(leaves, each, len(labels)) for each in (strengths, None))
