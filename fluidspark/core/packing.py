@@ -12,12 +12,9 @@ from fluidspark.core.subgraphs import contract, only_rows
 def carve(
     offsets: np.ndarray, neighbours: np.ndarray, bounds: np.ndarray, wanted: np.ndarray, largest: float
 ) -> np.ndarray:
-    """Each `wanted` graph between two `bounds` into pieces of even size, grown breadth first from its first nodes.
-
-    A piece first takes the nodes that would have nowhere else to go, such as a hub's spokes.
-    """
+    """Each `wanted` graph between two `bounds` into pieces of even size, grown breadth first from its first nodes."""
     labels, queue = np.arange(bounds[-1], dtype=np.uint32), np.empty(bounds[-1], np.uint32)
-    taken, free = np.zeros(bounds[-1], np.bool_), offsets[1:] - offsets[:-1]
+    taken = np.zeros(bounds[-1], np.bool_)
     for part in range(len(wanted)):
         size = bounds[part + 1] - bounds[part]
         room = np.ceil(size / np.ceil(size / largest))
@@ -25,19 +22,11 @@ def carve(
             if taken[seed]:
                 continue
             queue[0], taken[seed], done, end = seed, True, 0, 1
-            while done < end:
-                row = neighbours[offsets[queue[done]] : offsets[queue[done] + 1]]
-                for other in row:
-                    free[other] -= 1
-                for stranded in (True, False):
-                    for other in row:
-                        if (
-                            not taken[other]
-                            and (free[other] == 0) == stranded
-                            and end < (largest if stranded else room)
-                        ):
-                            queue[end], taken[other], labels[other] = other, True, seed
-                            end += 1
+            while done < end < room:
+                for other in neighbours[offsets[queue[done]] : offsets[queue[done] + 1]]:
+                    if not taken[other] and end < room:
+                        queue[end], taken[other], labels[other] = other, True, seed
+                        end += 1
                 done += 1
     return labels
 

@@ -107,9 +107,8 @@ def _write(
     near, rows = neighbourhood(block, shared), np.flatnonzero(stored["partitions"]["degree"] < 0)
     seats = {name: values[block.own][rows] for name, values in near.items()}
     keys, placed, communities = ids.take(own["ids"], rows), seats["placed"], seats["paths"][:, -1]
-    inside = weight_towards(
-        block, rows, np.where(near["placed"], near["paths"][:, -1], _UNREACHED), communities
-    )[1]
+    labels = np.where(near["placed"], near["paths"][:, -1], _UNREACHED)
+    inside = weight_towards(block, rows, labels, communities)
     partitions = arrow_table(
         id=narrowed(keys, form.id_type),
         community=from_numpy(communities, placed),

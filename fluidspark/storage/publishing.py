@@ -92,9 +92,8 @@ class LockedFolder:
                 store.prune(join(self.folder, table))
             store.delete(journal)
         for name in names:
-            if name in ("old", "new", "lock") or name.endswith(
-                ".partial"
-            ):  # earlier releases had a lock file
+            # Earlier releases had a lock file.
+            if name in ("old", "new", "lock") or name.endswith(".partial"):
                 # A reader may hold an old file open, and the tasks of a dead driver may still be writing.
                 with contextlib.suppress(OSError):
                     store.delete(self._state(name))

@@ -22,11 +22,6 @@ def test_a_group_with_no_seam_is_cut_into_as_few_pieces_as_fit(route, largest, p
     assert result.summary["communities"] == 10 * pieces
 
 
-def test_a_hub_keeps_the_vertices_that_have_no_other_neighbour():
-    rows = [(0, other) for other in range(1, 20)] + list(itertools.combinations(range(1, 11), 2))
-    assert {0, *range(11, 20)} in groups_of(labels_of(run(rows, max_size=10)))
-
-
 @on_both_routes
 def test_spokes_stay_with_their_hub_if_asked(route):
     rows = [(hub, 100 * hub + spoke) for hub in (1, 2, 3) for spoke in range(40)] + [(1, 2), (2, 3)]

@@ -20,7 +20,6 @@ from fluidspark.engine.messages import Arrays, Labels, Task, Topic
 CUT, LEAF = 0, -1  # columns of a path
 NONE = -1  # in all columns, for a vertex that has no place yet
 
-
 # A vertex's *seat* is what it tells its neighbours: its row of `paths`, whether it is `placed` and so may be an anchor,
 # and whatever else a step needs. All columns but these go with the path.
 _PERSONAL = {"degrees", "reached"}
@@ -108,15 +107,9 @@ def rejoined(block: Block, own: Arrays[str], near: Arrays[str], rows: np.ndarray
     return seated(own, rows[free], near, anchors[free])
 
 
-def weight_towards(
-    block: Block, rows: np.ndarray, labels: np.ndarray, wanted: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each of the rows, the number and the weight of its edges to slots that have its `wanted` label."""
-    counts, sums = np.zeros(len(rows), np.int64), np.zeros(len(rows))
-    _sum_towards(
-        *block.graph, rows, np.ascontiguousarray(labels, np.int64), wanted.astype(np.int64), counts, sums
-    )
-    return counts, sums
+def weight_towards(block: Block, rows: np.ndarray, labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """For each of the rows, its weight to the slots that have its `wanted` label."""
+    return _sum_towards(*block.graph, rows, np.ascontiguousarray(labels, np.int64), wanted.astype(np.int64))
 
 
 @kernel
@@ -127,14 +120,13 @@ def _sum_towards(
     rows: np.ndarray,
     labels: np.ndarray,
     wanted: np.ndarray,
-    counts: np.ndarray,
-    sums: np.ndarray,
-) -> None:
+) -> np.ndarray:
+    sums = np.zeros(len(rows))
     for place, row in enumerate(rows):
         for entry in range(offsets[row], offsets[row + 1]):
             if labels[neighbours[entry]] == wanted[place]:
-                counts[place] += 1
                 sums[place] += 1.0 if weights is None else weights[entry]
+    return sums
 
 
 @inline

@@ -1,8 +1,8 @@
 """*Strays* have no community of the right scale around them, and merge into a neighbouring one of the cut.
 
 They are former components, groups of new vertices, splinters that moves or lost edges have cut off, and small
-communities that a new edge has drawn to a large one. Each
-block sends what it has of a stray to the stray's owner, who decides and answers.
+communities that a new edge has drawn to a large one. Each block sends what it has of a stray to the stray's owner,
+who decides and answers.
 """
 
 from collections.abc import Sequence

@@ -46,7 +46,7 @@ def _wish(
     rows = np.flatnonzero(own["reached"] & own["placed"] & (2 * inside <= changes["strengths"]))
     full = near.get("full", np.zeros(len(leaves), bool))
     rows, anchors = choose_anchors(block, near, rows, Incumbency(near["shares"], full, changes["totals"]))
-    free = weight_towards(block, rows, leaves, leaves[anchors])[1] > inside[rows]
+    free = weight_towards(block, rows, leaves, leaves[anchors]) > inside[rows]
     # A gain at the cut alone will do, if its leaf can fall into no more than two pieces and has no size to keep.
     free |= (friends[rows] <= 2) & ("full" not in near)
     rows, anchors = rows[free], anchors[free]
@@ -86,7 +86,7 @@ def _grant(
 def _joined(block: Block, own: Arrays[str], near: Arrays[str], changes: Changes) -> Arrays[str]:
     """A new vertex waits while most of its weight goes to other new ones: they may be a community."""
     rows = np.flatnonzero(~own["placed"] & ~changes["worn"])
-    to_placed = weight_towards(block, rows, near["placed"], np.ones(len(rows)))[1]
+    to_placed = weight_towards(block, rows, near["placed"], np.ones(len(rows)))
     rows = rows[2 * to_placed >= changes["strengths"][rows]]
     rows, anchors = choose_anchors(block, near, rows)
     return seated(own, rows, near, anchors)
