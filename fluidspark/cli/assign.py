@@ -10,6 +10,7 @@ import argparse
 from fluidspark.cli.flags import add_flags, given_options
 from fluidspark.cli.summaries import as_json
 from fluidspark.core.secrets import redact
+from fluidspark.core.wording import counted
 from fluidspark.errors import InputError
 from fluidspark.options.assignment import AssignOptions
 from fluidspark.options.fields import take_options
@@ -35,11 +36,10 @@ def run(arguments: argparse.Namespace) -> None:
     from fluidspark.api.assign import assign_to_folder
 
     summary = assign_to_folder(result, inputs, options, output.output, output.overwrite)
+    known = counted(summary["known_vertices"], "known vertex", "known vertices")
     lines = [
-        "graph        {edges:,} edges, with {known_vertices:,} known vertices and {vertices:,} new ones",
-        "placed       {placed:,} of those",
-        "written      {folder}",
+        f"graph        {counted(summary['edges'], 'edge')}, {known}",
+        f"placed       {summary['placed']:,} of {counted(summary['vertices'], 'new vertex', 'new vertices')}",
+        f"written      {redact(output.output)}",
     ]
-    print(
-        as_json(summary) if output.json else "\n".join(lines).format(folder=redact(output.output), **summary)
-    )
+    print(as_json(summary) if output.json else "\n".join(lines))
