@@ -23,8 +23,8 @@ def assign(result: Result | Location, edges: EdgeSource, **options: Unpack[Assig
     """Place the vertices of `edges` that a result lacks, with no new run and no look at the old edges.
 
     `result` is what `detect` or `track` returned, or its folder. `partitions` has a row for each new vertex: its
-    `community`, which is null if no path of new edges leads to a known vertex, and its `confidence`, the share of its
-    weight that goes there. If the result has a `hierarchy`, so has this.
+    `community`, which is null if the new edges reach no known vertex in 100 hops, and its `confidence`, the share of
+    its weight that goes there. If the result has a `hierarchy`, so has this.
 
     >>> import fluidspark
     >>> old = fluidspark.detect([(1, 2), (2, 3), (3, 1), (7, 8)])
@@ -44,10 +44,7 @@ def assign_to_folder(
     """Returns the row of the table `run`."""
     progress = Progress(options.quiet)
     backend = _start(result, edges, options, folder, progress)
-    if (
-        len({_place_of(path.rstrip("/").removesuffix("/partitions"), backend) for path in (result, folder)})
-        == 1
-    ):
+    if _place_of(result, backend) == _place_of(folder, backend):
         raise InputError(
             "the output has only the new vertices, and would replace the result: choose another -o"
         )
@@ -73,6 +70,7 @@ def _start(
 
 
 def _place_of(folder: str, backend: Backend) -> str:
+    folder = folder.rstrip("/").removesuffix("/partitions")
     store = backend.store(folder)
     local = store.local_path(folder)
     return store.qualify(folder) if local is None else os.path.realpath(local)

@@ -139,5 +139,5 @@ def last_snapshot(table: Table) -> Table:
     if "snapshot" not in table.schema.names:
         return table
     if is_arrow(table):
-        return table.filter(pc.equal(table["snapshot"], pc.max(table["snapshot"]))).drop_columns("snapshot")
-    return table.where(table["snapshot"] == greatest(table, "snapshot")).drop("snapshot")
+        return equal(table, "snapshot", pc.max(table["snapshot"])).drop_columns("snapshot")
+    return equal(table, "snapshot", greatest(table, "snapshot")).drop("snapshot")

@@ -5,7 +5,7 @@ import numpy as np
 from fluidspark.core.arrays import renumbered
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import inline, kernel
-from fluidspark.core.subgraphs import contract, only_rows
+from fluidspark.core.subgraphs import contract, number_roots, only_rows
 
 
 @kernel
@@ -39,7 +39,7 @@ def packed(graph: Graph, labels: np.ndarray, wanted: np.ndarray, largest: float)
     rows, columns = pieces.rows(), pieces.neighbours
     density = pieces.weights / (sizes[rows] * sizes[columns])
     order = np.argsort(-density, kind="stable")[: np.count_nonzero(density > 0)]
-    return renumbered(_merge_while_room(rows[order], columns[order], sizes, largest)[labels])
+    return number_roots(_merge_while_room(rows[order], columns[order], sizes, largest))[labels]
 
 
 @inline
@@ -58,6 +58,4 @@ def _merge_while_room(rows: np.ndarray, columns: np.ndarray, sizes: np.ndarray, 
         if one != other and sizes[one] + sizes[other] <= largest:
             groups[max(one, other)] = min(one, other)
             sizes[min(one, other)] = sizes[one] + sizes[other]
-    for node in range(len(groups)):
-        groups[node] = groups[groups[node]]
     return groups

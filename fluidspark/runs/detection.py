@@ -123,15 +123,16 @@ def _warm(
     if options.algorithm != "multifluid" or (run := start.table("run")) is None:
         return known, request
     run = as_arrow(run)
+    request = replace(request, earlier=record.repeated_run(run, options))
     tree = record.earlier_tree(run, options)
     tables = {name: start.table(name) for name in _TREE_COLUMNS} if tree else {}
     if tree is None or any(table is None for table in tables.values()):
-        return known, replace(request, earlier=record.repeated_run(run, options))
+        return known, request
     known |= {
         STORED + name: stored_columns(table, _TREE_COLUMNS[name], edges, backend)
         for name, table in tables.items()
     }
-    return known, replace(request, earlier=record.repeated_run(run, options), tree=tree)
+    return known, replace(request, tree=tree)
 
 
 def stored_columns(table: Table, columns: list[str], like: EdgeList, backend: Backend) -> Table:

@@ -5,7 +5,6 @@ from typing import TypedDict
 import numpy as np
 
 from fluidspark.core.arrays import rank, rounded, sum_labels
-from fluidspark.core.jit import kernel
 from fluidspark.engine.blocks import gather
 from fluidspark.engine.exchange import Exchange, Step
 from fluidspark.engine.messages import Array, Arrays, Task, Topic, joined
@@ -25,10 +24,7 @@ class Sums(TypedDict):
 def ask_for_sums(task: Task, name: str, labels: np.ndarray, *values: np.ndarray | None) -> None:
     """Sums of each of the `values`, by label. Both have a row for each vertex or leaf; None counts those."""
     distinct, codes = rank(labels)
-    sums = [
-        sum_or_count(codes, None if each is None else np.asarray(each, np.float64), len(distinct))
-        for each in values
-    ]
+    sums = [sum_or_count(codes, each, len(distinct)) for each in values]
     rows = {"labels": distinct, "values": np.column_stack(sums), "places": np.arange(len(distinct))}
     Topic[Addends](name).split(
         task, distinct % task.blocks, rows | {"senders": np.full(len(distinct), task.index)}
@@ -71,9 +67,7 @@ def _add_up(task: Task, addends: list[Addends]) -> None:
         _ANSWERS.split(task, joined(addends, "senders"), answers)
 
 
-@kernel
 def sum_or_count(codes: np.ndarray, values: np.ndarray | None, count: int) -> np.ndarray:
-    sums = np.zeros(count)
-    for row, code in enumerate(codes):
-        sums[code] += 1.0 if values is None else values[row]
-    return sums
+    if values is None:
+        return np.bincount(codes, minlength=count).astype(np.float64)
+    return sum_labels(codes, np.asarray(values, np.float64), count)
