@@ -33,6 +33,7 @@ MODULES = {
     "growth": "growth",
     "natural": "natural",
     "particles": "particles",
+    "components": "components",
     **dict.fromkeys(BASELINES, "baselines"),
 }
 

@@ -55,7 +55,7 @@ def _detect(name: str, method: Method, component: Component, options: Options) -
         warnings.simplefilter("ignore", RuntimeWarning)
         igraph.set_random_number_generator(random.Random(options.seed % 2**64))
         try:
-            found = method(peer, weights, (options.resolution or 1.0) * share)
+            found = method(peer, weights, (options.first_resolution or 1.0) * share)
         except igraph.InternalError as error:
             cause = str(error).rpartition(": ")[2]
             raise FluidsparkError(f"igraph's {name} failed ({cause}): try another --seed or method") from None
@@ -75,7 +75,7 @@ def _check(name: str, vertices: int, edges: int, _options: Options) -> None:
 
 
 def _whole(vertices: np.ndarray, _edges: np.ndarray, options: Options) -> np.ndarray:
-    return vertices <= (2 if (options.resolution or 1.0) <= 1 else 1)
+    return vertices <= (2 if (options.first_resolution or 1.0) <= 1 else 1)
 
 
 def _baseline(name: str, method: Method, *options: str) -> Algorithm:

@@ -14,7 +14,7 @@ from fluidspark.options.output import OutputOptions
 from fluidspark.readers.sources import EdgeSource
 from fluidspark.runs import record
 from fluidspark.runs.catalog import write_output_table
-from fluidspark.runs.detection import plan, read_and_detect
+from fluidspark.runs.detection import order_bridges, plan, read_and_detect
 from fluidspark.runs.ids import restore_ids
 from fluidspark.runs.outputs import check_output, publishing, read_table, table_of
 from fluidspark.runs.truth import add_nmi
@@ -65,6 +65,7 @@ def detect_and_compare(
             if "match" in labels:
                 earlier = partial(table_of, options.match, backend=backend)
                 match_run(run, labels["match"], earlier, run.id_type, backend, progress)
+            order_bridges(run)
             restore_ids(run, backend)
     del run.tables["timings"]  # it comes after all but `run`
     run.tables["timings"] = record.timings_table(progress, run.history)

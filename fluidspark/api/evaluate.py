@@ -43,11 +43,11 @@ def evaluate(
     edges: "EdgeSource | None" = None,
     **options: Unpack[EvaluateKeywords],
 ) -> dict[str, Any]:
-    """Score a partition against a truth (NMI, AMI, ARI, F1), on its edges (modularity and others), or both.
+    """Score a partition against a truth (NMI, precision and others), on its edges (modularity and so on), or both.
 
     `partition` and `truth` are each a Result, a result's folder, a file or frame of ids and labels, a dict, a
     Series, a list of sets, or a list of labels in the graph's order of nodes. `edges` is anything that `detect` reads.
-    The truth may give a vertex several labels; of its scores, all but `f1` are then None.
+    Either may give a vertex several labels, as `memberships` does; then all scores but `f1` are None.
 
     >>> evaluate({"a": 0, "b": 0, "c": 1}, truth={"a": "x", "b": "x", "c": "y"})["nmi"]
     1.0
@@ -80,11 +80,12 @@ def evaluate(
             progress.note("nothing to score against: give --truth, --edges or both")
     if graph is not None:
         tell_of(graph, progress)
-    if overlapping := scores.get("overlapping_vertices"):
-        progress.note(
-            f"the truth overlaps (vertices with several labels: {overlapping:,}), and NMI, AMI and ARI need one "
-            "label a vertex: use f1, or if it is the truth of a graph that changes, keep one snapshot"
-        )
+    for side, key in (("truth", "overlapping_vertices"), ("partition", "overlapping_in_partition")):
+        if overlapping := scores.get(key):
+            progress.note(
+                f"the {side} overlaps (vertices with several labels: {overlapping:,}), and only f1 allows that: "
+                f"if it is the {side} of a graph that changes, keep one snapshot"
+            )
     for gap, meaning in _GAPS.items():
         if scores.get(gap):
             progress.warn(f"{meaning}: {scores[gap]:,}")

@@ -57,11 +57,14 @@ class DetectKeywords(AroundKeywords, total=False):
     k_search: Literal["short", "full"]
     restarts: int | None
     cut: int | Literal["coarsest", "finest"] | None
+    cut_like: Any
     max_size: int | None
     keep_spokes: bool
-    resolution: float | None
+    resolution: float | Sequence[float] | None
     objective: Literal["modularity", "cpm"]
     levels: bool
+    overlap: bool
+    explain: bool
     hop_attenuation: float
     seed: int
     max_supersteps: int

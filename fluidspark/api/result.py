@@ -25,6 +25,7 @@ from fluidspark.backends.tables import (
 from fluidspark.core.arrow import with_column
 from fluidspark.core.progress import Progress
 from fluidspark.options.fields import parse_options
+from fluidspark.options.methods import MethodOptions
 from fluidspark.options.reading import ReadOptions
 from fluidspark.options.reporting import ReportOptions
 from fluidspark.options.running import RunOptions
@@ -32,9 +33,11 @@ from fluidspark.readers.files import local_path
 from fluidspark.readers.ids import as_text_ids
 from fluidspark.readers.memory import nodes_of
 from fluidspark.readers.sources import Location, paths_in, spark_frame
-from fluidspark.runs.ids import own_column
+from fluidspark.runs.ids import own_column, own_columns
 from fluidspark.runs.inputs import load_edges, only_links
 from fluidspark.runs.outputs import publishing, read_runs, read_table
+from fluidspark.runs.recutting import recut
+from fluidspark.runs.why import describe_vertex
 from fluidspark.storage.results import RESULT_TABLES
 
 if TYPE_CHECKING:
@@ -58,6 +61,7 @@ class Result:
         self._nodes: list[Any] | None = None  # of a graph object, in its order
         self._objects: dict[str, Any] = {}
         self._input: tuple[object, ReadOptions] | None = None
+        self._origin: Result | None = None  # of `cut`, whose Spark tables read from it
 
     @classmethod
     def _of(cls, run: Run, backend: Backend, source: object, reading: ReadOptions | None = None) -> Self:
@@ -84,12 +88,16 @@ class Result:
 
     def _to_pandas(self, table: Table) -> Any:
         rows = as_arrow(table)
-        if (column := own_column(rows)) not in rows.column_names:
-            return rows.to_pandas()
-        frame = with_column(rows, column, self._own_ids(rows[column])).to_pandas()
+        has_kinds = "key" in self._run.tables["partitions"].schema.names
+        columns = [name for name in own_columns(rows) if name in ("id", "key") or not has_kinds]
+        own = rows
+        for column in columns:
+            own = with_column(own, column, self._own_ids(rows[column]))
+        frame = own.to_pandas()
         # Tuples and other objects stay text here, as pandas treats them in ways of its own.
         if any(isinstance(each, UUID | Number) for each in self._objects.values()):
-            frame[column] = np.fromiter(self._own_objects(rows[column], UUID | Number), object, len(rows))
+            for column in columns:
+                frame[column] = np.fromiter(self._own_objects(rows[column], UUID | Number), object, len(rows))
         return frame
 
     def _own_ids(self, ids: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -151,6 +159,40 @@ class Result:
         for node, community in self.as_dict().items():
             members.setdefault(community, set()).add(node)
         return [members[community] for community in sorted(members.keys() - {None})]
+
+    def cut(
+        self, level: int | Literal["coarsest", "finest"] | None = None, *, max_size: int | None = None
+    ) -> Self:
+        """A result with other communities of this hierarchy, as `cut` and `max_size` of `detect` choose them.
+
+        Nothing is searched again, so a community of the finest level stays whole even above `max_size`, with a warning.
+        The edges are not at hand, so the result has no `links` and nothing from `explain` or `overlap`.
+
+        >>> import fluidspark
+        >>> fluidspark.detect([(1, 2), (2, 3), (8, 9)]).cut("finest").as_sets()
+        [{1, 2, 3}, {8, 9}]
+        """
+        given = parse_options(MethodOptions, {"cut": level, "max_size": max_size})
+        with self._backend.errors():
+            tables = recut(self._run.tables, given.cut, given.max_size, self._backend, Progress(quiet=True))
+        run = Run(tables, tables["run"].to_pylist()[0], id_type=self._run.id_type)
+        result = type(self)._of(run, self._backend, None)
+        for name in ("_as_pandas", "_nodes", "_objects", "_input"):
+            setattr(result, name, getattr(self, name))
+        result._origin = self
+        return result
+
+    def why(self, vertex: object) -> str:
+        """Why a vertex is where it is, in words and figures. It says most of a run with `explain=True`.
+
+        >>> import fluidspark
+        >>> print(fluidspark.detect([(1, 2), (2, 3), (8, 9)]).why(2))
+        2 is in community 0, which has 3 vertices.
+        Of its 2 edges, 2 stay inside.
+        Run with --explain for its confidence and its runner-up.
+        """
+        with self._backend.errors():
+            return describe_vertex(self._run.tables, vertex)
 
     def report(self, path: Location, overwrite: bool = False, *, names: Location | None = None) -> str:
         """Write the page of `fluidspark report`, and return its path. An earlier report there is replaced.

@@ -78,17 +78,62 @@ def unequal(table: Table, column: str, value: object) -> Table:
 
 
 def equal(table: Table, column: str, value: object) -> Table:
-    return table.filter(pc.equal(table[column], value) if is_arrow(table) else table[column] == value)
+    if not is_arrow(table):
+        return table.filter(table[column] == value)
+    values = _plain(table[column])
+    return table.filter(
+        pc.equal(values, value if isinstance(value, pa.Scalar) else pa.scalar(value, values.type))
+    )
+
+
+def _plain(values: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Arrow cannot compare, join or sort a UUID but as its bytes."""
+    return values.cast(getattr(values.type, "storage_type", values.type))
+
+
+def inner_join(table: Table, other: Table, keys: list[str]) -> Table:
+    """`other` has each key once at most. The rows come in any order."""
+    if not is_arrow(table):
+        return table.join(other, keys)
+    sides = [
+        pa.table([*(_plain(side[key]) for key in keys), np.arange(len(side))], [*keys, name])
+        for side, name in ((table, "_row"), (other, "_other"))
+    ]
+    pairs = sides[0].join(sides[1], keys, join_type="inner")
+    table, other = table.take(pairs["_row"]), other.drop_columns(keys).take(pairs["_other"])
+    return pa.table([*table.columns, *other.columns], table.column_names + other.column_names)
+
+
+def extremes(table: Table, keys: list[str], columns: list[str]) -> Table:
+    """For each key, `least_` and `greatest_` of the columns."""
+    words = {"min": "least", "max": "greatest"}
+    wanted = [(column, function) for column in columns for function in words]
+    if is_arrow(table):
+        groups = (
+            pa.table({name: _plain(table[name]) for name in keys + columns}).group_by(keys).aggregate(wanted)
+        )
+        found = groups.select([*keys, *(f"{column}_{function}" for column, function in wanted)])
+    else:
+        # A column of its own for each function, as `agg` takes a dict.
+        copies = table.selectExpr(*keys, *(f"{column} AS {column}_{function}" for column, function in wanted))
+        groups = copies.groupBy(*keys).agg({f"{column}_{function}": function for column, function in wanted})
+        found = groups.select([*keys, *(f"{function}({column}_{function})" for column, function in wanted)])
+    return renamed(found, *keys, *(f"{words[function]}_{column}" for column, function in wanted))
+
+
+def rising(table: Table, column: str) -> Table:
+    """Spark's rows have no order to rely on, and stay as they are."""
+    return table.take(pc.sort_indices(_plain(table[column]))) if is_arrow(table) else table
 
 
 def first_rows(table: Table, count: int) -> pa.Table:
     return table.slice(0, count) if is_arrow(table) else as_arrow(table.limit(count))
 
 
-def falling(table: Table, column: str) -> Table:
-    return (
-        table.sort_by([(column, "descending")]) if is_arrow(table) else table.orderBy(column, ascending=False)
-    )
+def falling(table: Table, column: str, then_rising: tuple[str, ...] = ()) -> Table:
+    if is_arrow(table):
+        return table.sort_by([(column, "descending"), *((name, "ascending") for name in then_rising)])
+    return table.orderBy(table[column].desc(), *then_rising)
 
 
 def count_among(table: Table, column: str, texts: list[str]) -> int:

@@ -1,7 +1,7 @@
 """Score a partition against a truth, on its graph, or both.
 
-A truth gives NMI, AMI, ARI and F1. One that overlaps, with a row
-for each community of a vertex, gives F1 alone.
+A truth gives NMI, AMI, ARI, F1, and pairwise and B-cubed precision and recall.
+If either side overlaps, with a row for each community of a vertex, it gives F1 alone.
 
 examples:
   fluidspark evaluate out --truth graph/truth
@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _as_text(scores: dict[str, Any]) -> str:
-    lines = [f"{name:<23} {_figure(value)}" for name, value in scores.items() if name != "rho"]
+    lines = [f"{name:<24} {_figure(value)}" for name, value in scores.items() if name != "rho"]
     if "rho" in scores:
         labels = [
             repr(label) if isinstance(label, str) else str(label) for label in scores["rho"]["communities"]

@@ -10,7 +10,7 @@ from fluidspark.core.wording import counted
 def as_json(summary: dict[str, Any]) -> str:
     nested = {
         name: json.loads(summary[name])
-        for name in ("options", "inputs", "notes", "level_sizes")
+        for name in ("options", "inputs", "notes", "level_sizes", "typical_size_by_level")
         if summary.get(name)
     }
     return json.dumps(summary | nested | {"started": summary["started"].isoformat()})
@@ -31,16 +31,17 @@ def _graph_line(facts: dict[str, Any], min_weight: float | None) -> str:
     return f"{line} ({', '.join(dropped)} set aside)" if dropped else line
 
 
-def _levels_line(summary: dict[str, Any]) -> list[str]:
-    if not summary.get("levels"):
+def _level_lines(summary: dict[str, Any]) -> list[str]:
+    """A line for each level, under the option that chooses it."""
+    if not summary.get("typical_size_by_level"):
         return []
-    *coarser, finest = json.loads(summary["level_sizes"])
-    sizes = " and ".join(
-        filter(
-            None, [", ".join(f"{size:,}" for size in coarser), counted(finest, "community", "communities")]
-        )
-    )
-    return [f"levels       {summary['levels']}, of {sizes}"]
+    counts, sizes = (json.loads(summary[name]) for name in ("level_sizes", "typical_size_by_level"))
+    lines = [
+        f"--cut {level}: {counted(count, 'community', 'communities')} of typical size {size:,}"
+        + "; finer, and as well supported as the cut" * (level == summary["finer_level"])
+        for level, (count, size) in enumerate(zip(counts, sizes, strict=True))
+    ]
+    return [f"{'' if level else 'levels':<13}{line}" for level, line in enumerate(lines)]
 
 
 def _objective_line(summary: dict[str, Any]) -> list[str]:
@@ -54,10 +55,16 @@ def summary_text(summary: dict[str, Any], folder: str) -> str:
     if summary["supersteps"]:
         state += f" after {counted(summary['supersteps'], 'superstep')}"
     largest = counted(summary["largest_community_size"], "vertex", "vertices")
+    typical = f" of typical size {summary['typical_size']:,}" if summary.get("typical_size") else ""
     lines = [
         _graph_line(summary, json.loads(summary["options"])["min_weight"]),
-        f"communities  {summary['communities']:,}; the largest has {largest}",
-        *_levels_line(summary),
+        f"communities  {summary['communities']:,}{typical}; the largest has {largest}",
+        *(
+            [f"scale        {summary['scale']}, which agrees best with --cut-like"]
+            if summary.get("scale")
+            else []
+        ),
+        *_level_lines(summary),
         f"modularity   {summary['modularity']:.4f}",
         *_objective_line(summary),
         *([] if summary["nmi"] is None else [f"NMI          {summary['nmi']:.4f}"]),

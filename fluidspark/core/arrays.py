@@ -172,6 +172,12 @@ def _regroup(order: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return regrouped
 
 
+def typical_size(sizes: np.ndarray, counts: np.ndarray) -> int:
+    """Of so many groups of each falling size: half the members are in groups that are at least this large."""
+    members = np.cumsum(sizes * counts)
+    return int(sizes[np.searchsorted(members, members[-1] / 2)])
+
+
 def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     """0 where there is nothing to divide by."""
     return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)

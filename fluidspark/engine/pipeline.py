@@ -1,50 +1,53 @@
 """A run from loaded chunks to tables: prepare, components, detect by either route, and score."""
 
-import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from fluidspark.algorithms import find_algorithm, with_pregel_route
-from fluidspark.algorithms.base import BETTER, Trial
 from fluidspark.core.machine import release_memory
 from fluidspark.core.progress import Progress
 from fluidspark.core.wording import counted
+from fluidspark.engine.attempts import Attempt, reshaped
+from fluidspark.engine.attempts.choosing import Listed, choose_attempt, scale_of
+from fluidspark.engine.attempts.examples import attach_examples
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.blocks.alike import describe_alike
 from fluidspark.engine.blocks.building import attach_labels, prepare
 from fluidspark.engine.blocks.doubts import describe_repeats, find_suspects, tell_of_suspects
 from fluidspark.engine.blocks.loading import rows_of
-from fluidspark.engine.components import connected_pieces, fold
-from fluidspark.engine.components.groups import Groups, number_groups
+from fluidspark.engine.components import connected_pieces
+from fluidspark.engine.components.groups import number_groups
 from fluidspark.engine.exchange import Exchange, Loaded, Step
-from fluidspark.engine.fingerprints import fingerprint_table, share_id_hashes, take_fingerprints
+from fluidspark.engine.explain import explain
+from fluidspark.engine.explain.overlap import memberships_table
+from fluidspark.engine.explain.ties import neighbourhoods
+from fluidspark.engine.fingerprints import Fingerprints, fingerprint_table, share_id_hashes, take_fingerprints
 from fluidspark.engine.fixed import FixedLabels, Pins
-from fluidspark.engine.job import Job, RouteResult, Shares
+from fluidspark.engine.job import Job
 from fluidspark.engine.messages import (
     LABELS,
     Labels,
     Task,
     VertexMasses,
 )
-from fluidspark.engine.routes import Routes, as_heard
-from fluidspark.engine.scores.communities import Score, score
+from fluidspark.engine.scores.communities import score
 from fluidspark.engine.scores.extras import extra_tables
 from fluidspark.engine.scores.form import MOST_KINDS, Form, list_kinds
-from fluidspark.engine.scores.hierarchy import cut_hierarchy, hierarchy_tables, number_levels
-from fluidspark.engine.scores.merging import merged_to
+from fluidspark.engine.scores.hierarchy import hierarchy_tables
+from fluidspark.engine.scores.levels import finer_level, level_facts
 from fluidspark.engine.scores.nodes import place_in_tree
 from fluidspark.engine.scores.sending import Sent, sent_tables
 from fluidspark.engine.unchanged import SAME_GRAPH, EarlierRun, checksum_of, is_unchanged
 from fluidspark.engine.vertex_inputs import attach_initial, vertex_inputs
 from fluidspark.engine.warm import update_tree
 from fluidspark.engine.warm.changes import EarlierTree
-from fluidspark.engine.warm.spokes import rejoin_spokes
 from fluidspark.engine.warm.stored import attach_stored
 from fluidspark.errors import InputError
-from fluidspark.metrics.objectives import Objective
+from fluidspark.metrics.objectives import Modularity, Objective
 from fluidspark.options import Options
 from fluidspark.readers.edges import Kinds
 from fluidspark.storage.results import DEFAULT_CUT
@@ -121,13 +124,8 @@ def run_pipeline(
     facts = _describe(job) | {"graph_checksum": checksum}
     if request.dry:
         return Outcome(facts, [], {})
-    method = job
-    if algorithm.propagates:
-        with progress.phase("detect", announce=False):
-            method = replace(job, blocks=as_heard(blocks, blocks.inward, None))
-            if pins is not None and algorithm.fixing == "seeds":
-                method = pins.as_seeds(method)
-    routes = Routes(method)
+    with progress.phase("prepare", announce=False):
+        examples = attach_examples(job, loaded, optional=request.window)
     kept = None
     if stored and fingerprints and request.tree:
         with progress.phase("detect", announce=False):
@@ -135,132 +133,68 @@ def run_pipeline(
             if kept is None:
                 attach_initial(blocks, loaded, inputs, progress)
     del stored
-    runs = [_run_once(job, routes, pins, k, form, kept) for k in choices or [None]]
-    best = next(run for run in runs if run.score.modularity >= max(r.score.modularity for r in runs) - BETTER)
-    with progress.phase("score", announce=False):
-        levels = {value: _reshape(job, labels)[0].numbers for value, labels in best.found.levels.items()}
-        if len(runs) > 1:
-            for k, run in zip(choices, runs, strict=True):
-                levels[k] = run.communities.numbers
-                trial = Trial("k", k, run.communities.count, run.score.modularity, chosen=run is best)
-                best.found.trials.append((None, *trial))
-        steps = extra_tables(job, best.found, best.communities, levels, id_type)
-        if fingerprints and best.cut_levels:
-            about = (blocks.ids, id_type, fingerprints, best.cut_levels, best.found.drift)
-            steps += [
-                exchange.run(fingerprint_table, *about),
-                *hierarchy_tables(blocks, best.hierarchy, components, id_type),
-            ]
-        tables = best.score.tables | sent_tables(*steps)
+    best, listed = choose_attempt(job, pins, examples, form, kept)
+    scores, tables = _write_up(job, pins, best, listed, form, fingerprints)
     tally = best.found.tally
     for note, times in sorted(tally.notes.items()):
         progress.note(note if times == 1 else f"{note} ({times:,} components)")
     facts |= {
         "communities": best.communities.count,
         "largest_community_size": int(best.communities.sizes[0]),
-        "modularity": best.score.plain_modularity if algorithm.plain_modularity else best.score.modularity,
-        "objective": blocks.objective.name,
-        "objective_value": blocks.objective.value(best.score.sums, options.resolution or 1.0),
+        "typical_size": best.communities.typical_size,
+        "scale": None if examples is None else scale_of(best.options),
+        **scores,
         "supersteps": tally.supersteps,
         "converged": bool(tally.converged or 0 < tally.unsettled <= options.tolerance * blocks.vertices),
         "unsettled": tally.unsettled,
         "steps": exchange.steps,
-        "levels": len(best.hierarchy) or None,
-        "level_sizes": json.dumps([level.count for level in best.hierarchy]) if best.hierarchy else None,
     }
     return Outcome(facts, tally.history, tables)
 
 
-@dataclass
-class _Attempt:
-    found: RouteResult
-    communities: Groups
-    score: Score
-    hierarchy: list[Groups]
-    cut_levels: Labels | None
-
-
-def _run_once(
-    job: Job, routes: Routes, pins: Pins | None, k: int | None, form: Form, kept: RouteResult | None
-) -> _Attempt:
-    """`kept` is an earlier hierarchy that has been brought up to date, and spares the routes their run."""
-    components = job.components
-    if k is not None and job.options.recuts and k < components.count:
-        raise InputError(
-            f"the graph has {components.count:,} components, and no community spans two: raise -k {k}, or drop it"
-        )
-    shares = None if k is None or job.options.recuts else Shares(k, components.sizes, components.counts)
-    with job.progress.phase("detect", total=job.options.max_supersteps):
-        found = kept or routes.run(shares)
-        if job.options.signed and found.hierarchy:  # modularity keeps a vertex with its least bad enemies
-            found.labels, *found.hierarchy = (
-                connected_pieces(job.blocks, labels, positive=True)
-                for labels in (found.labels, *found.hierarchy)
-            )
-        if job.options.keep_spokes:
-            found = rejoin_spokes(job.blocks, found)
-    if shares is not None and shares.without:
-        left_out = counted(shares.without, "component is", "components are")
-        found.tally.notes[f"{left_out} too small for a share of -k {k}; each is one more community"] = 1
-    with job.progress.phase("score", announce=False):
-        reshapes = job.options.recuts or (found.hierarchy and job.options.min_size > 1)
-        hierarchy, default = number_levels(job.blocks, found.hierarchy, found.labels if reshapes else None)
-        found.hierarchy.clear()
-        release_memory()
-        more = {}
-        if default is not None and job.options.recuts:
-            more = {DEFAULT_CUT: default.numbers}
-            found.labels = (
-                cut_hierarchy(job, hierarchy, default) if k is None else merged_to(job, hierarchy, default, k)
-            )
-    if pins is not None:
-        with job.progress.phase("detect", announce=False):
-            found = pins.spread(routes.job, found)
-    with job.progress.phase("score"):
-        if pins is not None:
-            communities, written, friendless = pins.numbered(job.blocks, found.labels, job.options.min_size)
-        else:
-            communities, friendless = _reshape(job, found.labels)
-            keeps_labels = (
-                job.algorithm.writes_ids and not job.options.connected and job.options.min_size == 1
-            )
-            written = found.labels if keeps_labels else communities.numbers
-        if friendless:
-            found.tally.notes[
-                f"{counted(friendless, 'community stays', 'communities stay')} under --min-size, "
-                "for want of a neighbour with a positive net weight"
-            ] = 1
-        small = _count_below(communities, job.options.min_size)
-        if job.options.max_size and small > friendless + _count_below(components, job.options.min_size):
-            alone = _count_below(communities, 2)
-            found.tally.notes[
-                f"{counted(small, 'community stays', 'communities stay')} under --min-size, {alone:,} of them with "
-                "one vertex: no neighbour has room under --max-size"
-            ] = 1
-        nodes = cut_levels = None
+def _write_up(
+    job: Job, pins: Pins | None, best: Attempt, listed: Listed, form: Form, fingerprints: Fingerprints | None
+) -> tuple[dict[str, Any], dict[str, Sent]]:
+    """The scores for `run`, and all other tables."""
+    blocks, options, progress, id_type = job.blocks, job.options, job.progress, form.id_type
+    communities, hierarchy, steps, explanation = best.communities, best.hierarchy, [], None
+    if options.explain or options.overlap:
+        with progress.phase("detect", announce=False):
+            near = neighbourhoods(blocks, best)
+            steps += [memberships_table(blocks, near, id_type)] if options.overlap else []
+        if options.explain:
+            explanation, bridges = explain(job, pins, best, near, id_type)
+            steps.append(bridges)
+        del near
+    progress.record("detect", 0.0)
+    with progress.phase("score"):
+        nodes = cut_levels = finer = None
         if hierarchy:
-            nodes, cut_levels = place_in_tree(job.blocks, hierarchy, communities, default or communities)
-        scored = score(job.blocks, communities, components, written, form, more, nodes)
-        return _Attempt(found, communities, scored, hierarchy, cut_levels)
-
-
-def _count_below(groups: Groups, size: int) -> int:
-    return int(groups.counts[groups.sizes < size].sum())
-
-
-def _reshape(job: Job, labels: Labels) -> tuple[Groups, int]:
-    """Apply --connected and --min-size, and number the communities. Also counts the small ones with no friend."""
-    blocks, options = job.blocks, job.options
-    if options.connected:
-        labels = connected_pieces(blocks, within=labels)
-    groups = number_groups(blocks, labels, signed=True)
-    while (lasting := groups.count - _count_below(groups, options.min_size)) < groups.count:
-        cap = None if options.max_size is None else (groups.size_table, options.max_size)
-        folded = fold(blocks, groups.numbers, lasting, cap, signed=options.signed)
-        if not folded.merged:  # the small ones left are whole components, or have no friend with room
-            return groups, folded.friendless
-        groups = number_groups(blocks, folded.labels)
-    return groups, 0
+            nodes, cut_levels = place_in_tree(blocks, hierarchy, communities, best.default or communities)
+        more: dict[str, Labels] = (
+            {DEFAULT_CUT: best.default.numbers} if best.default and options.recuts else {}
+        )
+        scored = score(blocks, communities, job.components, best.written, form, more, nodes, explanation)
+        levels = {value: reshaped(job, labels)[0].numbers for value, labels in best.found.levels.items()}
+        steps += extra_tables(job, best.found, communities, {**levels, **listed}, id_type)
+        if fingerprints and cut_levels:
+            about = (blocks.ids, id_type, fingerprints, cut_levels, best.found.drift)
+            steps.append(blocks.exchange.run(fingerprint_table, *about))
+            steps += hierarchy_tables(blocks, hierarchy, job.components, id_type)
+            if not options.recuts:
+                shares = np.array([scored.plain.inside, scored.plain.positive_expected]) / (
+                    blocks.weight or 1
+                )
+                finer = finer_level(hierarchy, steps[-1].total("shares"), communities, shares, blocks.edges)
+        tables = scored.tables | sent_tables(*steps)
+    scores = {
+        "modularity": Modularity().value(scored.plain)
+        if job.algorithm.plain_modularity
+        else scored.modularity,
+        "objective": blocks.objective.name,
+        "objective_value": blocks.objective.value(scored.sums, best.options.first_resolution or 1.0),
+    }
+    return scores | level_facts(hierarchy, finer), tables
 
 
 def _describe(job: Job) -> dict[str, Any]:

@@ -1,6 +1,6 @@
-"""How far two partitions of the same vertices agree: NMI, AMI and ARI.
+"""How far two partitions of the same vertices agree: NMI, AMI, ARI, and precision and recall.
 
-All of them follow from how many groups there are of each size. n vertices allow fewer than sqrt(2n) sizes,
+All but B-cubed follow from how many groups there are of each size. n vertices allow fewer than sqrt(2n) sizes,
 so that tally is small however many communities there are.
 """
 
@@ -12,6 +12,9 @@ import numpy as np
 from fluidspark.core.jit import kernel
 
 AGREEMENTS = ("nmi", "nmi_arithmetic", "nmi_joint", "ami", "ari")  # the keys of `agreement_scores`
+LINKAGES = tuple(  # and of `linkage_scores`
+    f"{kind}_{score}" for kind in ("pairwise", "bcubed") for score in ("precision", "recall", "f1")
+)
 
 _NEGLIGIBLE = 1e-18  # an overlap this much rarer than the likeliest adds nothing to a float
 
@@ -81,6 +84,19 @@ def agreement_scores(overlap: Overlap) -> dict[str, float]:
     pairs, product = math.comb(vertices, 2), in_first * in_second
     ari = 2 * (in_both * pairs - product) / ((in_first + in_second) * pairs - 2 * product)
     return nmi_scores(overlap) | {"ami": ami, "ari": ari}
+
+
+def linkage_scores(overlap: Overlap, bcubed: tuple[float, float]) -> dict[str, float]:
+    """The scores of entity resolution, of the first partition against the second. With no pairs, none is wrong.
+
+    `bcubed` has the sums of the vertices' own precision and recall (Bagga and Baldwin 1998).
+    """
+    found, known, both = (sizes.pairs() for sizes in overlap)
+    pairwise = [both / pairs if pairs else 1.0 for pairs in (found, known)]
+    scores = []
+    for precision, recall in (pairwise, [total / overlap.pieces.vertices() for total in bcubed]):
+        scores += [precision, recall, 2 * precision * recall / (precision + recall or 1)]
+    return dict(zip(LINKAGES, scores, strict=True))
 
 
 @kernel

@@ -67,7 +67,7 @@ class Summary(NamedTuple):
     @classmethod
     def of(cls, fit: Fit, parts: int) -> "Summary":
         fit = fit.plain()
-        terms = (np.ones(len(fit.sizes)), *fit[:3], fit.volumes**2, _log_factorials(fit.sizes))
+        terms = (np.ones(len(fit.sizes)), *fit[:3], fit.volumes**2, log_factorials(fit.sizes))
         return cls(*(sum_labels(fit.parts, values, parts) for values in terms))
 
     def shares(self) -> tuple[np.ndarray, np.ndarray]:
@@ -92,12 +92,12 @@ class Summary(NamedTuple):
     def label_length(self) -> np.ndarray:
         """The length of the communities' sizes, and of each vertex's label."""
         count, vertices = np.maximum(self.communities, 1), np.maximum(self.vertices, 1)
-        sizes = _log_factorials(vertices - 1) - _log_factorials(count - 1) - _log_factorials(vertices - count)
-        return _log_factorials(vertices) - self.orders + sizes
+        sizes = log_factorials(vertices - 1) - log_factorials(count - 1) - log_factorials(vertices - count)
+        return log_factorials(vertices) - self.orders + sizes
 
     def unordered_label_length(self) -> np.ndarray:
         """The order of the labels tells nothing."""
-        return self.label_length() - _log_factorials(self.communities)
+        return self.label_length() - log_factorials(self.communities)
 
     def length(self, edges: np.ndarray | int) -> np.ndarray:
         """The description length, which is 0 for one community."""
@@ -142,6 +142,18 @@ def walk_saving(
     return (_entropy_term(leaving + volumes) - _entropy_term(leaving + exits) - lengths) / 2
 
 
+def surprise(inside: np.ndarray, expected: np.ndarray, sizes: np.ndarray, vertices: int) -> np.ndarray:
+    """ln(1 + 1/E), where a random graph has at most E groups of such a size with so many edges `inside`.
+
+    E is Chernoff's bound on a Poisson count, times the ways to choose the members.
+    """
+    of_one = np.where(inside > expected, inside * (_log(inside) - _log(expected)) - inside + expected, 0)
+    whole, chosen, left = (
+        log_factorials(1.0 * each) for each in (np.array([vertices]), sizes, vertices - sizes)
+    )
+    return np.logaddexp(0, of_one - (whole - chosen - left))
+
+
 @kernel
 def _sum_powers(weights: np.ndarray, spans: np.ndarray) -> np.ndarray:
     sums = np.empty((len(spans) - 1, 3))
@@ -157,7 +169,7 @@ def _sum_powers(weights: np.ndarray, spans: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _log_factorials(values: np.ndarray) -> np.ndarray:
+def log_factorials(values: np.ndarray) -> np.ndarray:
     small, logs = np.zeros(64), np.empty(len(values))
     for value in range(len(small)):
         small[value] = math.lgamma(value + 1)

@@ -62,10 +62,10 @@ def _detect(components: Components, options: Options) -> Detection:
 
 def _strengths(components: Components, network: Network, means: np.ndarray, options: Options) -> np.ndarray:
     masses = np.asarray(components.masses) / np.where(means > 0, means, np.inf)[:, None]
-    if options.resolution is None:
+    if (resolution := options.first_resolution) is None:
         return modularity_strengths(masses, network.spread(sum_spans(masses, network.bounds)))
     totals = components.graph_weight, components.negative_weight
-    return Objective.of(options).strengths(masses, means, options.resolution, totals)
+    return Objective.of(options).strengths(masses, means, resolution, totals)
 
 
 def _inherit(network: Network, initial: np.ndarray, labelled: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ def _check(vertices: int, edges: int, options: Options) -> None:
             f"{objective.key.upper()} needs {objective.resolution_is}: give --resolution, or drop --objective"
         )
     if options.levels and not objective.is_modularity:
-        raise InputError(f"--levels are resolutions of modularity: drop it, or --objective {objective.key}")
+        raise InputError("--levels are resolutions of modularity: give a list as --resolution in its place")
     if options.k is not None and (isinstance(options.k, str) or len(options.k) > 1):
         raise InputError("multifluid takes one number as -k: give one, or drop -k and it chooses")
     others = (options.resolution, options.cut, options.max_size, options.fixed)
@@ -118,8 +118,8 @@ def _by_degree(options: Options) -> bool:
 MULTIFLUID = Algorithm(
     detect_all=detect_all,
     options=(
-        *("k", "resolution", "objective", "levels", "cut", "max_size", "keep_spokes"),
-        *("weight", "directed", "signed", "init", "fixed"),
+        *("k", "resolution", "objective", "levels", "cut", "cut_like", "max_size", "keep_spokes"),
+        *("overlap", "weight", "directed", "signed", "init", "fixed"),
     ),
     check=_check,
     parameter="resolution",

@@ -48,7 +48,7 @@ class Search(Generic[Labels]):
         self._options = options
         self._objective = Objective.of(options)
         self._flat = options.resolution is not None
-        self._resolution = options.resolution or 1.0
+        self._resolution = options.first_resolution or 1.0
         self._divisible = (route.moments.edges > 0) & (route.totals > 0)
         self._unit = rounded(ratio(1.0 * self._divisible, graph_weights if self._flat else route.totals))
         self._scales = self._unit * self._resolution

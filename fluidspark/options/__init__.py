@@ -31,5 +31,5 @@ class Options(EngineOptions, RunOptions, ParticleOptions, GrowthOptions, ReadOpt
     def for_workers(self) -> "Options":
         """Without the tables, paths and secrets that only the driver needs."""
         tables: dict = dict.fromkeys(("vertices", "init", "match", "truth"))
-        tables["fixed"] = None if self.fixed is None else True
+        tables |= {name: None if getattr(self, name) is None else True for name in ("fixed", "cut_like")}
         return replace(self, **tables, conf=(), remote=None, scratch=None)

@@ -20,6 +20,15 @@ def fluid_counts(value: Any) -> str | tuple[int, ...]:
         raise ValueError("expected a whole number of 1 or more, a list such as 4,8,16, or auto") from None
 
 
+def resolutions(value: Any) -> float | tuple[float, ...]:
+    """A tuple only for several."""
+    try:
+        parsed = several(number(above=True))(value)
+    except ValueError:
+        raise ValueError("expected a number above 0, or a list such as 0.5,1,2") from None
+    return parsed if len(parsed) > 1 else float(parsed[0])
+
+
 def level_choice(value: Any) -> str | int:
     if isinstance(value, str) and value in ("coarsest", "finest"):
         return value
@@ -37,7 +46,7 @@ class MethodOptions:
         "",
         text,
         "multifluid (the default), fluidc (the default with -k), lpa, cdlp, dpa, growth, natural, particles, "
-        "or a baseline: louvain, leiden, infomap, walktrap, fastgreedy, leading-eigenvector, spinglass, "
+        "components, or a baseline: louvain, leiden, infomap, walktrap, fastgreedy, leading-eigenvector, spinglass, "
         "edge-betweenness",
         metavar="NAME",
         short="-a",
@@ -61,6 +70,12 @@ class MethodOptions:
         "multifluid: the level of the hierarchy to write as the partition; 0 is the coarsest (default: it chooses)",
         metavar="coarsest|finest|N",
     )
+    cut_like: Any = option(
+        None,
+        as_given,
+        "multifluid: an id/label file for a few vertices; the partition is at the scale that agrees best with them",
+        metavar="FILE",
+    )
     max_size: int | None = option(
         None, whole(1), "multifluid: no community of the partition has more vertices", metavar="N"
     )
@@ -69,10 +84,10 @@ class MethodOptions:
         switch,
         "multifluid: a vertex that --max-size would leave alone stays with its hub, above that size",
     )
-    resolution: float | None = option(
+    resolution: float | tuple[float, ...] | None = option(
         None,
-        number(above=True),
-        "multifluid, louvain, leiden: higher gives smaller communities",
+        resolutions,
+        "multifluid, louvain, leiden: higher gives smaller communities; a list such as 0.5,1,2 writes each to `levels`",
         metavar="GAMMA",
     )
     objective: str = option(
@@ -81,6 +96,12 @@ class MethodOptions:
         f"multifluid: what --resolution is the resolution of, {OBJECTIVES_HELP}",
     )
     levels: bool = option(False, switch, "multifluid: also write the partitions at other resolutions")
+    overlap: bool = option(
+        False, switch, "multifluid: also write `memberships`, where a vertex may have several"
+    )
+    explain: bool = option(
+        False, switch, "add each vertex's confidence, each community's stability and surprise, and `bridges`"
+    )
     hop_attenuation: float = option(
         0.0, number(0, 1), "lpa: the share of its strength that a label loses at each hop", metavar="DELTA"
     )
@@ -112,7 +133,13 @@ class MethodOptions:
     )
 
     @property
+    def first_resolution(self) -> float | None:
+        """A method is only ever given one."""
+        return self.resolution[0] if isinstance(self.resolution, tuple) else self.resolution
+
+    @property
     def recuts(self) -> bool:
         """Whether the partition is other than the cut of the hierarchy that the method chose."""
         reshaped = (self.fixed is not None or self.k is not None) and self.algorithm == "multifluid"
-        return self.cut is not None or self.max_size is not None or reshaped
+        steered = self.cut_like is not None and self.resolution is None
+        return self.cut is not None or self.max_size is not None or reshaped or steered

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fluidspark.errors import InputError
 from fluidspark.readers.columnar import TITLES, ColumnarPart, plan_columnar
 from fluidspark.readers.columns import Request
-from fluidspark.readers.edges import EdgeList
+from fluidspark.readers.edges import FROM_VECTORS, EdgeList
 from fluidspark.readers.files import InputFile, archive_entries, archive_members, compression, names_of
 from fluidspark.readers.text import shapes
 from fluidspark.readers.text.layout import TextPart
@@ -59,7 +59,8 @@ _FOREIGN = {
     rb"PK\x03\x04": "an archive within an archive: decompress it first",
     rb"(?i)\s*<(!doctype html|html|\?xml)": "a web page or XML that is neither GraphML nor GEXF",
     rb"version https://git-lfs": "a Git LFS pointer: run `git lfs pull`",
-    rb"FEA1|\x93NUMPY|\x80[\x02-\x05]|%PDF-|\x89PNG": "in a format that is not read: use Parquet",
+    rb"\x93NUMPY": f"in a format that is not read: use Parquet\n{FROM_VECTORS}",
+    rb"FEA1|\x80[\x02-\x05]|%PDF-|\x89PNG": "in a format that is not read: use Parquet",
     rb"\s*(strict )?(di)?graph\s*[\w\"]*\s*\{": "a Graphviz file: save it as GraphML or an edge list",
 }
 

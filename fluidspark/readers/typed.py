@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from fluidspark.core.arrow import from_numpy, is_string_view, narrowed, positions, to_numpy, with_column
 from fluidspark.errors import InputError
 from fluidspark.readers.columns import ABOUT, ID_ROLES, Choice, Columns, Request, choose, is_id_part
-from fluidspark.readers.edges import KEEP_OTHER_END, EdgeList, advice
+from fluidspark.readers.edges import FROM_VECTORS, KEEP_OTHER_END, EdgeList, advice
 from fluidspark.readers.ids import IdType, as_hexadecimal, in_hexadecimal, is_binary, is_text
 from fluidspark.readers.values import WEIGHT_TEXT, without_markers
 from fluidspark.readers.weights import WeightRule
@@ -179,14 +179,17 @@ def _bad_value(
     """The `counts` are of the bad rows, and of all."""
     shown = "null" if value is None else repr(value) if isinstance(value, str) else value
     problem, fix = f"an id is {shown}, which is not a whole number", None
+    hint = ""
     if role == "weight":
         is_number = re.fullmatch(rf" *({WEIGHT_TEXT}) *", str(value))
         problem, fix = choice.rule.fault(float(str(value)) if is_number else math.nan, shown)
     elif value is None or value != value:
         problem, fix = "an id is null", KEEP_OTHER_END if "src" in choice.places else None
+    elif "src" in choice.places and 2 * counts[0] > counts[1]:
+        hint = f"\n{FROM_VECTORS}"
     fix = fix or (advice(*counts) if choice.may_skip_rows else "fix the row")
     place = f"{source}, row {row + 1}" if choice.ordered else source
-    return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{fix}")
+    return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{fix}{hint}")
 
 
 def _inexact_ids(role: str, choice: Choice, source: str, bits: int) -> InputError:
@@ -198,7 +201,9 @@ def _inexact_ids(role: str, choice: Choice, source: str, bits: int) -> InputErro
 
 def wrong_type(role: str, kind: object, choice: Choice, source: str) -> InputError:
     wanted = "a weight is a number" if role == "weight" else "an id is an integer or text"
-    return InputError(f"{source}, column {choice.shown(role)} is of type {kind}, and {wanted}: convert it")
+    problem = f"{source}, column {choice.shown(role)} is of type {kind}, and {wanted}: convert it"
+    holds_vectors = re.search(r"(list|array)<.*(float|double)|vector", str(kind), re.IGNORECASE)
+    return InputError(f"{problem}\n{FROM_VECTORS}" if holds_vectors else problem)
 
 
 def conform(table: pa.Table, choice: Choice, source: str, skip_bad_rows: bool) -> tuple[pa.Table, int]:

@@ -56,7 +56,7 @@ class StoredResult:
                 if narrow:
                     shown = pc.equal(table["snapshot"], self.run["snapshot"])
                     table = table.filter(shown).drop_columns("snapshot")
-                for column in {"id", "key"}.intersection(table.column_names):
+                for column in {*results.ID_COLUMNS, "key"}.intersection(table.column_names):
                     table = with_column(table, column, self._plain(table[column]))
                 yield table
 

@@ -17,6 +17,7 @@ def check_output_table(
         DEFAULT_CUT: options.recuts,
         "label": options.fixed is not None,
         **dict.fromkeys(("kind", "key"), graphs[0].kinds is not None),
+        **dict.fromkeys(("confidence", "runner_up", "participation"), options.explain),
     }
     columns = ["id", "community", "component", "degree", "internal_degree", *filter(optional.get, optional)]
     ends = [renamed(graph.table.select([end]), "id") for graph in graphs for end in ("src", "dst")]

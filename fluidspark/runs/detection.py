@@ -1,14 +1,14 @@
 """Finding communities: from any input to the tables of a run."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from fluidspark.algorithms import find_algorithm
 from fluidspark.backends.base import Backend, Run
-from fluidspark.backends.tables import Table, as_arrow, sorted_values
+from fluidspark.backends.tables import Table, as_arrow, falling, sorted_values
 from fluidspark.core.progress import Progress
 from fluidspark.engine.fixed import FixedLabels
 from fluidspark.engine.pipeline import RunRequest
@@ -24,7 +24,7 @@ from fluidspark.runs.inputs import load_edges, tell_of
 from fluidspark.runs.labels import load_labels
 from fluidspark.runs.outputs import table_of
 
-LABEL_FILES = ("init", "fixed", "match", "truth")
+LABEL_FILES = ("init", "fixed", "cut_like", "match", "truth")
 
 _PLANNED = "engine route vertices edges components largest_component_size largest_component_edges blocks"
 _PLANNED += " self_loops duplicate_edges weightless_rows hub_rows skipped_rows"
@@ -69,7 +69,7 @@ def read_and_detect(
         if table:
             check_output_table(table, [edges], options, backend)
         tell_of(edges, progress)
-    run = detect_edges(edges, start, replace(request, owned=True), backend, scratch, labels.get("fixed"))
+    run = detect_edges(edges, start, replace(request, owned=True), backend, scratch, labels)
     run.summary["inputs"] = json.dumps(stored_paths(source))
     run.id_type = edges.id_type
     return run, labels
@@ -87,9 +87,9 @@ def detect_edges(
     request: RunRequest,
     backend: Backend,
     scratch: str | None,
-    fixed: Table | None = None,
+    labels: Mapping[str, Table],
 ) -> Run:
-    """Detect on a graph that has been read. The options come from `make_options`."""
+    """On a graph that has been read. The options come from `make_options`, and the labels from `load_label_files`."""
     options, progress = request.options, request.progress
     known: dict[str, Table] = {}
     given = options
@@ -100,7 +100,9 @@ def detect_edges(
     if start.labels is not None and "init" in find_algorithm(options.algorithm).options:
         with progress.phase("read", announce=False):
             known, request = _warm(start, request, edges, backend)
-    if fixed is not None:
+    if "cut_like" in labels:
+        known["examples"] = backend.table(labels["cut_like"])
+    if (fixed := labels.get("fixed")) is not None:
         known["fixed"], request = backend.table(fixed), replace(request, fixed=_fixed_labels(fixed, options))
     run = backend.detect(edges, known, request, scratch)
     run.fixed = () if request.fixed is None else request.fixed.numbers
@@ -160,3 +162,9 @@ def _not_converged(facts: dict[str, Any], options: Options) -> str:
     if options.directed and find_algorithm(options.algorithm).propagates:
         return f"{state}; a directed run may never settle"
     return state if options.algorithm == "cdlp" else f"{state}; raise --max-supersteps or --tolerance"
+
+
+def order_bridges(run: Run) -> None:
+    """The most suspect first: an edge that alone joins two communities, and of those the lightest."""
+    if "bridges" in run.tables:
+        run.tables["bridges"] = falling(run.tables["bridges"], "share", then_rising=("weight", "src", "dst"))

@@ -1,6 +1,7 @@
 """Between the caller's ids and a run's. `readers.ids` has the rules."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -15,11 +16,18 @@ from fluidspark.readers.edges import EdgeList
 from fluidspark.readers.ids import IdType, as_text_ids
 from fluidspark.readers.memory import as_text
 from fluidspark.readers.values import PLAIN_INTEGER
+from fluidspark.storage.results import ID_COLUMNS
 
 
 def own_column(table: Table) -> str:
     """The one that has the caller's ids."""
     return "key" if "key" in table.schema.names else "id"
+
+
+def own_columns(table: Table) -> list[str]:
+    """With `leader` and the ends of `bridges`, which are written as `id` is."""
+    names = table.schema.names
+    return ["key"] if "key" in names else [name for name in ID_COLUMNS if name in names]
 
 
 def restore_ids(run: Run, backend: Backend) -> None:
@@ -31,23 +39,25 @@ def restore_ids(run: Run, backend: Backend) -> None:
         run.id_type = None
     elif (stored := backend.storable(id_type)) is not None:
         for name, table in run.tables.items():
-            if column in table.schema.names:
-                run.tables[name] = backend.rewrite(table, partial(_restored, column=column, id_type=stored))
+            if (columns := own_columns(table)) and (column == "id" or columns == ["key"]):
+                run.tables[name] = backend.rewrite(table, partial(_converted, columns, stored.restored))
 
 
-def _restored(table: pa.Table, column: str, id_type: IdType) -> pa.Table:
-    return with_column(table, column, id_type.restored(table[column]))
+def _converted(
+    columns: list[str], convert: Callable[[pa.ChunkedArray], pa.ChunkedArray], rows: pa.Table
+) -> pa.Table:
+    for column in columns:
+        rows = with_column(rows, column, convert(rows[column]))
+    return rows
 
 
 def with_text_ids(table: Table, like: IdType | None, backend: Backend) -> Table:
     """A table of an earlier result, with what `restore_ids` did undone."""
-    column = own_column(table)
-    if column not in table.schema.names or id_type_of(table, column) is None:
+    columns = own_columns(table)
+    if not columns or id_type_of(table, columns[0]) is None:
         return table
-    hexadecimal = like is not None and like.hexadecimal
-    return backend.rewrite(
-        table, lambda rows: with_column(rows, column, as_text_ids(rows[column], hexadecimal))
-    )
+    as_text = partial(as_text_ids, hexadecimal=like is not None and like.hexadecimal)
+    return backend.rewrite(table, partial(_converted, columns, as_text))
 
 
 def cast_id(value: Any, edges: EdgeList) -> int | str:

@@ -29,7 +29,7 @@ _TIMINGS = pa.schema(
     {"phase": pa.string(), "superstep": pa.int64(), "seconds": pa.float64(), "moved": pa.int64()}
 )
 _TEXT = "algorithm engine route options inputs read_as notes fluidspark_version python_version spark_version"
-_TEXT += " objective level_sizes numpy_version numba_version pyarrow_version"
+_TEXT += " objective scale level_sizes typical_size_by_level numpy_version numba_version pyarrow_version"
 _FRACTIONAL = "modularity objective_value seconds total_weight nmi"
 
 
@@ -47,7 +47,14 @@ def summarise(
     """The row of `run`. `run_table` adds its time and its notes."""
     given = {field.name: getattr(options, field.name) for field in dataclasses.fields(Options)}
     given["k"] = options.k[0] if isinstance(options.k, tuple) and len(options.k) == 1 else options.k
-    for name in ("vertices", "init", "fixed", "match", "truth"):  # their paths, but never a user's data
+    for name in (
+        "vertices",
+        "init",
+        "fixed",
+        "cut_like",
+        "match",
+        "truth",
+    ):  # their paths, never a user's data
         if given[name] is not None and (not paths_in(given[name]) or is_list_of_names(given[name])):
             given[name] = f"<{type(given[name]).__name__}>"
     summary = {
@@ -88,7 +95,7 @@ def repeated_run(run: Table, options: Options) -> EarlierRun | None:
     if (row := _finished_run(run, options)) is None:
         return None
     before = row["options"]
-    recut = any(before.get(name) is not None for name in ("cut", "max_size", "fixed", "k"))
+    recut = any(before.get(name) is not None for name in ("cut", "cut_like", "max_size", "fixed", "k"))
     same_start = options.recuts if recut else before.get("min_size", 1) in (1, options.min_size)
     return EarlierRun._make(map(row.get, EarlierRun._fields)) if same_start else None
 

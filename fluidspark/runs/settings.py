@@ -18,6 +18,8 @@ _SPECIFIC = {
     "resolution",
     "levels",
     "cut",
+    "cut_like",
+    "overlap",
     "max_size",
     "keep_spokes",
     "hop_attenuation",
@@ -52,9 +54,25 @@ def make_options(given: Mapping[str, Any]) -> Options:
             )
     if options.keep_spokes and options.max_size is None:
         raise InputError("--keep-spokes eases --max-size: give that too, or drop it")
+    _check_scale(options)
     if algorithm.check is not None:
         algorithm.check(0, 0, options)
     task, forest = (
         min(edges, options.task_rows) for edges in (options.max_task_edges, options.max_forest_edges)
     )
     return dataclasses.replace(options, max_task_edges=task, max_forest_edges=forest)
+
+
+def _check_scale(options: Options) -> None:
+    listed = isinstance(options.resolution, tuple)
+    if listed and options.levels:
+        raise InputError("a list in --resolution takes the place of --levels: drop one of them")
+    if options.cut_like is None:
+        return
+    for name in ("cut", "k", "max_size", "fixed"):
+        if getattr(options, name) is not None:
+            raise InputError(f"--cut-like chooses the scale by itself: drop it, or {flag_name(name)}")
+    if options.resolution is not None and not listed:
+        raise InputError(
+            "one --resolution leaves --cut-like no choice: give a list such as 0.1,0.2,0.4, or none"
+        )

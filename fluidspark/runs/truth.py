@@ -9,7 +9,7 @@ from fluidspark.engine.blocks.loading import ATTRIBUTES, load_attributes
 from fluidspark.engine.evaluation.comparing import Comparison, compare_labels
 from fluidspark.engine.exchange import Exchange, Loaded, Source, Step
 from fluidspark.errors import InputError
-from fluidspark.metrics.agreement import AGREEMENTS, agreement_scores
+from fluidspark.metrics.agreement import AGREEMENTS, LINKAGES, agreement_scores, linkage_scores
 
 NO_NMI = "the truth overlaps, so there is no NMI: `fluidspark evaluate` gives F1 against it"
 
@@ -31,7 +31,7 @@ def count_labels(partition: Table, truth: Table | None, backend: Backend, scratc
 
     def program(exchange: Exchange, loaded: dict[str, Step[Loaded]]) -> Comparison:
         ours, theirs = (loaded[name].received(ATTRIBUTES) if name in loaded else [] for name in tables)
-        return compare_labels(exchange, ours, theirs, as_text)[0]
+        return compare_labels(exchange, ours, theirs, as_text, cover=True)[0]
 
     return backend.run_steps(sources, program, scratch)
 
@@ -44,6 +44,9 @@ def compare(partition: Table, truth: Table, backend: Backend, scratch: str | Non
             f"{found.truth_vertices:,}: check that each has the id in its first column, written the same way"
         )
     compared = found.compared_vertices
+    scores: dict[str, Any] = dict.fromkeys(AGREEMENTS + LINKAGES)
+    if found.overlap is not None:
+        scores = agreement_scores(found.overlap) | linkage_scores(found.overlap, found.bcubed)
     return {
         "vertices": found.vertices,
         "communities": found.communities,
@@ -52,6 +55,7 @@ def compare(partition: Table, truth: Table, backend: Backend, scratch: str | Non
         "missing_from_truth": found.vertices - compared,
         "missing_from_partition": found.truth_vertices - compared,
         "overlapping_vertices": found.overlapping_vertices,
-        **(dict.fromkeys(AGREEMENTS) if found.overlap is None else agreement_scores(found.overlap)),
+        "overlapping_in_partition": found.overlapping_in_partition,
+        **scores,
         "f1": found.f1,
     }

@@ -24,6 +24,7 @@ STATE = ".fluidspark"  # inside a result's folder while a run is at work there, 
 CORE_TABLES = ("partitions", "communities", "timings", "run")
 RESULT_TABLES = (
     *CORE_TABLES,
+    "bridges",
     "events",
     "fingerprints",
     "growth",
@@ -38,6 +39,7 @@ RESULT_TABLES = (
     "tree",
 )
 DEFAULT_CUT = "default_cut"  # a column of `partitions`, where --cut or --max-size chose another
+ID_COLUMNS = ("id", "leader", "src", "dst")  # those that name a vertex, in any table
 ASSIGN = "assign"  # the `algorithm` in the `run` of that command
 
 _ROWS_PER_FILE = 2**19
@@ -100,7 +102,7 @@ def write_arrow(store: Store, folder: str, name: str, table: "pa.Table") -> None
     import pyarrow.parquet as pq
 
     token = uuid.uuid4().hex[:12]
-    repeating = [column for column in table.column_names if column != "id"]
+    repeating = [column for column in table.column_names if column not in ID_COLUMNS]
 
     # Ascending ids then take next to no room. Not every reader knows this encoding, so other tables go without.
     ascending = name == "fingerprints" and table["id"].type in (pa.int32(), pa.int64())

@@ -16,7 +16,7 @@ from fluidspark.backends.tables import (
     last_snapshot,
     with_snapshot,
 )
-from fluidspark.storage.results import RESULT_TABLES, data_files, own_files, read_arrow
+from fluidspark.storage.results import ID_COLUMNS, RESULT_TABLES, data_files, own_files, read_arrow
 
 _SMALL = ("run", "snapshots", "timings")  # on the driver, whatever the engine
 
@@ -64,7 +64,7 @@ class History:
         return {name: self._stack(parts) for name, parts in self._parts.items()}
 
     def _stack(self, parts: list[Table]) -> Table:
-        for column in {"id", "key"}.intersection(parts[0].schema.names):
+        for column in {*ID_COLUMNS, "key"}.intersection(parts[0].schema.names):
             if len({id_bits(part.select([column])) is None for part in parts}) > 1:
                 parts = [cast(part, (column,), integers=False) for part in parts]
         small, frames = [part for part in parts if is_arrow(part)], [p for p in parts if not is_arrow(p)]

@@ -14,12 +14,16 @@ from fluidspark.readers.ids import IdType
 from fluidspark.tracking.events import trace
 from fluidspark.tracking.nodes import match_nodes
 
-_NUMBERED = {
-    "partitions": ("community",),
-    "communities": ("community",),
-    "memberships": ("community",),
-    "links": ("source", "target"),
-}
+# The columns that hold a community's number. Two together are a pair with the lesser first.
+_NUMBERED = [
+    ("partitions", ("community",)),
+    ("partitions", ("runner_up",)),
+    ("communities", ("community",)),
+    ("memberships", ("community",)),
+    ("links", ("source", "target")),
+    ("bridges", ("src_community",)),
+    ("bridges", ("dst_community",)),
+]
 
 
 def match_run(
@@ -57,11 +61,11 @@ def match_labels(
         _doubt(found, progress)
     numbers, events = trace(found.old, found.new, found.links, unused, fixed)
     mapping = pa.table({"_from": found.new.numbers, "_to": numbers})
-    matched = {
-        name: backend.renumber(tables[name], _NUMBERED[name], mapping)
-        for name in _NUMBERED.keys() & tables.keys()
-    }
-    return tables | matched | {"events": events}
+    matched = tables | {"events": events}
+    for name, columns in _NUMBERED:
+        if name in matched and columns[0] in matched[name].schema.names:
+            matched[name] = backend.renumber(matched[name], columns, mapping)
+    return matched
 
 
 def _doubt(found: Overlaps, progress: Progress) -> None:

@@ -16,7 +16,7 @@ from fluidspark.options import Options
 from fluidspark.options.tracking import WindowOptions
 from fluidspark.readers.edges import EdgeList
 from fluidspark.runs import record
-from fluidspark.runs.detection import Start, detect_edges
+from fluidspark.runs.detection import Start, detect_edges, order_bridges
 from fluidspark.runs.labels import labels_in
 from fluidspark.runs.outputs import table_of
 from fluidspark.runs.truth import NO_NMI, add_nmi
@@ -34,7 +34,7 @@ class WindowRunner:
     rules: WindowOptions
     backend: Backend
     progress: Progress
-    labels: dict[str, Table]  # of --init, --fixed, --match and --truth
+    labels: dict[str, Table]  # of --init, --fixed, --cut-like, --match and --truth
     history: History
     scratch: str | None
 
@@ -56,7 +56,7 @@ class WindowRunner:
                 RunRequest(options, inner, window=True),
                 backend,
                 scratch,
-                self.labels.get("fixed"),
+                self.labels,
             )
         except InputError as error:
             raise InputError(f"snapshot {window.snapshot} ({window.name}): {error}") from error.__cause__
@@ -65,6 +65,7 @@ class WindowRunner:
             run.tables |= {"events": no_events(), **unmatched_nodes(run.tables, backend)}
         else:
             match_run(run, old, earlier, edges.id_type, backend, self.progress if previous is None else None)
+        order_bridges(run)
         if "truth" in self.labels:
             add_nmi(run, self.labels["truth"], backend, inner, self.scratch or options.scratch)
             if NO_NMI in inner.notes and NO_NMI not in self.progress.notes:  # the user is told once

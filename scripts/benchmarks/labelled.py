@@ -68,7 +68,7 @@ WEIGHTED = [
     "yeast-gavin",
 ]
 
-_RESOLUTIONS = [2.0**power for power in range(-4, 11)]
+RESOLUTIONS = [2.0**power for power in range(-4, 11)]
 _MANY_EDGES = 400_000  # a graph with more gets fewer seeds
 
 
@@ -101,12 +101,28 @@ class Case:
     def seeds(self) -> range:
         return range(2 if len(self.edges) > _MANY_EDGES else 5)
 
+    @property
+    def truth(self) -> pd.DataFrame:
+        return pd.DataFrame({"id": self.members, "label": self.known})
+
+    def detect(self, **options: object) -> fluidspark.Result:
+        return fluidspark.detect(self.edges, weight="weight" if "weight" in self.edges else None, **options)
+
+    def largest_component(self) -> "Case":
+        inside = labels_of(self.detect(algorithm="components").partitions) == 0
+        ranks, edges, kept = (
+            np.cumsum(inside) - 1,
+            self.edges[inside[self.edges["src"]]],
+            inside[self.members],
+        )
+        edges = edges.assign(src=ranks[edges["src"]], dst=ranks[edges["dst"]])
+        return Case(edges, ranks[self.members[kept]], self.known[kept])
+
     def score(self, labels: np.ndarray) -> float:
         """F1 where the truth overlaps, and AMI elsewhere."""
         if self.overlaps:
             found = pd.DataFrame({"id": np.arange(len(labels)), "label": labels})
-            truth = pd.DataFrame({"id": self.members, "label": self.known})
-            return compare(*map(pa.Table.from_pandas, (found, truth)), LOCAL, None)["f1"]
+            return compare(*map(pa.Table.from_pandas, (found, self.truth)), LOCAL, None)["f1"]
         return agreement_scores(Overlap.of(labels[self.members], self.known))["ami"]
 
     def quality(self, defaults: list[np.ndarray], choices: list[list[np.ndarray]]) -> Quality:
@@ -134,8 +150,7 @@ def real_case(name: str) -> Case:
 
 
 def of_multifluid(case: Case) -> Quality:
-    weight = {"weight": "weight"} if "weight" in case.edges else {}
-    results = [fluidspark.detect(case.edges, seed=seed, quiet=True, **weight) for seed in case.seeds]
+    results = [case.detect(seed=seed) for seed in case.seeds]
     cuts = [labels_of(result.partitions) for result in results]
     levels = [[labels_of(level) for _, level in result.hierarchy.groupby("level")] for result in results]
     return case.quality(cuts, levels)
@@ -146,9 +161,9 @@ def of_peers(name: str) -> Quality:
     path = HOME / "peers" / f"{name}-{igraph.__version__}-{infomap.__version__}.json"
     if not path.exists():
         case = real_case(name)
-        defaults = [_leiden(case, seed, 1) for seed in case.seeds]
+        defaults = [leiden(case, seed, 1) for seed in case.seeds]
         choices = [
-            _infomap(case, seed) if case.overlaps else [_leiden(case, seed, each) for each in _RESOLUTIONS]
+            _infomap(case, seed) if case.overlaps else [leiden(case, seed, each) for each in RESOLUTIONS]
             for seed in case.seeds
         ]
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -160,7 +175,7 @@ def labels_of(table: pd.DataFrame) -> np.ndarray:
     return table.sort_values("id")["community"].to_numpy()
 
 
-def _leiden(case: Case, seed: int, resolution: float) -> np.ndarray:
+def leiden(case: Case, seed: int, resolution: float) -> np.ndarray:
     random.seed(seed)
     graph = igraph.Graph(case.vertices, case.edges[["src", "dst"]].to_numpy())
     return np.array(graph.community_leiden("modularity", case.edges.get("weight"), resolution).membership)

@@ -8,11 +8,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 IMPORTS = "import numpy, numba, pyarrow.compute, pyarrow.csv, pyarrow.parquet"
@@ -94,3 +96,22 @@ def print_table(header: list[str], rows: list[list[object]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
+
+
+def with_means(
+    rows: dict[str, list[float]], groups: dict[str, list[str]], digits: int = 3
+) -> list[list[object]]:
+    """Rows for `print_table`, and then the mean of each group of them."""
+    means = {title: np.nanmean([rows[name] for name in names], axis=0) for title, names in groups.items()}
+    return [
+        [name, *("" if np.isnan(value) else f"{value:.{digits}f}" for value in values)]
+        for name, values in (rows | means).items()
+    ]
+
+
+def run_parts(usage: str, **parts: Callable[[], None]) -> None:
+    """Those that the command line names, or all."""
+    if set(sys.argv[1:]) - set(parts):
+        sys.exit(usage)
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -5,15 +5,14 @@ fluidc: NMI of both FluidCs, and -k auto beside the full sweep. Each figure is a
 """
 
 import random
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 import igraph
 import numpy as np
 import pandas as pd
 from benchmarks.labelled import DESIGN, HELD_OUT, Case, labels_of, of_multifluid, of_peers, real_case
-from benchmarks.measuring import print_table
+from benchmarks.measuring import print_table, run_parts, with_means
 from sklearn.metrics import normalized_mutual_info_score
 
 import fluidspark
@@ -70,12 +69,6 @@ def over_seeds(run: Callable[[int], list[float]], seeds: range = SEEDS) -> list[
     return list(np.mean([run(seed) for seed in seeds], axis=0))
 
 
-def with_means(rows: dict[str, list[float]], groups: dict[str, list[str]]) -> Iterator[list[object]]:
-    means = {title: np.nanmean([rows[name] for name in names], axis=0) for title, names in groups.items()}
-    for name, values in (rows | means).items():
-        yield [name, *("" if np.isnan(value) else f"{value:.3f}" for value in values)]
-
-
 def on_real_graphs() -> None:
     rows = {}
     for name in [*DESIGN, *HELD_OUT]:
@@ -92,7 +85,7 @@ def on_real_graphs() -> None:
         "ARI between seeds",
         "Leiden's",
     ]
-    print_table(["", *header], list(with_means(rows, groups)))
+    print_table(["", *header], with_means(rows, groups))
 
 
 def on_lfr_graphs() -> None:
@@ -101,19 +94,14 @@ def on_lfr_graphs() -> None:
         for vertices in (1000, 10_000, 100_000)
         for mixing in (0.3, 0.45, 0.6)
     }
-    print_table(["NMI", "multifluid", "Leiden"], list(with_means(rows, {"mean": list(rows)})))
+    print_table(["NMI", "multifluid", "Leiden"], with_means(rows, {"mean": list(rows)}))
 
 
 def of_fluidc() -> None:
     rows = {name: against_fluidc(real_case(name)) for name in FOR_FLUIDC}
     header = ["NMI", "fluidc", "igraph's FluidC", "modularity that -k auto loses"]
-    print_table(header, list(with_means(rows, {"mean": FOR_FLUIDC})))
+    print_table(header, with_means(rows, {"mean": FOR_FLUIDC}))
 
-
-PARTS = {"real": on_real_graphs, "lfr": on_lfr_graphs, "fluidc": of_fluidc}
 
 if __name__ == "__main__":
-    if set(sys.argv[1:]) - set(PARTS):
-        sys.exit(__doc__)
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    run_parts(__doc__, real=on_real_graphs, lfr=on_lfr_graphs, fluidc=of_fluidc)

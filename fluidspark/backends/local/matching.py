@@ -36,8 +36,5 @@ def renumber(table: pa.Table, columns: tuple[str, ...], mapping: pa.Table) -> pa
         values = [pc.min_element_wise(*values), pc.max_element_wise(*values)]
     for name, column in zip(columns, values, strict=True):
         table = table.set_column(table.column_names.index(name), name, column)
-    return (
-        table
-        if "id" in table.column_names or columns == ("node",)
-        else table.sort_by([(name, "ascending") for name in columns])
-    )
+    is_key = table.column_names[0] == columns[0]
+    return table.sort_by([(name, "ascending") for name in columns]) if is_key else table

@@ -9,7 +9,15 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from fluidspark.core.arrays import least_by, place_in_group, rank, rank_pairs, running_starts, sum_by
+from fluidspark.core.arrays import (
+    least_by,
+    place_in_group,
+    rank,
+    rank_pairs,
+    running_starts,
+    sum_by,
+    typical_size,
+)
 from fluidspark.core.hashing import mix
 from fluidspark.engine.blocks import Blocks, owners
 from fluidspark.engine.exchange import Step
@@ -50,6 +58,10 @@ class Groups:
     @property
     def count(self) -> int:
         return int(self.counts.sum())
+
+    @property
+    def typical_size(self) -> int:
+        return typical_size(self.sizes, self.counts)
 
     @property
     def size_table(self) -> "SizeTable":

@@ -77,7 +77,7 @@ def fit_labels(
     exchange: Exchange, loaded: dict[str, Step[Loaded]], options: EvaluateOptions, objective: Objective
 ) -> GraphFindings:
     rows = loaded["partition"].received(ATTRIBUTES)
-    census, sizes = compare_labels(exchange, rows, [], False)
+    census, sizes = compare_labels(exchange, rows, [], as_text=False, cover=False)
     blocks = prepare(exchange, loaded, options, objective, inward=objective.oriented)
     columns, assigned, _ = place_attributes(blocks, rows, ["label"], "the partition")
     shared = blocks.share(exchange.run(_as_labels, columns).kept(LABELS))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +14,10 @@ from fluidspark.core.jit import kernel
 from fluidspark.core.subgraphs import internal_sums
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import Groups
-from fluidspark.engine.messages import Arrays, Ids, Labels, Task, Topic, VertexMasses, joined
+from fluidspark.engine.messages import Arrays, Ids, Labels, TablePart, Task, Topic, VertexMasses, joined
 from fluidspark.engine.scores.form import Form
 from fluidspark.engine.scores.sending import Schemas, Sent, arrow_table, send_table, sent_tables
-from fluidspark.metrics.objectives import Modularity, ObjectiveSums, squares_over
+from fluidspark.metrics.objectives import ObjectiveSums, squares_over
 from fluidspark.metrics.virtual import Masses
 
 CommunityParts = Arrays[str]
@@ -33,8 +33,20 @@ LINKED = 200  # the table `links` covers this many of the largest communities
 class Score:
     sums: ObjectiveSums
     modularity: float  # of the graph's kind
-    plain_modularity: float  # of the positive edges, with no direction
+    plain: ObjectiveSums  # of the positive edges, with no direction
     tables: dict[str, Sent]
+
+
+class Explanation(NamedTuple):
+    """Kept columns: for a block's vertices, and for the communities that `homes_of` gives a task."""
+
+    vertices: TablePart | None = None
+    communities: TablePart | None = None
+
+
+def homes_of(numbers: np.ndarray, count: int, tasks: int) -> np.ndarray:
+    """The task that writes each of so many communities."""
+    return numbers // -(-count // tasks)
 
 
 def score(
@@ -45,12 +57,13 @@ def score(
     form: Form,
     more: Mapping[str, Labels],
     nodes: Labels | None = None,
+    explanation: Explanation | None = None,
 ) -> Score:
     """`written` holds the labels to write for the communities: their numbers, unless the method has its own.
 
     `more` are kept labels for further columns of `partitions`, and `nodes` are from `place_in_tree`.
     """
-    exchange = blocks.exchange
+    exchange, explanation = blocks.exchange, explanation or Explanation()
     labels = (blocks.share(communities.numbers, communities.count), written, more, components.numbers)
     measured = exchange.run(
         _measure,
@@ -62,6 +75,7 @@ def score(
         blocks.weighted,
         blocks.masses,
         nodes,
+        explanation.vertices,
     )
     summed = exchange.run(
         _sum_up,
@@ -71,10 +85,11 @@ def score(
         blocks.exact_totals,
         form,
         blocks.objective.signed,
+        explanation.communities,
     )
     sums, plain = (ObjectiveSums(*np.sum(summed.each(name), axis=0).tolist()) for name in ("sums", "plain"))
     modularity = blocks.objective.modularity.value(sums)
-    return Score(sums, modularity, Modularity().value(plain), sent_tables(measured, summed))
+    return Score(sums, modularity, plain, sent_tables(measured, summed))
 
 
 def _measure(
@@ -90,6 +105,7 @@ def _measure(
     weighted: bool,
     masses: VertexMasses | None,
     nodes: Labels | None,
+    explained: TablePart | None,
 ) -> Schemas:
     block = Block(adjacency)
     labels = block.in_slots(shared)
@@ -117,7 +133,7 @@ def _measure(
         parts["greatest_node"] = -least_by(codes, -nodes["labels"], len(numbers))
     parts["community"] = np.empty(len(numbers), np.int64)
     parts["community"][codes] = written["labels"]
-    parts["numbers"], receivers = numbers, numbers // -(-count // task.blocks)
+    parts["numbers"], receivers = numbers, homes_of(numbers, count, task.blocks)
     _PARTS.split(task, receivers, parts)
     _PARTS.send(task, task.index, {name: values[:0] for name, values in parts.items()})  # tells the columns
     _send_links(
@@ -132,6 +148,7 @@ def _measure(
         **{name: message["labels"] for name, message in more.items()},
         **kinds,
         **form.label_column(written["labels"]),
+        **_columns_of(explained),
     )
     return send_table(task, "partitions", table)
 
@@ -159,6 +176,7 @@ def _sum_up(
     totals: tuple[float, float],
     form: Form,
     signed: bool,
+    explained: TablePart | None,
 ) -> Schemas:
     numbers, codes = rank(joined(parts, "numbers"))
     sums = {
@@ -186,6 +204,7 @@ def _sum_up(
         **{name: sums[name] for name in form.count_columns},
         **form.label_column(community),
         **(_node_column(parts, codes, len(numbers)) if "least_node" in parts[0] else {}),
+        **_columns_of(explained),
     )
     objective = plain = ObjectiveSums(
         internal.sum(), volumes.sum(), 0, squares_over(volumes, total).sum(), 0, 0, 0
@@ -196,6 +215,10 @@ def _sum_up(
         )
     tables = send_table(task, "communities", communities) | send_table(task, "links", _links(links))
     return tables | {"sums": np.array(objective, np.float64), "plain": np.array(plain, np.float64)}
+
+
+def _columns_of(part: TablePart | None) -> dict[str, pa.ChunkedArray]:
+    return {} if part is None else {name: part["rows"][name] for name in part["rows"].column_names}
 
 
 def _node_column(parts: list[CommunityParts], codes: np.ndarray, count: int) -> dict[str, pa.Array]:

@@ -23,7 +23,7 @@ def extra_tables(
     """Steps for `sent_tables`. `levels` are numbered already."""
     blocks, run, steps = job.blocks, job.blocks.exchange.run, []
     if levels:
-        steps.append(run(_levels, blocks.ids, id_type, levels, job.algorithm.parameter))
+        steps.append(run(_levels, blocks.ids, id_type, levels, job.algorithm.parameter or "resolution"))
     if found.trials or found.task_trials is not None:
         steps.append(run(search_table, found.task_trials, found.trials, job.components.count))
     if found.values is not None:

@@ -15,6 +15,7 @@ from fluidspark.engine.components.groups import Groups, SizeTable, number_each
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.job import Job
 from fluidspark.engine.messages import LABELS, Array, Ids, Labels, Task, Topic, concatenated
+from fluidspark.engine.scores.communities import homes_of
 from fluidspark.engine.scores.nodes import Nesting, ancestors_of, members_of_leaves
 from fluidspark.engine.scores.sending import Schemas, arrow_table, send_table
 from fluidspark.metrics.description import Fit, Summary, walk_saving, walk_terms
@@ -31,14 +32,14 @@ class TreeRows(TypedDict):
     size: Array
     degree: Array
     internal_degree: Array
+    volume: Array
+    internal: Array
 
 
 class NodeSums(TreeRows):
     """What one block's vertices add to each community. A sibling sum is of the edges inside the parent."""
 
     sibling_degree: Array
-    volume: Array
-    internal: Array
     sibling_volume: Array
 
 
@@ -109,8 +110,8 @@ def cut_hierarchy(job: Job, levels: list[Groups], default: Groups) -> Labels:
 
 def hierarchy_tables(
     blocks: Blocks, levels: list[Groups], components: Groups, id_type: pa.DataType
-) -> list[Step[Schemas]]:
-    """Steps for `sent_tables`."""
+) -> tuple[Step[Schemas], Step[Schemas]]:
+    """Steps for `sent_tables`. The second also reports each level's `shares`, for `finer_level`."""
     exchange, counts = blocks.exchange, [level.count for level in levels]
     numbers: list[Labels] = [level.numbers for level in levels]
     shared = [blocks.share(level.numbers, level.count) for level in levels]
@@ -129,7 +130,8 @@ def hierarchy_tables(
     release_memory()
     summed = exchange.run(_sum_communities, measured.received(_NODE_SUMS))
     weighed = exchange.run(_measure_evidence, summed.received(_SPLITS))
-    return [measured, exchange.run(_tree, summed.kept(_NODES), weighed.received(_EVIDENCE), counts)]
+    about = (counts, blocks.weighted, blocks.weight)
+    return measured, exchange.run(_tree, summed.kept(_NODES), weighed.received(_EVIDENCE), *about)
 
 
 def _descend(task: Task, levels: list[Labels], tables: list[SizeTable], largest: int) -> None:
@@ -166,7 +168,9 @@ def _measure(
         codes, some = gather(by_leaf, leaves), one_of_each(by_leaf, len(numbers))
         parents = (levels[level - 1] if level else components)["labels"][members[some]]
         labels = [block.in_slots(shared[each]) for each in (level, max(level - 1, 0))]
-        tallies, sums = _sum_edges(*graph, *labels, not level, block.first, codes, len(numbers))
+        tallies, sums, inner_degrees = _sum_edges(
+            *graph, *labels, not level, block.first, codes, len(numbers)
+        )
         size, degree, internal_degree, sibling_degree = tallies.T
         volume, internal, sibling_volume = sums.T
         columns = NodeSums(
@@ -183,11 +187,15 @@ def _measure(
             internal=internal,
             sibling_volume=sibling_volume,
         )
-        _NODE_SUMS.split(task, numbers // -(-count // task.blocks), columns)
+        _NODE_SUMS.split(task, homes_of(numbers, count, task.blocks), columns)
         nodes = gather(above.nodes, leaves) if level else levels[0]["labels"]
         tables.append(
             arrow_table(
-                id=keys, level=_constant(level, len(codes)), community=levels[level]["labels"], node=nodes
+                id=keys,
+                level=_constant(level, len(codes)),
+                community=levels[level]["labels"],
+                node=nodes,
+                internal_degree=inner_degrees,
             )
         )
     return send_table(task, "hierarchy", pa.concat_tables(tables))
@@ -204,8 +212,12 @@ def _sum_edges(
     first: int,
     codes: np.ndarray,
     count: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The counts and the weights of `NodeSums`, for each code. At the `top` every edge is inside the parent."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The counts and the weights of `NodeSums` for each code, and each row's edges inside its community.
+
+    At the `top` every edge is inside the parent.
+    """
+    inner_degrees = np.empty(len(codes), np.int32)
     tallies, sums = np.zeros((count, 4), np.int64), np.zeros((count, 3))
     for row, code in enumerate(codes):
         own, parent = labels[first + row], parents[first + row]
@@ -220,7 +232,8 @@ def _sum_edges(
             tallies[code, place] += tally
         for place, amount in enumerate((strength, inner_weight, near_weight)):
             sums[code, place] += amount
-    return tallies, sums
+        inner_degrees[row] = inner
+    return tallies, sums, inner_degrees
 
 
 def _constant(value: int, rows: int) -> pa.ChunkedArray:
@@ -251,6 +264,8 @@ def _sum_communities(task: Task, parts: list[NodeSums]) -> None:
         size=sizes,
         degree=total("degree"),
         internal_degree=total("internal_degree"),
+        volume=volumes,
+        internal=internal,
     )
     _NODES.keep(task, kept)
 
@@ -307,11 +322,21 @@ def _measure_evidence(task: Task, splits: list[SplitSums]) -> None:
     _EVIDENCE.split(task, senders, SplitEvidence(parent=parents[codes], evidence=evidence[codes]))
 
 
-def _tree(task: Task, communities: TreeRows, answers: list[SplitEvidence], counts: list[int]) -> Schemas:
+def _tree(
+    task: Task,
+    communities: TreeRows,
+    answers: list[SplitEvidence],
+    counts: list[int],
+    weighted: bool,
+    total: float,
+) -> Schemas:
     firsts, parents = np.cumsum([0, *counts]), communities["parent"]
     levels = np.searchsorted(firsts, communities["place"], side="right") - 1
     by_parent = np.argsort(concatenated(answer["parent"] for answer in answers))
     evidence = concatenated((answer["evidence"] for answer in answers), np.float64)[by_parent]
+    volumes = communities["volume"] if weighted else 1.0 * communities["degree"]
+    internal = communities["internal"] if weighted else 1.0 * communities["internal_degree"]
+    is_linked = communities["degree"] > communities["internal_degree"]
     table = arrow_table(
         level=levels,
         community=communities["place"] - firsts[levels],
@@ -324,5 +349,9 @@ def _tree(task: Task, communities: TreeRows, answers: list[SplitEvidence], count
         parent_node=from_numpy(communities["parent_node"], communities["parent_node"] >= 0),
         leaf=communities["leaf"],
         repeat=communities["node"] != communities["place"],
+        internal_weight=internal / 2,
+        external_weight=np.where(is_linked, np.maximum(volumes - internal, 0), 0),
     )
-    return send_table(task, "tree", table)
+    shares = (internal / (total or 1), (volumes / (total or 1)) ** 2)
+    by_level = np.column_stack([sum_by(levels, each, len(counts)) for each in shares])
+    return send_table(task, "tree", table) | {"shares": by_level}

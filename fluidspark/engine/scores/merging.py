@@ -1,7 +1,8 @@
 """-k for a hierarchy: exactly k communities.
 
-They are the coarsest level with at least k, after merging siblings: first those whose link is heaviest beside
-their volumes, as a falling resolution would. Below the last level come the single vertices.
+They are the coarsest level with at least k, after merging siblings: first those whose merger lengthens the
+description of the edges least. So a stray group joins a neighbour before two large ones join each other.
+Below the last level come the single vertices.
 """
 
 from typing import Literal
@@ -15,8 +16,9 @@ from fluidspark.engine.components.groups import Groups
 from fluidspark.engine.job import Job
 from fluidspark.engine.messages import LABELS, Arrays, Labels, Task, Topic, joined
 from fluidspark.errors import InputError
+from fluidspark.metrics.description import edge_saving
 
-SiblingLinks = Arrays[Literal["firsts", "seconds", "weights", "numbers", "volumes"]]
+SiblingLinks = Arrays[Literal["firsts", "seconds", "weights", "numbers", "volumes", "internal"]]
 _LINKS = Topic[SiblingLinks]("links")
 
 _SHARE_A_ROUND = 0.25  # of the mergers still to make; the links are then weighed again
@@ -61,12 +63,14 @@ def _link_siblings(task: Task, adjacency: Adjacency, pieces: list[Labels], paren
     )
     firsts, seconds, codes = rank_pairs(labels[rows[wanted]], labels[graph.neighbours[wanted]])
     numbers, members = rank(labels[block.own])
+    inside = weights.clip(0) * (labels[rows] == labels[graph.neighbours])
     links: SiblingLinks = {
         "firsts": firsts,
         "seconds": seconds,
         "weights": sum_by(codes, weights[wanted], len(firsts)),
         "numbers": numbers,
         "volumes": sum_by(members, graph.strengths_by_sign()[:, 0], len(numbers)),
+        "internal": sum_by(members[rows - block.first], inside, len(numbers)),
     }
     _LINKS.send(task, 0, links)
 
@@ -76,20 +80,31 @@ def _merge(task: Task, links: list[SiblingLinks], k: int) -> int:
     if task.index:
         return 0
     volumes = rounded(np.bincount(joined(links, "numbers"), joined(links, "volumes")))
+    internal = rounded(np.bincount(joined(links, "numbers"), joined(links, "internal")))
+    total = volumes.sum()
     firsts, seconds, weights = joined(links, "firsts"), joined(links, "seconds"), joined(links, "weights")
     labels = np.arange(len(volumes))
     while len(volumes) > k and len(firsts):
         firsts, seconds, codes = rank_pairs(np.minimum(firsts, seconds), np.maximum(firsts, seconds))
         weights = rounded(sum_by(codes, weights, len(firsts)))
-        order = np.argsort(-ratio(ratio(weights, volumes[firsts]), volumes[seconds]), kind="stable")
+        alone = _savings(internal, volumes, total)
+        merged = _savings(
+            internal[firsts] + internal[seconds] + 2 * weights, volumes[firsts] + volumes[seconds], total
+        )
+        order = np.argsort(alone[firsts] + alone[seconds] - merged, kind="stable")
         mergers = max(1, int(_SHARE_A_ROUND * (len(volumes) - k)))
         groups = rank(_join_best(firsts[order], seconds[order], len(volumes), mergers))[1].astype(np.int64)
         labels, volumes = groups[labels], np.bincount(groups, volumes)
         apart = groups[firsts] != groups[seconds]
+        internal = np.bincount(groups, internal) + sum_by(groups[firsts], 2 * weights * ~apart, len(volumes))
         firsts, seconds, weights = groups[firsts[apart]], groups[seconds[apart]], weights[apart]
     for block in range(task.blocks):
         LABELS.send(task, block, {"labels": labels})
     return len(volumes)
+
+
+def _savings(internal: np.ndarray, volumes: np.ndarray, total: float) -> np.ndarray:
+    return rounded(edge_saving(volumes / total, np.minimum(ratio(internal, volumes), 1), volumes / total))
 
 
 @kernel

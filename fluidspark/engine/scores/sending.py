@@ -9,6 +9,7 @@ from fluidspark.engine.messages import TablePart, Task, Topic
 
 Sent = tuple[list[TablePart], pa.Schema]  # a table that the blocks hold
 Schemas = dict[str, pa.Table]  # a report of tables with no rows
+COLUMNS = Topic[TablePart]("columns")  # kept, for a later step to add to its table
 
 
 def arrow_table(**columns: np.ndarray | pa.Array) -> pa.Table:

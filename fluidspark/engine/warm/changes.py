@@ -6,13 +6,13 @@ import numpy as np
 
 from fluidspark.core.arrays import one_of_each, rank, ratio
 from fluidspark.engine.blocks import Adjacency, Block, gather
+from fluidspark.engine.blocks.sums import Sums, add_up, ask_for_sums, sum_or_count, sums_by_group, sums_of
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.fingerprints import Fingerprints, changed_shares
 from fluidspark.engine.job import Job
 from fluidspark.engine.messages import GIVEN_LABELS, Array, GivenLabels, Labels, Task, Topic
 from fluidspark.engine.warm.paths import CUT, LEAF, NONE, publish
 from fluidspark.engine.warm.stored import StoredColumns
-from fluidspark.engine.warm.sums import Sums, add_up, ask_for_sums, sum_or_count, sums_by_group, sums_of
 
 # A component is searched again once this share of its edges changes in one night: single moves would lag behind.
 NIGHTLY_CHANGE = 0.05

@@ -10,6 +10,7 @@ import numpy as np
 
 from fluidspark.core.subgraphs import inside_groups, only_rows
 from fluidspark.engine.blocks import BLOCK, SHARED, Adjacency, Block, Blocks
+from fluidspark.engine.blocks.sums import Sums, add_up, ask_for_sums, sums_of
 from fluidspark.engine.components.groups import number_groups
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.job import Job, RouteResult
@@ -17,7 +18,6 @@ from fluidspark.engine.messages import GIVEN_LABELS, LABELS, Arrays, Labels, Tas
 from fluidspark.engine.routes import Routes
 from fluidspark.engine.warm.changes import Changes
 from fluidspark.engine.warm.paths import CUT, LEAF, NONE
-from fluidspark.engine.warm.sums import Sums, add_up, ask_for_sums, sums_of
 
 _DEGREES = Topic[Labels]("degrees")
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
+from fluidspark.engine.blocks.sums import Sums, add_up, ask_for_sums, sums_of
 from fluidspark.engine.job import RouteResult
 from fluidspark.engine.messages import Arrays, Labels, Task
 from fluidspark.engine.warm.paths import (
@@ -16,7 +17,6 @@ from fluidspark.engine.warm.paths import (
     publish,
     rejoined,
 )
-from fluidspark.engine.warm.sums import Sums, add_up, ask_for_sums, sums_of
 
 
 def rejoin_spokes(blocks: Blocks, found: RouteResult) -> RouteResult:

@@ -13,6 +13,7 @@ from fluidspark.core.arrays import one_of_each, rank, rank_pairs, rank_together,
 from fluidspark.core.subgraphs import take_rows
 from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
 from fluidspark.engine.blocks.ownership import stacked
+from fluidspark.engine.blocks.sums import Sums, add_up, ask_for_sums, sums_of
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import Arrays, Labels, Task, Topic
 from fluidspark.engine.warm.changes import Changes
@@ -26,7 +27,6 @@ from fluidspark.engine.warm.paths import (
     publish,
     rejoined,
 )
-from fluidspark.engine.warm.sums import Sums, add_up, ask_for_sums, sums_of
 
 _MEMBERS, _LINKS, _VERDICTS = (Topic[Arrays[str]](name) for name in ("members", "links", "verdicts"))
 

@@ -43,7 +43,7 @@ def run(job: Job, scope: Scope, shares: Shares | None) -> RouteResult:
     nodes, moments = step.kept(NODES), rounded(step.total("moments"))
     if blocks.masses is not None:
         step = blocks.exchange.run(_scale_masses, nodes, blocks.masses, means, grids)
-        about = (step.total("masses"), means, blocks.objective, options.resolution, blocks.totals)
+        about = (step.total("masses"), means, blocks.objective, options.first_resolution, blocks.totals)
         step = blocks.exchange.run(_place_strengths, nodes, step.kept(MASSES), *about)
         nodes = step.kept(NODES)
     components = np.arange(count, dtype=np.uint32)

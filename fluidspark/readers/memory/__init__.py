@@ -10,6 +10,7 @@ import pyarrow as pa
 from fluidspark.errors import EmptyInputError, InputError
 from fluidspark.options.reading import ListedWeights
 from fluidspark.readers.columns import Columns, Request
+from fluidspark.readers.edges import FROM_VECTORS
 from fluidspark.readers.memory.graphs import from_dense, from_igraph, from_networkx, from_sparse, nodes_of
 from fluidspark.readers.memory.values import as_column, as_ids, as_text, comes_from, frame_of_columns
 from fluidspark.readers.names import names_ends, names_vertex
@@ -158,6 +159,7 @@ def _from_array(array: np.ndarray, request: Request) -> Frame:
     if width > 3 and (width > rows or not request.given) and not {"src", "dst"} <= request.given.keys():
         raise InputError(
             f"cannot tell the ends of an edge in an array of shape {array.shape}: pass src and dst"
+            + f"\n{FROM_VECTORS}" * (array.dtype.kind == "f")
         )
     return frame_of_columns(list(array.T), source)
 
@@ -207,5 +209,8 @@ def _from_items(items: list[Any], request: Request) -> Frame:
     if len({len(item) for item in items}) > 1:
         raise InputError("the rows of the list differ in length")
     if len(items[0]) > 3 and not {"src", "dst"} <= request.given.keys():
-        raise InputError(f"the list has rows of {len(items[0])} values: pass src and dst, or give pairs")
+        raise InputError(
+            f"the list has rows of {len(items[0])} values: pass src and dst, or give pairs"
+            + f"\n{FROM_VECTORS}" * isinstance(items[0][0], float | np.floating)
+        )
     return frame_of_columns([list(column) for column in zip(*items, strict=True)], "a list")

@@ -9,6 +9,7 @@ import pyarrow.json as arrow_json
 from fluidspark.core.arrow import buffer_reader
 from fluidspark.core.threads import thread_count
 from fluidspark.readers.columns import ID_ROLES, is_id_part
+from fluidspark.readers.edges import FROM_VECTORS
 from fluidspark.readers.text.parsing import Parser
 from fluidspark.readers.text.sniffing import value_at
 from fluidspark.readers.values import EXACT_FLOATS
@@ -99,6 +100,8 @@ def _text(value: Any) -> str:
 def _id_text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer() and abs(value) < EXACT_FLOATS:
         return str(int(value))
+    if isinstance(value, list) and value and isinstance(value[0], float):
+        raise ValueError(f"an id is a list of numbers; {FROM_VECTORS}")
     if isinstance(value, bool | float | list | dict):
         raise ValueError("an id is neither text nor an exact whole number")
     return _text(value)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from fluidspark.errors import InputError
 from fluidspark.readers.columns import Choice
+from fluidspark.readers.edges import FROM_VECTORS
 from fluidspark.readers.text.layout import Layout
 from fluidspark.readers.values import is_whole
 
@@ -31,6 +32,8 @@ def check_guess(layout: Layout, sample: list[list[str]], choice: Choice, name: s
         return choice
     if _is_matrix(rows, columns):
         raise InputError(f"{name} looks like an adjacency matrix: read it with --format matrix\n{_AS_IT_IS}")
+    if _are_vectors(rows):
+        raise InputError(f"{name} has rows of fractions, and no ids\n{FROM_VECTORS}\n{_AS_IT_IS}")
     if _is_adjacency_list(rows, columns):
         raise adjacency_list_error(name)
     if 2 * sum(map(_is_unbalanced, columns[0])) > len(rows):
@@ -55,6 +58,17 @@ def check_guess(layout: Layout, sample: list[list[str]], choice: Choice, name: s
             f"the first column of {name} may be a time or a layer: give --src 2 --dst 3, or --src 1 --dst 2"
         )
     return choice
+
+
+def _are_vectors(rows: list[list[str]]) -> bool:
+    """Whether nearly all values are fractions, from the second column on: the first may name the vector."""
+    values = [value for row in rows for value in row[1:]]
+    seconds = [row[1] for row in rows if len(row) > 3]
+    return all(sum(map(_is_fraction, each)) > 0.9 * len(each) for each in (seconds, values))
+
+
+def _is_fraction(text: str) -> bool:
+    return re.fullmatch(r" *-?\d*\.\d*[1-9]\d*(e[-+]?\d+)? *", text, re.IGNORECASE) is not None
 
 
 def adjacency_list_error(name: str) -> InputError:

@@ -22,6 +22,7 @@ _PART = r"(?:[\w-]+|`(?:[^`]|``)+`)"
 _SESSION_CATALOG = "spark_catalog"
 _LOST_IN_TEXT = r"[\x00-\x1f]|\A(\\N|\s.*|.*\s|)\z"
 _HOLDS_COUNTS = re.compile(r"\w*int|double|float|decimal.*|string")
+_HOLDS_SHARES = re.compile(r"double|float|string")
 
 
 class CatalogTable:
@@ -59,7 +60,8 @@ class CatalogTable:
             details, kinds = self._details(), dict(self._session.table(self._name).dtypes)
             keys = [key for key in ("snapshot", "id", "community") if key in columns]
             for column in dict.fromkeys([*kinds, *keys]):
-                fits = column in kinds and (column in ("id", "key") or _HOLDS_COUNTS.fullmatch(kinds[column]))
+                holds = _HOLDS_SHARES if column in ("confidence", "participation") else _HOLDS_COUNTS
+                fits = column in kinds and (column in ("id", "key") or holds.fullmatch(kinds[column]))
                 if column not in columns or not fits:
                     raise self._misfit(column)
         self._check_values(ids, kinds)
