@@ -7,7 +7,16 @@ import numpy as np
 import pyarrow as pa
 
 from fluidspark.backends.base import Backend
-from fluidspark.backends.tables import Table, as_arrow, extremes, inner_join, last_snapshot, renamed, rising
+from fluidspark.backends.tables import (
+    Table,
+    as_arrow,
+    cast,
+    extremes,
+    inner_join,
+    last_snapshot,
+    renamed,
+    rising,
+)
 from fluidspark.core.arrays import ratio, typical_size
 from fluidspark.core.arrow import from_numpy, to_numpy, with_column
 from fluidspark.core.progress import Progress
@@ -48,8 +57,9 @@ def recut(
         name for name in ("id", "component", "degree", "kind", "key") if name in partitions.schema.names
     ]
     vertices = renamed(partitions.select([*lasting, own]), *lasting, DEFAULT_CUT)
-    degrees = [name for name in hierarchy.schema.names if name == "internal_degree"]
-    rows = inner_join(hierarchy.select(["id", "level", "community", *degrees]), vertices, ["id"])
+    if "internal_degree" not in hierarchy.schema.names:
+        hierarchy = backend.rewrite(hierarchy, _with_unknown_degrees)
+    rows = inner_join(hierarchy.select(["id", "level", "community", "internal_degree"]), vertices, ["id"])
     tree = as_arrow(tables["tree"]).sort_by(_BY_PLACE)
     members = as_arrow(extremes(rows, ["level", "community"], ["id", "component", DEFAULT_CUT])).sort_by(
         _BY_PLACE
@@ -63,7 +73,8 @@ def recut(
         "number", from_numpy(np.arange(len(chosen)))
     )
     rows = inner_join(rows, backend.table(numbers), ["level", "community"])
-    columns = ["component", "degree", *degrees, DEFAULT_CUT, *lasting[3:]]
+    columns = ["component", "degree", "internal_degree", DEFAULT_CUT, *lasting[3:]]
+    rows = cast(rows, ("internal_degree",), integers=True)
     tables["partitions"] = rising(
         renamed(rows.select(["id", "number", *columns]), "id", "community", *columns), "id"
     )
@@ -72,6 +83,10 @@ def recut(
     facts = _facts(to_numpy(chosen["size"]), modularity) | {"options": json.dumps(options)}
     tables["run"] = _with_facts(as_arrow(last_snapshot(stored["run"])), facts)
     return tables
+
+
+def _with_unknown_degrees(rows: pa.Table) -> pa.Table:
+    return rows.append_column("internal_degree", pa.nulls(len(rows), pa.int32()))
 
 
 def _choose(tree: pa.Table, level: str | int | None, max_size: int | None, progress: Progress) -> np.ndarray:

@@ -18,7 +18,10 @@ import fluidspark
 SHOWN_VERTICES, SHOWN_ENTITIES = 200, 50
 MANY_CLASSES = 1000  # with more, 200 scattered vertices hardly share a label, so whole entities are shown
 DRAWS = range(3)
-RECIPE = {"objective": "cpm", "resolution": [0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6]}  # as in docs/recipes.md
+RECIPE = {
+    "objective": "cpm",
+    "resolution": [0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9],
+}  # as in docs/recipes.md
 _HALVINGS = 9
 
 
@@ -77,7 +80,7 @@ def by_entities(name: str) -> list[float]:
     case, rows = real_case(name), []
     thresholds = np.unique(case.edges["weight"].quantile(np.linspace(0, 0.95, 39), interpolation="lower"))
     baselines = [case.detect(algorithm="components", min_weight=each) for each in thresholds]
-    for draw in DRAWS:
+    for draw in range(20):
         shown, hidden = shown_and_hidden(case, draw)
         ours = (case.detect(cut_like=shown.truth, **RECIPE), case.detect(cut_like=shown.truth), case.detect())
         rows.append(
@@ -86,7 +89,7 @@ def by_entities(name: str) -> list[float]:
                 max(pairwise_f1(each, hidden) for each in baselines),
             ]
         )
-    return [*np.mean(rows, axis=0), min(row[0] - row[-1] for row in rows)]
+    return [*np.mean(rows, axis=0), np.mean([row[0] >= row[-1] for row in rows])]
 
 
 def _on_labelled_graphs(measure: Callable[[str], list[float]], header: list[str]) -> None:
@@ -105,7 +108,7 @@ def _of_entities() -> None:
         "--cut-like alone",
         "the default",
         "components",
-        "the recipe's least lead",
+        "share of draws won",
     ]
     print_table(header, with_means(rows, {}))
 

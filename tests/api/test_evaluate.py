@@ -19,7 +19,7 @@ import fluidspark
 from fluidspark.backends.local import detection as local_detection
 from fluidspark.cli import main
 from fluidspark.engine.exchange import MemoryExchange
-from fluidspark.metrics.agreement import Overlap, Sizes, agreement_scores
+from fluidspark.metrics.agreement import LINKAGES, Overlap, Sizes, agreement_scores
 
 AGREEMENTS = ("nmi", "nmi_arithmetic", "nmi_joint", "ami", "ari")
 
@@ -45,6 +45,20 @@ def reference_agreement(first, second):
         "ami": 1.0 if same else metrics.adjusted_mutual_info_score(first, second),
         "ari": metrics.adjusted_rand_score(first, second),
     }
+
+
+def reference_linkage(pairs):
+    scores, (found, known) = {}, zip(*pairs, strict=True)
+    for name, one, other in (("precision", found, known), ("recall", known, found)):
+        right = [[other[a] == other[b] for b in range(len(one)) if one[a] == one[b]] for a in range(len(one))]
+        together = sum(map(len, right)) - len(one)
+        scores[f"bcubed_{name}"] = statistics.mean(map(statistics.mean, right))
+        scores[f"pairwise_{name}"] = (sum(map(sum, right)) - len(one)) / together if together else 1
+    for kind in ("pairwise", "bcubed"):
+        scores[f"{kind}_f1"] = statistics.harmonic_mean(
+            [scores[f"{kind}_precision"], scores[f"{kind}_recall"]]
+        )
+    return scores
 
 
 def reference_f1(partition, memberships):
@@ -190,13 +204,14 @@ def check_cover(cover, make):
         "missing_from_truth": len(partition.keys() - homes.keys()),
         "missing_from_partition": len(homes.keys() - partition.keys()),
         "overlapping_vertices": sum(count > 1 for count in homes.values()),
+        "overlapping_in_partition": 0,
         "f1": reference_f1(partition, memberships),
     }
     if expected["overlapping_vertices"]:
-        expected |= dict.fromkeys(AGREEMENTS)
+        expected |= dict.fromkeys(AGREEMENTS + LINKAGES)
     else:
         pairs = [(partition[vertex], label) for vertex, label in memberships if vertex in partition]
-        expected |= reference_agreement(*zip(*pairs, strict=True))
+        expected |= reference_agreement(*zip(*pairs, strict=True)) | reference_linkage(pairs)
     assert scores == pytest.approx(expected, abs=1e-9)
 
 
@@ -249,10 +264,26 @@ def test_detect_and_track_take_a_truth_that_overlaps(engine, capsys):
     assert capsys.readouterr().err.count("the truth overlaps") == 2
 
 
-def test_a_partition_that_overlaps_is_refused(table):
-    partition = table(id=[1, 2, 2], community=[0, 0, 1])
+def test_a_partition_that_overlaps_is_scored_by_f1_and_refused_on_a_graph(table):
+    partition = table(id=[1, 2, 2, 3], community=[0, 0, 1, 1])
+    scores = fluidspark.evaluate(partition, table(id=[1, 2, 3], label=[5, 6, 6]))
+    assert scores["f1"] == pytest.approx((2 / 3 + 1) / 2) and scores["overlapping_in_partition"] == 1
+    assert scores["nmi"] is scores["pairwise_f1"] is None and scores["vertices"] == 3
     with pytest.raises(fluidspark.InputError, match="the partition gives vertex '2' more than one community"):
-        fluidspark.evaluate(partition, table(id=[1, 1], label=[0, 1]))
+        fluidspark.evaluate(partition, edges=table(src=[1], dst=[2]))
+
+
+lists_of_sets = st.lists(st.sets(st.integers(0, 12), min_size=1), min_size=1, max_size=6)
+
+
+@given(lists_of_sets, lists_of_sets)
+def test_f1_of_two_covers_is_the_definition(found, known):
+    both = set().union(*found) & set().union(*known)
+    if both:
+        best = [
+            max(2 * len(k & f) / (len(k & both) + len(f & both)) for f in found) for k in known if k & both
+        ]
+        assert fluidspark.evaluate(found, known)["f1"] == pytest.approx(statistics.mean(best))
 
 
 @pytest.mark.parametrize(("communities", "classes"), [(2, 3), (300, 7), (150, 200)])

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from itertools import combinations
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ import pytest
 
 import fluidspark
 from tests import needs
+from tests.graphs import frame, public_graph
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs/recipes.md").read_text()
@@ -79,6 +81,56 @@ def test_splink():
     linker = Linker(DuckDBAPI().register(records), settings)
     entities = follow("Splink's pairs", linker=linker, records=records).entities
     assert entities.sort_values("unique_id")["community"].tolist() == [0, 0, 0, 1, 1, 2, 3]
+
+
+def test_entity_resolution(data):
+    pairs = pd.read_csv(
+        data / "graphs/historical-50k/edges.tsv.gz", sep="\t", names=["left", "right", "score"]
+    )
+    records = pd.read_csv(data / "graphs/historical-50k/truth.tsv.gz", sep="\t", names=["id", "entity"])
+    known = records[records["entity"].isin(records["entity"].drop_duplicates().sample(50, random_state=0))]
+    done = follow("Entity resolution", pairs=pairs, records=records, known=known)
+    scores = [fluidspark.evaluate(each, records)["pairwise_f1"] for each in (done.result, done.baseline)]
+    assert scores[0] > 0.8 > scores[1] and len(done.entities) == len(records)
+    entity, doubtful = records.set_index("id")["entity"], done.doubtful_matches
+    assert (doubtful["src"].map(entity) != doubtful["dst"].map(entity)).mean() > 0.8
+
+
+def test_embeddings():
+    rng, topics = np.random.default_rng(0), np.arange(400) % 10
+    done = follow("Embeddings", vectors=rng.normal(size=(10, 32))[topics] + rng.normal(0, 0.3, (400, 32)))
+    assert done.clusters.tolist() == topics.tolist() and len(done.real) == 10
+
+
+def test_raw_vectors_are_sent_to_their_recipe(tmp_path):
+    vectors = np.random.default_rng(0).normal(size=(50, 8))
+    table = pd.DataFrame({"id": range(50), "embedding": list(vectors)})
+    table.to_parquet(tmp_path / "v.parquet")
+    table.to_json(tmp_path / "v.jsonl", orient="records", lines=True)
+    pd.DataFrame(vectors).to_csv(tmp_path / "named.csv", header=False)
+    np.savetxt(tmp_path / "v.txt", vectors)
+    np.save(tmp_path / "v.npy", vectors)
+    for source in (
+        vectors,
+        vectors[:, :2],
+        vectors.tolist(),
+        pd.DataFrame(vectors),
+        table,
+        *tmp_path.iterdir(),
+    ):
+        with pytest.raises(fluidspark.InputError, match='"Embeddings" in docs/recipes'):
+            fluidspark.detect(source, engine="local")
+
+
+def test_small_dense_rings(data):
+    edges, rng = public_graph(data, "lastfm-asia")[0], np.random.default_rng(1)
+    sizes = rng.integers(5, 16, 40)
+    rings = np.split(rng.permutation(7624)[: sizes.sum()], np.cumsum(sizes)[:-1])
+    edges = pd.concat([edges, frame(pair for ring in rings for pair in combinations(ring, 2))])
+    found = follow("Small dense rings", edges=edges).suspects.groupby("community")["id"].agg(set)
+    assert (
+        sum(any(2 * len(group & {*ring}) > len(group | {*ring}) for group in found) for ring in rings) >= 35
+    )
 
 
 def test_the_airflow_recipe_has_the_settings_of_the_cluster_recipe():

@@ -163,7 +163,7 @@ def test_the_command_writes_the_tables_and_says_the_levels(tmp_path, capsys):
     command = ["detect", str(tmp_path / "edges.csv"), "-o", str(tmp_path / "out"), "--overwrite"]
     assert main(command) == 0
     counts = pd.read_parquet(tmp_path / "out/tree").groupby("level").size().tolist()
-    assert f"levels       {len(counts)}, of {counts[0]}" in capsys.readouterr().out
+    assert f"levels       --cut 0: {counts[0]} communities" in capsys.readouterr().out
     assert pd.read_parquet(tmp_path / "out/hierarchy").columns.tolist() == [
         "id",
         "level",

@@ -6,7 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fluidspark import InputError
-from tests.graphs import cliques, edge_lists, groups_of, joined, labels_of, nmi, on_both_routes, run
+from tests.graphs import (
+    cliques,
+    edge_lists,
+    groups_of,
+    joined,
+    labels_of,
+    nmi,
+    on_both_routes,
+    public_graph,
+    run,
+)
 
 
 def dense(size):
@@ -20,6 +30,11 @@ def test_groups_of_very_unequal_sizes(route):
         graph = joined(graph, dense(size), links=20)
     edges, truth = graph
     assert nmi(labels_of(run(edges, algorithm="multifluid", k=4, **route)), truth) > 0.99
+
+
+def test_a_few_stray_groups_do_not_use_up_the_count(data):
+    result = run(public_graph(data, "facebook-page-page")[0], algorithm="multifluid", k=4)
+    assert result.communities["size"].min() > 1000
 
 
 @given(edge_lists(), st.floats(0, 1), st.integers(2, 6))
