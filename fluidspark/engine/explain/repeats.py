@@ -4,9 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from fluidspark.core.arrays import one_of_each
-from fluidspark.engine.blocks import Blocks
-from fluidspark.engine.blocks.sums import Sums, add_up, ask_for_sums, sums_by_group
+from fluidspark.core.arrays import one_of_each, rank
+from fluidspark.engine.blocks import Blocks, gather
+from fluidspark.engine.blocks.sums import Sums, add_up, ask_for_sums, sums_of
 from fluidspark.engine.components.groups import Groups, SizeTable
 from fluidspark.engine.messages import Arrays, Labels, Task, Topic
 
@@ -14,6 +14,10 @@ from fluidspark.engine.messages import Arrays, Labels, Task, Topic
 # with any that holds the vertex, at whatever level.
 Repeat = Arrays[Literal["together", "jaccard"]]
 _REPEAT = Topic[Repeat]("repeat")
+Proxies = Arrays[
+    Literal["rows", "proxies"]
+]  # the rows that answer for others, and each vertex's place among them
+_PROXIES = Topic[Proxies]("proxies")
 
 
 def find_again(blocks: Blocks, communities: Groups, others: list[Groups]) -> Repeat:
@@ -23,7 +27,9 @@ def find_again(blocks: Blocks, communities: Groups, others: list[Groups]) -> Rep
     asking = exchange.run(_ask, communities.numbers, numbers, [other.count for other in others])
     sums = add_up(exchange, asking, *map(_name, range(len(others))))
     sizes = [communities.size_table, *(other.size_table for other in others)]
-    return exchange.run(_compare, communities.numbers, numbers, sums, sizes).kept(_REPEAT)
+    return exchange.run(_compare, communities.numbers, numbers, asking.kept(_PROXIES), sums, sizes).kept(
+        _REPEAT
+    )
 
 
 def _name(place: int) -> str:
@@ -31,20 +37,37 @@ def _name(place: int) -> str:
 
 
 def _ask(task: Task, ours: Labels, others: list[Labels], counts: list[int]) -> None:
+    """The size of each *cell*: the members that one of our communities shares with one of theirs.
+
+    Most vertices go where their community goes, so one member answers for those, which spares a sort of all.
+    """
+    numbers, codes = rank(ours["labels"])
+    members = one_of_each(codes, len(numbers))
+    strays = np.zeros(len(codes), bool)
+    for theirs in others:
+        strays |= theirs["labels"] != gather(theirs["labels"][members], codes)
+    rows, proxies = np.append(members, np.flatnonzero(strays)), codes
+    proxies[strays] = np.arange(len(members), len(rows))
+    _PROXIES.keep(task, {"rows": rows, "proxies": proxies})
     for place, (theirs, count) in enumerate(zip(others, counts, strict=True)):
-        ask_for_sums(task, _name(place), ours["labels"] * count + theirs["labels"], None)
+        cells = ours["labels"][rows] * count + theirs["labels"][rows]
+        ask_for_sums(task, _name(place), cells, np.bincount(proxies))
 
 
 def _compare(
-    task: Task, ours: Labels, others: list[Labels], sums: dict[str, Sums], sizes: list[SizeTable]
+    task: Task,
+    ours: Labels,
+    others: list[Labels],
+    asked: Proxies,
+    sums: dict[str, Sums],
+    sizes: list[SizeTable],
 ) -> None:
-    repeat: Repeat = {"jaccard": np.zeros(len(ours["labels"]), np.float32)}
-    for place, theirs in enumerate(others):
-        cells, (shared,) = sums_by_group(sums[_name(place)])
-        members = one_of_each(cells, len(shared))
-        our_sizes = sizes[0].of(ours["labels"][members])
-        union = our_sizes + sizes[place + 1].of(theirs["labels"][members]) - shared
-        np.maximum(repeat["jaccard"], (shared / union).astype(np.float32)[cells], out=repeat["jaccard"])
-        if not place:
-            repeat["together"] = (shared / our_sizes).astype(np.float32)[cells]
-    _REPEAT.keep(task, repeat)
+    our_sizes, *their_sizes = (
+        table.of(each["labels"][asked["rows"]]) for table, each in zip(sizes, [ours, *others], strict=True)
+    )
+    shared = np.array([sums_of(sums[_name(place)])[0] for place in range(len(others))])
+    jaccard = (shared / (our_sizes + their_sizes - shared)).max(axis=0)
+    repeat: Repeat = {"together": shared[0] / our_sizes, "jaccard": jaccard}
+    _REPEAT.keep(
+        task, {name: gather(values.astype(np.float32), asked["proxies"]) for name, values in repeat.items()}
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from fluidspark.core.arrays import one_of_each, rank
 from fluidspark.core.graph import Graph
-from fluidspark.core.jit import inline
+from fluidspark.core.jit import inline, prefetch_ahead
 from fluidspark.engine.attempts import Attempt
 from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.messages import Labels
@@ -33,11 +33,19 @@ def neighbourhoods(blocks: Blocks, best: Attempt) -> Neighbourhoods:
     )
 
 
+def friendly_graph(block: Block, weighted: bool) -> Graph:
+    """A negative weight counts as 0."""
+    weights = block.graph.weights if weighted else None
+    if weights is not None and weights.min(initial=0) < 0:
+        weights = weights.clip(0)
+    return block.graph._replace(weights=weights)
+
+
 class Ties(NamedTuple):
     """A task's view of `Neighbourhoods`. A *code* is a community's place among those that the block touches."""
 
     block: Block
-    graph: Graph  # a negative weight counts as 0
+    graph: Graph
     codes: np.ndarray  # by slot
     numbers: np.ndarray  # by code, ascending
     names: np.ndarray  # by code: the label that is written
@@ -45,14 +53,11 @@ class Ties(NamedTuple):
     @classmethod
     def of(cls, near: Neighbourhoods) -> "Ties":
         block = Block(near["adjacency"])
-        weights = block.graph.weights if near["weighted"] else None
-        if weights is not None and weights.min(initial=0) < 0:
-            weights = weights.clip(0)
         numbers, codes = rank(block.in_slots(near["numbers"]))
         names = numbers
         if near["written"] is not None:
             names = block.in_slots(near["written"])[one_of_each(codes, len(numbers))].astype(np.int64)
-        return cls(block, block.graph._replace(weights=weights), codes, numbers, names)
+        return cls(block, friendly_graph(block, near["weighted"]), codes, numbers, names)
 
 
 @inline
@@ -68,7 +73,8 @@ def sum_row(
 ) -> int:
     """Add the row's weights and edges by code, and list the codes `reached`. The caller clears those again."""
     count = 0
-    for entry in range(offsets[row], offsets[row + 1]):
+    for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+        prefetch_ahead(codes, neighbours, entry)
         code, weight = codes[neighbours[entry]], 1.0 if weights is None else weights[entry]
         if weight > 0:
             reached[count] = code

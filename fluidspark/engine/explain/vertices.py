@@ -9,18 +9,20 @@ multiplies four signs that it is well placed, each of which found misplaced vert
 - it lies in a large piece of that, as a small piece is more often a group of its own.
 """
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from fluidspark.core.arrays import ratio
+from fluidspark.core.arrays import rank, ratio
 from fluidspark.core.arrow import from_numpy
-from fluidspark.core.jit import kernel
+from fluidspark.core.jit import kernel, prefetch_ahead
+from fluidspark.core.threads import in_spans
 from fluidspark.engine.attempts import Attempt
-from fluidspark.engine.blocks import SHARED, Block, Blocks
+from fluidspark.engine.blocks import SHARED, Block, Blocks, gather
 from fluidspark.engine.components.groups import SizeTable
 from fluidspark.engine.explain.repeats import Repeat
-from fluidspark.engine.explain.ties import Neighbourhoods, Ties, sum_row
+from fluidspark.engine.explain.ties import Neighbourhoods, Ties, friendly_graph, sum_row
 from fluidspark.engine.messages import LABELS, Arrays, Labels, TablePart, Task, Topic
 from fluidspark.engine.scores.sending import COLUMNS, arrow_table
 
@@ -51,7 +53,9 @@ def explain_vertices(
 
 def _weigh(task: Task, near: Neighbourhoods) -> None:
     ties = Ties.of(near)
-    sums, rivals = _weigh_rows(*ties.graph, ties.codes, ties.block.first, len(ties.numbers))
+    sums, rivals = np.zeros((4, ties.graph.vertices)), np.zeros(ties.graph.vertices, np.int64)
+    given = (*ties.graph, ties.codes, ties.block.first, len(ties.numbers), sums, rivals)
+    in_spans(partial(_weigh_rows, *given), ties.graph.offsets)
     strength, inside, rival, participation = sums
     weighed: Weighed = {
         "strength": strength,
@@ -68,8 +72,9 @@ def _walk(task: Task, near: Neighbourhoods, weighed: Weighed, shorter: list[Labe
     values = np.where(contested > 0, ratio(weighed["inside"], contested), 1)
     block = Block(near["adjacency"])
     if shorter is not None:
-        ties = Ties.of(near)
-        sums = _sum_inside(*ties.graph, ties.codes, block.first, block.in_slots(shorter))
+        graph, sums = friendly_graph(block, near["weighted"]), np.zeros(len(values))
+        given = (*graph, block.in_slots(near["numbers"]), block.first, block.in_slots(shorter), sums)
+        in_spans(partial(_sum_inside, *given), graph.offsets)
         values = np.where(contested > 0, ratio(sums, contested), 1)
     walked = Labels(labels=values.astype(np.float32))
     LABELS.keep(task, walked)
@@ -101,7 +106,11 @@ def _columns(
 
 def _piece_shares(numbers: list[Labels], sizes: list[SizeTable]) -> np.ndarray:
     """The first are the communities. A vertex's piece is its largest community of the hierarchy that is smaller."""
-    own, *levels = (table.of(each["labels"]) for each, table in zip(numbers, sizes, strict=True))
+    labels = [each["labels"] for each in numbers]
+    own, *levels = (
+        gather(table.of(distinct), codes)
+        for (distinct, codes), table in zip(map(rank, labels), sizes, strict=True)
+    )
     pieces = own
     for level in reversed(levels):
         pieces = np.where(level < own, level, pieces)
@@ -116,12 +125,14 @@ def _weigh_rows(
     codes: np.ndarray,
     first: int,
     count: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of strength, weight inside, weight to the runner-up and participation; and the runner-up's code."""
-    rows = len(offsets) - 1
-    found, rivals = np.zeros((4, rows)), np.zeros(rows, np.int64)
+    found: np.ndarray,
+    rivals: np.ndarray,
+    low: int,
+    high: int,
+) -> None:
+    """Fill in each row's strength, weight inside, weight to the runner-up and participation; and the runner-up."""
     sums, edges, reached = np.zeros(count), np.zeros(count, np.int64), np.empty(count + 1, np.int64)
-    for row in range(rows):
+    for row in range(low, high):
         near = reached[: sum_row(offsets, neighbours, weights, codes, row, sums, edges, reached)]
         own, strength, rival, squares = codes[first + row], 0.0, 0.0, 0.0
         for code in near:
@@ -133,7 +144,6 @@ def _weigh_rows(
             squares += (sums[code] / strength) ** 2
             sums[code], edges[code] = 0.0, 0
         found[3, row] = 1 - squares if len(near) > 1 else 0.0
-    return found, rivals
 
 
 @kernel
@@ -144,12 +154,15 @@ def _sum_inside(
     codes: np.ndarray,
     first: int,
     values: np.ndarray,
-) -> np.ndarray:
-    sums = np.zeros(len(offsets) - 1)
-    for row in range(len(sums)):
+    sums: np.ndarray,
+    low: int,
+    high: int,
+) -> None:
+    for row in range(low, high):
         own, total = codes[first + row], 0.0
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            prefetch_ahead(codes, neighbours, entry)
+            prefetch_ahead(values, neighbours, entry)
             slot = neighbours[entry]
             total += (codes[slot] == own) * values[slot] * (1.0 if weights is None else weights[entry])
         sums[row] = total
-    return sums
