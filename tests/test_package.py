@@ -81,7 +81,8 @@ def test_folders_are_small_and_no_two_classes_share_a_name():
 def test_the_engine_tells_no_method_by_its_name():
     engine = (path for path, home in MODULES.items() if home[0] == "engine")
     nodes = (node for path in engine for node in ast.walk(ast.parse(path.read_text())))
-    assert not {node.value for node in nodes if isinstance(node, ast.Constant)} & set(algorithms.MODULES)
+    names = set(algorithms.MODULES) - {"components"}  # which is also a phase
+    assert not {node.value for node in nodes if isinstance(node, ast.Constant)} & names
 
 
 def test_spark_has_a_file_for_each_of_the_local_backends():

@@ -58,7 +58,7 @@ def check_hierarchy(result, rows):
             (parent,) = {levels[level - 1][vertex] if level else -1 for vertex in group}
             ends = Counter(other in group for vertex in group for other in graph[vertex])
             expected.add((level, labels[min(group)], parent, len(group), ends[True] // 2, ends[False]))
-        inside = result.hierarchy.query("level == @level").set_index("id")["internal_degree"].to_dict()
+        inside = result.hierarchy.query("level == @level").set_index("id")["degree_inside"].to_dict()
         assert inside == {v: sum(labels[other] == labels[v] for other in graph[v]) for v in graph}
     assert result.tree["parent"].isna().equals(result.tree["level"] == 0)
     assert sorted(map(tuple, result.tree[COUNTED].fillna(-1).values.tolist())) == sorted(expected)

@@ -75,13 +75,17 @@ def rehearse(weighted: bool) -> None:
             {"algorithm": "lpa"},
             {"algorithm": "cdlp"},
         ]
-        methods += [{"k": "auto"}, {"connected": True, "min_size": 3}] * (vertices == _SIZES[0])
+        if vertices == _SIZES[0]:
+            methods += [{"k": "auto"}, {"connected": True, "min_size": 3}, {"explain": True, "overlap": True}]
+            methods += [{"objective": "cpm", "resolution": 0.1}, {"signed" if weighted else "directed": True}]
         for method in methods:
             for route in ({"blocks": 1}, {"blocks": 2, "max_task_edges": 0}):
                 if not (weighted and method.get("algorithm") == "cdlp"):
                     _run(_edges(vertices, weighted, pa.int64()), method | route | {"max_supersteps": 30})
         for blocks in (1, 2) if vertices == _SIZES[0] else ():
             _run_a_night(_edges(vertices, weighted, pa.int64()), blocks)
+        for method in ({}, {"k": 10}):  # so many blocks broadcast their labels
+            _run(_edges(vertices, weighted, pa.int64()), method | {"blocks": 5, "max_task_edges": 0})
         coarsening = {"blocks": 2, "max_task_edges": vertices // 2}
         _run(_edges(vertices, weighted, pa.int64()), coarsening)
         for kind in (pa.int32(), pa.string()):

@@ -55,6 +55,7 @@ def summary_text(summary: dict[str, Any], folder: str) -> str:
     if summary["supersteps"]:
         state += f" after {counted(summary['supersteps'], 'superstep')}"
     largest = counted(summary["largest_community_size"], "vertex", "vertices")
+    compiling = f", {seconds:.1f} of them to compile" if (seconds := summary.get("compile_seconds")) else ""
     typical = f" of typical size {summary['typical_size']:,}" if summary.get("typical_size") else ""
     lines = [
         _graph_line(summary, json.loads(summary["options"])["min_weight"]),
@@ -69,7 +70,7 @@ def summary_text(summary: dict[str, Any], folder: str) -> str:
         *_objective_line(summary),
         *([] if summary["nmi"] is None else [f"NMI          {summary['nmi']:.4f}"]),
         f"run          {summary['algorithm']}, {summary['engine']} engine, {summary['route']} route, {state}",
-        f"written      {redact(folder)} in {summary['seconds']:.1f} s",
+        f"written      {redact(folder)} in {summary['seconds']:.1f} s{compiling}",
     ]
     return "\n".join(lines)
 

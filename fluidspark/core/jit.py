@@ -15,18 +15,20 @@ import sys
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, compiler, serialize, types
+from llvmlite import binding, ir
+from numba.core import cgutils, compiler, event, serialize, types
 from numba.core.caching import NullCache
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
+
+from fluidspark.core.progress import COMPILE_CLOCK
 
 SHIPPED = "compiled"  # the package's folder of kernels from `fluidspark compile`
 REHEARSING = "FLUIDSPARK_KERNELS_USED"  # a folder in which that command has each kernel noted
@@ -51,7 +53,7 @@ def borrowing(function: Callable[..., Any]) -> Any:
 
 
 def _compile(function: Callable[..., Any], **flags: str | bool) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **flags)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
     dispatcher._cache = _KernelCache(function)
     return dispatcher
 
@@ -139,6 +141,22 @@ def _note_use(name: str) -> None:
         Path(folder, name).touch()
 
 
+@cache
+def _no_bitcode() -> bytes:
+    return bytes(binding.parse_assembly("").as_bitcode())
+
+
+def _rebuild(context: Any, library: tuple, description: Any, *rest: Any) -> Any:
+    """As numba's, which spends most of its time on bitcode that only the compiling of a caller needs."""
+    name, kind, (machine_code, bitcode) = library
+    context.codegen()._engine._defined_symbols.add(description.llvm_cpython_wrapper_name)
+    loaded = compiler.CompileResult._rebuild(
+        context, (name, kind, (machine_code, _no_bitcode())), description, *rest
+    )
+    loaded.library._get_module_for_linking = cache(partial(binding.parse_bitcode, bitcode))
+    return loaded
+
+
 class _KernelCache(NullCache):
     """Any failure here only costs a compilation, so none is let through."""
 
@@ -176,7 +194,7 @@ class _KernelCache(NullCache):
                     # Running machine code needs numba's runtime alone, not its slow-loading compiler tables.
                     rtsys.initialize(context)
                     _note_use(self._name(signature, context.codegen().magic_tuple()))
-                    return compiler.CompileResult._rebuild(context, *pickle.loads(stored[_DIGEST_BYTES:]))
+                    return _rebuild(context, *pickle.loads(stored[_DIGEST_BYTES:]))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -187,13 +205,28 @@ class _KernelCache(NullCache):
             *parts, environments = compiled._reduce()
             # Those of numba's own helpers are empty, and loading them would import half its compiler.
             payload = serialize.dumps((*parts, tuple(each for each in environments if each.consts)))
-            partial = path.with_name(f".{uuid.uuid4().hex}")
+            unfinished = path.with_name(f".{uuid.uuid4().hex}")
             try:
-                partial.write_bytes(_digest(payload) + payload)
-                partial.replace(path)
+                unfinished.write_bytes(_digest(payload) + payload)
+                unfinished.replace(path)
                 _note_use(path.name)
             finally:
-                partial.unlink(missing_ok=True)
+                unfinished.unlink(missing_ok=True)
+
+
+class _CompileListener(event.Listener):
+    """numba also tells of the functions that other packages compile."""
+
+    def on_start(self, compiling: event.Event) -> None:
+        if isinstance(compiling.data["dispatcher"]._cache, _KernelCache):
+            COMPILE_CLOCK.start()
+
+    def on_end(self, compiling: event.Event) -> None:
+        if isinstance(compiling.data["dispatcher"]._cache, _KernelCache):
+            COMPILE_CLOCK.stop()
+
+
+event.register("numba:compile", _CompileListener())
 
 
 @inline

@@ -6,10 +6,42 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakSet
 
 from fluidspark.core.secrets import redact
 
+COMPILE = "compile"  # among the seconds of the phases, which leave it out
+
 _LINE_SECONDS = 1.0  # off a terminal, steps that come faster than this are not each given a line
+
+_COMPILING = "compiling kernels that are not in the cache; each is compiled once, and timed apart"
+
+
+class CompileClock:
+    """The time that this process has spent compiling kernels. They compile one at a time, some within others."""
+
+    def __init__(self) -> None:
+        self.watchers: WeakSet[Progress] = WeakSet()  # those that are in a phase
+        self._finished, self._since, self._depth = 0.0, 0.0, 0
+
+    @property
+    def seconds(self) -> float:
+        return self._finished + (time.perf_counter() - self._since if self._depth else 0)
+
+    def start(self) -> None:
+        if not self._depth:
+            self._since = time.perf_counter()
+            for progress in list(self.watchers):
+                progress.announce_compiling()
+        self._depth += 1
+
+    def stop(self) -> None:
+        if self._depth == 1:
+            self._finished = self.seconds
+        self._depth -= 1
+
+
+COMPILE_CLOCK = CompileClock()
 
 
 class Progress:
@@ -22,24 +54,30 @@ class Progress:
         self._phase = ""
         self._last_line = 0.0
         self._deferred = ""
+        self._has_announced = False
 
     @contextmanager
     def phase(
         self, name: str, total: int | None = None, announce: bool = True
     ) -> Iterator[Callable[[], None]]:
         """Time a phase of `total` steps. It may be entered again; calling what it yields books the time so far."""
-        start = time.perf_counter()
+        start, compiled = time.perf_counter(), COMPILE_CLOCK.seconds
 
         def book() -> None:
-            nonlocal start
-            now = time.perf_counter()
-            self.seconds[name], start = self.seconds.get(name, 0.0) + now - start, now
+            nonlocal start, compiled
+            elapsed, compiling = time.perf_counter() - start, COMPILE_CLOCK.seconds - compiled
+            start, compiled = start + elapsed, compiled + compiling
+            self.seconds[name] = self.seconds.get(name, 0.0) + max(elapsed - compiling, 0)
+            if compiling:
+                self.seconds[COMPILE] = self.seconds.get(COMPILE, 0.0) + compiling
 
+        COMPILE_CLOCK.watchers.add(self)
         try:
             with self.waiting(name, total=total):
                 yield book
         finally:
             book()
+            COMPILE_CLOCK.watchers.discard(self)
         if announce:
             self.record(name, 0.0)
 
@@ -83,6 +121,12 @@ class Progress:
         elif status and not self.quiet and time.monotonic() - self._last_line >= _LINE_SECONDS:
             self._last_line = time.monotonic()
             self._write(f"{self._phase}: {status}")
+
+    def announce_compiling(self) -> None:
+        """It is no note, as a run's record must not depend on the cache."""
+        if not self.quiet and not self._has_announced:
+            self._has_announced = True
+            self._write(_COMPILING)
 
     def note(self, message: str) -> None:
         """Tell the user something that the run's record also keeps."""

@@ -179,17 +179,16 @@ def _bad_value(
     """The `counts` are of the bad rows, and of all."""
     shown = "null" if value is None else repr(value) if isinstance(value, str) else value
     problem, fix = f"an id is {shown}, which is not a whole number", None
-    hint = ""
     if role == "weight":
         is_number = re.fullmatch(rf" *({WEIGHT_TEXT}) *", str(value))
         problem, fix = choice.rule.fault(float(str(value)) if is_number else math.nan, shown)
     elif value is None or value != value:
         problem, fix = "an id is null", KEEP_OTHER_END if "src" in choice.places else None
-    elif "src" in choice.places and 2 * counts[0] > counts[1]:
-        hint = f"\n{FROM_VECTORS}"
+    elif "src" in choice.places and counts[0] >= max(3, counts[1] / 2):
+        fix = f"check the columns given; {FROM_VECTORS}"
     fix = fix or (advice(*counts) if choice.may_skip_rows else "fix the row")
     place = f"{source}, row {row + 1}" if choice.ordered else source
-    return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{fix}{hint}")
+    return InputError(f"{place}, column {choice.shown(role)}: {problem}\n{fix}")
 
 
 def _inexact_ids(role: str, choice: Choice, source: str, bits: int) -> InputError:

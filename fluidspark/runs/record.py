@@ -14,7 +14,7 @@ from fluidspark import __version__
 from fluidspark.backends.base import Backend
 from fluidspark.backends.tables import Table, as_arrow
 from fluidspark.core.arrow import from_rows
-from fluidspark.core.progress import Progress
+from fluidspark.core.progress import COMPILE, Progress
 from fluidspark.core.secrets import public_options, redact
 from fluidspark.engine.unchanged import EarlierRun
 from fluidspark.engine.warm.changes import EarlierTree
@@ -30,7 +30,7 @@ _TIMINGS = pa.schema(
 )
 _TEXT = "algorithm engine route options inputs read_as notes fluidspark_version python_version spark_version"
 _TEXT += " objective scale level_sizes typical_size_by_level numpy_version numba_version pyarrow_version"
-_FRACTIONAL = "modularity objective_value seconds total_weight nmi"
+_FRACTIONAL = "modularity objective_value seconds compile_seconds total_weight nmi"
 
 
 def timings_table(progress: Progress, history: list[tuple[int, float]]) -> pa.Table:
@@ -115,6 +115,7 @@ def earlier_tree(run: Table, options: Options) -> EarlierTree | None:
 
 def run_table(summary: dict[str, Any], progress: Progress) -> pa.Table:
     """It first brings the summary's time and notes up to date."""
+    summary["compile_seconds"] = progress.seconds.get(COMPILE, 0.0)
     summary.update(seconds=time.perf_counter() - progress.started, notes=json.dumps(progress.notes))
     types = dict.fromkeys(_TEXT.split(), pa.string()) | dict.fromkeys(_FRACTIONAL.split(), pa.float64())
     types |= {"converged": pa.bool_(), "started": pa.timestamp("us", "UTC")}

@@ -57,9 +57,11 @@ def recut(
         name for name in ("id", "component", "degree", "kind", "key") if name in partitions.schema.names
     ]
     vertices = renamed(partitions.select([*lasting, own]), *lasting, DEFAULT_CUT)
-    if "internal_degree" not in hierarchy.schema.names:
+    if "degree_inside" not in hierarchy.schema.names:
         hierarchy = backend.rewrite(hierarchy, _with_unknown_degrees)
-    rows = inner_join(hierarchy.select(["id", "level", "community", "internal_degree"]), vertices, ["id"])
+    columns = ["id", "level", "community"]
+    rows = renamed(hierarchy.select([*columns, "degree_inside"]), *columns, "internal_degree")
+    rows = inner_join(rows, vertices, ["id"])
     tree = as_arrow(tables["tree"]).sort_by(_BY_PLACE)
     members = as_arrow(extremes(rows, ["level", "community"], ["id", "component", DEFAULT_CUT])).sort_by(
         _BY_PLACE
@@ -86,7 +88,7 @@ def recut(
 
 
 def _with_unknown_degrees(rows: pa.Table) -> pa.Table:
-    return rows.append_column("internal_degree", pa.nulls(len(rows), pa.int32()))
+    return rows.append_column("degree_inside", pa.nulls(len(rows), pa.int32()))
 
 
 def _choose(tree: pa.Table, level: str | int | None, max_size: int | None, progress: Progress) -> np.ndarray:

@@ -71,24 +71,25 @@ def _evaluate(*given: object) -> dict[str, Any]:
 def _scores(out: Path, folder: Path, on_edges: bool) -> dict[str, Any]:
     """F1 is that of the best level, where there is a hierarchy."""
     truth, found = truth_of(folder), pd.read_parquet(out / "partitions", columns=["id", "community"])
-    scores = _evaluate(found, truth, str(folder / "edges") if on_edges else None)
-    if on_edges and (out / "hierarchy").exists():
+    scores = _evaluate(found, truth if len(truth) else None, str(folder / "edges") if on_edges else None)
+    if on_edges and len(truth) and (out / "hierarchy").exists():
         levels = pd.read_parquet(out / "hierarchy").groupby("level")[["id", "community"]]
         scores["f1"] = max(_evaluate(level, truth)["f1"] for _, level in levels)
     return scores
 
 
-def run_once(name: str, folder: Path, k: int, limit: float, work: Path, more: str = "") -> Row:
-    """The `limit` is for peers, and `more` options for fluidspark."""
+def run_once(
+    name: str, folder: Path, k: int, limit: float, work: Path, more: str = "", checkout: Path | None = None
+) -> Row:
+    """The `limit` is for peers, and `more` options for fluidspark, which may be that of another `checkout`."""
     out, edges = work / "out", str(folder / "edges")
     shutil.rmtree(out, ignore_errors=True)
     if name not in OURS:
         run = measure([sys.executable, peer_scripts.__file__, name, edges, str(out), str(k)], limit)
         return Row(run, run.told.get("detect_seconds", time.time() - run.told.get("detect_began", np.nan)))
     options = f"{OURS[name].format(k=k)} {more} --json".split()
-    run = measure(
-        [sys.executable, "-m", "fluidspark", "detect", edges, "-o", str(out), *options], np.inf, out
-    )
+    python = [sys.executable] if checkout is None else ["env", f"PYTHONPATH={checkout}", sys.executable, "-P"]
+    run = measure([*python, "-m", "fluidspark", "detect", edges, "-o", str(out), *options], np.inf, out)
     if run.failure:
         return Row(run)
     timings = pd.read_parquet(out / "timings")

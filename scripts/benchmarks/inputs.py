@@ -13,6 +13,8 @@ import pandas as pd
 import scipy.sparse
 
 HOME = Path(tempfile.gettempdir()) / "fluidspark-benchmark"
+REAL = ["com-dblp", "cnr-2000", "world-highways", "linux-calls", "twitter-circles", "fashion-knn20", "m17"]
+_NO_TRUTH = pd.DataFrame({"id": [], "community": []}, dtype=np.int64)
 
 
 def public_folder(name: str) -> Path:
@@ -36,6 +38,7 @@ def public_graph(name: str, weighted: bool = False) -> tuple[pd.DataFrame, pd.Da
 
 
 def truth_of(folder: Path) -> pd.DataFrame:
+    """With no rows, where none is known."""
     return pd.read_parquet(next(folder.glob("truth*")))
 
 
@@ -50,6 +53,11 @@ def _save(folder: Path, edges: pd.DataFrame, truth: pd.DataFrame) -> None:
     for part, start in enumerate(range(0, len(edges), 2_500_000)):
         edges[start : start + 2_500_000].to_parquet(folder / "edges" / f"part-{part}.parquet", index=False)
     truth.to_parquet(folder / "truth.parquet", index=False)
+
+
+def _public(name: str, folder: Path) -> None:
+    labelled = (public_folder(name) / "truth.tsv.gz").exists()
+    _save(folder, *(public_graph(name) if labelled else (public_edges(name), _NO_TRUTH)))
 
 
 def _with_text_ids(folder: Path) -> None:
@@ -107,13 +115,14 @@ _PLANTED = "planted --community-size 1000 --mixing 0.3 --vertices "
 _L6 = """lfr --vertices 1000000 --mixing 0.4 --mean-degree 12 --max-degree 500 --min-community 10
 --max-community 2000 --size-exponent 2 --degree-exponent 2.5 --seed 3"""
 INPUTS: dict[str, Callable[[Path], None]] = {
-    "real": lambda folder: _save(folder, *public_graph("facebook-page-page")),
+    **{name: partial(_public, name) for name in REAL[:-1]},
+    "m17": lambda folder: _save(folder, shared_answerers(), _NO_TRUTH),
+    "real": partial(_public, "facebook-page-page"),
     "p1": partial(_generate, _PLANTED + "100000"),
     "p10": partial(_generate, _PLANTED + "1000000"),
     "s10": partial(_generate, "planted --community-size 25 --mixing 0.3 --vertices 1000000"),
     "l6": partial(_generate, _L6),
     "i6": _islands,
-    "com-dblp": lambda folder: _save(folder, *public_graph("com-dblp")),
     "p10-text": _with_text_ids,
     "lfr": partial(_generate, "lfr --vertices 1000000 --mixing 0.3 --max-degree 50000"),
     "p100": partial(_generate, _PLANTED + "10000000"),

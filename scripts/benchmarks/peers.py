@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks import comparing
 from benchmarks.contestants import EVERYONE, FLUIDC, OURS, Row, fastest_run, run_once
-from benchmarks.inputs import HOME, INPUTS, prepared, truth_of
+from benchmarks.inputs import HOME, INPUTS, REAL, prepared, truth_of
 
 from fluidspark.core.threads import cores
 
@@ -24,6 +24,7 @@ _USUAL = [
 _SMALL = [name for name in _USUAL if name != "gather-only"]
 PLANS = {  # without --only; the slow peers would just meet the time limit on the other graphs
     "speed": {
+        **dict.fromkeys(REAL, _MODULARITY),
         "p10": _MODULARITY,
         "s10": _MODULARITY,
         "l6": [*_MODULARITY, "pregel-multifluid"],

@@ -118,8 +118,9 @@ def test_raw_vectors_are_sent_to_their_recipe(tmp_path):
         table,
         *tmp_path.iterdir(),
     ):
-        with pytest.raises(fluidspark.InputError, match='"Embeddings" in docs/recipes'):
+        with pytest.raises(fluidspark.InputError, match='"Embeddings" in docs/recipes') as refusal:
             fluidspark.detect(source, engine="local")
+        assert len(str(refusal.value).splitlines()) <= 2
 
 
 def test_small_dense_rings(data):

@@ -169,6 +169,7 @@ def test_the_command_writes_the_tables_and_says_the_levels(tmp_path, capsys):
         "level",
         "community",
         "node",
+        "degree_inside",
     ]
     assert main([*command, "--resolution", "1"]) == 0
     assert not {"tree", "hierarchy"} & {path.name for path in (tmp_path / "out").iterdir()}

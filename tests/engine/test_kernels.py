@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import fluidspark
 from fluidspark.core.arrays import rank_together
 from fluidspark.core.graph import graph_from_edges
-from fluidspark.core.random import sample
+from fluidspark.core.random import draw, sample
 from fluidspark.core.subgraphs import contract, piece_roots, take_rows
 from fluidspark.engine import ids
 from fluidspark.engine.blocks import Block
@@ -166,6 +166,23 @@ def test_cold_workers_share_kernels_from_a_zip_with_no_home(tmp_path):
     for path in (tmp_path / f"fluidspark-kernels-{os.getuid()}").iterdir():
         path.write_bytes(path.read_bytes()[:-100])
     assert answers([0]) == [[value, b"0"]]
+
+
+def test_compiling_is_announced_and_timed_apart_and_can_call_a_cached_kernel(tmp_path):
+    def run(call):
+        script = (
+            "import numpy; from fluidspark.core import progress, random; watched = progress.Progress()\n"
+            f"with watched.phase('detect', announce=False): value = random.{call}\n"
+            "print(value, 'compile' in watched.seconds, len(watched.notes))"
+        )
+        environment = os.environ | {"FLUIDSPARK_CACHE_DIR": str(tmp_path)}
+        done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+        return done.stdout.split(), done.stderr.count("compiling kernels")
+
+    value, caller = str(draw(1, 2)), "draws(1, numpy.arange(3))[2]"
+    assert run("draw(1, 2)")[1] == 1
+    assert run(caller) == ([value, "True", "0"], 1)
+    assert run(caller) == ([value, "False", "0"], 0)
 
 
 texts = st.lists(st.builds(str.__add__, st.sampled_from(["", "same-for-ten"]), st.text("a\0é", max_size=11)))

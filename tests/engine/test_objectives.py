@@ -201,7 +201,7 @@ def test_levels_are_of_the_graph_s_own_modularity(route):
         ("--signed --weight 3 -a lpa", "lpa does not take --signed: drop it"),
         ("--directed -a growth", "growth does not take --directed: drop it"),
         ("--objective cpm", "give --resolution, or drop --objective"),
-        ("--objective cpm --resolution 1 --levels", "drop it, or --objective cpm"),
+        ("--objective cpm --resolution 1 --levels", "give a list as --resolution"),
         ("--objective cpm -k 3", "fluidc does not take --objective"),
         ("--fixed known.csv --connected", "drop --connected"),
         ("--fixed known.csv --max-size 5", "drop --max-size"),

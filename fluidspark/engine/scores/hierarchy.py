@@ -9,6 +9,7 @@ from fluidspark.core.arrays import one_of_each, rank, ratio, sum_by
 from fluidspark.core.arrow import from_numpy, narrowed
 from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.machine import release_memory
+from fluidspark.core.threads import in_threads
 from fluidspark.core.wording import counted
 from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
 from fluidspark.engine.components.groups import Groups, SizeTable, number_each
@@ -155,7 +156,7 @@ def _measure(
     nesting: Nesting,
     signed: bool,
 ) -> Schemas:
-    block, keys, tables = Block(adjacency), narrowed(ids["ids"], id_type), []
+    block, keys = Block(adjacency), narrowed(ids["ids"], id_type)
     graph = (
         block.graph._replace(weights=np.maximum(np.asarray(adjacency["weights"]), 0))
         if signed
@@ -163,7 +164,9 @@ def _measure(
     )
     counts, (leaves, members) = nesting.counts, members_of_leaves(levels)
     ancestors = list(ancestors_of(members, levels, nesting))
-    for level, (count, above) in enumerate(zip(counts, ancestors, strict=True)):
+
+    def measure(level: int) -> tuple[NodeSums, np.ndarray, pa.Table]:
+        above = ancestors[level]
         numbers, by_leaf = rank(above.numbers)
         codes, some = gather(by_leaf, leaves), one_of_each(by_leaf, len(numbers))
         parents = (levels[level - 1] if level else components)["labels"][members[some]]
@@ -187,18 +190,19 @@ def _measure(
             internal=internal,
             sibling_volume=sibling_volume,
         )
-        _NODE_SUMS.split(task, homes_of(numbers, count, task.blocks), columns)
-        nodes = gather(above.nodes, leaves) if level else levels[0]["labels"]
-        tables.append(
-            arrow_table(
-                id=keys,
-                level=_constant(level, len(codes)),
-                community=levels[level]["labels"],
-                node=nodes,
-                internal_degree=inner_degrees,
-            )
+        rows = arrow_table(
+            id=keys,
+            level=_constant(level, len(codes)),
+            community=levels[level]["labels"],
+            node=gather(above.nodes, leaves) if level else levels[0]["labels"],
+            degree_inside=inner_degrees,
         )
-    return send_table(task, "hierarchy", pa.concat_tables(tables))
+        return columns, homes_of(numbers, counts[level], task.blocks), rows
+
+    measured = in_threads(measure, range(len(counts)))
+    for columns, homes, _ in measured:
+        _NODE_SUMS.split(task, homes, columns)
+    return send_table(task, "hierarchy", pa.concat_tables(rows for _, _, rows in measured))
 
 
 @kernel

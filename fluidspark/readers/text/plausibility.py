@@ -33,7 +33,7 @@ def check_guess(layout: Layout, sample: list[list[str]], choice: Choice, name: s
     if _is_matrix(rows, columns):
         raise InputError(f"{name} looks like an adjacency matrix: read it with --format matrix\n{_AS_IT_IS}")
     if _are_vectors(rows):
-        raise InputError(f"{name} has rows of fractions, and no ids\n{FROM_VECTORS}\n{_AS_IT_IS}")
+        raise InputError(f"{name} has rows of fractions; {FROM_VECTORS}\n{_AS_IT_IS}")
     if _is_adjacency_list(rows, columns):
         raise adjacency_list_error(name)
     if 2 * sum(map(_is_unbalanced, columns[0])) > len(rows):
