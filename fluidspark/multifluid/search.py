@@ -26,6 +26,7 @@ from fluidspark.multifluid.route import Labels, Route
 from fluidspark.multifluid.splitting import Splitting
 from fluidspark.multifluid.tuning import TUNING
 from fluidspark.options import Options
+from fluidspark.options.methods import CUT_ALONE
 
 LEVELS = tuple(2.0**power for power in range(-2, 7))  # the resolutions of --levels
 WEAK = "the evidence for communities is weak: no split describes the edges better than none"
@@ -72,7 +73,8 @@ class Search(Generic[Labels]):
         weak = (summary.communities > 1) & ~self._has_evidence(summary)
         answer = Answer(cut, self._unsettled, 0 if self._flat else int(weak.sum()), self._trials(summary))
         if not self._flat:
-            answer.hierarchy = self._hierarchy(cut, summary.communities)
+            alone = self._options.cut == CUT_ALONE
+            answer.hierarchy = [cut] if alone else self._hierarchy(cut, summary.communities)
         for value in sorted({*LEVELS, self._resolution}) if self._options.levels else ():
             answer.levels[value] = cut
             if value != self._options.resolution:

@@ -7,6 +7,7 @@ from fluidspark.options.fields import as_given, number, one_of, option, several,
 
 # A constant, so that results do not depend on the machine. Such a task needs about 1.5 GB.
 MAX_TASK_EDGES = 25_000_000
+CUT_ALONE = "alone"  # as `cut`, and never from a user: the method's own cut, with no other level
 OBJECTIVES = ("modularity", "cpm")
 OBJECTIVES_HELP = " or ".join([f"{OBJECTIVES[0]} (the default)", *OBJECTIVES[1:]])
 

@@ -96,11 +96,13 @@ def test_the_columns_are_true_of_the_edges_in_any_blocks(method, rows, blocks, r
     assert split.bridges.equals(result.bridges) and "bridges" not in plain.tables
 
 
-def test_stability_is_the_best_match_under_the_two_other_seeds(data):
+@pytest.mark.parametrize("cut", [None, "finest"])
+def test_stability_is_the_best_match_under_the_two_other_seeds(data, cut):
     edges = public_graph(data, "cora")[0]
-    result, expected = run(edges, explain=True), Counter()
+    result, expected = run(edges, explain=True, cut=cut), Counter()
     for other in (run(edges, seed=seed) for seed in (1, 2)):
-        groups = [set(group) for labels in levels_of(other) for group in groups_of(labels)]
+        partitions = levels_of(other) if cut else [labels_of(other)]
+        groups = [set(group) for labels in partitions for group in groups_of(labels)]
         for community, ids in result.partitions.groupby("community")["id"].agg(set).items():
             expected[community] += (
                 max(len(ids & group) / len(ids | group) for group in groups if ids & group) / 2

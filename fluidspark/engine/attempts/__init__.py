@@ -19,6 +19,7 @@ from fluidspark.engine.scores.merging import merged_to
 from fluidspark.engine.warm.spokes import rejoin_spokes
 from fluidspark.errors import InputError
 from fluidspark.options import Options
+from fluidspark.options.methods import CUT_ALONE
 
 
 @dataclass
@@ -73,7 +74,9 @@ def attempt(job: Job, routes: Routes, pins: Pins | None, kept: RouteResult | Non
         left_out = counted(shares.without, "component is", "components are")
         found.tally.notes[f"{left_out} too small for a share of -k {k}; each is one more community"] = 1
     with job.progress.phase("score", announce=False):
-        reshapes = options.recuts or (found.hierarchy and options.min_size > 1)
+        if options.cut == CUT_ALONE:
+            found.hierarchy.clear()
+        reshapes = found.hierarchy and (options.recuts or options.min_size > 1)
         hierarchy, default = number_levels(job.blocks, found.hierarchy, found.labels if reshapes else None)
         found.hierarchy.clear()
         release_memory()

@@ -19,6 +19,7 @@ from fluidspark.engine.fixed import Pins
 from fluidspark.engine.job import Job
 from fluidspark.engine.scores.communities import Explanation
 from fluidspark.engine.scores.sending import Schemas
+from fluidspark.options.methods import CUT_ALONE
 
 OTHER_SEEDS = 2  # each costs a whole search
 
@@ -27,10 +28,11 @@ def explain(
     job: Job, pins: Pins | None, best: Attempt, near: Neighbourhoods, id_type: pa.DataType
 ) -> tuple[Explanation, Step[Schemas]]:
     """The further columns, and a step for `sent_tables`."""
-    blocks, repeats = job.blocks, []
+    blocks, options, repeats = job.blocks, replace(best.options, levels=False), []
+    if best.hierarchy and options.resolution is None and not options.recuts:
+        options = replace(options, cut=CUT_ALONE)  # the other levels would double the time
     for turn in range(1, OTHER_SEEDS + 1):
-        options = replace(best.options, seed=best.options.seed ^ turn, levels=False)
-        other = attempt_afresh(job, pins, options)
+        other = attempt_afresh(job, pins, replace(options, seed=options.seed ^ turn))
         with job.progress.phase("detect", announce=False):
             repeats.append(find_again(blocks, best.communities, [other.communities, *other.hierarchy]))
         del other
