@@ -15,7 +15,8 @@ NEW = [(900, 7), (900, 8), (900, 200), (901, 900), (902, 901), (950, 951), (0, 3
 
 
 def rows_of(table, vertex):
-    return table[table["id"] == vertex][["level", "community", "node"]].sort_values("level").values.tolist()
+    rows = table[table["id"] == vertex].filter(["level", "community", "node"])
+    return rows.sort_values("level").values.tolist()
 
 
 @pytest.mark.parametrize("blocks", [1, 3, 6])

@@ -31,7 +31,6 @@ _PICKED = Topic[Picked]("picked")
 _MOST_EXAMPLES = 100_000  # the driver holds them, so of more it takes a sample
 _STRIDE = 4.0  # between the resolutions that are tried first
 _MOST_STRIDES = 12  # in each direction
-_STILL_CLOSE = 0.9  # of the best likeness: a smaller dip may be the noise of few examples
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ def closest_scale(job: Job, examples: Examples, own: Attempt) -> Attempt:
 
 
 def _closest_resolution(job: Job, examples: Examples) -> tuple[float, Attempt]:
-    """From 1, stride up and down until likeness has clearly fallen, and then look halfway to each side of the best."""
+    """From 1, stride up and down until likeness falls, and then look halfway to each side of the best."""
 
     def tried(resolution: float) -> tuple[float, Attempt]:
         flat = attempt_afresh(
@@ -102,12 +101,11 @@ def _closest_resolution(job: Job, examples: Examples) -> tuple[float, Attempt]:
 
     best = start = tried(1.0)
     for stride, last_count in ((_STRIDE, job.blocks.vertices), (1 / _STRIDE, job.components.count)):
-        found = start
+        before = start
         for power in range(1, _MOST_STRIDES + 1):
-            if found[1].communities.count == last_count or found[0] < _STILL_CLOSE * best[0]:
+            if before[1].communities.count == last_count or (found := tried(stride**power))[0] < before[0]:
                 break
-            found = tried(stride**power)
-            best = found if found[0] > best[0] else best
+            best, before = (found if found[0] > best[0] else best), found
     middle = best[1].options.first_resolution or 1.0
     return max([best, *(tried(middle * _STRIDE**half) for half in (-0.5, 0.5))], key=lambda found: found[0])
 
