@@ -81,9 +81,7 @@ def equal(table: Table, column: str, value: object) -> Table:
     if not is_arrow(table):
         return table.filter(table[column] == value)
     values = _plain(table[column])
-    return table.filter(
-        pc.equal(values, value if isinstance(value, pa.Scalar) else pa.scalar(value, values.type))
-    )
+    return table.filter(pc.equal(values, pa.scalar(value, values.type)))
 
 
 def _plain(values: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -183,6 +181,5 @@ def before_snapshot(table: Table, snapshot: int) -> Table:
 def last_snapshot(table: Table) -> Table:
     if "snapshot" not in table.schema.names:
         return table
-    if is_arrow(table):
-        return equal(table, "snapshot", pc.max(table["snapshot"])).drop_columns("snapshot")
-    return equal(table, "snapshot", greatest(table, "snapshot")).drop("snapshot")
+    last = equal(table, "snapshot", greatest(table, "snapshot"))
+    return last.drop_columns("snapshot") if is_arrow(table) else last.drop("snapshot")

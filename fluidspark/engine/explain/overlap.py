@@ -25,9 +25,7 @@ Proposed = Arrays[Literal["rows", "names", "own", "weight", "inside", "strength"
 _PROPOSED = Topic[Proposed]("proposed")
 
 _LEAST_EDGES = 3  # two are too often chance
-_SHARE_OF_OWN = (
-    1 / 3
-)  # of the vertex's weight to its own community; a hub needs only a typical member's weight
+_SHARE_OF_OWN = 1 / 3  # of its weight to its own community; a hub needs only a typical member's
 _SHARE_OF_TYPICAL = 1 / 5  # of the mean weight that the members have inside
 _TIMES_AN_OUTSIDER = 5  # the share of their weight that the other outsiders send there
 

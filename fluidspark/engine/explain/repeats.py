@@ -14,9 +14,8 @@ from fluidspark.engine.messages import Arrays, Labels, Task, Topic
 # with any that holds the vertex, at whatever level.
 Repeat = Arrays[Literal["together", "jaccard"]]
 _REPEAT = Topic[Repeat]("repeat")
-Proxies = Arrays[
-    Literal["rows", "proxies"]
-]  # the rows that answer for others, and each vertex's place among them
+# The rows that answer for others, and each vertex's place among them.
+Proxies = Arrays[Literal["rows", "proxies"]]
 _PROXIES = Topic[Proxies]("proxies")
 
 
