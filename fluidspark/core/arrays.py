@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fluidspark.core.bitmaps import bitmap_of, list_marked, places_of
-from fluidspark.core.jit import kernel
+from fluidspark.core.jit import kernel, prefetch_ahead
 
 _BITS_PER_VALUE = 128  # a bitmap of the values' range is used while it has at most this many bits for each
 
@@ -58,6 +58,20 @@ def sum_labels(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray
             for column in range(values.shape[1]):
                 sums[labels[node], column] += values[node, column]
     return sums
+
+
+@kernel
+def gather(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """NumPy's `take` would first widen all the rows to 64 bits."""
+    gathered = np.empty((len(rows), *values.shape[1:]), values.dtype)
+    for place in range(len(rows)):
+        if values.ndim == 1:
+            prefetch_ahead(values, rows, place)
+            gathered[place] = values[rows[place]]
+        else:
+            for column in range(values.shape[1]):
+                gathered[place, column] = values[rows[place], column]
+    return gathered
 
 
 def least_by(codes: np.ndarray, values: np.ndarray, groups: int) -> np.ndarray:
@@ -124,10 +138,12 @@ def renumbered(labels: np.ndarray) -> np.ndarray:
     result = np.empty(len(labels), np.uint32)
     for node in range(len(labels)):
         label = np.uint64(labels[node])
-        if numbers[label] == 0:
-            count += np.uint32(1)
-            numbers[label] = count
-        result[node] = numbers[label] - np.uint32(1)
+        number = numbers[label]
+        count += np.uint32(number == 0)
+        numbers[label] = number = np.uint32(
+            number + count * np.uint32(number == 0)
+        )  # no branch to mispredict
+        result[node] = number - np.uint32(1)
     return result
 
 
@@ -147,9 +163,39 @@ def sum_spans(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """In plain order, so that a sum does not depend on where its span lies."""
     sums = np.zeros((len(bounds) - 1, *values.shape[1:]))
     for span in range(len(sums)):
-        for place in range(bounds[span], bounds[span + 1]):
-            sums[span] += values[place]
+        if values.ndim == 1:
+            total = 0.0
+            for place in range(np.uint64(bounds[span]), np.uint64(bounds[span + 1])):
+                total += values[place]
+            sums[span] = total
+        else:
+            for place in range(bounds[span], bounds[span + 1]):
+                for column in range(values.shape[1]):
+                    sums[span, column] += values[place, column]
     return sums
+
+
+@kernel
+def least_of_spans(labels: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """The least label of each span, and then one more than the greatest of the last. No span is empty."""
+    found = np.empty(len(bounds), np.int64)
+    for span in range(len(bounds) - 1):
+        least = greatest = labels[bounds[span]]
+        for place in range(np.uint64(bounds[span]), np.uint64(bounds[span + 1])):
+            least = min(least, labels[place])
+            greatest = max(greatest, labels[place])
+        found[span] = least
+        found[span + 1] = np.int64(greatest) + 1
+    return found
+
+
+@kernel
+def group_values(labels: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """The value that the members of each group have in common."""
+    common = np.empty(count, values.dtype)
+    for node in range(len(labels)):
+        common[labels[node]] = values[node]
+    return common
 
 
 def sort_spans(keys: np.ndarray, bounds: np.ndarray) -> np.ndarray:

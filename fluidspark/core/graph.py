@@ -23,6 +23,10 @@ class Graph(NamedTuple):
     neighbours: np.ndarray  # uint32
     weights: np.ndarray | None  # float64, and not negative unless the graph is signed; None where unweighted
 
+    @classmethod
+    def empty(cls, vertices: int) -> "Graph":
+        return cls(np.zeros(vertices + 1, np.int64), np.empty(0, np.uint32), None)
+
     @property
     def vertices(self) -> int:
         return len(self.offsets) - 1
@@ -189,8 +193,10 @@ def _sort_and_merge_rows(
 def _row_sums(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
     sums = np.zeros(len(offsets) - 1)
     for row in range(len(sums)):
-        for entry in range(offsets[row], offsets[row + 1]):
-            sums[row] += weights[entry]
+        total = 0.0
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+            total += weights[entry]
+        sums[row] = total
     return sums
 
 

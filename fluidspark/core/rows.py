@@ -1,12 +1,14 @@
 """Kernels that write one graph's rows from another's: picked, reweighted, thinned or added up."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from fluidspark.core.arrays import running_starts
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch, prefetch_ahead
+from fluidspark.core.subgraphs import contract_span, list_members
 from fluidspark.core.threads import in_spans
 
 
@@ -35,17 +37,35 @@ def build_rows(loads: np.ndarray, weighted: bool, fill: Callable[..., np.ndarray
     return Graph(offsets, *columns)  # type: ignore[arg-type]
 
 
+def contracted_rows(graph: Graph, labels: np.ndarray, groups: int) -> Graph:
+    """As `contract`, in threads and with float32 weights."""
+    members, starts, loads = list_members(graph.offsets, labels, groups)
+    return build_rows(loads, True, partial(contract_span, *graph, labels, members, starts, np.empty(groups)))
+
+
 @kernel
 def weigh_by_ends(
-    offsets: np.ndarray, neighbours: np.ndarray, weights: np.ndarray | None, factors: np.ndarray
-) -> np.ndarray:
+    offsets: np.ndarray, neighbours: np.ndarray, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each weight over the root of its ends' strengths, which ignore signs; and each row's sum of the results."""
+    factors, sums = np.empty(len(offsets) - 1), np.empty(len(offsets) - 1)
+    for row in range(len(factors)):
+        strength = np.float64(offsets[row + 1] - offsets[row]) if weights is None else 0.0
+        if weights is not None:
+            for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
+                strength += abs(weights[entry])
+        factors[row] = np.sqrt(1 / strength) if strength > 0 else 0.0
     weighed = np.empty(len(neighbours), np.float32)
-    for row, factor in enumerate(factors):
+    for row in range(len(factors)):
+        factor, total = factors[row], 0.0
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            weighed[entry] = (
+            weight = np.float32(
                 factor * factors[neighbours[entry]] * (1.0 if weights is None else weights[entry])
             )
-    return weighed
+            weighed[entry] = weight
+            total += weight
+        sums[row] = total
+    return weighed, sums
 
 
 @kernel

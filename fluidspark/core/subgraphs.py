@@ -283,20 +283,33 @@ def join_inside(
     lane: int,
     lanes: int,
 ) -> None:
-    """Join the `roots` along the edges inside this lane's labels, and note each row's `inner` weight."""
-    last = np.uint64(len(neighbours) - 1)
-    for row in range(np.uint64(len(labels))):
+    """Join the `roots` along the edges inside this lane's labels, and note each row's `inner` weight.
+
+    Hubs come last, and most rows only hang on to what the hubs have joined. So rows are taken, and the `roots`
+    numbered, from the last row to the first.
+    """
+    last = np.uint64(len(labels) - 1)
+    for node in range(np.uint64(len(labels))):
+        row = last - node
         own, total = labels[row], 0.0
         if not in_lane(own, lane, lanes):
             continue
-        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])):
-            prefetch(labels, neighbours[min(entry + np.uint64(32), last)])
+        entries = range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)]))
+        least, greatest = np.uint32(node), np.uint32(0)
+        for entry in entries:
+            prefetch(labels, neighbours[max(entry, np.uint64(32)) - np.uint64(32)])
             other = neighbours[entry]
             same = labels[other] == own
             total += same * (1.0 if weights is None else weights[entry])
-            if same & (other < row):
-                join_pieces(roots, np.uint32(row), other)
-        inner[row] = total
+            parent, counts = roots[last - other], np.uint32(same & (other > row))
+            least = min(least, np.uint32(parent * counts + np.uint32(node) * (np.uint32(1) - counts)))
+            greatest = max(greatest, np.uint32(parent * counts))
+        inner[row], roots[node] = total, roots[least]
+        if greatest > least:
+            for entry in entries:
+                other = neighbours[entry]
+                if (labels[other] == own) & (other > row) & (roots[last - other] != roots[node]):
+                    join_pieces(roots, np.uint32(node), np.uint32(last - other))
 
 
 @kernel

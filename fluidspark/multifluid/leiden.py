@@ -12,12 +12,20 @@ from functools import partial
 
 import numpy as np
 
-from fluidspark.core.arrays import by_first_member, ratio, renumbered, sort_spans
+from fluidspark.core.arrays import (
+    by_first_member,
+    gather,
+    group_values,
+    ratio,
+    renumbered,
+    sort_spans,
+    sum_labels,
+)
 from fluidspark.core.jit import kernel, prefetch
 from fluidspark.core.subgraphs import in_lane
 from fluidspark.metrics.virtual import scalar
 from fluidspark.multifluid.history import MoveLog
-from fluidspark.multifluid.moves import move_nodes, work_arrays
+from fluidspark.multifluid.moves import move_nodes
 from fluidspark.multifluid.network import Network
 from fluidspark.multifluid.tuning import TUNING
 
@@ -37,28 +45,25 @@ def raise_modularity(
     def climb(level: Network, labels: np.ndarray, scales: np.ndarray, history: MoveLog | None) -> np.ndarray:
         move_nodes(level, labels, scales, most_sweeps, TUNING.calm, history)
         pieces = renumbered(_refined(level, labels, scales) if refining and level is not network else labels)
-        scales = scales * (np.diff(level.label_bounds(pieces)) < level.sizes())
+        bounds = level.label_bounds(pieces)
+        scales = scales * (np.diff(bounds) < level.sizes())
         if not scales.any():
             return labels
         if not refining:
-            pieces = _heaviest_first(level, pieces)
-        above = np.empty(int(pieces.max()) + 1, np.uint32)
-        above[pieces] = labels
-        above = climb(level.contracted(pieces), by_first_member(above), scales, None)
-        labels = by_first_member(above[pieces])
-        move_nodes(level, labels, scales, most_sweeps, TUNING.calm, history)
+            pieces = _heaviest_first(level, pieces, bounds)
+        above = by_first_member(group_values(pieces, labels, bounds[-1]))
+        labels = gather(by_first_member(climb(level.contracted(pieces), above, scales, None)), pieces)
+        move_nodes(level, labels, scales, most_sweeps, TUNING.calm, history, mostly_settled=True)
         return labels
 
     labels = np.arange(len(network.strengths), dtype=np.uint32) if start is None else by_first_member(start)
     return renumbered(climb(network, labels, scales, history))
 
 
-def _heaviest_first(network: Network, labels: np.ndarray) -> np.ndarray:
-    volumes = np.bincount(labels, scalar(network.strengths))
-    order = sort_spans(ratio(np.ones(len(volumes)), volumes), network.label_bounds(labels))
-    places = np.empty(len(order), np.uint32)
-    places[order] = np.arange(len(order), dtype=np.uint32)
-    return places[labels]
+def _heaviest_first(network: Network, labels: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    volumes = sum_labels(labels, scalar(network.strengths), bounds[-1])
+    order = sort_spans(ratio(np.ones(len(volumes)), volumes), bounds)
+    return gather(group_values(order, np.arange(len(order), dtype=np.uint32), len(order)), labels)
 
 
 def _refined(network: Network, labels: np.ndarray, scales: np.ndarray) -> np.ndarray:
@@ -84,7 +89,7 @@ def _merge_singles(
     lanes: int,
 ) -> None:
     """Each node that is still alone joins the best piece of its own community. A lane has its own communities."""
-    tally, seen = work_arrays(offsets, 0, len(labels), len(labels))
+    tally, seen = np.zeros(len(labels), np.float32), np.empty(len(labels) + 1, np.uint32)
     last = np.uint64(len(neighbours) - 1)
     for part in range(len(scales)):
         for row in range(

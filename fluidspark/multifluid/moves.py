@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidspark.core.arrays import running_starts, sum_labels
-from fluidspark.core.jit import borrowing, inline, kernel, prefetch
+from fluidspark.core.jit import borrowing, inline, prefetch
 from fluidspark.core.threads import in_spans, in_threads, thread_count
 from fluidspark.metrics.virtual import scalar, virtual_weight
 from fluidspark.multifluid.history import MoveLog
@@ -26,7 +26,7 @@ from fluidspark.multifluid.tuning import TUNING
 ROUNDING = 1e-6  # a gain under this share of a node's strength is no gain
 
 _APART = 1024  # spare items, so that two threads never write to one line of memory
-_CACHED = 2**16  # an array of fewer items stays in the processor's cache
+_CACHED = 2**17  # an array of fewer items stays in the processor's cache
 
 
 class _State(NamedTuple):
@@ -38,8 +38,9 @@ class _State(NamedTuple):
     labels: np.ndarray
     volumes: np.ndarray  # by label
     active: np.ndarray  # the nodes to look at
-    tally: np.ndarray  # a thread's own: see `work_arrays`
-    seen: np.ndarray
+    mostly_settled: bool  # then it pays to ask first whether a node could gain at all
+    tally: np.ndarray  # by label; this and the next are a thread's own
+    seen: np.ndarray  # the labels of a row
 
 
 class _Factors(NamedTuple):
@@ -85,6 +86,7 @@ def move_nodes(
     tolerance: float,
     history: MoveLog | None = None,
     in_turn: bool = False,
+    mostly_settled: bool = False,
 ) -> np.ndarray:
     """Sweep each part that has a scale until at most the tolerated share of its nodes moves, and count its moves.
 
@@ -97,7 +99,7 @@ def move_nodes(
     large = (network.entries() > TUNING.threaded_entries) & (not in_turn)
     caps = np.where((scales > 0) & ~large, most_sweeps, 0)
     sweeps = _Sweeps(network.bounds, scales, caps, supersteps, moves, by_superstep, float(tolerance))
-    mover = _Mover(network, labels)
+    mover = _Mover(network, labels, mostly_settled)
     if caps.any():
         loads = running_starts(network.entries() * (caps > 0))
         by_superstep += sum(in_spans(lambda low, high: mover.in_turn(sweeps.span(low, high)), loads))
@@ -110,12 +112,18 @@ def move_nodes(
 
 
 class _Mover:
-    def __init__(self, network: Network, labels: np.ndarray) -> None:
+    def __init__(self, network: Network, labels: np.ndarray, mostly_settled: bool) -> None:
         strengths = network.strengths
         volumes = sum_labels(labels, strengths, len(labels) * strengths.ndim)
         self._graph = network.graph
         self._factors = None if strengths.ndim == 1 else _Factors(strengths, volumes)
-        self._shared = (scalar(strengths), labels, scalar(volumes), np.ones(len(labels), np.bool_))
+        self._shared = (
+            scalar(strengths),
+            labels,
+            scalar(volumes),
+            np.ones(len(labels), np.bool_),
+            mostly_settled,
+        )
         self._labels = len(volumes)
 
     def in_turn(self, sweeps: _Sweeps) -> np.ndarray:
@@ -151,21 +159,21 @@ class _Mover:
             return found
 
         proposals = in_threads(propose, range(len(states)))
-        return sum(_accept(state, self._factors, scale, found) for found in proposals)
+        moved, refused = np.sum([_accept(state, self._factors, scale, found) for found in proposals], axis=0)
+        if refused > moved:  # in a clique, all rows ask for a place that only the first can have
+            return int(moved) + self._once_in_turn(state, start, end, scale)
+        return int(moved)
+
+    def _once_in_turn(self, state: _State, start: int, end: int, scale: float) -> int:
+        counts = (np.zeros(1, np.int64) for _ in range(3))
+        sweeps = _Sweeps(np.array([start, end]), np.array([scale]), np.ones(1, np.int64), *counts, 0.0)
+        _move_parts(state, self._graph.weights, self._factors, sweeps)
+        return int(sweeps.moves[0])
 
     def _thread_state(self, sweeps: _Sweeps) -> _State:
-        offsets, neighbours, _ = self._graph
-        work = work_arrays(offsets, sweeps.bounds[0], sweeps.bounds[-1], self._labels)
-        return _State(offsets, neighbours, *self._shared, *work)
-
-
-@kernel
-def work_arrays(offsets: np.ndarray, low: int, high: int, labels: int) -> tuple[np.ndarray, np.ndarray]:
-    """A tally for each label, and room to list the labels of any of these rows."""
-    longest = 0
-    for row in range(low, high):
-        longest = max(longest, offsets[row + 1] - offsets[row])
-    return np.zeros(labels, np.float32), np.empty(longest + _APART, np.uint32)
+        room = sweeps.bounds[-1] - sweeps.bounds[0] + _APART  # pages that are never written take no memory
+        work = np.zeros(self._labels, np.float32), np.empty(room, np.uint32)
+        return _State(*self._graph[:2], *self._shared, *work)
 
 
 @inline
@@ -202,15 +210,22 @@ def _choose(
     state: _State, weights: np.ndarray | None, factors: _Factors | None, row: int, scale: float
 ) -> tuple[np.uint32, float]:
     """A row's best community, and how much more weight it has there than in its own."""
-    offsets, neighbours, strengths, labels, volumes, _, tally, seen = state
+    offsets, neighbours, strengths, labels, volumes, _, mostly_settled, tally, seen = state
+    own = labels[row]
+    strength = strengths[row]
+    if factors is None and mostly_settled:
+        lead = np.float32(0)  # of its own community over all others together
+        for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])):
+            side = np.float32(2 * np.int32(labels[neighbours[entry]] == own) - 1)
+            lead += side if weights is None else side * weights[entry]
+        if lead >= scale * strength * (volumes[own] - strength):
+            return own, 0.0
     count = np.uint64(0)
     for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)])):
         label = np.uint32(labels[neighbours[entry]])
         seen[count] = label
         count += np.uint64(tally[label] == 0)
         tally[label] += np.float32(1) if weights is None else weights[entry]
-    own = labels[row]
-    strength = strengths[row]
     inside = np.float64(tally[own])
     slack = ROUNDING * strength
     if factors is not None:
@@ -264,7 +279,7 @@ def _propose(
     state: _State, weights: np.ndarray | None, factors: _Factors | None, scale: float, found: _Proposals
 ) -> None:
     """Fill in where each row would go if it alone moved."""
-    offsets, neighbours, _, labels, volumes, _, tally, _ = state
+    offsets, neighbours, _, labels, volumes, _, _, tally, _ = state
     rows = found.rows
     last = len(rows) - 1
     for place in range(len(rows)):
@@ -274,6 +289,7 @@ def _propose(
             ahead = rows[min(place + 3, last)]
             for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
                 prefetch(labels, neighbours[entry])
+        if len(labels) > _CACHED and not state.mostly_settled:
             ahead = rows[min(place + 1, last)]
             for entry in range(np.uint64(offsets[ahead]), np.uint64(offsets[ahead + 1])):
                 prefetch(tally, labels[neighbours[entry]])
@@ -287,15 +303,16 @@ def _propose(
 
 
 @borrowing
-def _accept(state: _State, factors: _Factors | None, scale: float, found: _Proposals) -> int:
-    """Make the moves that still gain with the volumes as they are by then. None joins a community that has left."""
+def _accept(state: _State, factors: _Factors | None, scale: float, found: _Proposals) -> tuple[int, int]:
+    """Make the moves that still gain with the volumes as they are by then, and count them and the others."""
     labels, volumes = state.labels, state.volumes
-    moved = 0
+    moved = asked = 0
     for place in range(len(found.rows)):
         row, target = found.rows[place], found.targets[place]
         prefetch(volumes, found.targets[min(place + 16, len(found.rows) - 1)])
         if target == labels[row]:
             continue
+        asked += 1
         strength = state.strengths[row]
         exists = volumes[target] > 0 or target == len(labels) + row
         if exists and found.gains[place] > scale * strength * (
@@ -303,4 +320,6 @@ def _accept(state: _State, factors: _Factors | None, scale: float, found: _Propo
         ):
             _move(state, factors, row, target)
             moved += 1
-    return moved
+        else:
+            state.active[row] = True
+    return moved, asked - moved

@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fluidspark.core.arrays import ratio, renumbered, running_starts, sum_labels, sum_spans
+from fluidspark.core.arrays import least_of_spans, renumbered, running_starts, sum_labels, sum_spans
 from fluidspark.core.graph import Graph
-from fluidspark.core.rows import build_rows, group_rows, weigh_by_ends
-from fluidspark.core.subgraphs import contract_span, join_inside, list_members, number_roots
+from fluidspark.core.rows import build_rows, contracted_rows, group_rows, weigh_by_ends
+from fluidspark.core.subgraphs import join_inside, list_members, number_roots
 from fluidspark.core.threads import in_batches, in_threads, thread_count
 from fluidspark.metrics.virtual import inner_masses, modularity_strengths, scalar
 
@@ -45,16 +45,15 @@ class Network(NamedTuple):
 
     def discounted(self) -> "Network":
         """With each weight over the root of its ends' strengths, so that hubs do not hold small groups together."""
-        strengths = self.graph.strengths_by_sign().sum(axis=1)
-        factors = np.sqrt(ratio(np.ones(len(strengths)), strengths))
-        return Network.of(self.graph._replace(weights=weigh_by_ends(*self.graph, factors)), self.bounds)
+        weights, strengths = weigh_by_ends(*self.graph)
+        return Network(self.graph._replace(weights=weights), strengths, self.bounds)
 
     @property
     def parts(self) -> int:
         return len(self.bounds) - 1
 
     def sizes(self) -> np.ndarray:
-        return np.diff(self.bounds)
+        return self.bounds[1:] - self.bounds[:-1]
 
     def entries(self) -> np.ndarray:
         """Twice each part's edges."""
@@ -73,7 +72,7 @@ class Network(NamedTuple):
 
     def label_bounds(self, labels: np.ndarray) -> np.ndarray:
         """Each part's first label, and then the number of labels."""
-        return np.append(np.minimum.reduceat(labels, self.bounds[:-1]), labels.max() + 1).astype(np.int64)
+        return least_of_spans(labels, self.bounds)
 
     def either(self, mask: np.ndarray, chosen: np.ndarray, other: np.ndarray) -> np.ndarray:
         """The partition `chosen` in the parts of the mask, and `other` in the rest."""
@@ -90,14 +89,12 @@ class Network(NamedTuple):
         """Each connected piece of a community as a community, and each node's weight into its own."""
         roots, inner = np.arange(len(labels), dtype=np.uint32), np.empty(len(labels))
         self.in_lanes(partial(join_inside, *self.graph, labels, roots, inner))
-        return number_roots(roots), inner
+        return renumbered(number_roots(roots)[::-1].copy()), inner
 
-    def contracted(self, labels: np.ndarray) -> "Network":
+    def contracted(self, labels: np.ndarray, linked: bool = True) -> "Network":
         """A node for each community."""
         bounds = self.label_bounds(labels)
-        members, starts, loads = list_members(self.graph.offsets, labels, bounds[-1])
-        fill = partial(contract_span, *self.graph, labels, members, starts, np.empty(bounds[-1]))
-        graph = build_rows(loads, True, fill)
+        graph = contracted_rows(self.graph, labels, bounds[-1]) if linked else Graph.empty(bounds[-1])
         return Network(graph, sum_labels(labels, self.strengths, bounds[-1]), bounds)
 
     def inside(self, labels: np.ndarray, chosen: np.ndarray) -> tuple["Network", np.ndarray]:

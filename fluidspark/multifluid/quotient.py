@@ -35,13 +35,15 @@ class Quotient(NamedTuple):
         count = len(volumes)
         return cls(network, np.ones(count), np.zeros(count), volumes, moments, components, most_sweeps)
 
-    def merged(self, labels: np.ndarray) -> "Quotient":
-        network = self.network.contracted(labels)
+    def merged(self, labels: np.ndarray, inner: np.ndarray | None = None) -> "Quotient":
+        """Given each node's `inner` weight, it leaves out the links, for a decision that needs only the sums."""
+        network = self.network.contracted(labels, linked=inner is None)
         count = len(network.strengths)
+        weights = self.internal + (self.links() if inner is None else inner)
         return self._replace(
             network=network,
             sizes=sum_labels(labels, self.sizes, count),
-            internal=sum_labels(labels, self.internal + self.links(), count) - network.graph.strengths(),
+            internal=sum_labels(labels, weights, count) - network.graph.strengths(),
             volumes=sum_labels(labels, self.volumes, count),
         )
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidspark.core.arrays import ratio, renumbered, sum_spans
+from fluidspark.core.arrays import gather, ratio, renumbered, sum_spans
 from fluidspark.core.packing import carve, packed
 from fluidspark.multifluid.decisions import Decide, has_evidence
 from fluidspark.multifluid.leiden import raise_modularity
@@ -29,7 +29,8 @@ class Splitting(NamedTuple):
 
     def chooses(self, sizes: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """The communities that are worth a look, where `depths` are the splits that each has left."""
-        return (sizes > self.largest) | ((sizes > 1 + (self.scales is None)) & (depths > 0))
+        spared = self.for_levels & (sizes <= TUNING.small_leaf)
+        return (sizes > self.largest) | ((sizes > 1 + (self.scales is None)) & (depths > spared))
 
 
 class Splits(NamedTuple):
@@ -46,9 +47,9 @@ def split_down(
     nodes = np.arange(len(volumes), dtype=np.uint32)
     stuck = np.zeros(network.parts, bool)
     while True:
-        labels, evident = _split_once(network, volumes[nodes], components, splitting)
+        labels, evident = _split_once(network, gather(volumes, nodes), components, splitting)
         undivided = np.diff(network.label_bounds(labels)) == 1
-        splits.indivisible[nodes] = network.spread(undivided & ~evident)
+        splits.indivisible[nodes[network.spread(undivided & ~evident)]] = True
         if (forced := (network.sizes() > splitting.largest) & (~evident | (depths <= 0))).any():
             labels = _fewest(network, labels, forced, evident, undivided | stuck, splitting.largest)
         counts = np.diff(network.label_bounds(labels))
@@ -88,11 +89,15 @@ def _split_once(
     else:
         searched = network._replace(strengths=volumes)
         scales = splitting.scales[components]
-    labels = network.connected(raise_modularity(searched, scales, splitting.most_sweeps, refining=False))[0]
+    labels, inner = network.connected(
+        raise_modularity(searched, scales, splitting.most_sweeps, refining=False)
+    )
+    del searched
     if splitting.decide is None:
         return labels, np.ones(network.parts, bool)
-    pieces = Quotient.of(network.like(volumes), volumes, components, splitting.most_sweeps).merged(labels)
-    return splitting.decide(pieces)[labels], has_evidence(pieces)
+    vertices = Quotient.of(network.like(volumes), volumes, components, splitting.most_sweeps)
+    pieces = vertices.merged(labels, inner if splitting.for_levels else None)
+    return gather(splitting.decide(pieces), labels), has_evidence(pieces)
 
 
 def _fewest(

@@ -5,7 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from fluidspark.algorithms.base import ignore_superstep
-from fluidspark.core.arrays import by_first_member, ratio, renumbered, sum_labels, sum_spans
+from fluidspark.core.arrays import (
+    by_first_member,
+    gather,
+    group_values,
+    ratio,
+    renumbered,
+    sum_labels,
+    sum_spans,
+)
 from fluidspark.core.machine import release_memory
 from fluidspark.core.subgraphs import positive_edges
 from fluidspark.metrics.description import Fit, Moments, Summary, weight_moments
@@ -30,6 +38,7 @@ class TaskRoute(Route[np.ndarray]):
         self._options = options
         self._components = np.arange(network.parts, dtype=np.uint32)
         self._measured: tuple[np.ndarray, Fit] | None = None
+        self._quotient: tuple[np.ndarray, Quotient] | None = None
         self.vertices = network.sizes()
         self.moments = Moments(*weight_moments(network.graph, network.bounds).T)
         self.totals = network.totals()
@@ -67,11 +76,12 @@ class TaskRoute(Route[np.ndarray]):
         if decide is None:
             return labels
         groups = decide(self._contracted(labels))
-        return labels if int(groups.max()) + 1 == len(groups) else groups[labels]
+        return labels if int(groups.max()) + 1 == len(groups) else gather(groups, labels)
 
     def split(
         self, labels: np.ndarray, depths: np.ndarray, splitting: Splitting
     ) -> tuple[list[np.ndarray], np.ndarray]:
+        self._quotient = None
         components = self._components_of(labels)
         depths = depths[components]
         indivisible = np.zeros(len(labels), bool)
@@ -79,13 +89,13 @@ class TaskRoute(Route[np.ndarray]):
         def work(
             network: Network, members: np.ndarray, parts: np.ndarray
         ) -> tuple[np.ndarray, list[np.ndarray]]:
-            volumes = self._network.strengths[members]
+            volumes = gather(self._network.strengths, members)
             found, indivisible[members] = split_down(
                 network, volumes, components[parts], depths[parts], splitting
             )
             return members, [
-                members[by_first_member(level)] for level in found
-            ]  # so that batches share no label
+                gather(members, by_first_member(level)) for level in found
+            ]  # unique to the batch
 
         chosen = splitting.chooses(np.bincount(labels), depths)
         batches = self._network.map_inside(labels, chosen, work) if chosen.any() else []
@@ -111,18 +121,19 @@ class TaskRoute(Route[np.ndarray]):
         shares = ratio(links, np.repeat(sum_spans(links, bounds), np.diff(bounds)))
         accepted = is_group(members, inner_links, links, shares, margin)
         if accepted.any():
-            labels = renumbered(np.where(accepted[groups], groups + np.uint32(len(groups)), nodes.apart()))[
-                labels
-            ]
+            merging = renumbered(np.where(accepted[groups], groups + np.uint32(len(groups)), nodes.apart()))
+            labels = gather(merging, labels)
+            self._quotient = labels, nodes.merged(merging)
         return Grouping(
             labels, np.diff(bounds) < network.sizes(), np.logical_or.reduceat(accepted, bounds[:-1])
         )
 
     def regroup(self, pieces: np.ndarray, parents: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        start = np.empty(int(pieces.max()) + 1, np.uint32)
-        start[pieces] = parents
+        start = group_values(pieces, parents, int(pieces.max()) + 1)
         labels = self._contracted(pieces).grouped(scales * self.totals, refining=True, start=start)[pieces]
-        move_nodes(self._network, labels, scales, self._options.max_supersteps, TUNING.calm)
+        move_nodes(
+            self._network, labels, scales, self._options.max_supersteps, TUNING.calm, mostly_settled=True
+        )
         return self._measure(labels)[0]
 
     def settle(self, labels: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +142,16 @@ class TaskRoute(Route[np.ndarray]):
         unsettled = np.zeros(len(scales), np.int64)
         cap = options.max_supersteps
         for round in range(cap):  # each looks at all vertices; late ones in turn, as a sub-round can swap two
-            moves = move_nodes(network, moved, scales, cap, options.tolerance, self.history, round > 1)
+            moves = move_nodes(
+                network,
+                moved,
+                scales,
+                cap,
+                options.tolerance,
+                self.history,
+                in_turn=round > 1,
+                mostly_settled=True,
+            )
             moved = renumbered(moved)
             unsettled = np.where(scales > 0, moves, unsettled)
             scales = scales * (moves > options.tolerance * self.vertices)
@@ -144,10 +164,11 @@ class TaskRoute(Route[np.ndarray]):
         return self._measure(labels if np.array_equal(moved, labels) else moved)[0], unsettled
 
     def _contracted(self, labels: np.ndarray) -> Quotient:
-        network = self._network
-        return Quotient.of(network, network.strengths, self._components, self._options.max_supersteps).merged(
-            labels
-        )
+        if self._quotient is None or self._quotient[0] is not labels:
+            network, self._quotient = self._network, None
+            vertices = Quotient.of(network, network.strengths, self._components, self._options.max_supersteps)
+            self._quotient = labels, vertices.merged(labels)
+        return self._quotient[1]
 
     def _measure(self, labels: np.ndarray) -> tuple[np.ndarray, Fit]:
         """The connected pieces of the communities, and their fit."""

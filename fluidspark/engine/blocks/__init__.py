@@ -18,10 +18,10 @@ from typing import Any, TypedDict, cast
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.core.arrays import rounded
+from fluidspark.core.arrays import gather, rounded
 from fluidspark.core.bitmaps import bitmap_of, count_before, list_marked, members_at, pick_marked, places_of
 from fluidspark.core.graph import Graph
-from fluidspark.core.jit import kernel, prefetch_ahead
+from fluidspark.core.jit import kernel
 from fluidspark.engine.exchange import Exchange
 from fluidspark.engine.messages import (
     EVERY_TASK,
@@ -253,17 +253,3 @@ def _list_exports(
             exports[np.uint64(min(cursors[block] + spare * (not new), spare))] = row
             cursors[block] += new
             last = block
-
-
-@kernel
-def gather(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """NumPy's `take` would first widen all the rows to 64 bits."""
-    gathered = np.empty((len(rows), *values.shape[1:]), values.dtype)
-    for place in range(len(rows)):
-        if values.ndim == 1:
-            prefetch_ahead(values, rows, place)
-            gathered[place] = values[rows[place]]
-        else:
-            for column in range(values.shape[1]):
-                gathered[place, column] = values[rows[place], column]
-    return gathered

@@ -6,13 +6,13 @@ from typing import Any, Literal, TypedDict, cast
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.core.arrays import rank_together, running_starts, split_by
+from fluidspark.core.arrays import gather, rank_together, running_starts, split_by
 from fluidspark.core.arrow import to_numpy
 from fluidspark.core.graph import graph_from_entries
 from fluidspark.core.jit import kernel
 from fluidspark.core.wording import counted
 from fluidspark.engine import ids
-from fluidspark.engine.blocks import BLOCK, Block, Blocks, gather, owners
+from fluidspark.engine.blocks import BLOCK, Block, Blocks, owners
 from fluidspark.engine.blocks.arcs import both_ways, directed_masses
 from fluidspark.engine.blocks.hubs import ENTRIES, Entries, without_hubs
 from fluidspark.engine.blocks.loading import (

@@ -4,8 +4,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from fluidspark.core.arrays import rank, rounded, sum_labels
-from fluidspark.engine.blocks import gather
+from fluidspark.core.arrays import gather, rank, rounded, sum_labels
 from fluidspark.engine.exchange import Exchange, Step
 from fluidspark.engine.messages import Array, Arrays, Task, Topic, joined
 

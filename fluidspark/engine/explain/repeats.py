@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from fluidspark.core.arrays import one_of_each, rank
-from fluidspark.engine.blocks import Blocks, gather
+from fluidspark.core.arrays import gather, one_of_each, rank
+from fluidspark.engine.blocks import Blocks
 from fluidspark.engine.blocks.sums import Sums, add_up, ask_for_sums, sums_of
 from fluidspark.engine.components.groups import Groups, SizeTable
 from fluidspark.engine.messages import Arrays, Labels, Task, Topic

@@ -14,12 +14,12 @@ from typing import Literal
 
 import numpy as np
 
-from fluidspark.core.arrays import rank, ratio
+from fluidspark.core.arrays import gather, rank, ratio
 from fluidspark.core.arrow import from_numpy
 from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.threads import in_spans
 from fluidspark.engine.attempts import Attempt
-from fluidspark.engine.blocks import SHARED, Block, Blocks, gather
+from fluidspark.engine.blocks import SHARED, Block, Blocks
 from fluidspark.engine.components.groups import SizeTable
 from fluidspark.engine.explain.repeats import Repeat
 from fluidspark.engine.explain.ties import Neighbourhoods, Ties, friendly_graph, sum_row

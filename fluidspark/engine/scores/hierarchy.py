@@ -1,17 +1,18 @@
 """A method's nested partitions: numbering them, choosing a cut, and the tables `hierarchy` and `tree`."""
 
+from functools import partial
 from typing import Literal, TypedDict
 
 import numpy as np
 import pyarrow as pa
 
-from fluidspark.core.arrays import one_of_each, rank, ratio, sum_by
+from fluidspark.core.arrays import gather, one_of_each, rank, ratio, sum_by
 from fluidspark.core.arrow import from_numpy, narrowed
+from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch_ahead
 from fluidspark.core.machine import release_memory
-from fluidspark.core.threads import in_threads
 from fluidspark.core.wording import counted
-from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
+from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.components.groups import Groups, SizeTable, number_each
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.job import Job
@@ -164,45 +165,53 @@ def _measure(
     )
     counts, (leaves, members) = nesting.counts, members_of_leaves(levels)
     ancestors = list(ancestors_of(members, levels, nesting))
-
-    def measure(level: int) -> tuple[NodeSums, np.ndarray, pa.Table]:
-        above = ancestors[level]
-        numbers, by_leaf = rank(above.numbers)
-        codes, some = gather(by_leaf, leaves), one_of_each(by_leaf, len(numbers))
+    degrees, weights, inner_degrees = _edges_by_depth(block, graph, shared, leaves, len(members))
+    sizes, tables = np.bincount(leaves, minlength=len(members)), []
+    for level, above in enumerate(ancestors):
+        numbers, codes = rank(above.numbers)
+        some = one_of_each(codes, len(numbers))
         parents = (levels[level - 1] if level else components)["labels"][members[some]]
-        labels = [block.in_slots(shared[each]) for each in (level, max(level - 1, 0))]
-        tallies, sums, inner_degrees = _sum_edges(
-            *graph, *labels, not level, block.first, codes, len(numbers)
-        )
-        size, degree, internal_degree, sibling_degree = tallies.T
-        volume, internal, sibling_volume = sums.T
+        total = partial(sum_by, codes, groups=len(numbers))
         columns = NodeSums(
             place=numbers + sum(counts[:level]),
             node=above.nodes[some],
             parent_node=above.parents[some],
             leaf=above.sizes[some] == ancestors[-1].sizes[some],
             parent=parents + sum(counts[: level - 1]) if level else -1 - parents,
-            size=size,
-            degree=degree,
-            internal_degree=internal_degree,
-            sibling_degree=sibling_degree,
-            volume=volume,
-            internal=internal,
-            sibling_volume=sibling_volume,
+            size=total(sizes),
+            degree=total(degrees[:, 0]),
+            internal_degree=total(degrees[:, level + 1]),
+            sibling_degree=total(degrees[:, level]),
+            volume=total(weights[:, 0]),
+            internal=total(weights[:, level + 1]),
+            sibling_volume=total(weights[:, level]),
         )
+        _NODE_SUMS.split(task, homes_of(numbers, counts[level], task.blocks), columns)
         rows = arrow_table(
             id=keys,
-            level=_constant(level, len(codes)),
+            level=_constant(level, len(leaves)),
             community=levels[level]["labels"],
             node=gather(above.nodes, leaves) if level else levels[0]["labels"],
-            degree_inside=inner_degrees,
+            degree_inside=inner_degrees[level],
         )
-        return columns, homes_of(numbers, counts[level], task.blocks), rows
+        tables.append(rows)
+    return send_table(task, "hierarchy", pa.concat_tables(tables))
 
-    measured = in_threads(measure, range(len(counts)))
-    for columns, homes, _ in measured:
-        _NODE_SUMS.split(task, homes, columns)
-    return send_table(task, "hierarchy", pa.concat_tables(rows for _, _, rows in measured))
+
+def _edges_by_depth(
+    block: Block, graph: Graph, shared: list[list[Labels]], leaves: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Column d has each leaf's edges whose ends agree on d levels or more: their number, and their weight.
+
+    The last array has, for each level, each row's edges inside its community.
+    """
+    names, slot_leaves = rank(block.in_slots(shared[-1]))
+    some = one_of_each(slot_leaves, len(names))
+    paths = np.column_stack([block.in_slots(level)[some] for level in shared]).astype(np.int64)
+    degrees, weights = np.zeros((count, len(shared) + 1), np.int64), np.zeros((count, len(shared) + 1))
+    inner_degrees = np.empty((len(shared), len(leaves)), np.int32)
+    _sum_edges(*graph, slot_leaves, paths, block.first, leaves, degrees, weights, inner_degrees)
+    return degrees, 1.0 * degrees if graph.weights is None else weights, inner_degrees
 
 
 @kernel
@@ -210,34 +219,36 @@ def _sum_edges(
     offsets: np.ndarray,
     neighbours: np.ndarray,
     weights: np.ndarray | None,
-    labels: np.ndarray,
-    parents: np.ndarray,
-    top: bool,
+    slot_leaves: np.ndarray,
+    paths: np.ndarray,
     first: int,
-    codes: np.ndarray,
-    count: int,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The counts and the weights of `NodeSums` for each code, and each row's edges inside its community.
-
-    At the `top` every edge is inside the parent.
-    """
-    inner_degrees = np.empty(len(codes), np.int32)
-    tallies, sums = np.zeros((count, 4), np.int64), np.zeros((count, 3))
-    for row, code in enumerate(codes):
-        own, parent = labels[first + row], parents[first + row]
-        inner, near, strength, inner_weight, near_weight = 0, 0, 0.0, 0.0, 0.0
+    leaves: np.ndarray,
+    leaf_degrees: np.ndarray,
+    leaf_weights: np.ndarray,
+    inner_degrees: np.ndarray,
+) -> None:
+    levels = paths.shape[1]
+    counts, sums = np.zeros(levels + 1, np.int64), np.zeros(levels + 1)
+    for row in range(len(leaves)):
+        own = slot_leaves[first + row]
         for entry in range(np.uint64(offsets[row]), np.uint64(offsets[row + 1])):
-            prefetch_ahead(labels, neighbours, entry)
-            weight, same = 1.0 if weights is None else weights[entry], labels[neighbours[entry]] == own
-            sibling = top or same or parents[neighbours[entry]] == parent
-            inner, near, strength = inner + same, near + sibling, strength + weight
-            inner_weight, near_weight = inner_weight + same * weight, near_weight + sibling * weight
-        for place, tally in enumerate((1, offsets[row + 1] - offsets[row], inner, near)):
-            tallies[code, place] += tally
-        for place, amount in enumerate((strength, inner_weight, near_weight)):
-            sums[code, place] += amount
-        inner_degrees[row] = inner
-    return tallies, sums, inner_degrees
+            prefetch_ahead(slot_leaves, neighbours, entry)
+            other, depth = slot_leaves[neighbours[entry]], np.uint64(0)
+            for level in range(np.uint64(levels)):
+                depth += np.uint64(paths[own, level] == paths[other, level])
+            counts[depth] += 1
+            if weights is not None:
+                sums[depth] += weights[entry]
+        count, total = 0, 0.0
+        for least in range(levels, -1, -1):
+            count += counts[least]
+            total += sums[least]
+            counts[least], sums[least] = 0, 0.0
+            leaf_degrees[leaves[row], least] += count
+            if weights is not None:
+                leaf_weights[leaves[row], least] += total
+            if least:
+                inner_degrees[least - 1, row] = count
 
 
 def _constant(value: int, rows: int) -> pa.ChunkedArray:

@@ -8,8 +8,9 @@ import numpy as np
 
 from fluidspark.algorithms import find_algorithm
 from fluidspark.algorithms.base import Trials
-from fluidspark.core.arrays import rank, split_by
+from fluidspark.core.arrays import gather, rank, split_by
 from fluidspark.core.subgraphs import take_rows
+from fluidspark.core.threads import in_threads
 from fluidspark.engine.blocks import Adjacency, Block, owners
 from fluidspark.engine.exchange import MemoryExchange, Value, bound, on_executors
 from fluidspark.engine.job import MEMBERSHIPS, Convergence, Job, RouteResult, Shares
@@ -153,9 +154,14 @@ def _solve(
     columns = {"labels": outcome.labels} | {
         f"{kind}:{name}": each for (kind, name), each in outcome.columns.items()
     }
-    for name, values in columns.items():
+
+    def by_row(name: str) -> np.ndarray:
         plain = name.startswith("values:") or (name == "labels" and algorithm.writes_ids)
-        columns[name] = (values if plain else batch.leaders(values))[batch.positions]
+        return (
+            columns[name][batch.positions] if plain else gather(batch.leaders(columns[name]), batch.positions)
+        )
+
+    columns = dict(zip(columns, in_threads(by_row, columns), strict=True))
     start = 0
     for part in parts:
         answer = {name: values[start : start + len(part["vertices"])] for name, values in columns.items()}
@@ -195,6 +201,15 @@ def _collect(
     base, count = starts[task.index], starts[task.index + 1] - starts[task.index]
     values = {}
     for place, name in enumerate(dtypes):
+        if (
+            name.startswith("hierarchy:")
+            and not others
+            and [len(each["vertices"]) for each in answers] == [count]
+        ):
+            _column_topic(place).keep(
+                task, {"labels": _column(answers[0], name)}
+            )  # as it is, in half the memory
+            continue
         column = np.zeros(count, dtypes[name])
         if others:  # the task route's labels are vertices, so the other's go above those
             column += _column(others, name)["labels"] + (0 if keeps_labels else starts[-1])

@@ -85,7 +85,9 @@ class Batch:
         """Labels that hold within a component, as ones that hold in the graph: each group's smallest vertex."""
         if labels.min() < 0 or labels.max() >= len(labels):
             labels = rank(labels)[1]
-        return _leaders(labels.astype(np.uint32, copy=False), self.bounds, self.vertices)
+        leaders = np.empty(len(labels), np.uint32 if self.vertices.max() < 2**32 else np.int64)
+        _leaders(labels.astype(np.uint32, copy=False), self.bounds, self.vertices, leaders)
+        return leaders
 
 
 @dataclass
@@ -256,14 +258,13 @@ def _place_rows(
 
 
 @kernel
-def _leaders(labels: np.ndarray, bounds: np.ndarray, vertices: np.ndarray) -> np.ndarray:
-    least, leaders = np.empty(len(labels), np.int64), np.empty(len(labels), np.int64)
+def _leaders(labels: np.ndarray, bounds: np.ndarray, vertices: np.ndarray, leaders: np.ndarray) -> None:
+    least = np.empty_like(leaders)
     for component in range(len(bounds) - 1):
-        span = range(bounds[component], bounds[component + 1])
+        span = range(np.uint64(bounds[component]), np.uint64(bounds[component + 1]))
         for position in span:
             least[labels[position]] = vertices[position]
         for position in span:
             least[labels[position]] = min(least[labels[position]], vertices[position])
         for position in span:
             leaders[position] = least[labels[position]]
-    return leaders

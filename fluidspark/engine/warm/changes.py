@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from fluidspark.core.arrays import one_of_each, rank, ratio
-from fluidspark.engine.blocks import Adjacency, Block, gather
+from fluidspark.core.arrays import gather, one_of_each, rank, ratio
+from fluidspark.engine.blocks import Adjacency, Block
 from fluidspark.engine.blocks.sums import Sums, add_up, ask_for_sums, sum_or_count, sums_by_group, sums_of
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.fingerprints import Fingerprints, changed_shares

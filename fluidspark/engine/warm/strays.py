@@ -9,9 +9,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fluidspark.core.arrays import one_of_each, rank, rank_pairs, rank_together, ratio, rounded, sum_labels
+from fluidspark.core.arrays import (
+    gather,
+    one_of_each,
+    rank,
+    rank_pairs,
+    rank_together,
+    ratio,
+    rounded,
+    sum_labels,
+)
 from fluidspark.core.subgraphs import take_rows
-from fluidspark.engine.blocks import Adjacency, Block, Blocks, gather
+from fluidspark.engine.blocks import Adjacency, Block, Blocks
 from fluidspark.engine.blocks.ownership import stacked
 from fluidspark.engine.blocks.sums import Sums, add_up, ask_for_sums, sums_of
 from fluidspark.engine.exchange import Step

@@ -10,11 +10,11 @@ from typing import Literal, cast
 
 import numpy as np
 
-from fluidspark.core.arrays import least_by, rank, rank_together, running_starts, sum_by
+from fluidspark.core.arrays import gather, least_by, rank, rank_together, running_starts, sum_by
 from fluidspark.core.graph import Graph
 from fluidspark.core.rows import sum_rows
 from fluidspark.core.subgraphs import contract, only_rows, take_rows
-from fluidspark.engine.blocks import BLOCK, Adjacency, Block, gather, ownership
+from fluidspark.engine.blocks import BLOCK, Adjacency, Block, ownership
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import Array, Arrays, Labels, Message, Task, Topic, concatenated
 from fluidspark.multifluid.pregel.levels import NODES, Level, LevelBlock, Nodes, sum_parts

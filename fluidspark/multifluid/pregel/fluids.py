@@ -14,9 +14,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fluidspark.core.arrays import rank, rank_together, ratio, sum_by
+from fluidspark.core.arrays import gather, rank, rank_together, ratio, sum_by
 from fluidspark.core.random import draw, draws
-from fluidspark.engine.blocks import SHARED, Adjacency, gather, ownership
+from fluidspark.engine.blocks import SHARED, Adjacency, ownership
 from fluidspark.engine.exchange import Step
 from fluidspark.engine.messages import LABELS, Arrays, Labels, Task, Topic
 from fluidspark.multifluid.history import MoveLog

@@ -4,11 +4,11 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from fluidspark.core.arrays import least_by, rank, rank_together, running_starts, split_by
+from fluidspark.core.arrays import gather, least_by, rank, rank_together, running_starts, split_by
 from fluidspark.core.graph import Graph
 from fluidspark.core.random import draws
 from fluidspark.core.subgraphs import inside_groups, take_rows
-from fluidspark.engine.blocks import Adjacency, gather, owners
+from fluidspark.engine.blocks import Adjacency, owners
 from fluidspark.engine.blocks.ownership import stacked
 from fluidspark.engine.exchange import bound
 from fluidspark.engine.messages import (
