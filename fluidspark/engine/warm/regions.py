@@ -138,6 +138,6 @@ def _mark_below_cut(task: Task, seats: Arrays[str], regions: Labels, level: int)
 
 def _lay_over(task: Task, under: Labels, over: Labels, regions: Labels, first_free: int, turn: int) -> None:
     """The new labels are above the old, and even or odd by their `turn`."""
-    labels, rows = under["labels"].copy(), np.flatnonzero(regions["labels"] != NONE)
+    labels, rows = under["labels"].astype(np.int64), np.flatnonzero(regions["labels"] != NONE)
     labels[rows] = 2 * (first_free + over["labels"][rows].astype(np.int64)) + turn
     LABELS.keep(task, {"labels": labels})

@@ -1,4 +1,4 @@
-"""The `kernel` decorator: numba compilation, with a disk cache that also works on executors.
+"""A disk cache of compiled kernels that also works on executors.
 
 numba's own cache needs a real source file and a writable folder, misses changes in the kernels that a
 kernel calls, and shares an index that cold workers overwrite at once. This one keeps a file per compiled
@@ -21,76 +21,16 @@ from typing import Any
 
 import llvmlite
 import numba
-import numpy as np
-from llvmlite import binding, ir
-from numba.core import cgutils, compiler, event, serialize, types
+from llvmlite import binding
+from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic
-
-from fluidspark.core.progress import COMPILE_CLOCK
 
 SHIPPED = "compiled"  # the package's folder of kernels from `fluidspark compile`
 REHEARSING = "FLUIDSPARK_KERNELS_USED"  # a folder in which that command has each kernel noted
 
 _DIGEST_BYTES = 16
 _X86_64_V3 = "+avx,+avx2,+bmi,+bmi2,+cx16,+f16c,+fma,+lzcnt,+movbe,+popcnt,+sse3,+sse4.1,+sse4.2,+ssse3"
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on first use. It releases the GIL, and a division by zero does not raise."""
-    return _compile(function)
-
-
-def inline(function: Callable[..., Any]) -> Any:
-    """A kernel that is pasted into its callers, which spares an inner loop the arrays' reference counts."""
-    return _compile(function, inline="always")
-
-
-def borrowing(function: Callable[..., Any]) -> Any:
-    """A kernel that makes no array, and so counts no references. Threads would contend for those of shared arrays."""
-    return _compile(function, _nrt=False)
-
-
-def _compile(function: Callable[..., Any], **flags: str | bool) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
-    dispatcher._cache = _KernelCache(function)
-    return dispatcher
-
-
-@intrinsic
-def prefetch(_context: Any, array: Any, index: Any) -> Any:
-    """Inside a kernel, start loading `array[index]` into the processor's cache."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        position = context.cast(builder, arguments[1], signature.args[1], types.uintp)
-        address = builder.bitcast(builder.gep(data, [position]), cgutils.voidptr_t)
-        word = ir.IntType(32)
-        declared = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
-        builder.call(function, [address, word(0), word(3), word(1)])  # read, keep close, data
-        return context.get_dummy_value()
-
-    return types.void(array, index), generate
-
-
-@intrinsic
-def load_word(_context: Any, array: Any, index: Any) -> Any:
-    """Inside a kernel, the eight bytes of a uint8 array from `index` on, as a uint64."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(64).as_pointer())
-        return builder.load(address, align=1)
-
-    return types.uint64(array, types.intp), generate
-
-
-@intrinsic
-def count_bits(_context: Any, word: Any) -> Any:
-    """Inside a kernel, the number of set bits of a uint64."""
-    return types.int64(types.uint64), lambda _c, builder, _s, arguments: builder.ctpop(arguments[0])
 
 
 def portable_processor() -> tuple[str, str]:
@@ -125,10 +65,10 @@ def _module_stamp(name: str) -> str:
     for key, value in sorted(vars(module).items()):
         if key.isupper() and isinstance(value, int | float | complex):
             digest.update(f"{key}={value!r}".encode())
-        elif isinstance(getattr(value, "_cache", None), _KernelCache) and value.__module__ != name:
+        elif isinstance(getattr(value, "_cache", None), KernelCache) and value.__module__ != name:
             digest.update(_module_stamp(value.__module__).encode())
-    if name != __name__:
-        digest.update(_module_stamp(__name__).encode())
+    for maker in (__name__, __package__) if name not in (__name__, __package__) else ():
+        digest.update(_module_stamp(maker).encode())
     return digest.hexdigest()
 
 
@@ -157,7 +97,7 @@ def _rebuild(context: Any, library: tuple, description: Any, *rest: Any) -> Any:
     return loaded
 
 
-class _KernelCache(NullCache):
+class KernelCache(NullCache):
     """Any failure here only costs a compilation, so none is let through."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -187,6 +127,11 @@ class _KernelCache(NullCache):
                 or b""
             )
 
+    def has(self, signature: Any, context: Any) -> bool:
+        with contextlib.suppress(Exception):
+            return any(self._stored(signature, context.codegen().magic_tuple()))
+        return False
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(Exception):
             for stored in self._stored(signature, context.codegen().magic_tuple()):
@@ -212,24 +157,3 @@ class _KernelCache(NullCache):
                 _note_use(path.name)
             finally:
                 unfinished.unlink(missing_ok=True)
-
-
-class _CompileListener(event.Listener):
-    """numba also tells of the functions that other packages compile."""
-
-    def on_start(self, compiling: event.Event) -> None:
-        if isinstance(compiling.data["dispatcher"]._cache, _KernelCache):
-            COMPILE_CLOCK.start()
-
-    def on_end(self, compiling: event.Event) -> None:
-        if isinstance(compiling.data["dispatcher"]._cache, _KernelCache):
-            COMPILE_CLOCK.stop()
-
-
-event.register("numba:compile", _CompileListener())
-
-
-@inline
-def prefetch_ahead(values: np.ndarray, places: np.ndarray, index: int) -> None:
-    """For a loop that reads `values[places[index]]`."""
-    prefetch(values, places[np.minimum(np.int64(index) + 48, len(places) - 1)])
