@@ -25,23 +25,23 @@ _HAS_STRICT_SCALARS = int(np.__version__.partition(".")[0]) >= 2  # NumPy 1 choo
 _twins: dict[Any, Callable[..., Any]] = {}
 
 
-class _State(threading.local):
+class _Mode(threading.local):
     interprets = False
     seconds = 0.0
 
 
-_state = _State()
+_mode = _Mode()
 
 
 @contextmanager
 def interpreting(wanted: bool) -> Iterator[None]:
     """It holds for this thread, which therefore does all the work."""
-    _state.interprets = wanted and _HAS_STRICT_SCALARS and _state.seconds < _MOST_SECONDS
+    _mode.interprets = wanted and _HAS_STRICT_SCALARS and _mode.seconds < _MOST_SECONDS
     try:
-        with using_threads(1 if _state.interprets else None):
+        with using_threads(1 if _mode.interprets else None):
             yield
     finally:
-        _state.interprets = False
+        _mode.interprets = False
 
 
 def in_python(twin: Callable[..., Any]) -> Callable[[Any], Any]:
@@ -56,7 +56,7 @@ def in_python(twin: Callable[..., Any]) -> Callable[[Any], Any]:
 
 def compile_or_interpret(kernel: Any, compile_for: Callable[..., Any], *arguments: Any) -> Any:
     """What numba calls for types of arguments that it has no machine code for. It runs what this returns."""
-    if not _state.interprets or kernel._cache.has(
+    if not _mode.interprets or kernel._cache.has(
         tuple(map(kernel.typeof_pyval, arguments)), kernel.targetctx
     ):
         return compile_for(*arguments)
@@ -71,7 +71,7 @@ def compile_or_interpret(kernel: Any, compile_for: Callable[..., Any], *argument
                 array[...] = values
             return compile_for(*given)(*given)
         finally:
-            _state.seconds += time.perf_counter() - start
+            _mode.seconds += time.perf_counter() - start
 
     return run
 
