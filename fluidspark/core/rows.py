@@ -63,7 +63,7 @@ def weigh_by_ends(
                 factor * factors[neighbours[entry]] * (1.0 if weights is None else weights[entry])
             )
             weighed[entry] = weight
-            total += weight
+            total += np.float64(weight)
         sums[row] = total
     return weighed, sums
 

@@ -297,7 +297,7 @@ def join_inside(
         entries = range(np.uint64(offsets[row]), np.uint64(offsets[row + np.uint64(1)]))
         least, greatest = np.uint32(node), np.uint32(0)
         for entry in entries:
-            prefetch(labels, neighbours[max(entry, np.uint64(32)) - np.uint64(32)])
+            prefetch(labels, neighbours[np.maximum(entry, np.uint64(32)) - np.uint64(32)])
             other = neighbours[entry]
             same = labels[other] == own
             total += same * (1.0 if weights is None else weights[entry])

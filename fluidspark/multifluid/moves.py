@@ -117,14 +117,8 @@ class _Mover:
         volumes = sum_labels(labels, strengths, len(labels) * strengths.ndim)
         self._graph = network.graph
         self._factors = None if strengths.ndim == 1 else _Factors(strengths, volumes)
-        self._shared = (
-            scalar(strengths),
-            labels,
-            scalar(volumes),
-            np.ones(len(labels), np.bool_),
-            mostly_settled,
-        )
-        self._labels = len(volumes)
+        self._shared = scalar(strengths), labels, scalar(volumes), np.ones(len(labels), np.bool_)
+        self._labels, self._mostly_settled = len(volumes), mostly_settled
 
     def in_turn(self, sweeps: _Sweeps) -> np.ndarray:
         _move_parts(self._thread_state(sweeps), self._graph.weights, self._factors, sweeps)
@@ -165,15 +159,17 @@ class _Mover:
         return int(moved)
 
     def _once_in_turn(self, state: _State, start: int, end: int, scale: float) -> int:
-        counts = (np.zeros(1, np.int64) for _ in range(3))
-        sweeps = _Sweeps(np.array([start, end]), np.array([scale]), np.ones(1, np.int64), *counts, 0.0)
+        bounds, scales, caps = np.array([start, end]), np.array([scale]), np.ones(1, np.int64)
+        supersteps, moves, by_superstep = np.zeros((3, 1), np.int64)
+        sweeps = _Sweeps(bounds, scales, caps, supersteps, moves, by_superstep, 0.0)
         _move_parts(state, self._graph.weights, self._factors, sweeps)
-        return int(sweeps.moves[0])
+        return int(moves[0])
 
     def _thread_state(self, sweeps: _Sweeps) -> _State:
         room = sweeps.bounds[-1] - sweeps.bounds[0] + _APART  # pages that are never written take no memory
         work = np.zeros(self._labels, np.float32), np.empty(room, np.uint32)
-        return _State(*self._graph[:2], *self._shared, *work)
+        offsets, neighbours, _ = self._graph
+        return _State(offsets, neighbours, *self._shared, self._mostly_settled, *work)
 
 
 @inline

@@ -93,9 +93,8 @@ class TaskRoute(Route[np.ndarray]):
             found, indivisible[members] = split_down(
                 network, volumes, components[parts], depths[parts], splitting
             )
-            return members, [
-                gather(members, by_first_member(level)) for level in found
-            ]  # unique to the batch
+            # A community is named by a member, so that batches share no label.
+            return members, [gather(members, by_first_member(level)) for level in found]
 
         chosen = splitting.chooses(np.bincount(labels), depths)
         batches = self._network.map_inside(labels, chosen, work) if chosen.any() else []

@@ -28,9 +28,9 @@ class Tuning:
     faint_edges: float = 4.0
     # Splits in a row, down to the cut and again below it. A fourth changes next to nothing.
     depth: int = 3
-    # The last split below the cut is only for larger pieces. Among smaller ones it costs a third of the levels' time,
-    # and on no labelled graph does it give the best level by more than 0.001.
-    small_leaf: int = 200
+    # The last split below the cut is only for larger pieces. Smaller ones are most of its cost, and splitting them
+    # adds at most 0.002 to a labelled graph's best score. At 200 one graph loses 0.01.
+    small_leaf: int = 64
     # A gain of this share of a vertex's strength is next to none. Settling lowers the resolution by it, so that a
     # vertex of a large clique stays there. In blocks each superstep asks this much more of a move, so that swaps end.
     indifference: float = 0.02

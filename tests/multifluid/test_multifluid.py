@@ -16,6 +16,7 @@ from fluidspark.core.threads import using_threads
 from fluidspark.generators.lfr import lfr
 from fluidspark.multifluid.moves import move_nodes
 from fluidspark.multifluid.network import Network
+from fluidspark.multifluid.tuning import TUNING
 from tests import verifiers
 from tests.graphs import (
     ROUTES,
@@ -38,6 +39,14 @@ def test_a_ring_of_cliques_has_no_resolution_limit(route):
     for seed in range(3):
         assert groups_of(labels_of(run(ring_of_cliques(100, 10), seed=seed, **route))) == cliques
     assert run(ring_of_cliques(100, 10), resolution=0.25, **route).summary["communities"] < 60
+
+
+def test_a_clique_that_threads_sweep_forms_at_once():
+    size = math.isqrt(TUNING.threaded_entries) + 100
+    network = Network.of(graph_from_edges(size, *np.triu_indices(size, 1)), np.array([0, size]))
+    labels = np.arange(size, dtype=np.uint32)
+    move_nodes(network, labels, 1 / network.totals(), 2, 0)
+    assert len(set(labels)) == 1
 
 
 @on_both_routes
