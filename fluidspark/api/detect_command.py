@@ -57,8 +57,10 @@ def detect_and_compare(
     scratch: str | None = None,
     table: str | None = None,
 ) -> Run:
+    only_written = scratch is not None and options.truth is None and options.match is None
+    request = RunRequest(options, progress, only_written=only_written)
     with progress.deferring("score"):
-        run, labels = read_and_detect(source, RunRequest(options, progress), backend, scratch, table)
+        run, labels = read_and_detect(source, request, backend, scratch, table)
         with progress.phase("score", announce=False):
             if "truth" in labels:
                 add_nmi(run, labels["truth"], backend, progress, scratch or options.scratch)

@@ -62,6 +62,7 @@ class RunRequest:
     earlier: EarlierRun | None = None  # a run that this one may repeat
     dry: bool = False  # stop once the route is known
     owned: bool = False  # the edges may be emptied once they are loaded, to free their memory
+    only_written: bool = False  # no job computes anything from the tables
     window: bool = False  # of `track`, which may lack all the fixed vertices
     kinds: Kinds | None = None
     fixed: FixedLabels | None = None

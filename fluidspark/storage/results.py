@@ -43,6 +43,7 @@ ID_COLUMNS = ("id", "leader", "src", "dst")  # those that name a vertex, in any 
 ASSIGN = "assign"  # the `algorithm` in the `run` of that command
 
 _ROWS_PER_FILE = 2**19
+_THREADED_ROWS, _THREADED_FILES = 2**16, 4  # a smaller table is still cut up, for the threads that write it
 
 
 def file_prefix(table: str) -> str:
@@ -111,13 +112,18 @@ def write_arrow(store: Store, folder: str, name: str, table: "pa.Table") -> None
         "column_encoding": {"id": "DELTA_BINARY_PACKED"} if ascending else None,
     }
 
+    files = max(
+        1, -(-table.num_rows // _ROWS_PER_FILE), min(table.num_rows // _THREADED_ROWS, _THREADED_FILES)
+    )
+    rows = -(-table.num_rows // files)
+
     def write(part: int) -> None:
         sink = pa.BufferOutputStream()
-        pq.write_table(table.slice(part * _ROWS_PER_FILE, _ROWS_PER_FILE), sink, **layout)
+        pq.write_table(table.slice(part * rows, rows), sink, **layout)
         path = join(folder, name, f"{file_prefix(name)}-{part:05}-{token}.parquet")
         store.write_bytes(path, sink.getvalue().to_pybytes())
 
-    in_threads(write, range(max(1, -(-table.num_rows // _ROWS_PER_FILE))))
+    in_threads(write, range(files))
 
 
 def data_files(store: Store, folder: str, name: str) -> list[str]:

@@ -24,6 +24,7 @@ OURS = {
     "local-multifluid": "--engine local",
     "local-modularity": "--engine local --resolution 1",
     "local-auto": "--engine local -k auto",
+    "spark-multifluid": "--engine spark",
     "spark-fluidc": "--engine spark -k {k}",
     "pregel-fluidc": f"{_PREGEL} -k {{k}}",
     "pregel-unstopped": f"{_PREGEL} -k {{k}} --tolerance 0 --max-supersteps 45",  # FluidC past superstep 40

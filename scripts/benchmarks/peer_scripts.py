@@ -97,6 +97,17 @@ def with_graphframes(method: str, edges: str, out: str, k: int) -> None:
     timed(find)
 
 
+def bare_spark(edges: str, out: str, k: int) -> None:
+    """The least that a PySpark job costs: the rows pass through Python, and are written as one table."""
+    from pyspark.sql import SparkSession
+
+    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    spark = SparkSession.builder.master("local[*]").config("spark.ui.enabled", "false").getOrCreate()
+    rows = spark.read.parquet(edges)
+    passed = rows.mapInArrow(lambda batches: batches, rows.schema)
+    timed(lambda: passed.write.parquet(f"{out}-copy", "overwrite"))  # not at `out`, which would be scored
+
+
 def gather_only(edges: str, out: str, k: int) -> None:
     """The limit of any sweep: a loop that only fetches each neighbour's label, prefetched as in the sweep."""
     import numpy as np
@@ -134,6 +145,7 @@ PEERS: dict[str, Callable[[str, str, int], None]] = {
     "graphframes-lpa-graphx": partial(with_graphframes, "graphx"),
     "graphframes-lpa": partial(with_graphframes, "graphframes"),
     "graphframes-components": partial(with_graphframes, "components"),
+    "bare-spark": bare_spark,
     "gather-only": gather_only,
 }
 

@@ -16,10 +16,11 @@ from benchmarks.inputs import HOME, INPUTS, REAL, prepared, truth_of
 from fluidspark.core.threads import cores
 
 _MODULARITY = ["local-multifluid", "local-modularity", "networkit-plm", "igraph-leiden"]
+_SPARK_COST = ["spark-multifluid", "bare-spark"]
 _USUAL = [
     name
     for name in EVERYONE
-    if name not in (*_MODULARITY, "pregel-multifluid", "pregel-unstopped", "local-auto")
+    if name not in (*_MODULARITY, *_SPARK_COST, "pregel-multifluid", "pregel-unstopped", "local-auto")
 ]
 _SMALL = [name for name in _USUAL if name != "gather-only"]
 PLANS = {  # without --only; the slow peers would just meet the time limit on the other graphs
@@ -29,7 +30,7 @@ PLANS = {  # without --only; the slow peers would just meet the time limit on th
         "s10": _MODULARITY,
         "l6": [*_MODULARITY, "pregel-multifluid"],
         "i6": [*_MODULARITY, "local-lpa", "igraph-lpa", "local-auto"],
-        "com-dblp": [*_MODULARITY, "pregel-multifluid"],
+        "com-dblp": [*_MODULARITY, *_SPARK_COST, "pregel-multifluid"],
         "real": _MODULARITY,
         "lfr": _MODULARITY[:3],
     },

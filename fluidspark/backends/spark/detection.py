@@ -107,7 +107,7 @@ def _detect_in(
         if exchange.journal.saved_steps:
             progress.note(f"resuming an earlier run after its {exchange.journal.saved_steps} saved steps")
         rows = sum(map(rows_of, loaded.values()))
-        if 0 < rows <= options.max_task_edges and exchange.blocks == 1:
+        if in_one_task := 0 < rows <= options.max_task_edges and exchange.blocks == 1:
             outcome = _in_one_task(exchange, loaded, id_type, request)
         else:
             outcome = run_pipeline(exchange, loaded, id_type, request)
@@ -119,8 +119,10 @@ def _detect_in(
             run = Run(
                 {}, {"scratch_bytes": sum(exchange.bytes_sent.values()), **outcome.facts}, outcome.history
             )
+            # On one machine the driver writes one task's tables sooner than a job starts.
+            is_mapped = in_one_task and exchange.shares_memory and request.only_written
             for name, sent in outcome.tables.items():
-                run.tables[name] = exchange.table(*sent)
+                run.tables[name] = exchange.mapped(*sent) if is_mapped else exchange.table(*sent)
                 if holding and not is_arrow(run.tables[name]):
                     run.tables[name], release = cut_lineage(run.tables[name])
                     run.releases.append(release)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -174,14 +175,22 @@ def test_bad_frames_are_refused(spark, rows, options, cause, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_on_one_machine_the_driver_writes_the_tables_of_one_task(spark, tmp_path):
+    planted_graph(30_000, 1000)[0].to_parquet(edges := tmp_path / "edges.parquet")
+    for engine in ("local", "spark"):
+        assert main(["detect", str(edges), "-o", str(tmp_path / engine), "--engine", engine]) == 0
+    for name in ("partitions", "hierarchy", "fingerprints"):
+        (file,) = (tmp_path / "spark" / name).iterdir()
+        assert "arrow" in pq.read_metadata(file).created_by
+        assert pd.read_parquet(file).equals(pd.read_parquet(tmp_path / "local" / name))
+
+
 def test_the_command_writes_tables_that_spark_reads(spark, tmp_path):
     edges, _ = planted_graph(30_000, 1000)
     edges.to_parquet(tmp_path / "edges.parquet")
     out = tmp_path / "out"
-    assert (
-        main(["detect", str(tmp_path / "edges.parquet"), "-o", str(out), "-k", "30", "--engine", "spark"])
-        == 0
-    )
+    options = ["-k", "30", "--engine", "spark", "--blocks", "2"]
+    assert main(["detect", str(tmp_path / "edges.parquet"), "-o", str(out), *options]) == 0
     written = spark.read.parquet(str(out / "partitions")).toPandas().sort_values("id", ignore_index=True)
     assert written.equals(run(edges, k=30).partitions)
     assert spark.read.parquet(str(out / "run")).first()["engine"] == "spark"

@@ -268,11 +268,17 @@ class SparkExchange(Exchange):
     def table(self, parts: list[TablePart], schema: pa.Schema) -> Any:
         """An Arrow table where the driver has carried it all, or else a DataFrame that reads the messages."""
         self.flush()
-        if not self.is_at_hand(parts):
-            return self.frame(parts, schema)
-        saved = content_of(parts)
-        carried = sorted(saved.carried if saved else [], key=lambda each: each[:3])
-        tables = [arrived(saved.name, each).message["rows"] for each in carried]
+        return self.mapped(parts, schema) if self.is_at_hand(parts) else self.frame(parts, schema)
+
+    def mapped(self, parts: list[TablePart], schema: pa.Schema) -> pa.Table:
+        """The parts that the driver has carried, and those that it can map from a mounted scratch folder."""
+        if (saved := content_of(parts)) is None:
+            return pa.Table.from_batches([], schema)
+        messages = [arrived(saved.name, each) for each in saved.carried]
+        if isinstance(self.transport, MountedTransport):
+            messages += self.transport.mapped(saved)
+        messages.sort(key=lambda each: each[:3])
+        tables = [each.message["rows"] for each in messages]
         return pa.concat_tables(tables) if tables else pa.Table.from_batches([], schema)
 
     def frame(self, parts: list[TablePart], schema: pa.Schema) -> DataFrame:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
@@ -83,6 +84,15 @@ class MountedTransport(Transport):
 
     def lasting_inboxes(self, saved: Saved) -> tuple[DataFrame, Mailbox]:
         return self.inboxes(self._blocks(), [saved])
+
+    def mapped(self, saved: Saved) -> list[Arrived]:
+        """All of a topic's messages that are in files, for the driver."""
+        folder = self.outbox().folder / saved.name
+        return [
+            message
+            for _, file in saved.own_files + saved.other_files
+            for message in read_messages(folder / file, lambda receivers: np.ones(len(receivers), bool))
+        ]
 
     def outbox(self) -> _MountedMailbox:
         return _MountedMailbox(Path(str(self._locate(self.folder))))
