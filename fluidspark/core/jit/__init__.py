@@ -47,6 +47,7 @@ def borrowing(function: Callable[..., Any]) -> Any:
 def _compile(function: Callable[..., Any], **flags: str | bool) -> Any:
     dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
     dispatcher._cache = KernelCache(function)
+    dispatcher._compilation_chain_init_hook = lambda: None  # it looks through all packages for extensions
     dispatcher._compile_for_args = partial(compile_or_interpret, dispatcher, dispatcher._compile_for_args)
     return dispatcher
 
