@@ -9,7 +9,7 @@ from fluidspark.core.arrays import running_starts
 from fluidspark.core.graph import Graph
 from fluidspark.core.jit import kernel, prefetch, prefetch_ahead
 from fluidspark.core.subgraphs import contract_span, list_members
-from fluidspark.core.threads import in_spans
+from fluidspark.core.threads import in_spans, in_threads
 
 
 def build_rows(loads: np.ndarray, weighted: bool, fill: Callable[..., np.ndarray]) -> Graph:
@@ -29,11 +29,15 @@ def build_rows(loads: np.ndarray, weighted: bool, fill: Callable[..., np.ndarray
         [starts[:1], *(span[0] + start for span, start in zip(spans, starts, strict=False))]
     )
     columns = [np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.float32) if weighted else None]
-    for place, span in enumerate(spans):
+
+    def copy(place: int) -> None:
+        span = spans[place]
         for column, values in zip(columns, span[1:], strict=True):
             if column is not None:
                 column[starts[place] : starts[place + 1]] = values[: span[0][-1]]
         span.clear()
+
+    in_threads(copy, range(len(spans)))
     return Graph(offsets, *columns)  # type: ignore[arg-type]
 
 

@@ -117,6 +117,7 @@ def hierarchy_tables(
     exchange, counts = blocks.exchange, [level.count for level in levels]
     numbers: list[Labels] = [level.numbers for level in levels]
     shared = [blocks.share(level.numbers, level.count) for level in levels]
+    release_memory()
     measured = exchange.run(
         _measure,
         blocks.adjacency,
