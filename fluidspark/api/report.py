@@ -57,7 +57,7 @@ def write_report(
     from fluidspark.report.page import render_page
 
     with progress.waiting("report"):
-        page = render_page(result, names, network, no_graph)
+        page = render_page(result, names, network, no_graph, options.find)
     with _replacing(target) as file:
         file.write(page.encode(errors="replace"))
     return path

@@ -30,6 +30,9 @@ class ReportOptions(ViewOptions):
         "the page to write (default: OUT/report-DATE-TIME.html, by the run's start)",
         metavar="FILE",
     )
+    find: str | None = option(
+        None, text, "list the vertex with this id or name, however large the graph", metavar="TEXT"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

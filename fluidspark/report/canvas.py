@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 from markupsafe import Markup, escape
@@ -45,6 +45,14 @@ _STYLE = {
 }
 
 
+class Card(NamedTuple):
+    key: str
+    title: str
+    caption: str
+    svg: Markup
+    wide: bool = False
+
+
 @contextmanager
 def page_style() -> Iterator[None]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
@@ -57,7 +65,7 @@ class Canvas:
     def __init__(self, width: float, height: float) -> None:
         self.width, self.height = width, height
         self.figure = Figure(figsize=(width / 72, height / 72))
-        self._tips: list[tuple[str, int | None]] = []
+        self._tips: list[tuple[str, int | None, Sequence[int]]] = []
 
     def axes(self, columns: int = 1) -> Any:
         self.figure.set_layout_engine("constrained", wspace=0.06)
@@ -69,9 +77,12 @@ class Canvas:
         axes.set_axis_off()
         return axes
 
-    def tip(self, text: str, community: int | None = None) -> str:
-        """A mark with this URL shows the text when pointed at, and leads to the community's row."""
-        self._tips.append((text, community))
+    def tip(self, text: str, community: int | None = None, of: Sequence[int] = ()) -> str:
+        """A mark with this URL shows the text when pointed at, and leads to the community's row.
+
+        It stands out while the user follows one of the communities that it is `of`.
+        """
+        self._tips.append((text, community, of))
         return f"tip:{len(self._tips) - 1}"
 
     def svg(self) -> Markup:
@@ -86,8 +97,9 @@ class Canvas:
         return Markup(f'<svg viewBox="0 0 {self.width:g} {self.height:g}">{body}')
 
     def _anchor(self, found: re.Match[str]) -> str:
-        text, community = self._tips[int(found[1])]
+        text, community, of = self._tips[int(found[1])]
         link = "" if community is None else f' href="#community-{community:d}" tabindex="-1"'
+        link += f' data-communities="{" ".join(map(str, of))}"' if of else ""
         return f"<a{link}><title>{escape(text)}</title>"
 
 

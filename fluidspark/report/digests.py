@@ -17,6 +17,7 @@ Order = list[tuple[str, str]]
 
 BY_SIZE: Order = [("size", "descending"), ("community", "ascending")]
 BY_CONNECTION: Order = [("internal_degree", "descending"), ("degree", "descending"), ("id", "ascending")]
+_BY_SUSPICION: Order = [("share", "descending"), *((name, "ascending") for name in ("weight", "src", "dst"))]
 
 
 @dataclass
@@ -44,7 +45,7 @@ def read_communities(result: StoredResult, count: int) -> Communities:
     kept, volume = None, 0.0
     sizes: Counter[int] = Counter()
     for batch in result.batches("communities"):
-        kept = _joined(kept, batch).sort_by(BY_SIZE)[:count]
+        kept = joined(kept, batch).sort_by(BY_SIZE)[:count]
         sizes.update({row["values"]: row["counts"] for row in pc.value_counts(batch["size"]).to_pylist()})
         volume += float(
             2 * batch["internal_weight"].to_numpy().sum() + batch["external_weight"].to_numpy().sum()
@@ -60,7 +61,7 @@ def first_of_each(batches: Iterable[pa.Table], group: str, order: Order, count: 
         if floors is not None:  # most rows of a large table lose to what is kept, and need no sorting
             floor = floors[order[0][0]].take(pc.index_in(batch[group], value_set=floors[group]))
             batch = batch.filter(pc.greater_equal(batch[order[0][0]], floor).fill_null(True))
-        merged = _joined(kept, batch).sort_by([(group, "ascending"), *order])
+        merged = joined(kept, batch).sort_by([(group, "ascending"), *order])
         groups = merged[group].to_numpy()
         places = np.arange(len(groups)) - np.searchsorted(groups, groups)
         kept, floors = merged.filter(pa.array(places < count)), merged.filter(pa.array(places == count - 1))
@@ -93,6 +94,18 @@ def communities_of(result: StoredResult, ids: pa.ChunkedArray, level: int | None
     return found
 
 
+def ties_by_level(result: StoredResult, ids: pa.ChunkedArray) -> np.ndarray | None:
+    """Each vertex's neighbours in its community of each level. None if the result is too old to hold them."""
+    found = np.zeros((result.run["levels"], len(ids)), np.int32)
+    for batch in result.large_batches("hierarchy"):
+        if "degree_inside" not in batch.column_names or batch["degree_inside"].null_count:
+            return None
+        places = positions(batch["id"], ids)
+        known = places >= 0
+        found[batch["level"].to_numpy()[known], places[known]] = batch["degree_inside"].to_numpy()[known]
+    return found
+
+
 def growth_start(result: StoredResult, count: int) -> pa.Table:
     """The first vertices that the largest component's growth took, in their order."""
     parts = [
@@ -108,7 +121,7 @@ def particle_sample(result: StoredResult, count: int) -> pa.Table:
     for batch in result.batches("positions"):
         batch = batch.filter(pc.equal(batch["component"], 0))
         batch = batch.append_column("lot", pa.array(random.random(len(batch))))
-        kept = _joined(kept, batch).sort_by("lot")[:count]
+        kept = joined(kept, batch).sort_by("lot")[:count]
     return kept
 
 
@@ -134,44 +147,12 @@ def phase_seconds(result: StoredResult) -> dict[str, float]:
     return seconds
 
 
-def event_counts(result: StoredResult) -> dict[int, Counter[str]]:
-    """Rows of `events` by snapshot, which is 0 for a result of `detect`."""
-    counts: dict[int, Counter[str]] = {}
-    keys = ["snapshot", "event"] if result.tracked else ["event"]
-    for batch in result.batches("events", keys, whole=True):
-        for row in batch.group_by(keys).aggregate([([], "count_all")]).to_pylist():
-            counts.setdefault(row.get("snapshot", 0), Counter())[row["event"]] += row["count_all"]
-    return counts
+def suspect_bridges(result: StoredResult, count: int) -> pa.Table | None:
+    kept = None
+    for batch in result.batches("bridges"):
+        kept = joined(kept, batch).sort_by(_BY_SUSPICION)[:count]
+    return kept
 
 
-@dataclass
-class Flow:
-    """The largest communities of some snapshots, and the vertices that passed from one to another."""
-
-    sizes: dict[int, dict[int, int]]  # by snapshot, then community
-    passed: dict[int, dict[tuple[int, int], int]]  # by the later snapshot, then earlier and later community
-
-
-def read_flow(result: StoredResult, snapshots: list[int], count: int) -> Flow:
-    shown = pa.array(snapshots, pa.int64())
-    batches = (
-        batch.filter(pc.is_in(batch["snapshot"], value_set=shown))
-        for batch in result.batches("communities", ["snapshot", "community", "size"], whole=True)
-    )
-    flow = Flow({snapshot: {} for snapshot in snapshots}, {snapshot: {} for snapshot in snapshots[1:]})
-    for row in first_of_each(batches, "snapshot", BY_SIZE, count):
-        flow.sizes[row["snapshot"]][row["community"]] = row["size"]
-    before = dict(zip(snapshots[1:], snapshots, strict=False))
-    numbers = pa.array({number for sizes in flow.sizes.values() for number in sizes}, pa.int64())
-    for batch in result.batches("events", whole=True):
-        ends = [pc.is_in(batch[end], value_set=numbers) for end in ("previous", "community")]
-        near = pc.and_(pc.and_(*ends), pc.is_in(batch["snapshot"], value_set=shown[1:]))
-        for row in batch.filter(near).to_pylist():
-            now, old, new = row["snapshot"], row["previous"], row["community"]
-            if row["overlap"] and old in flow.sizes[before[now]] and new in flow.sizes[now]:
-                flow.passed[now][old, new] = row["overlap"]
-    return flow
-
-
-def _joined(kept: pa.Table | None, batch: pa.Table) -> pa.Table:
+def joined(kept: pa.Table | None, batch: pa.Table) -> pa.Table:
     return batch if kept is None else pa.concat_tables([kept, batch], promote_options="permissive")

@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -18,11 +18,14 @@ from fluidspark.core.secrets import redact
 from fluidspark.core.wording import counted
 from fluidspark.options import Options
 from fluidspark.options.tracking import WindowOptions
-from fluidspark.report import charts, digests, maps, timelines
+from fluidspark.report import charts, digests, maps
 from fluidspark.report.atlas import Atlas
-from fluidspark.report.canvas import duration, page_style
+from fluidspark.report.atlas.listing import page_data
+from fluidspark.report.canvas import Card, duration, page_style
 from fluidspark.report.colours import HUES, Palette
 from fluidspark.report.exports import shorten
+from fluidspark.report.history.section import HistorySection
+from fluidspark.report.history.timelines import EVENTS
 from fluidspark.report.names import Names
 from fluidspark.report.network import StoredGraph
 from fluidspark.report.stored import Row, StoredResult
@@ -35,30 +38,40 @@ COLOURED = 60
 RHO_ROWS = 20
 GROWTH_STEPS = 1000
 PARTICLES = 5000
-FLOW_SNAPSHOTS, FLOW_COMMUNITIES = 40, 16
+BRIDGES = 50
 SNAPSHOT_ROWS = 500
 NOTES = 30
 
-
-class Card(NamedTuple):
-    key: str
-    title: str
-    caption: str
-    svg: Markup
-    wide: bool = False
+# They share one scope, and each uses only those before it until the last starts the page.
+_SCRIPTS = (
+    "text",
+    "table",
+    "history",
+    "places",
+    "treemap",
+    "picture",
+    "panel",
+    "finder",
+    "levels",
+    "navigation",
+)
 
 
 def render_page(
-    result: StoredResult, names: Names | None, network: StoredGraph | None, no_graph: str = ""
+    result: StoredResult,
+    names: Names | None,
+    network: StoredGraph | None,
+    no_graph: str = "",
+    find: str | None = None,
 ) -> str:
-    """`no_graph` says why the graph is not at hand."""
+    """`no_graph` says why the graph is not at hand. The page lists the vertices that match `find`."""
     with page_style():
-        return _Page(result, names).render(network, no_graph)
+        return _Page(result, names, find).render(network, no_graph)
 
 
 class _Page:
-    def __init__(self, result: StoredResult, names: Names | None) -> None:
-        self.result, self.run, self.atlas = result, result.run, Atlas(result, names)
+    def __init__(self, result: StoredResult, names: Names | None, find: str | None) -> None:
+        self.result, self.run, self.atlas, self.find = result, result.run, Atlas(result, names, find), find
         self.communities = digests.read_communities(result, TABLE_ROWS)
         numbers = [row["community"] for row in self.communities.largest]
         self.all_members = (
@@ -67,28 +80,15 @@ class _Page:
         self.members = digests.best_connected(
             result, numbers, ALL_MEMBERS_UP_TO if self.all_members else MEMBERS
         )
-        self.events = digests.event_counts(result)
-        snapshots = result.table("snapshots", ["snapshot", "name"], whole=True).to_pylist()
-        self.names = {row["snapshot"]: shorten(row["name"], 80) for row in snapshots}
-        self.flow, flowing = None, []
-        if len(result.runs) > 1:
-            every = [run["snapshot"] for run in result.runs]
-            end = max(every.index(self.run["snapshot"]) + 1, FLOW_SNAPSHOTS)
-            self.flow = digests.read_flow(result, every[end - FLOW_SNAPSHOTS : end], FLOW_COMMUNITIES)
-            bars = [(-size, number) for sizes in self.flow.sizes.values() for number, size in sizes.items()]
-            flowing = [number for _, number in sorted(bars)]
+        self.history = HistorySection(self.atlas)
+        flowing = self.history.largest()
         # The largest marks of the flow and of the pictures share the plainest colours.
-        self.palette = Palette(
-            [*list(dict.fromkeys(flowing))[:4], *numbers[:6], *flowing, *numbers[:COLOURED]]
-        )
+        self.palette = Palette([*flowing[:4], *numbers[:6], *flowing, *numbers[:COLOURED]])
 
     def render(self, network: StoredGraph | None, no_graph: str) -> str:
-        assets, result, run = files(__package__), self.result, self.run
-        style, template, *scripts = (
-            assets.joinpath(name).read_text("utf-8")
-            for name in ("page.css", "page.html", "page.js", "atlas.js")
-        )
-        script = "\n".join(scripts)
+        assets, result, run = files(f"{__package__}.assets"), self.result, self.run
+        style, template = (assets.joinpath(name).read_text("utf-8") for name in ("page.css", "page.html"))
+        script = "\n".join(assets.joinpath(f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
         environment = jinja2.Environment(
             autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
         )
@@ -104,10 +104,14 @@ class _Page:
             run=run,
             runs=result.runs,
             tracked=result.tracked,
-            names=self.names,
+            names=self.history.names,
             snapshot_rows=result.runs[-SNAPSHOT_ROWS:],
-            history=list(self._history()),
-            atlas=self.atlas.for_page(network, self.palette),
+            history=self.history.cards(self.palette),
+            events=self.history.listing(),
+            bridges=self._bridges(),
+            atlas=page_data(self.atlas, network, self.palette),
+            find=self.find or "",
+            level_option=_level_option(run),
             hues=json.dumps(HUES),
             no_graph=no_graph,
             structure=[*self._graph(network), self._sizes(wide=not rho), *rho],
@@ -124,8 +128,8 @@ class _Page:
             all_members=self.all_members,
             first_members=MEMBERS,
             palette=self.palette,
-            changes=self.events.get(run.get("snapshot", 0), {}),
-            event_names=timelines.EVENTS,
+            changes=self.history.counts.get(run.get("snapshot", 0), {}),
+            event_names=EVENTS,
             notes=notes[:NOTES],
             more_notes=max(0, len(notes) - NOTES),
             options=_chosen_options(run),
@@ -143,23 +147,12 @@ class _Page:
         name = shorten("/".join(parts[-1 - plain :]), 70)
         return name if len(inputs) < 2 else f"{name} and {len(inputs) - 1:,} more"
 
-    def _history(self) -> Iterator[Card]:
-        if self.flow is None:
-            return
-        runs, shown = self.result.runs, list(self.flow.sizes)
-        caption = (
-            f"A column is a snapshot's vertices: up to {FLOW_COMMUNITIES} communities, and the rest in pale "
-            "grey. A ribbon carries the vertices of a community that went on, split or merged."
-        )
-        if len(shown) < len(runs):
-            caption += f" Snapshots {shown[0]:,} to {shown[-1]:,} are drawn; --snapshot moves the view."
-        vertices = {run["snapshot"]: run["vertices"] for run in runs}
-        flow = timelines.flow_figure(self.flow, vertices, self.names, self.palette)
-        yield Card("flow", "Communities over time", caption, flow, wide=True)
-        yield Card("trends", "Snapshot by snapshot", "", timelines.trends_figure(runs), wide=True)
-        if self.events:
-            caption = "A split counts once for each part, and a merger once for each source."
-            yield Card("events", "What changed", caption, timelines.events_figure(self.events), wide=True)
+    def _bridges(self) -> list[Row]:
+        if (table := digests.suspect_bridges(self.result, BRIDGES)) is None:
+            return []
+        for end in ("src", "dst"):
+            table = table.append_column(f"{end}_name", self.atlas.shown(table[end]))
+        return list(table.to_pylist())
 
     def _named_members(self) -> dict[int, list[tuple[Any, str]]]:
         ids = pa.chunked_array(
@@ -276,6 +269,11 @@ class _Page:
         caption = f"{duration(sum(seconds.values()))} in these phases"
         caption += ", over all snapshots." if self.result.tracked else "."
         return Card("time", "Where the time went", caption, charts.time_figure(seconds, wide), wide)
+
+
+def _level_option(run: Row) -> str:
+    """What gives level {} as `partitions`. --cut would not, beside an option that chooses the scale itself."""
+    return "result.cut({})" if _chosen_options(run).keys() & {"max_size", "k", "cut_like"} else "--cut {}"
 
 
 def _chosen_options(run: Row) -> dict[str, Any]:

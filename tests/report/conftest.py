@@ -1,6 +1,11 @@
 import pytest
 
+from tests import needs
 from tests.report.results import AWKWARD, LES_MISERABLES, LONG_NAME, cliques, detect, run, write_edges
+
+QUIET = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+)
 
 
 @pytest.fixture(scope="session")
@@ -27,3 +32,13 @@ def tracked(tmp_path_factory):
     edges = write_edges(folder / "edges.csv", rows, ("source", "target", "when"))
     run("track", edges, "-o", folder / "out", "--time", "when", "--window", "1d", "--timezone", "Asia/Tokyo")
     return folder / "out"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = needs.program("Chromium", "chromium", "chromium-browser", "google-chrome")
+    needs.working("Chromium", program, "--version")  # Ubuntu's may be a stub that asks for a snap
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=[*QUIET.split(), "--disable-sync"])

@@ -8,9 +8,11 @@ from collections import Counter
 
 import networkx as nx
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from fluidspark.report import atlas, stored
+from fluidspark.report.atlas import listing
 from tests.graphs import nested_cliques
 from tests.report.results import AWKWARD, cliques, detect, page_of, refusal, run, table, write_edges
 
@@ -58,17 +60,17 @@ def test_the_places_are_the_hierarchy_s_communities_with_their_neighbours(nested
         assert data["external_edges"][place] == nx.cut_size(graph, own)
         near = data["neighbours"].get(str(place), [])
         assert near[1::2] == [nx.cut_size(graph, own, members[other]) for other in near[::2]]
-        assert sum(near[1::2]) == data["external_edges"][place] or len(near) == 2 * atlas.NEIGHBOURS
+        assert sum(near[1::2]) == data["external_edges"][place] or len(near) == 2 * listing.NEIGHBOURS
 
 
 @pytest.mark.parametrize(
-    "limits", [{"MOST_NODES": 3}, {"MOST_NODES": 9, "SAMPLED": 20}, {"MOST_BYTES": 1000}]
+    "limits", [{"MOST_NODES": 3}, {"MOST_NODES": 9, "SAMPLED": 20}, {"MOST_BYTES": 1200}]
 )
 def test_every_vertex_is_accounted_for_within_any_limits(nested, monkeypatch, limits):
     whole = places_of(data_of(page_of(nested)))
     parts = {frozenset(own): whole[0].count(place) for place, own in enumerate(whole[1])}
     for name, value in limits.items():
-        monkeypatch.setattr(atlas, name, value)
+        monkeypatch.setattr(atlas if name == "SAMPLED" else listing, name, value)
     data = data_of(page_of(nested))
     parents, members = places_of(data)
     assert data["size"][0] == len(whole[1][0]) and any(data["unlisted"])
@@ -86,6 +88,44 @@ def test_a_flat_result_has_one_level_and_needs_no_edges(tmp_path):
     data = data_of(page_of(out))
     assert (data["depth"], data["size"], data["number"][1]) == ([0, 1, 1, 1], [15, 6, 5, 4], str(2**60))
     assert data["neighbours"]["2"] == [1, 1, 3, 1] and str(2**60 + 5) in data["id"]
+
+
+def test_ties_and_titles_are_counted_at_each_level(data, tmp_path):
+    folder = data / "graphs/openflights"
+    edges = pd.read_csv(folder / "edges.tsv.gz", sep="\t", header=None).iloc[:, :2]
+    edges = edges[edges[0] != edges[1]].to_numpy().tolist()
+    out, graph = detect(tmp_path, edges), nx.Graph(edges)
+    page = data_of(page_of(out))
+    index = {vertex: place for place, vertex in enumerate(page["id"])}
+    assert max(page["depth"]) > 2
+    for depth, members, inside in zip(page["depth"], places_of(page)[1], page["internal_edges"], strict=True):
+        ties = dict(graph.subgraph(members).degree)
+        assert {vertex: page["ties"][depth][index[vertex]] for vertex in members} == ties
+        assert 2 * inside == sum(ties.values())
+
+    names = names_file(tmp_path, [(vertex, f"v{vertex}") for vertex in graph], ("id", "name"))
+    titles = exported(out, "--names", names, "--table", "tree").set_index(["level", "community"])["title"]
+    for community, members in table(out, "hierarchy").groupby(["level", "community"])["id"]:
+        ties = graph.subgraph(members).degree
+        best = sorted(members, key=lambda vertex: (-ties[vertex], -graph.degree[vertex], vertex))[:3]
+        assert titles[community] == ", ".join(f"v{vertex}" for vertex in best)
+
+
+def test_a_result_without_ties_does_not_show_the_cut_s_for_them(tmp_path):
+    out = detect(tmp_path, ROWS)
+    for file in (out / "hierarchy").iterdir():
+        pq.write_table(pq.read_table(file).drop_columns("degree_inside"), file)
+    data = data_of(page_of(out))
+    assert not data["knows_ties"] and data["ties"][1] == data["ties"][0]
+
+
+def test_find_lists_a_vertex_that_the_page_has_no_room_for(nested, monkeypatch, capsys):
+    monkeypatch.setattr(atlas, "SAMPLED", 20)
+    monkeypatch.setattr(listing, "MOST_NODES", 3)
+    assert 501 not in data_of(page_of(nested))["id"]
+    data = data_of(page_of(nested, "--find", 501))
+    assert (2, {501}) in zip(data["size"], places_of(data)[1], strict=True)
+    assert "check --find" in refusal(capsys, "report", nested, "--find", "nobody")
 
 
 def names_file(folder, rows=PEOPLE, header=("id", "name", "city", "tag")):

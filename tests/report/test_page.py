@@ -17,6 +17,7 @@ import fluidspark
 from fluidspark.cli import main
 from fluidspark.errors import FluidsparkError
 from fluidspark.report import digests, maps, stored
+from fluidspark.report.history import events
 from fluidspark.report.layout import lay_out
 from fluidspark.report.stored import StoredResult
 from fluidspark.storage.store import LocalStore
@@ -124,12 +125,14 @@ def test_the_page_is_bounded_however_many_communities_and_long_names(tmp_path):
 
 def test_the_flow_follows_the_events_over_an_empty_window(tracked):
     result, partitions = stored_result(tracked), table(tracked, "partitions")
-    flow = digests.read_flow(result, [0, 1, 3], 5)
+    flow = events.read_flow(result, [0, 1, 3], 5)
     for before, now in ((0, 1), (1, 3)):
         both = partitions[partitions.snapshot == before].merge(
             partitions[partitions.snapshot == now], on="id"
         )
         assert flow.passed[now] == Counter(zip(both.community_x, both.community_y, strict=True))
+    # With one bar a day, the clique of 7 leaves the flow as the other two arrive from outside it, merged.
+    assert events.read_flow(result, [0, 1], 1).passed[1] == {(0, events.REST): 7, (events.REST, 1): 11}
     page = page_of(tracked, "--snapshot", 1)
     assert figures(page) >= {"flow", "trends", "events", "graph"}
     assert page.count('<tr id="community-') == 2

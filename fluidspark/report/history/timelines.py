@@ -1,7 +1,7 @@
 """Charts of a tracked run: communities flowing from snapshot to snapshot, and what changed when."""
 
 from collections import Counter
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from matplotlib.colors import to_rgba
 from fluidspark.core.wording import counted
 from fluidspark.report.canvas import WIDE, Canvas, compact, count_ticks
 from fluidspark.report.colours import ACCENT, MUTED, RULE, Palette, colour
-from fluidspark.report.digests import Flow
 from fluidspark.report.exports import shorten
+from fluidspark.report.history.events import REST, Flow, Titles
 from fluidspark.report.stored import Row
 
 EVENTS = {
@@ -26,15 +26,20 @@ EVENTS = {
     "died": colour(3),
 }
 _COLUMNS = 100  # more snapshots than this are summed into wider bars
+_OUTLINE = 0.8  # points, so that a ribbon of a few vertices shows
+_LETTER_WIDTH = 4.6
 _ALONG = np.linspace(0, 1, 16)
 _EASED = _ALONG**2 * (3 - 2 * _ALONG)
 
 
-def flow_figure(flow: Flow, vertices: dict[int, int], names: dict[int, str], palette: Palette) -> Markup:
-    canvas, snapshots = Canvas(WIDE, 400), list(flow.sizes)
+def flow_figure(
+    flow: Flow, vertices: dict[int, int], names: dict[int, str], titles: Titles, palette: Palette
+) -> Markup:
+    canvas, snapshots = Canvas(WIDE, 480), list(flow.sizes)
     (axes,) = canvas.axes()
     half, step = min(0.14, 0.01 * len(snapshots)), -(-len(snapshots) // 8)
-    gap = max(vertices[snapshot] for snapshot in snapshots) * 0.2 / max(5, *map(len, flow.sizes.values()))
+    tallest = max(sum(sizes.values()) for sizes in flow.sizes.values())
+    gap = tallest * 0.6 / max(12, *map(len, flow.sizes.values()))  # room for a label
     ranks = _onward_ranks(flow)
     bottoms: dict[int, dict[int, float]] = {}
     for x, snapshot in enumerate(snapshots):
@@ -42,32 +47,59 @@ def flow_figure(flow: Flow, vertices: dict[int, int], names: dict[int, str], pal
         earlier = bottoms[snapshots[x - 1]] if x else {}
         bottoms[snapshot], bars = {}, []
         for number in _stacking(ranks[snapshot], flow.passed.get(snapshot, {}), earlier):
-            tip = f"community {number}, {counted(sizes[number], 'vertex', 'vertices')}\n{names[snapshot]}"
-            bars.append((level, sizes[number], palette[number], canvas.tip(tip)))
+            tip = f"{titles[snapshot, number]}\ncommunity {number}, {counted(sizes[number], 'vertex', 'vertices')}"
+            bars.append(
+                (level, sizes[number], palette[number], canvas.tip(f"{tip}\n{names[snapshot]}", of=[number]))
+            )
             bottoms[snapshot][number], level = level, level + sizes[number] + gap
         if rest := vertices[snapshot] - sum(sizes.values()):
-            bars.append((level, rest, RULE, canvas.tip(f"{rest:,} vertices in smaller communities")))
+            height = min(rest, max(tallest // 10, _through_the_rest(flow, x)))
+            bars.append((level, height, RULE, canvas.tip(f"{rest:,} vertices in smaller communities")))
+            bottoms[snapshot][REST] = level
         if len(snapshots) <= 20 or not x % step:
             top = (x, bars[-1][0] + bars[-1][1])
             axes.annotate(
-                compact(vertices[snapshot]), top, (0, 4), textcoords="offset points", ha="center", color=MUTED
+                compact(vertices[snapshot]), top, (0, 12), textcoords="offset points", ha="center", color=MUTED
             )
         shapes = [
             [(x - half, low), (x + half, low), (x + half, low + size), (x - half, low + size)]
             for low, size, *_ in bars
         ]
         fills, tips = [bar[2] for bar in bars], [bar[3] for bar in bars]
-        axes.add_collection(PolyCollection(shapes, facecolors=fills, lw=0, urls=tips, zorder=2))
+        axes.add_collection(PolyCollection(shapes, color=fills, lw=_OUTLINE, urls=tips, zorder=2))
     for x, (before, now) in enumerate(pairwise(snapshots)):
         span = (x + half, x + 1 - half)
         _draw_ribbons(
             axes, canvas, span, flow.passed[now], dict(bottoms[before]), dict(bottoms[now]), palette
         )
+    _label_bars(axes, flow, bottoms, titles)
     ticks = [shorten(names[snapshot].partition(" to ")[0].rpartition("/")[2], 19) for snapshot in snapshots]
     axes.set_xticks(range(0, len(snapshots), step), ticks[::step])
     axes.autoscale_view()
-    axes.set(yticks=[], ylim=(-gap / 2, None), xlim=(-0.4, len(snapshots) - 0.6))
+    axes.set(yticks=[], ylim=(-gap / 2, None), xlim=(-0.5, len(snapshots) - 0.5))
     return canvas.svg()
+
+
+def _through_the_rest(flow: Flow, column: int) -> int:
+    """The vertices of the ribbons that enter a snapshot's smaller communities, or of those that leave them."""
+    steps = [{}, *flow.passed.values(), {}]
+    entering = sum(count for (_, new), count in steps[column].items() if new == REST)
+    return max(entering, sum(count for (old, _), count in steps[column + 1].items() if old == REST))
+
+
+def _label_bars(axes: Any, flow: Flow, bottoms: dict[int, dict[int, float]], titles: Titles) -> None:
+    """Once for each run of snapshots in which a community is drawn, above the bar in the middle."""
+    snapshots = list(flow.sizes)
+    for number in dict.fromkeys(number for sizes in flow.sizes.values() for number in sizes):
+        present = [number in sizes for sizes in flow.sizes.values()]
+        for drawn, run in groupby(range(len(snapshots)), present.__getitem__):
+            columns = list(run)
+            letters = int(min(len(columns), 3) * WIDE / len(snapshots) / _LETTER_WIDTH)
+            if drawn and letters >= 6:
+                snapshot = snapshots[x := columns[len(columns) // 2]]
+                top = bottoms[snapshot][number] + flow.sizes[snapshot][number]
+                label = shorten(titles[snapshot, number].partition(", ")[0], letters)
+                axes.text(x, top, label, size=7.5, ha="center", va="bottom", zorder=3)
 
 
 def _onward_ranks(flow: Flow) -> dict[int, list[int]]:
@@ -75,7 +107,7 @@ def _onward_ranks(flow: Flow) -> dict[int, list[int]]:
     snapshots = list(flow.sizes)
     ranks = {snapshots[-1]: list(flow.sizes[snapshots[-1]])}
     for later, now in pairwise(reversed(snapshots)):
-        passed = flow.passed[later]
+        passed = {ends: count for ends, count in flow.passed[later].items() if REST not in ends}
         heirs = {old: ranks[later].index(new) for old, new in sorted(passed, key=passed.__getitem__)}
         ranks[now] = sorted(flow.sizes[now], key=(dict.fromkeys(flow.sizes[now], np.inf) | heirs).__getitem__)
     return ranks
@@ -112,12 +144,16 @@ def _draw_ribbons(
         low = leaving[old] + (arriving[new] - leaving[old]) * _EASED
         shapes.append(np.column_stack([[*along, *along[::-1]], [*low, *low[::-1] + count]]))
         splits = sum(source == old for source, _ in passed) > 1
-        fills.append(to_rgba(palette[new if splits else old], 0.4))
-        tips.append(canvas.tip(f"{counted(count, 'vertex', 'vertices')} from community {old} to {new}"))
+        drawn = [number for number in (old, new) if number != REST]
+        fills.append(to_rgba(palette[drawn[-1 if splits else 0]], 0.4))
+        source, target = (
+            "smaller communities" if each == REST else f"community {each}" for each in (old, new)
+        )
+        tips.append(canvas.tip(f"{counted(count, 'vertex', 'vertices')} from {source} to {target}", of=drawn))
         leaving[old] += count
         arriving[new] += count
     if shapes:
-        axes.add_collection(PolyCollection(shapes, facecolors=fills, lw=0, urls=tips))
+        axes.add_collection(PolyCollection(shapes, color=fills, lw=_OUTLINE, urls=tips))
 
 
 def trends_figure(runs: list[Row]) -> Markup:

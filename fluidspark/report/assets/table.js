@@ -1,4 +1,4 @@
-"use strict";
+// The tables: sorting, and the search of the communities.
 
 function sortBy(head) {
   const table = head.closest("table");
@@ -17,7 +17,6 @@ function sortBy(head) {
   head.setAttribute("aria-sort", descending ? "descending" : "ascending");
 }
 
-const fold = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
 const filter = document.getElementById("filter");
 const listed = [...document.querySelectorAll("#communities tbody tr")].map((row) => ({
   row,
@@ -25,19 +24,11 @@ const listed = [...document.querySelectorAll("#communities tbody tr")].map((row)
   members: [...row.querySelectorAll("bdi")].map((chip) => [chip, fold(chip.textContent), fold(chip.title)]),
 }));
 
-const isWhole = (text) => /^-?\d+$/.test(text);
-
-function matches(name, query) {
-  if (isWhole(query) && isWhole(name)) return name === query;  // or 7 would find 17 and 170
-  const cut = name.indexOf("...");  // a long name has lost its middle
-  return name.includes(query) || (cut > 0 && query.startsWith(name.slice(0, cut)) && query.endsWith(name.slice(cut + 3)));
-}
-
 function search() {
-  const query = fold(filter.value.trim());
+  const query = fold(filter.value.trim()), matches = matcher(query);
   let shown = 0;
   for (const { row, number, members } of listed) {
-    for (const [chip, ...names] of members) chip.classList.toggle("match", query !== "" && names.some((name) => matches(name, query)));
+    for (const [chip, ...names] of members) chip.classList.toggle("match", query !== "" && names.some(matches));
     row.hidden = query !== "" && number !== query && !row.querySelector(".match");
     const more = row.querySelector("details");
     if (more) more.open = more.querySelector(".match") !== null;
@@ -50,11 +41,20 @@ const unfold = () => document.getElementById("communities").classList.remove("fo
 document.querySelector("#listing .scroll").addEventListener("scroll", unfold);
 filter.addEventListener("input", unfold);
 filter.addEventListener("input", search);
-document.addEventListener("click", ({ target }) => {
-  if (target.matches("th button")) sortBy(target.parentElement);
-  if (target.closest("svg a[href]")) {
+
+// A link inside the page only scrolls. The address and the browser's history are kept for the picture's places.
+document.addEventListener("click", (event) => {
+  if (event.target.matches("th button")) sortBy(event.target.parentElement);
+  const link = event.target.closest("a[href^='#']");
+  if (!link) return;
+  event.preventDefault();
+  const target = document.getElementById(link.getAttribute("href").slice(1));
+  if (target?.matches("tr")) {
     unfold();
-    filter.value = "";  // the row that the link leads to may be hidden
+    filter.value = "";  // the row may be hidden
     search();
+    document.querySelector("tr.target")?.classList.remove("target");
+    target.classList.add("target");
   }
+  target?.scrollIntoView();
 });

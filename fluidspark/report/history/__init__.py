@@ -1,0 +1,1 @@
+"""What changed from one snapshot or run to the next."""
