@@ -74,7 +74,7 @@ class Backend(ABC):
     def combine(self, pieces: list[EdgeList]) -> EdgeList: ...
 
     def survey(self, table: Table, function: Callable[[pa.Table], Finding]) -> list[Finding]:
-        """The function of each chunk of the rows."""
+        """Call `function` on each chunk of the table's rows, and collect what it returns."""
         return [function(table)]
 
     def rewrite(self, table: Table, function: Callable[[pa.Table], pa.Table]) -> Table:
@@ -97,7 +97,7 @@ class Backend(ABC):
 
     @abstractmethod
     def table(self, table: Table) -> Table:
-        """As this engine's own kind of table."""
+        """The table as this engine holds it: in Arrow, or as a Spark DataFrame."""
 
     @abstractmethod
     def store(self, path: str) -> Store: ...

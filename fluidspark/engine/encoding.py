@@ -55,7 +55,7 @@ def to_bytes(value: Any) -> bytes:
 
 
 def checksum_of(data: Any) -> int:
-    """That of an encoded value, or of its first piece."""
+    """The checksum that is stored in an encoded value. Its first piece is enough to read it."""
     return int.from_bytes(data[:_WORD], "little")
 
 

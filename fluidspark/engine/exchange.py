@@ -105,7 +105,7 @@ class Exchange(ABC):
 
     @abstractmethod
     def table(self, parts: list[TablePart], schema: pa.Schema) -> Any:
-        """As one table of this backend."""
+        """Join the parts that the tasks made into one table of this backend."""
 
     def run(
         self, program: Program[Arguments, Report], /, *args: Arguments.args, **keywords: Arguments.kwargs
@@ -135,7 +135,7 @@ def content_of(handle: object) -> Any:
 
 
 def delivered(value: Any, messages_of: Callable[[Any], list]) -> Any:
-    """A call or an argument as its task sees it."""
+    """A call or an argument, with each handle replaced by the messages that it stands for."""
     if isinstance(value, partial):
         return partial(
             value.func, *delivered(list(value.args), messages_of), **delivered(value.keywords, messages_of)

@@ -102,7 +102,7 @@ MASSES = Topic[VertexMasses]("masses")
 
 
 def concatenated(arrays: Iterable[np.ndarray], dtype: type = np.int64) -> np.ndarray:
-    """With no copy of a single one. `dtype` is for none."""
+    """The arrays end to end. A single one is not copied, and none give an empty one of `dtype`."""
     parts = list(arrays) or [np.empty(0, dtype)]
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 

@@ -96,6 +96,6 @@ def _sizes(sources: Sequence[object], options: RunOptions) -> tuple[Size, Size]:
 
 
 def _data_of(path: str) -> str:
-    """Of an earlier result, only the partition is read."""
+    """The data that a path stands for. Of an earlier result, only the partition is read."""
     partitions = os.path.join(path, "partitions")
     return partitions if os.path.isdir(partitions) else path

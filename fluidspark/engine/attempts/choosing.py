@@ -47,7 +47,7 @@ def _among_resolutions(
 
 
 def _among_counts(job: Job, pins: Pins | None, form: Form, counts: tuple[int, ...]) -> tuple[Attempt, Listed]:
-    """The first with the best modularity."""
+    """Try each k, and keep the first attempt that has the best modularity."""
     routes = routes_of(job, pins)
     attempts = [attempt(replace(job, options=replace(job.options, k=(k,))), routes, pins) for k in counts]
     with job.progress.phase("score", announce=False):

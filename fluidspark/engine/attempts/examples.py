@@ -46,7 +46,7 @@ class Examples:
         return cls(blocks, step.kept(_PICKED), rank(np.concatenate(step.reports))[1])
 
     def fault(self) -> str | None:
-        """Why these cannot choose a scale."""
+        """Why these labels of --cut-like cannot choose a scale, if they cannot."""
         if not len(self.labels):
             return "none of the vertices of --cut-like is in the graph: check that its ids are written as in the edges"
         if not self.labels.any() or not Sizes.of(self.labels).pairs():

@@ -87,7 +87,7 @@ class Blocks:
 
     @property
     def totals(self) -> tuple[float, float]:
-        """Without the bits that depend on the blocks."""
+        """The graph's totals, rounded so that they do not depend on how it is cut into blocks."""
         positive, negative = (
             rounded(np.array(self.exact_totals)).tolist() if self.weighted else self.exact_totals
         )
@@ -147,7 +147,7 @@ class Block:
 
     @cached_property
     def slots(self) -> np.ndarray:
-        """The vertex in each."""
+        """The vertex in each slot. A block has a slot for each of its own vertices and each of their neighbours."""
         return list_marked(self.message["slots"], 0)[1] if self.broadcasts else self.message["slots"]
 
     @cached_property
@@ -155,7 +155,7 @@ class Block:
         return self.message["slots"], count_before(self.message["slots"])
 
     def vertices_in(self, slots: np.ndarray) -> np.ndarray:
-        """For a few slots."""
+        """The vertices in the given slots. Quicker than `slots` where they are few."""
         return members_at(slots, *self._bitmap) if self.broadcasts else self.slots[slots]
 
     def slots_of(self, vertices: np.ndarray) -> np.ndarray:
@@ -196,7 +196,7 @@ class Block:
         return values
 
     def narrow(self, vertices: np.ndarray) -> np.ndarray:
-        """In 32 bits, where the graph allows."""
+        """The values as 32-bit integers, if the graph is small enough for that."""
         return vertices.astype(np.uint32 if self.starts[-1] < 2**32 else np.int64, copy=False)
 
     def packed(self, owner: int, chosen: np.ndarray) -> np.ndarray:

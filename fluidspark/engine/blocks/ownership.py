@@ -24,7 +24,7 @@ class Question(TypedDict):
 
 
 class Askers(TypedDict):
-    """What an owner must remember to answer."""
+    """Which blocks asked a label's owner about which labels, so that it can answer them in a later step."""
 
     senders: Array
     starts: Array  # of each sender's questions

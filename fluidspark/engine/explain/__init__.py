@@ -27,7 +27,7 @@ OTHER_SEEDS = 2  # each costs a whole search
 def explain(
     job: Job, pins: Pins | None, best: Attempt, near: Neighbourhoods, id_type: pa.DataType
 ) -> tuple[Explanation, Step[Schemas]]:
-    """The further columns, and a step for `sent_tables`."""
+    """Gives the columns of --explain, and the step that makes the table `bridges`."""
     blocks, options, repeats = job.blocks, replace(best.options, levels=False), []
     if best.hierarchy and options.resolution is None and not options.recuts:
         options = replace(options, cut=CUT_ALONE)  # the other levels would double the time

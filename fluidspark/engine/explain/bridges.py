@@ -30,7 +30,7 @@ _LISTED, _BRIDGES = Topic[Arrays[str]]("listed"), Topic[Bridges]("addressed")
 
 
 def bridges_table(blocks: Blocks, near: Neighbourhoods, id_type: pa.DataType) -> Step[Schemas]:
-    """A step for `sent_tables`. The rows are in no order yet."""
+    """The step that makes the table `bridges`. Its rows are in no order yet."""
     run = blocks.exchange.run
     listing = run(_list, near)
     sums = add_up(blocks.exchange, listing, "pairs")

@@ -32,7 +32,7 @@ _CANDIDATES = Topic[Candidates]("candidates")
 def explain_communities(
     blocks: Blocks, communities: Groups, weighed: Weighed, repeats: list[Repeat], id_type: pa.DataType
 ) -> TablePart:
-    """Kept columns for `communities`."""
+    """The columns that --explain adds to `communities`. They stay in the tasks until it is made."""
     run = blocks.exchange.run
     step = run(_send, communities.numbers, communities.count, weighed, repeats, blocks.ids)
     about = (communities.size_table, blocks.vertices, blocks.edges, float(rounded(np.array(blocks.weight))))

@@ -31,7 +31,7 @@ _TIMES_AN_OUTSIDER = 5  # the share of their weight that the other outsiders sen
 
 
 def memberships_table(blocks: Blocks, near: Neighbourhoods, id_type: pa.DataType) -> Step[Schemas]:
-    """A step for `sent_tables`."""
+    """The step that makes the table `memberships`."""
     proposing = blocks.exchange.run(_propose, near)
     sums = add_up(blocks.exchange, proposing, "communities")
     total = float(rounded(np.array(blocks.weight)))

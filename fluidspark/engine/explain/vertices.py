@@ -40,7 +40,7 @@ def weigh_vertices(blocks: Blocks, near: Neighbourhoods) -> Weighed:
 def explain_vertices(
     blocks: Blocks, near: Neighbourhoods, weighed: Weighed, repeats: list[Repeat], best: Attempt
 ) -> TablePart:
-    """Kept columns for `partitions`."""
+    """The columns that --explain adds to `partitions`. They stay in the blocks until it is made."""
     run = blocks.exchange.run
     step = run(_walk, near, weighed, None)
     for _ in range(_WALK - 1):

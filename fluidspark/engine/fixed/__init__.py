@@ -30,7 +30,7 @@ class FixedLabels(NamedTuple):
 
     @property
     def numbers(self) -> np.ndarray:
-        """What each is written as."""
+        """The community number that each fixed label gets in the result."""
         return to_numpy(self.values).astype(np.int64) if self.are_numbers else np.arange(len(self.values))
 
 

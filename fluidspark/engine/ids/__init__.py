@@ -104,7 +104,7 @@ def owners_of(ids: pa.Array, splitters: pa.Array) -> np.ndarray:
 
 
 def hashes(values: pa.Array) -> np.ndarray:
-    """63 bits for each value, whatever its type."""
+    """A 63-bit hash of each value, whatever its type."""
     if pa.types.is_integer(values.type):
         return mix(to_numpy(values).astype(np.int64), np.zeros(len(values), np.int64))
     return hash_text(*string_buffers(values.cast(pa.large_string())))

@@ -44,7 +44,7 @@ def members_of_leaves(levels: list[Labels]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def ancestors_of(rows: np.ndarray, levels: list[Labels], nesting: Nesting) -> Iterator[LevelNodes]:
-    """From the top down."""
+    """The communities that these rows lie in, level by level from the coarsest."""
     above = LevelNodes(*[np.full(len(rows), -1)] * 4)
     for level, labels in enumerate(levels):
         numbers = labels["labels"][rows]

@@ -25,7 +25,7 @@ def send_table(task: Task, name: str, table: pa.Table) -> Schemas:
 
 
 def sent_tables(*steps: Step[Schemas]) -> dict[str, Sent]:
-    """All that the steps gave to `send_table`."""
+    """By name, the result's tables that these steps made with `send_table`."""
     return {
         name: (step.received(Topic(name)), empty.schema)
         for step in steps

@@ -37,7 +37,7 @@ from fluidspark.engine.warm.vertices import move_vertices
 def update_tree(
     job: Job, stored: StoredColumns, today: Fingerprints, earlier: EarlierTree
 ) -> RouteResult | None:
-    """None if every component has changed too much."""
+    """Bring the earlier hierarchy up to date. None if every component has changed too much for that."""
     blocks, tally, clock = job.blocks, Convergence(), [time.perf_counter()]
 
     def logged(step: Step[int]) -> Step[int]:

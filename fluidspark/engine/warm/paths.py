@@ -36,13 +36,13 @@ class Incumbency(NamedTuple):
 
 
 def publish(task: Task, block: Block, seats: Arrays[str]) -> None:
-    """Keep the rows' seats, and send them to the neighbours."""
+    """Keep each row's seat, its place in the hierarchy, and send it to the neighbouring blocks."""
     SEATS.keep(task, seats)
     block.share(task, SHARED_SEATS, seats)
 
 
 def neighbourhood(block: Block, shared: Sequence[Mapping]) -> Arrays[str]:
-    """The seats of all slots."""
+    """The seats that `publish` sent: those of the block's own vertices and of their neighbours."""
     return {name: block.in_slots(shared, name) for name in shared[0]}
 
 

@@ -48,7 +48,7 @@ class Posted(TypedDict):
 
 
 class Receipt(TypedDict):
-    """It does not grow with the number of blocks."""
+    """What a partition tells the driver after a job. Its size does not grow with the number of blocks."""
 
     partition: int
     missed: bool
@@ -102,7 +102,7 @@ class PartitionWork:
         yield from self.mailbox.receipt(partition, to_bytes(receipt))
 
     def rows(self, name: str, batches: Batches) -> Batches:
-        """Those of a table's parts."""
+        """The rows of a result's table, from the messages that hold its parts."""
         assert self.mailbox is not None
         prepare_worker()
         if (opened := self.mailbox.open(batches, self.layout)) is not None:
@@ -113,7 +113,7 @@ class PartitionWork:
     def _inboxes(
         self, found: dict[str, list[Arrived]], receipt: Receipt
     ) -> dict[str, dict[int, list[Mapping]]]:
-        """By topic and task."""
+        """The messages that this partition must read, by topic and then by receiving task."""
         inboxes: dict[str, dict[int, list[Mapping]]] = defaultdict(lambda: defaultdict(list))
         layout, partition = self.layout, receipt["partition"]
         for name, carried in self.carried.items():

@@ -87,7 +87,7 @@ class MissingCopyError(Exception):
 
 
 class Mailbox(ABC):
-    """A transport's side in the workers."""
+    """How a worker receives and sends messages. The driver's `Transport` makes one for each job."""
 
     @abstractmethod
     def open(self, batches: Batches, layout: Placement) -> tuple[int, dict[str, list[Arrived]]] | None:
@@ -105,7 +105,7 @@ Worker = Callable[[Batches], Batches]
 
 
 class Transport(ABC):
-    """The driver's side. `folder` is the run's own in scratch."""
+    """How the driver moves messages from one job to the next. `folder` is the run's own in scratch."""
 
     folder: str
     carried_bytes: int  # the most of a topic that goes by way of the driver
@@ -122,7 +122,7 @@ class Transport(ABC):
 
     @abstractmethod
     def outbox(self) -> Mailbox:
-        """For a load, which has no inbox."""
+        """A mailbox that only sends, for a job that loads the input."""
 
     @abstractmethod
     def run(
@@ -134,13 +134,13 @@ class Transport(ABC):
         return True
 
     def store(self, topics: list[Saved]) -> None:
-        """Make sure that they outlive the executors."""
+        """Write these topics' messages to storage, so that they outlive the executors."""
 
     @abstractmethod
     def folder_of(self, saved: Saved) -> str | None:
-        """What it takes up in the run's folder."""
+        """The subfolder of the run's scratch that holds this topic, if any does."""
 
     def release(self, live: list[Saved]) -> None:
-        """Free what the executors hold of all other topics."""
+        """Free the executors' cached messages of every topic that is not `live`."""
 
     def close(self) -> None: ...

@@ -103,7 +103,7 @@ def names_under(pattern: str, session: SparkSession, recursive: bool = True) -> 
 
 
 def filled_under(pattern: str, session: SparkSession) -> set[str]:
-    """Those of them that have any bytes. Only a job tells."""
+    """The files under a path or pattern that are not empty. This takes a Spark job."""
     rows = _listing(pattern, session, True).where("length > 0").select(_PATH).coalesce(_LISTING_TASKS)
     return {_name_of(row[0]) for row in rows.collect()}
 

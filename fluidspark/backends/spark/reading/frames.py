@@ -168,7 +168,7 @@ def _is_ready(role: str, kind: T.DataType) -> bool:
 
 
 def shipped(table: pa.Table, session: SparkSession) -> DataFrame:
-    """A table from the driver."""
+    """Send a table that the driver holds to the executors."""
     for place, field in enumerate(table.schema):
         if pa.types.is_timestamp(field.type):
             # A time with no zone must not move with the session's zone.

@@ -34,7 +34,7 @@ def persisted(frame: DataFrame, level: StorageLevel) -> tuple[DataFrame, Callabl
 
 
 def refuses_to_cache(session: SparkSession) -> bool:
-    """Spark Connect 3.5 and serverless platforms do."""
+    """Whether the session forbids caching, as Spark Connect 3.5 and serverless platforms do."""
     if setting(session, CACHE) == "false":
         return True
     if session not in _refusals:
