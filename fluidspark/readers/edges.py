@@ -51,9 +51,7 @@ def advice(bad: int, rows: int) -> str:
     return "fix the row, or pass --skip-bad-rows"
 
 
-FROM_VECTORS = (
-    'if these are vectors, first link each to its nearest neighbours: see "Embeddings" in docs/recipes.md'
-)
+FROM_VECTORS = "if these are vectors, first link each to its nearest neighbours: see docs/jobs/embeddings.md"
 KEEP_OTHER_END = "fix the row, or keep its other end as a vertex with --missing ''"
 
 

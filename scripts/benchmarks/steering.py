@@ -21,7 +21,7 @@ DRAWS = range(3)
 RECIPE = {
     "objective": "cpm",
     "resolution": [0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9],
-}  # as in docs/recipes.md
+}  # as in docs/jobs/entities.md
 _HALVINGS = 9
 
 

@@ -20,12 +20,19 @@ PAGE = (ROOT / "docs/recipes.md").read_text()
 BARBELL = nx.barbell_graph(5, 0)
 
 
-def follow(title, **names):
-    exec(
-        re.search(rf"(?s)## {title}\n.*?```python\n(.*?)```", PAGE)[1],
-        names := names | {"fluidspark": fluidspark},
-    )
+def executed(code, names):
+    exec(code, names := names | {"fluidspark": fluidspark})
     return SimpleNamespace(**names)
+
+
+def follow(title, **names):
+    return executed(re.search(rf"(?s)## {title}\n.*?```python\n(.*?)```", PAGE)[1], names)
+
+
+def follow_job(page, **names):
+    """With these names in place of the page's own example."""
+    blocks = re.findall(r"(?s)```python\n(.*?)```", (ROOT / f"docs/jobs/{page}.md").read_text())
+    return executed(blocks[-1], names)
 
 
 def test_every_recipe_has_a_test():
@@ -89,7 +96,7 @@ def test_entity_resolution(data):
     )
     records = pd.read_csv(data / "graphs/historical-50k/truth.tsv.gz", sep="\t", names=["id", "entity"])
     known = records[records["entity"].isin(records["entity"].drop_duplicates().sample(50, random_state=0))]
-    done = follow("Entity resolution", pairs=pairs, records=records, known=known)
+    done = follow_job("entities", pairs=pairs, records=records, known=known)
     scores = [fluidspark.evaluate(each, records)["pairwise_f1"] for each in (done.result, done.baseline)]
     assert scores[0] > 0.8 > scores[1] and len(done.entities) == len(records)
     entity, doubtful = records.set_index("id")["entity"], done.doubtful_matches
@@ -98,7 +105,7 @@ def test_entity_resolution(data):
 
 def test_embeddings():
     rng, topics = np.random.default_rng(0), np.arange(400) % 10
-    done = follow("Embeddings", vectors=rng.normal(size=(10, 32))[topics] + rng.normal(0, 0.3, (400, 32)))
+    done = follow_job("embeddings", vectors=rng.normal(size=(10, 32))[topics] + rng.normal(0, 0.3, (400, 32)))
     assert done.clusters.tolist() == topics.tolist() and len(done.real) == 10
 
 
@@ -118,7 +125,7 @@ def test_raw_vectors_are_sent_to_their_recipe(tmp_path):
         table,
         *tmp_path.iterdir(),
     ):
-        with pytest.raises(fluidspark.InputError, match='"Embeddings" in docs/recipes') as refusal:
+        with pytest.raises(fluidspark.InputError, match="docs/jobs/embeddings") as refusal:
             fluidspark.detect(source, engine="local")
         assert len(str(refusal.value).splitlines()) <= 2
 

@@ -1,4 +1,4 @@
-"""The nightly recipe of docs/tracking.md, as it is written there, and the warm tree on Spark."""
+"""The nightly job of docs/jobs/nightly.md, as it is written there, and the warm tree on Spark."""
 
 import re
 import shlex
@@ -35,8 +35,8 @@ def assert_same_tables(folder, expected, names):
 
 
 def test_the_recipe_runs_as_written_and_survives_a_kill(spark, tmp_path, monkeypatch):
-    page = (ROOT / "docs/tracking.md").read_text().partition("\n## `--init`")[0]
-    first, nightly, assigning = (
+    page = (ROOT / "docs/jobs/nightly.md").read_text()
+    first, assigning, _, nightly = (
         shlex.split(line.replace("\\\n", "")) for line in re.findall(r"(?s)```sh\n(.*?)```", page)
     )
     monkeypatch.chdir(tmp_path)
@@ -62,7 +62,7 @@ def test_the_recipe_runs_as_written_and_survives_a_kill(spark, tmp_path, monkeyp
     notes = fluidspark.read(out).summary["notes"]
     assert "resuming" in notes and "hierarchy is kept" in notes
     assert fluidspark.read("lake/placed").as_dict()[900] == expected.as_dict()[900]
-    exec(re.search(r"(?s)```python\n(.*?)```", page)[1], names := {})
+    exec(re.findall(r"(?s)```python\n(.*?)```", page)[-1], names := {})
     assert set(names["redo"]) == set(expected.tree.query("changed")["node"]) and names["delete"].empty
 
 
