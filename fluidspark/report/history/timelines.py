@@ -57,10 +57,8 @@ def flow_figure(
             bars.append((level, height, RULE, canvas.tip(f"{rest:,} vertices in smaller communities")))
             bottoms[snapshot][REST] = level
         if len(snapshots) <= 20 or not x % step:
-            top = (x, bars[-1][0] + bars[-1][1])
-            axes.annotate(
-                compact(vertices[snapshot]), top, (0, 12), textcoords="offset points", ha="center", color=MUTED
-            )
+            total, top = compact(vertices[snapshot]), (x, bars[-1][0] + bars[-1][1])
+            axes.annotate(total, top, (0, 12), textcoords="offset points", ha="center", color=MUTED)
         shapes = [
             [(x - half, low), (x + half, low), (x + half, low + size), (x - half, low + size)]
             for low, size, *_ in bars
