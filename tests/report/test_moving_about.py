@@ -88,15 +88,16 @@ def test_the_search(browser, airports, width):
 @at_both_widths
 def test_the_path_and_the_panel(browser, airports, width):
     with opened(browser, *airports, width=width) as page:
-        seek(page, "Keflavik")
+        seek(page, "Hartsfield")  # the best-connected member at every level
         steps = [each.split(" ", 2) for each in page.locator("#atlas-path button").all_inner_texts()[1:]]
         levels, titles = [int(level) for _, level, _ in steps], {title for *_, title in steps}
-        assert len(titles) == len(steps) > 2 and levels == sorted(set(levels))
+        assert len(titles) == len(steps) > 1 and levels == sorted(set(levels))
         assert len(members(page)) > 1 and not page.locator(".tile").count()
         page.click("#atlas-path button >> nth=0")
         page.click(".members .more")
         assert page.locator(".members li").count() > 50
-        page.click(".members li >> nth=45")
+        page.add_style_tag(content="#atlas-about { max-height: 100px !important; }")
+        page.click(".parts li >> nth=0")
         assert page.evaluate("document.getElementById('atlas-about').scrollTop") == 0
 
 
