@@ -163,12 +163,16 @@ def _read_table(path: str, request: Request, backend: Backend, local: Backend) -
     return local.combine(pieces).table, choice.shown("id")
 
 
+def holds_numbers(column: pa.ChunkedArray) -> bool:
+    return bool(pc.all(pc.match_substring_regex(column, f"^(?:{NUMBER})$")).as_py())
+
+
 def _name_column(table: pa.Table) -> str | None:
     """The one that is called so, or else the first if it holds mostly different words."""
     keys = {key_of(name): name for name in reversed(table.column_names)}
     if called := [keys[key] for key in NAME_COLUMNS if key in keys]:
         return called[0]
-    if not table.num_columns or pc.all(pc.match_substring_regex(table[0], f"^(?:{NUMBER})$")).as_py():
+    if not table.num_columns or holds_numbers(table[0]):
         return None
     return table.column_names[0] if 2 * len(table[0].unique()) > len(table) else None
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from fluidspark.core.arrays import place_in_group, running_starts
 from fluidspark.core.arrow import from_numpy, positions, to_numpy
 from fluidspark.errors import InputError
-from fluidspark.report.digests import BY_CONNECTION, communities_of, ties_by_level
+from fluidspark.report.digests import BY_CONNECTION, communities_of, joined, ties_by_level
 from fluidspark.report.names import TITLE_MEMBERS, Names
 from fluidspark.report.stored import StoredResult
 
@@ -141,10 +141,8 @@ def _best_connected(result: StoredResult) -> pa.Table:
     if "confidence" in next(result.batches("partitions")).column_names:
         columns += ["confidence", "runner_up"]
     for batch in result.large_batches("partitions", columns):
-        if kept is not None:
-            if len(kept) == SAMPLED:
-                batch = batch.filter(pc.field("internal_degree") >= kept["internal_degree"][-1])
-            batch = pa.concat_tables([kept, batch], promote_options="permissive")
-        kept = batch.sort_by(BY_CONNECTION)[:SAMPLED]
+        if kept is not None and len(kept) == SAMPLED:
+            batch = batch.filter(pc.field("internal_degree") >= kept["internal_degree"][-1])
+        kept = joined(kept, batch).sort_by(BY_CONNECTION)[:SAMPLED]
     assert kept is not None
     return kept.combine_chunks()

@@ -8,11 +8,10 @@ import pyarrow.compute as pc
 
 from fluidspark.core.arrays import place_in_group
 from fluidspark.core.arrow import positions, to_numpy
-from fluidspark.readers.values import NUMBER
 from fluidspark.report.atlas import Atlas
 from fluidspark.report.atlas.places import PlacedNodes
 from fluidspark.report.exports import shorten
-from fluidspark.report.names import Names
+from fluidspark.report.names import Names, holds_numbers
 from fluidspark.report.stored import StoredResult
 
 SEARCHED_COLUMNS = 8  # of --names
@@ -63,10 +62,7 @@ def _described(names: Names, ids: pa.ChunkedArray) -> dict[str, Any]:
     """The names; and for the search, each column of words as its distinct values and each member's place in them."""
     rows, columns = names.rows_of(ids), list[tuple[list, list]]()
     for column in names.others.columns:
-        if (
-            len(columns) < SEARCHED_COLUMNS
-            and not pc.all(pc.match_substring_regex(column, f"^(?:{NUMBER})$")).as_py()
-        ):
+        if len(columns) < SEARCHED_COLUMNS and not holds_numbers(column):
             values = column.take(rows).combine_chunks().dictionary_encode()
             columns.append((_texts(values.dictionary), values.indices.fill_null(-1).to_pylist()))
     return {"name": _texts(names.names.take(rows)), "columns": columns}

@@ -69,6 +69,8 @@ def titles_of(atlas: Atlas, wanted: set[tuple[int, int]]) -> Titles:
 
 def sizes_over_time(result: StoredResult, snapshots: list[int], numbers: set[int]) -> dict[str, list[int]]:
     """For each of these communities, its size in each snapshot, or 0."""
+    if not numbers:
+        return {}
     sizes = {str(number): [0] * len(snapshots) for number in sorted(numbers)}
     for batch in _batches(result, "communities", ["community", "size"], snapshots):
         for row in batch.filter(pc.is_in(batch["community"], pa.array(numbers, pa.int64()))).to_pylist():

@@ -26,12 +26,12 @@ class HistorySection:
         self._before = dict(zip(every[1:], every, strict=False))
         self._flow = events.read_flow(result, self._shown, FLOW_COMMUNITIES) if len(every) > 1 else None
         self._events = events.largest_events(result, self._shown, LISTED_EVENTS)
-        self._named = {(snapshot, number) for snapshot, number, _ in self._bars()}
+        named = {(snapshot, number) for snapshot, number, _ in self._bars()}
         for row in self._events:
-            self._named.add((row["snapshot"], row["community"]))
+            named.add((row["snapshot"], row["community"]))
             if row["previous"] is not None and row["snapshot"] in self._before:
-                self._named.add((self._before[row["snapshot"]], row["previous"]))
-        self._titles = events.titles_of(atlas, self._named)
+                named.add((self._before[row["snapshot"]], row["previous"]))
+        self._titles = events.titles_of(atlas, named)
 
     def _bars(self) -> Iterator[tuple[int, int, int]]:
         for snapshot, sizes in self._flow.sizes.items() if self._flow else ():
@@ -54,7 +54,9 @@ class HistorySection:
         counts = (self.counts[snapshot] for snapshot in self._shown if snapshot in self.counts)
         lives = {
             "dates": [self.names.get(snapshot, "now") for snapshot in self._shown],
-            "sizes": events.sizes_over_time(self._result, self._shown, {number for _, number in self._named}),
+            "sizes": events.sizes_over_time(
+                self._result, self._shown, {number for _, number in self._titles}
+            ),
             "titles": {str(number): title for (_, number), title in sorted(self._titles.items())},
         }
         total = sum(each.total() - each["continued"] for each in counts)
